@@ -1,0 +1,5 @@
+//! Searches a tree.
+
+fn main() -> std::process::ExitCode {
+    karp::programs::karp()
+}

@@ -1,0 +1,5 @@
+//! Talks to the daemon.
+
+fn main() -> std::process::ExitCode {
+    karp::programs::karpc()
+}

@@ -1,0 +1,5 @@
+//! Keeps the index.
+
+fn main() -> std::process::ExitCode {
+    karp::programs::karpd()
+}

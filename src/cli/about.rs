@@ -1,0 +1,100 @@
+//! What `karp` says about itself.
+
+use anyhow::Result;
+
+use super::args::{About, Args, Errand};
+use super::flags::GROUPS;
+use crate::manual::{Manual, VERSION};
+
+/// The release whose flags and output karp keeps to.
+const RIPGREP_VERSION: &str = "15.2.0";
+
+const ABOUT: &str = "karp searches each PATH, or the working directory, for lines that match \
+PATTERN. It takes ripgrep's flags and prints what `rg --sort path` prints. Like ripgrep it skips \
+ignored, hidden and binary files, and searches standard input if that is a pipe or a file and no \
+PATH is given.
+
+When karpd watches a root that covers the paths, karp asks it and has the same answer in \
+milliseconds. `karpc add DIR` sets that up. Otherwise karp scans on all cores.
+
+PATTERN is a regex in the syntax of Rust's regex crate. Literals, and alternations of literals, \
+are found by Karp-Rabin fingerprints.";
+
+const NOTES: &[(&str, &str)] = &[
+    (
+        "Config file",
+        "The file that KARP_CONFIG_PATH names, or else RIPGREP_CONFIG_PATH, holds one argument a \
+         line. Blank lines and those that start with # are skipped. The command line overrides it.",
+    ),
+    (
+        "Ignore files",
+        "From the strongest: .rgignore, .ignore, .gitignore, .git/info/exclude, git's global ignore \
+         file, --ignore-file. Git's count only inside a repository. A path that is named outright is \
+         always searched.",
+    ),
+    (
+        "Exit code",
+        "0 if something matched, 1 if nothing did, and 2 after an error, even if something matched. \
+         With -q, a match gives 0 in spite of errors.",
+    ),
+];
+
+fn manual(called: &str) -> Manual {
+    Manual {
+        name: if called == "rg" { "rg" } else { "karp" },
+        summary: "search a source tree, with ripgrep's answers",
+        usage: &[
+            "[FLAGS] PATTERN [PATH...]",
+            "[FLAGS] -e PATTERN... | -f FILE... | --snippet FILE [PATH...]",
+            "[FLAGS] --files [PATH...]",
+        ],
+        about: ABOUT,
+        commands: &[],
+        groups: GROUPS
+            .iter()
+            .map(|(heading, flags)| (*heading, flags.iter().map(|flag| flag.topic).collect()))
+            .collect(),
+        notes: NOTES,
+    }
+}
+
+#[cfg(feature = "pcre2")]
+fn pcre2_line() -> String {
+    let (major, minor) = pcre2::version();
+    let jit = if pcre2::is_jit_available() { "available" } else { "unavailable" };
+    format!("PCRE2 {major}.{minor} is available (JIT is {jit})\n")
+}
+
+#[cfg(not(feature = "pcre2"))]
+fn pcre2_line() -> String {
+    "PCRE2 is not available in this build.\n".into()
+}
+
+/// Editors read the first line to learn which of ripgrep's flags they may use.
+fn version(called: &str, is_full: bool) -> String {
+    let line = match called {
+        "rg" => format!("ripgrep {RIPGREP_VERSION} (karp {VERSION})\n"),
+        _ => format!("karp {VERSION} (compatible with ripgrep {RIPGREP_VERSION})\n"),
+    };
+    let sign = if cfg!(feature = "pcre2") { '+' } else { '-' };
+    if is_full { format!("{line}\nfeatures:{sign}pcre2\n\n{}", pcre2_line()) } else { line }
+}
+
+/// The output and exit code, if the command line asks for something other than a search.
+pub(super) fn answer(args: &Args, called: &str) -> Result<Option<(String, u8)>> {
+    Ok(Some(match (args.about, &args.errand) {
+        (Some(About::Help { is_full }), _) => (manual(called).help(is_full), 0),
+        (Some(About::Version { is_full }), _) => (version(called, is_full), 0),
+        (Some(About::Pcre2Version), _) => (pcre2_line(), u8::from(!cfg!(feature = "pcre2"))),
+        (None, Some(Errand::Generate(kind))) => (manual(called).generate(kind)?, 0),
+        (None, Some(Errand::TypeList)) => {
+            let types = args.types()?;
+            let lines = types
+                .definitions()
+                .iter()
+                .map(|kind| format!("{}: {}\n", kind.name(), kind.globs().join(", ")));
+            (lines.collect(), u8::from(types.definitions().is_empty()))
+        }
+        (None, None) => return Ok(None),
+    }))
+}

@@ -1,0 +1,136 @@
+//! A command line as plain values, before any flag has been weighed against another.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use grep_printer::UserColorSpec;
+
+use crate::fingerprint::Scheme;
+use crate::matcher::Syntax;
+use crate::print::{Binary, Format, Mode};
+use crate::scan::{Decoding, Order};
+use crate::walk::Filters;
+
+/// What the program is to do, if not search or list files.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Errand {
+    TypeList,
+    Generate(String),
+}
+
+/// A request that overrides everything else on the line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum About {
+    Help { is_full: bool },
+    Version { is_full: bool },
+    Pcre2Version,
+}
+
+pub(super) enum PatternSource {
+    Given(OsString),
+    File(PathBuf),
+}
+
+pub(super) enum TypeChange {
+    Select(String),
+    Negate(String),
+    Add(String),
+    Clear(String),
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Color {
+    Never,
+    #[default]
+    Auto,
+    Always,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Context {
+    pub(super) before: Option<usize>,
+    pub(super) after: Option<usize>,
+    pub(super) both: Option<usize>,
+    pub(super) passthru: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Route {
+    #[default]
+    Any,
+    Scan,
+    Daemon,
+}
+
+/// Flags that need no weighing go straight into `syntax`, `format` and `filters`.
+#[derive(Default)]
+pub(crate) struct Args {
+    pub(crate) about: Option<About>,
+    pub(crate) errand: Option<Errand>,
+    pub(crate) route: Route,
+    pub(crate) watch: bool,
+    /// What is wrong with the config file or a pattern file, short of an error.
+    pub(crate) warnings: Vec<String>,
+    pub(super) positional: Vec<OsString>,
+    pub(super) no_config: bool,
+
+    pub(super) syntax: Syntax,
+    pub(super) patterns: Vec<PatternSource>,
+    pub(super) snippet: Option<PathBuf>,
+    pub(super) shifts: bool,
+    pub(super) no_unicode: bool,
+    pub(super) scheme: Scheme,
+    pub(super) seed: Option<u64>,
+
+    pub(super) filters: Filters,
+    pub(super) unrestricted: u8,
+    pub(super) no_ignore_files: bool,
+    pub(super) globs: Vec<String>,
+    pub(super) iglobs: Vec<String>,
+    pub(super) globs_ignore_case: bool,
+    pub(super) type_changes: Vec<TypeChange>,
+
+    pub(super) binary: Binary,
+    pub(super) decoding: Decoding,
+    pub(super) mmap: Option<bool>,
+    pub(super) pre: Option<PathBuf>,
+    pub(super) pre_globs: Vec<String>,
+    pub(super) max_count: Option<u64>,
+    pub(super) stop_on_nonmatch: bool,
+    pub(super) threads: Option<usize>,
+    pub(super) chunk_size: Option<usize>,
+
+    pub(super) format: Format,
+    pub(super) context: Context,
+    pub(super) order: Option<Order>,
+    pub(super) color: Color,
+    pub(super) colors: Vec<UserColorSpec>,
+    pub(super) link_template: String,
+    pub(super) hostname_bin: Option<PathBuf>,
+    pub(super) column: Option<bool>,
+    pub(super) heading: Option<bool>,
+    pub(super) line_number: Option<bool>,
+    pub(super) with_filename: Option<bool>,
+    pub(super) line_buffered: Option<bool>,
+    /// `Some(None)` turns the separator off.
+    pub(super) context_separator: Option<Option<Vec<u8>>>,
+    pub(super) match_field: Option<Vec<u8>>,
+    pub(super) context_field: Option<Vec<u8>>,
+
+    pub(super) no_messages: bool,
+    pub(super) no_ignore_messages: bool,
+    pub(super) explain: bool,
+}
+
+impl Args {
+    /// The last mode or errand given wins.
+    pub(super) fn set_mode(&mut self, mode: Mode) {
+        (self.format.mode, self.errand) = (mode, None);
+    }
+
+    /// The context flags, once one other than `--passthru` is given.
+    pub(super) fn context(&mut self) -> &mut Context {
+        self.context.passthru = false;
+        &mut self.context
+    }
+}

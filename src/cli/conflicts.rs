@@ -1,0 +1,74 @@
+//! Flags that have no meaning beside `--watch`, `--shifts` or `--snippet`.
+
+use anyhow::{Result, bail};
+
+use super::args::Args;
+use crate::matcher::{Boundary, Dialect, Terminator};
+use crate::print::Mode;
+use crate::scan::Decoding;
+
+fn refuse(flag: &str, conflicts: &[(bool, &str)]) -> Result<()> {
+    match conflicts.iter().find(|(is_given, _)| *is_given) {
+        Some((_, other)) => bail!("{flag} cannot be used with {other}"),
+        None => Ok(()),
+    }
+}
+
+pub(super) fn check(args: &Args) -> Result<()> {
+    let (format, context) = (&args.format, args.context);
+    let mode = |mode: Mode, name: &'static str| (format.mode == mode, name);
+    let lines = |count: Option<usize>| count.is_some_and(|count| count > 0);
+    let contexts = [
+        (lines(context.after), "-A/--after-context"),
+        (lines(context.before), "-B/--before-context"),
+        (lines(context.both), "-C/--context"),
+        (context.passthru, "--passthru"),
+    ];
+    let not_literal = [
+        (args.syntax.boundary == Some(Boundary::Word), "-w/--word-regexp"),
+        (args.syntax.boundary == Some(Boundary::Line), "-x/--line-regexp"),
+        (args.syntax.dialect == Dialect::Pcre2, "-P/--pcre2"),
+        (args.stop_on_nonmatch, "--stop-on-nonmatch"),
+        mode(Mode::Files, "--files"),
+    ];
+    if args.watch {
+        let summaries = [
+            mode(Mode::Count, "-c/--count"),
+            mode(Mode::CountMatches, "--count-matches"),
+            mode(Mode::WithMatch, "-l/--files-with-matches"),
+            mode(Mode::WithoutMatch, "--files-without-match"),
+            mode(Mode::Files, "--files"),
+            (format.quiet, "-q/--quiet"),
+            (format.stats, "--stats"),
+            (args.shifts, "--shifts"),
+            (args.max_count == Some(0), "-m 0"),
+            (args.order.is_some_and(|order| order.reverse), "--sortr"),
+            (args.order.is_some(), "--sort"),
+        ];
+        refuse("--watch", &[&summaries[..], &contexts].concat())?;
+    }
+    if args.shifts {
+        let by_line = [
+            mode(Mode::Json, "--json"),
+            (args.snippet.is_some(), "--snippet"),
+            (format.invert, "-v/--invert-match"),
+            (format.replacement.is_some(), "-r/--replace"),
+            (format.only_matching, "-o/--only-matching"),
+            (format.per_match, "--vimgrep"),
+            (format.stats, "--stats"),
+            (args.max_count.is_some(), "-m/--max-count"),
+            (args.syntax.terminator == Terminator::NUL, "--null-data"),
+            (matches!(args.decoding, Decoding::As(_)), "-E/--encoding"),
+            (args.decoding == Decoding::Detected, "--any-encoding"),
+        ];
+        refuse("--shifts", &[&by_line[..], &not_literal, &contexts].concat())?;
+    }
+    if args.snippet.is_some() {
+        refuse(
+            "--snippet",
+            &[&[(!args.patterns.is_empty(), "-e/--regexp or -f/--file")][..], &not_literal]
+                .concat(),
+        )?;
+    }
+    Ok(())
+}

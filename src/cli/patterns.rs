@@ -1,0 +1,106 @@
+//! Gathering a search's patterns from the command line, files and standard input.
+
+use std::borrow::Cow;
+use std::collections::HashSet;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+use bstr::ByteSlice;
+
+use super::Host;
+use super::args::{Args, PatternSource};
+use crate::matcher::PatternList;
+use crate::text::{decode_file, decode_legacy, printable, show};
+
+/// Longer lists are left to the set finder, which drops duplicates by itself.
+const MAX_DEDUPLICATED: usize = 4096;
+
+#[derive(Default)]
+pub(super) struct Patterns {
+    pub(super) list: PatternList,
+    pub(super) took_stdin: bool,
+}
+
+/// A file as an editor may have saved it, in UTF-8. A guess at its encoding is owned up to.
+pub(super) fn to_utf8<'a>(
+    contents: &'a [u8],
+    name: &str,
+    warnings: &mut Vec<String>,
+) -> Cow<'a, [u8]> {
+    let text = decode_file(contents);
+    if text.is_utf8() {
+        return text;
+    }
+    let invalid: Vec<u8> =
+        text.lines_with_terminator().filter(|line| !line.is_utf8()).flatten().copied().collect();
+    let (encoding, _) = decode_legacy(&invalid);
+    warnings.push(format!("{name} is not UTF-8, so it was read as {}", encoding.name()));
+    let convert = |line: &[u8]| match line.is_utf8() {
+        true => line.to_vec(),
+        false => encoding.decode_without_bom_handling(line).0.into_owned().into_bytes(),
+    };
+    text.lines_with_terminator().flat_map(convert).collect()
+}
+
+impl Patterns {
+    /// Takes the pattern from the front of `args.positional` if no flag gave any.
+    pub(super) fn gather(args: &mut Args, host: &mut dyn Host) -> Result<Self> {
+        let mut patterns = Self::default();
+        if let Some(path) = &args.snippet {
+            let contents = patterns.read(path, host)?;
+            let snippet = decode_file(&contents);
+            patterns.list.push(&snippet)?;
+            // It may have been copied from a legacy file, or only saved as one.
+            if !snippet.is_utf8() {
+                patterns.list.push(decode_legacy(&snippet).1.as_bytes())?;
+            }
+            return Ok(patterns);
+        }
+        if args.patterns.is_empty() {
+            ensure!(!args.positional.is_empty(), "no pattern to search for; -h shows the usage");
+            args.patterns.push(PatternSource::Given(args.positional.remove(0)));
+        }
+        for source in &args.patterns {
+            match source {
+                PatternSource::Given(pattern) => {
+                    let pattern = pattern.as_bytes();
+                    ensure!(
+                        args.shifts || pattern.is_utf8(),
+                        "the pattern '{}' is not valid UTF-8; write a raw byte as (?-u:\\xff)",
+                        printable(pattern)
+                    );
+                    patterns.list.push(pattern)?;
+                }
+                PatternSource::File(path) => {
+                    let contents = patterns.read(path, host)?;
+                    let text = to_utf8(&contents, &show(path), &mut args.warnings);
+                    text.lines().try_for_each(|line| patterns.list.push(line))?;
+                }
+            }
+        }
+        patterns.deduplicate()?;
+        Ok(patterns)
+    }
+
+    fn read(&mut self, path: &Path, host: &mut dyn Host) -> Result<Vec<u8>> {
+        if path != Path::new("-") {
+            return host.read(path).with_context(|| show(path));
+        }
+        ensure!(
+            !std::mem::replace(&mut self.took_stdin, true),
+            "standard input can give patterns only once"
+        );
+        host.read_stdin().context("<stdin>")
+    }
+
+    fn deduplicate(&mut self) -> Result<()> {
+        if (2..=MAX_DEDUPLICATED).contains(&self.list.len()) {
+            let (all, mut seen) = (std::mem::take(&mut self.list), HashSet::new());
+            all.iter()
+                .filter(|pattern| seen.insert(*pattern))
+                .try_for_each(|pattern| self.list.push(pattern))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,331 @@
+//! Weighing the flags against each other and against the caller, to get one search.
+
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::sync::Arc;
+
+use anyhow::{Result, ensure};
+use ignore::overrides::{Override, OverrideBuilder};
+use ignore::types::{Types, TypesBuilder};
+
+use super::args::{Args, Color, TypeChange};
+use super::patterns::Patterns;
+use super::{Host, conflicts};
+use crate::config::Caller;
+use crate::fingerprint::Fingerprinter;
+use crate::matcher::{Form, Matcher, PatternList, Terminator};
+use crate::print::{Binary, Format, Links, Mode, Palette};
+use crate::scan::{Commands, Decoding, Probe, Query, Selection};
+use crate::walk::{Filters, Kind, Location, Start, kind_of};
+
+/// ripgrep maps files when it is given at most this many, and nothing else.
+const MAX_MAPPED: usize = 10;
+
+/// The most memory that a client may allow its regex in the daemon.
+const MAX_SHARED_REGEX: usize = 1 << 30;
+
+/// A search, ready to run.
+pub(crate) struct Resolved {
+    pub(crate) query: Arc<Query>,
+    pub(crate) filters: Filters,
+    pub(crate) starts: Vec<Start>,
+    /// There are no patterns, or `-m 0` was given.
+    pub(crate) is_futile: bool,
+    pub(crate) warnings: Vec<String>,
+}
+
+/// What the named paths are.
+struct Paths {
+    is_one_file: bool,
+    are_few_files: bool,
+    is_only_stdin: bool,
+}
+
+impl Paths {
+    fn survey(starts: &[Start], cwd: &Location) -> Self {
+        let kind = |start: &Start| match start.is_implied {
+            true => Some(Kind::Folder),
+            false => cwd.stat(&start.path, true).ok().map(|stat| kind_of(&stat)),
+        };
+        let kinds: Vec<Option<Kind>> = starts.iter().take(MAX_MAPPED + 1).map(kind).collect();
+        let is_only_stdin = matches!(starts, [start] if start.is_stdin());
+        Self {
+            is_one_file: is_only_stdin || matches!(kinds[..], [kind] if kind != Some(Kind::Folder)),
+            are_few_files: kinds.len() <= MAX_MAPPED
+                && kinds.iter().all(|&kind| kind == Some(Kind::File)),
+            is_only_stdin,
+        }
+    }
+}
+
+impl Args {
+    /// Why only the caller's own process can do this search, if that is plain from the flags.
+    pub(crate) fn needs_caller(&self, caller: &Caller) -> Option<&'static str> {
+        let (searches, paths) = (self.format.mode != Mode::Files, self.paths());
+        let names_stdin = paths.iter().any(|path| path == "-");
+        let reasons = [
+            (self.route == super::Route::Scan, "--no-daemon was given"),
+            (self.about.is_some() || self.errand.is_some(), "it is not a search"),
+            (
+                names_stdin
+                    || paths.is_empty()
+                        && searches
+                        && caller.stdin_is_readable
+                        && !self.takes_patterns_from_stdin(),
+                "the search reads standard input",
+            ),
+            (self.pre.is_some(), "--pre runs a command"),
+            (
+                self.hostname_bin.is_some() && !self.link_template.is_empty(),
+                "--hostname-bin runs a command",
+            ),
+            (self.watch && self.filters.archives, "--watch with -z runs commands"),
+            (
+                self.syntax.size_limit.max(self.syntax.dfa_size_limit) > Some(MAX_SHARED_REGEX),
+                "the regex may take over 1 GiB",
+            ),
+            (self.filters.debug, "--debug follows a full walk"),
+        ];
+        reasons.into_iter().find_map(|(holds, reason)| holds.then_some(reason))
+    }
+
+    /// The paths to search, if any were named.
+    pub(crate) fn paths(&self) -> &[OsString] {
+        let is_first_a_pattern =
+            self.format.mode != Mode::Files && self.patterns.is_empty() && self.snippet.is_none();
+        self.positional.get(usize::from(is_first_a_pattern)..).unwrap_or_default()
+    }
+
+    fn takes_patterns_from_stdin(&self) -> bool {
+        let is_stdin = |path: &Path| path == Path::new("-");
+        let from_stdin =
+            |source: &_| matches!(source, super::args::PatternSource::File(path) if is_stdin(path));
+        self.snippet.as_deref().is_some_and(is_stdin) || self.patterns.iter().any(from_stdin)
+    }
+
+    pub(crate) fn resolve(mut self, caller: &Caller, host: &mut dyn Host) -> Result<Resolved> {
+        conflicts::check(&self)?;
+        let searches = self.format.mode != Mode::Files;
+        let patterns =
+            if searches { Patterns::gather(&mut self, host)? } else { Patterns::default() };
+        ensure!(!self.shifts || patterns.list.len() == 1, "--shifts takes exactly one pattern");
+        let expects_files = self.positional.is_empty() && searches && !self.watch;
+        let starts = self.starts(caller, searches && !patterns.took_stdin);
+        let has_stdin = starts.iter().any(Start::is_stdin);
+        ensure!(
+            !(has_stdin && patterns.took_stdin),
+            "standard input cannot give the patterns and be searched too"
+        );
+        ensure!(
+            !(has_stdin && self.watch),
+            "--watch cannot follow standard input; name a file or folder, such as ."
+        );
+        let paths = Paths::survey(&starts, host.cwd());
+        let is_futile = searches
+            && (patterns.list.is_empty() && !self.format.invert || self.max_count == Some(0));
+
+        self.settle_syntax();
+        let (selection, filters) = (self.selection(), self.filters(caller)?);
+        let format = self.format(caller, &paths, selection);
+        let probe = self.probe(&patterns.list, &format);
+        let query = Query {
+            matcher: (searches && !is_futile).then(|| self.matcher(patterns.list)).transpose()?,
+            commands: Commands {
+                globs: overrides(&caller.cwd, &[(&self.pre_globs, false)])?,
+                preprocessor: self.pre,
+                decompresses: filters.archives,
+            },
+            binary: self.binary,
+            as_mapped: self.mmap.unwrap_or(paths.are_few_files),
+            decoding: self.decoding,
+            order: self.order,
+            threads: self.threads,
+            chunk_size: self.chunk_size,
+            mutes_errors: self.no_messages,
+            mutes_ignore_errors: self.no_ignore_messages,
+            explain: self.explain,
+            format,
+            selection,
+            probe,
+            expects_files,
+        };
+        let warnings = if self.no_messages { Vec::new() } else { self.warnings };
+        Ok(Resolved { query: Arc::new(query), filters, starts, is_futile, warnings })
+    }
+
+    fn starts(&mut self, caller: &Caller, may_search_stdin: bool) -> Vec<Start> {
+        let mut paths: Vec<Vec<u8>> =
+            self.positional.drain(..).map(OsStringExt::into_vec).collect();
+        let is_implied = paths.is_empty();
+        if is_implied {
+            paths.push(if may_search_stdin && caller.stdin_is_readable {
+                b"-".to_vec()
+            } else {
+                Vec::new()
+            });
+        }
+        paths.into_iter().map(|path| Start { path, is_implied, guide: None }).collect()
+    }
+
+    fn settle_syntax(&mut self) {
+        if self.shifts {
+            (self.syntax.form, self.decoding) = (Form::Bytes, Decoding::Raw);
+            (self.syntax.multi_line, self.syntax.terminator) = (false, Terminator::LF);
+        } else if self.snippet.is_some() {
+            self.syntax.form = Form::Snippet;
+        }
+        if self.shifts || self.syntax.terminator == Terminator::NUL {
+            self.binary = Binary::Text;
+        }
+        self.syntax.unicode = !self.no_unicode;
+        self.syntax.ban_nul = self.binary != Binary::Text;
+        self.syntax.captures = self.format.replacement.is_some();
+        self.syntax.normalize = self.decoding == Decoding::Detected;
+    }
+
+    fn matcher(&self, patterns: PatternList) -> Result<Matcher> {
+        let prints = match self.seed {
+            Some(seed) => Fingerprinter::from_seed(self.scheme, seed),
+            None => Fingerprinter::random(self.scheme),
+        };
+        Matcher::new(patterns, self.syntax.clone(), &prints)
+    }
+
+    fn probe(&self, patterns: &PatternList, format: &Format) -> Option<Probe> {
+        let is_silent =
+            format.quiet || self.no_messages || format.invert || self.watch || self.shifts;
+        let has_matches = !matches!(format.mode, Mode::Json | Mode::WithoutMatch | Mode::Files);
+        (has_matches && !is_silent)
+            .then(|| Probe::new(patterns, &self.syntax, self.decoding == Decoding::Marked))
+    }
+
+    fn selection(&self) -> Selection {
+        let context = self.context;
+        Selection {
+            before: context.before.or(context.both).unwrap_or(0),
+            after: context.after.or(context.both).unwrap_or(0),
+            passthru: context.passthru,
+            max_count: self.max_count,
+            stop_on_nonmatch: self.stop_on_nonmatch,
+        }
+    }
+
+    fn filters(&mut self, caller: &Caller) -> Result<Filters> {
+        let mut filters = std::mem::take(&mut self.filters);
+        if self.no_ignore_files {
+            filters.ignore.files.clear();
+        }
+        filters.globs =
+            overrides(&caller.cwd, &[(&self.globs, self.globs_ignore_case), (&self.iglobs, true)])?;
+        if !self.type_changes.is_empty() {
+            filters.types = Some(self.types()?).filter(|types| !types.is_empty());
+        }
+        Ok(filters)
+    }
+
+    pub(super) fn types(&self) -> Result<Types> {
+        let mut builder = TypesBuilder::new();
+        builder.add_defaults();
+        for change in &self.type_changes {
+            match change {
+                TypeChange::Select(name) => _ = builder.select(name),
+                TypeChange::Negate(name) => _ = builder.negate(name),
+                TypeChange::Clear(name) => _ = builder.clear(name),
+                TypeChange::Add(definition) => builder.add_def(definition)?,
+            }
+        }
+        Ok(builder.build()?)
+    }
+
+    fn format(&mut self, caller: &Caller, paths: &Paths, selection: Selection) -> Format {
+        let mut format = std::mem::take(&mut self.format);
+        let (is_terminal, vimgrep) = (caller.stdout_is_terminal, format.per_match);
+        format.mode = match format.mode {
+            Mode::Lines if self.shifts => Mode::Shifts,
+            Mode::Count | Mode::CountMatches if self.shifts => Mode::CountShifts,
+            Mode::CountMatches if format.invert => Mode::Count,
+            Mode::Count if format.only_matching => Mode::CountMatches,
+            mode => mode,
+        };
+        format.live = self.watch;
+        format.stats = (format.stats || format.mode == Mode::Json)
+            && format.mode != Mode::Files
+            && !self.watch;
+        format.terminator = self.syntax.terminator;
+        format.eager = self.line_buffered.unwrap_or(is_terminal);
+        format.column = self.column.unwrap_or(vimgrep);
+        format.heading = self.heading.unwrap_or(is_terminal) && !vimgrep && !self.watch;
+        format.with_path = self.with_filename.unwrap_or(vimgrep || !paths.is_one_file);
+        let wants_numbers = format.mode == Mode::Json
+            || is_terminal && !paths.is_only_stdin
+            || format.column
+            || vimgrep;
+        format.line_number = format.shows_lines() && self.line_number.unwrap_or(wants_numbers);
+        format.match_field = self.match_field.take().unwrap_or_else(|| b":".into());
+        format.context_field = self.context_field.take().unwrap_or_else(|| b"-".into());
+
+        let ending = format.terminator.as_bytes().to_vec();
+        let separator = self.context_separator.take().unwrap_or_else(|| Some(b"--".into()));
+        format.gap = separator.map_or(Vec::new(), |separator| [separator, ending.clone()].concat());
+        if format.heading {
+            format.file_gap = ending;
+        } else if selection.before > 0 || selection.after > 0 {
+            format.file_gap = format.gap.clone();
+        }
+
+        let can_color = || {
+            is_terminal
+                && caller.var("TERM").is_some_and(|term| term != "dumb")
+                && caller.var("NO_COLOR").is_none()
+        };
+        if self.color == Color::Always || self.color == Color::Auto && can_color() {
+            format.palette = Palette::new(&self.colors);
+            format.links = (!self.link_template.is_empty()).then(|| self.links(caller));
+        }
+        format
+    }
+
+    fn links(&self, caller: &Caller) -> Links {
+        let printed = |program| {
+            Command::new(program)
+                .stdin(Stdio::null())
+                .output()
+                .ok()
+                .filter(|output| output.status.success())
+        };
+        let told = self
+            .hostname_bin
+            .as_ref()
+            .and_then(printed)
+            .and_then(|output| String::from_utf8(output.stdout).ok());
+        let host = (told.map(|host| host.trim().to_owned()).filter(|host| !host.is_empty()))
+            .or_else(|| grep_cli::hostname().ok()?.into_string().ok());
+        let wsl = caller
+            .var("WSL_DISTRO_NAME")
+            .and_then(|name| name.to_str())
+            .map(|name| format!("wsl$/{name}"));
+        Links::new(
+            &self.link_template,
+            &host.unwrap_or_default(),
+            &wsl.unwrap_or_default(),
+            caller.cwd.clone(),
+        )
+    }
+}
+
+/// Each list of globs comes with whether it ignores case.
+fn overrides(cwd: &Path, lists: &[(&Vec<String>, bool)]) -> Result<Option<Override>> {
+    if lists.iter().all(|(globs, _)| globs.is_empty()) {
+        return Ok(None);
+    }
+    let mut builder = OverrideBuilder::new(cwd);
+    for (globs, ignores_case) in lists {
+        builder.case_insensitive(*ignores_case)?;
+        for glob in *globs {
+            builder.add(glob)?;
+        }
+    }
+    Ok(Some(builder.build()?))
+}

@@ -1,0 +1,80 @@
+//! A client's end of the socket.
+
+use std::io::{self, BufReader, ErrorKind, Write};
+use std::os::unix::net::UnixStream;
+use std::time::Duration;
+
+use rustix::net::{AddressFamily, SocketAddrUnix, SocketFlags, SocketType};
+
+use crate::config::socket_path;
+use crate::protocol::{self, MAX_REPLY, Reply, Request};
+use crate::text::show;
+
+/// A working daemon sends something at least twice a second.
+pub(super) const PATIENCE: Duration = Duration::from_millis(1200);
+
+pub(super) struct Connection {
+    stream: BufReader<UnixStream>,
+    payload: Vec<u8>,
+}
+
+/// Whether an error of [`Connection::open`] means only that no daemon is running.
+pub(super) fn is_absent(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::NotFound | ErrorKind::ConnectionRefused)
+}
+
+fn explained(error: io::Error) -> io::Error {
+    io::Error::other(match error.kind() {
+        ErrorKind::WouldBlock | ErrorKind::TimedOut => "the daemon does not respond".into(),
+        ErrorKind::UnexpectedEof | ErrorKind::BrokenPipe | ErrorKind::ConnectionReset => {
+            "the daemon went away".into()
+        }
+        _ => format!("the daemon cannot be understood: {error}"),
+    })
+}
+
+impl Connection {
+    pub(super) fn open(request: &Request, patience: Duration) -> io::Result<Self> {
+        let (path, _) = socket_path();
+        let socket = rustix::net::socket_with(
+            AddressFamily::UNIX,
+            SocketType::STREAM,
+            SocketFlags::CLOEXEC,
+            None,
+        )?;
+        let stream = UnixStream::from(socket);
+        // This also bounds the wait for a place in a frozen daemon's backlog.
+        stream.set_write_timeout(Some(patience))?;
+        SocketAddrUnix::new(&path)
+            .and_then(|address| rustix::net::connect(&stream, &address))
+            .map_err(|errno| {
+                let error = io::Error::from(errno);
+                match error.kind() {
+                    kind if is_absent(&error) => io::Error::new(kind, "no daemon is running"),
+                    ErrorKind::WouldBlock => explained(error),
+                    _ => io::Error::other(format!("{} cannot be reached: {error}", show(&path))),
+                }
+            })?;
+        if protocol::credentials(&stream)?.0 != rustix::process::geteuid().as_raw() {
+            return Err(io::Error::other(format!("{} belongs to another user", show(&path))));
+        }
+        stream.set_read_timeout(Some(patience))?;
+        let mut connection = Self { stream: BufReader::new(stream), payload: Vec::new() };
+        connection.send(&request.encode())?;
+        Ok(connection)
+    }
+
+    pub(super) fn send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        match self.stream.get_mut().write_all(bytes) {
+            // A daemon that refuses a request hangs up, but has said why.
+            Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(explained(error)),
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn receive(&mut self) -> io::Result<Reply<'_>> {
+        let kind = protocol::read_frame(&mut self.stream, MAX_REPLY, &mut self.payload)
+            .map_err(explained)?;
+        Reply::decode(kind, &self.payload).map_err(explained)
+    }
+}

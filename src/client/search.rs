@@ -1,0 +1,73 @@
+//! Asking the daemon for a search.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, Write};
+
+use anyhow::{Context, Result, bail};
+use rustix::fs::{MemfdFlags, memfd_create};
+
+use super::Console;
+use super::connection::{Connection, PATIENCE};
+use crate::config::Caller;
+use crate::protocol::{self, MAX_PATTERN_FILE, Reply, Request, Shortlist};
+use crate::scan::Destination;
+
+pub(crate) enum Answer {
+    Done(u8),
+    /// Nothing has been printed. The text completes "because".
+    Declined(String),
+    Shortlist(Shortlist),
+}
+
+/// Prints the daemon's answer as it comes. Once any of it is out, a failure is an error, since to
+/// search again would print lines twice.
+pub(crate) fn ask(caller: &Caller, console: &mut Console) -> Result<Answer> {
+    let mut connection = match Connection::open(&Request::Search(caller.clone()), PATIENCE) {
+        Ok(connection) => connection,
+        Err(error) => return Ok(Answer::Declined(error.to_string())),
+    };
+    let mut has_printed = false;
+    let failure = loop {
+        match connection.receive() {
+            Ok(Reply::Output(bytes)) => {
+                has_printed = true;
+                console.write(bytes)?;
+            }
+            Ok(Reply::Message(text)) => console.message(&text)?,
+            Ok(Reply::Ping | Reply::Progress { .. }) if console.is_closed() => {
+                return Ok(Answer::Done(0));
+            }
+            Ok(Reply::Ping | Reply::Progress { .. }) => {}
+            Ok(Reply::NeedInput) => {
+                let Some(input) = borrow_stdin().context("<stdin>")? else {
+                    break "the patterns on standard input are too many to send".into();
+                };
+                if let Err(error) = connection
+                    .send(&[&protocol::header(protocol::INPUT, input.len())[..], &input].concat())
+                {
+                    break error.to_string();
+                }
+            }
+            Ok(Reply::Exit(code)) => return Ok(Answer::Done(code)),
+            Ok(Reply::Shortlist(shortlist)) => return Ok(Answer::Shortlist(shortlist)),
+            Ok(Reply::Declined(reason) | Reply::Failed(reason)) => break reason.into_owned(),
+            Err(error) => break error.to_string(),
+        }
+    };
+    if has_printed {
+        bail!("the answer is incomplete, because {failure}; run the search again");
+    }
+    Ok(Answer::Declined(failure))
+}
+
+/// Reads standard input and puts a copy in its place, for a scan to read if the daemon fails.
+/// `None` if it is more than the daemon takes.
+fn borrow_stdin() -> io::Result<Option<Vec<u8>>> {
+    let mut input = Vec::new();
+    io::stdin().take(crate::matcher::MAX_PATTERN_BYTES as u64 + 1).read_to_end(&mut input)?;
+    let mut copy = File::from(memfd_create("patterns", MemfdFlags::CLOEXEC)?);
+    copy.write_all(&input)?;
+    copy.rewind()?;
+    rustix::stdio::dup2_stdin(&copy)?;
+    Ok((input.len() <= MAX_PATTERN_FILE).then_some(input))
+}

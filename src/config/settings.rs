@@ -1,0 +1,147 @@
+//! The daemon's `config.toml`.
+
+use std::io::ErrorKind;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow};
+use serde::{Deserialize, Deserializer, de::Error};
+
+use crate::text::{decode_file, decode_legacy, printable, show};
+
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Settings {
+    #[serde(deserialize_with = "version")]
+    version: u32,
+    #[serde(deserialize_with = "folders")]
+    pub(crate) roots: Vec<PathBuf>,
+    pub(crate) max_watches: Option<usize>,
+    pub(crate) force_sweep: bool,
+    /// In seconds. Zero turns the periodic sweep off.
+    pub(crate) sweep_interval: u32,
+    pub(crate) threads: Option<NonZeroUsize>,
+    pub(crate) chunk_size: NonZeroUsize,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        const CHUNK_SIZE: NonZeroUsize = NonZeroUsize::new(16 << 10).unwrap();
+        Self {
+            version: 1,
+            roots: Vec::new(),
+            max_watches: None,
+            force_sweep: false,
+            sweep_interval: 900,
+            threads: None,
+            chunk_size: CHUNK_SIZE,
+        }
+    }
+}
+
+fn version<'de, D: Deserializer<'de>>(input: D) -> Result<u32, D::Error> {
+    match u32::deserialize(input)? {
+        1 => Ok(1),
+        other => Err(D::Error::custom(format!("this karpd reads version 1, not {other}"))),
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(try_from = "PathBuf")]
+struct Absolute(PathBuf);
+
+impl TryFrom<PathBuf> for Absolute {
+    type Error = String;
+
+    fn try_from(path: PathBuf) -> Result<Self, String> {
+        let at_home =
+            path.strip_prefix("~").ok().and_then(|rest| Some(std::env::home_dir()?.join(rest)));
+        let path = at_home.unwrap_or(path);
+        if path.is_absolute() {
+            Ok(Self(path))
+        } else {
+            Err(format!("{} must start with / or ~/", show(&path)))
+        }
+    }
+}
+
+fn folders<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<PathBuf>, D::Error> {
+    Ok(Vec::<Absolute>::deserialize(input)?.into_iter().map(|path| path.0).collect())
+}
+
+impl Settings {
+    /// A file that is not `required` may be absent.
+    pub(crate) fn load(path: &Path, required: bool) -> Result<Self> {
+        match std::fs::read(path) {
+            Err(error) if error.kind() == ErrorKind::NotFound && !required => Ok(Self::default()),
+            contents => {
+                Self::parse(&contents.with_context(|| show(path))?).with_context(|| show(path))
+            }
+        }
+    }
+
+    fn parse(contents: &[u8]) -> Result<Self> {
+        let bytes = decode_file(contents);
+        let text = str::from_utf8(&bytes).map_or_else(|_| decode_legacy(&bytes).1, str::to_owned);
+        toml::from_str(&text).map_err(|error| {
+            let before = text.get(..error.span().map_or(0, |span| span.start)).unwrap_or_default();
+            let index = before.matches('\n').count();
+            let line = text.lines().nth(index).unwrap_or_default().trim();
+            anyhow!(
+                "line {}: {}, in `{}`",
+                index + 1,
+                error.message().trim_end(),
+                printable(line.as_bytes())
+            )
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const EXAMPLE: &str = include_str!("../../config/config.toml");
+
+    #[test]
+    fn the_example_holds_the_defaults_and_every_suggestion_in_it_is_valid() {
+        assert_eq!(Settings::parse(EXAMPLE.as_bytes()).unwrap(), Settings::default());
+        let suggestions = EXAMPLE
+            .lines()
+            .filter_map(|line| line.strip_prefix('#'))
+            .filter(|line| line.starts_with(char::is_alphabetic));
+        let settings =
+            Settings::parse(suggestions.collect::<Vec<_>>().join("\n").as_bytes()).unwrap();
+        assert!(
+            settings.max_watches.is_some()
+                && settings.threads.is_some()
+                && !settings.roots.is_empty()
+        );
+    }
+
+    #[test]
+    fn errors_name_their_line() {
+        for (text, expected) in [
+            ("\n\nmax_wathces = 1", "line 3: unknown field `max_wathces`"),
+            ("# one\nthreads = 0", "line 2: invalid value"),
+            ("force_sweep = 'yes'", "line 1: invalid type"),
+            ("\nroots = ['src']", "line 2: src must start with"),
+            ("version = 2", "line 1: this karpd reads version 1"),
+            ("\nroots = [", "line 2"),
+        ] {
+            let error = Settings::parse(text.as_bytes()).unwrap_err().to_string();
+            assert!(error.starts_with(expected), "{error}");
+        }
+    }
+
+    #[test]
+    fn files_from_windows_editors_load() {
+        let text = "# café\r\nmax_watches = 7\r\n";
+        let utf16: Vec<u8> =
+            format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let legacy = encoding_rs::WINDOWS_1252.encode(text).0;
+        for contents in [format!("\u{feff}{text}").as_bytes(), &utf16, &utf16[2..], &legacy] {
+            assert_eq!(Settings::parse(contents).unwrap().max_watches, Some(7));
+        }
+    }
+}

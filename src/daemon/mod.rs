@@ -1,0 +1,253 @@
+//! The `karpd` program: its start, its signals and its end.
+
+mod options;
+mod peers;
+mod registered;
+mod roots;
+mod search;
+mod serve;
+mod socket;
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+use std::thread;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use crossbeam_channel::{Receiver, Sender};
+use rustix::process::{Resource, Rlimit};
+use sd_notify::NotifyState;
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+
+use crate::client::Console;
+use crate::config::{Caller, Folders, Settings, private_folder};
+use crate::log::log;
+use crate::manual::VERSION;
+use crate::root::Commons;
+use crate::scan::{self, Destination};
+use crate::sync::lock;
+use crate::text::show;
+use crate::watch::{Hub, Listener, Mounts};
+use options::Options;
+use peers::Peers;
+use roots::Roots;
+use socket::{Socket, Taken};
+
+/// How often to check that the socket is still there.
+const SOCKET_CHECK: Duration = Duration::from_secs(1);
+/// How long the keepers get to finish a write when the daemon stops.
+const GRACE: Duration = Duration::from_secs(3);
+/// Indexing yields to searches, and to the user's other work.
+const INDEXING_NICENESS: i32 = 10;
+
+enum Signal {
+    Reload,
+    Stop,
+}
+
+struct Daemon {
+    commons: Arc<Commons>,
+    roots: Roots,
+    peers: Arc<Peers>,
+    mounts: Mutex<Mounts>,
+    view: Option<[(u64, u64); 2]>,
+    /// Each live query holds a clone.
+    subscriptions: Arc<()>,
+    /// The file, and whether it must exist.
+    config: (PathBuf, bool),
+    config_problem: Mutex<Option<String>>,
+    signals: Sender<Signal>,
+    is_stopping: AtomicBool,
+}
+
+pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
+    let (given, config) = match Options::parse(args)? {
+        Options::Run { roots, config } => (roots, config),
+        Options::Print(text) => return Ok(console.write(text.as_bytes()).map(|()| 0)?),
+    };
+    let folders = Folders::from_env()?;
+    let config =
+        config.map_or_else(|| (folders.config.join("config.toml"), false), |path| (path, true));
+    let settings = Settings::load(&config.0, config.1)?;
+    let threads = settings.threads.map_or_else(scan::cores, usize::from).min(256);
+    prepare_process(threads);
+    let (signals, inbox) = listen_for_signals()?;
+    let mut socket = Socket::open()?;
+    // Holding a working directory would keep its file system from being unmounted.
+    std::env::set_current_dir("/")?;
+    log(&format!("version {VERSION}, listening on {}", show(&socket.path)));
+    scan::start_workers(threads);
+
+    let mounts = Mutex::new(Mounts::new());
+    let commons = Arc::new(commons(settings, threads, &folders, socket.cookies())?);
+    let daemon = Arc::new(Daemon {
+        roots: Roots::start(commons.clone(), &folders.state, given)?,
+        peers: Arc::default(),
+        view: search::view_of("self"),
+        subscriptions: Arc::default(),
+        config_problem: Mutex::default(),
+        is_stopping: AtomicBool::new(false),
+        commons,
+        mounts,
+        config,
+        signals,
+    });
+    let peers = daemon.peers.clone();
+    thread::Builder::new().name("monitor".into()).spawn(move || peers.monitor())?;
+    daemon.listen(&socket)?;
+    tell_systemd(&[NotifyState::Ready]);
+    daemon.attend(&inbox, &mut socket)?;
+    tell_systemd(&[NotifyState::Stopping]);
+    socket.unlink();
+    daemon.stop();
+    Ok(0)
+}
+
+fn tell_systemd(states: &[NotifyState<'_>]) {
+    sd_notify::notify(states)
+        .unwrap_or_else(|error| log(&format!("cannot notify systemd: {error}")));
+}
+
+fn prepare_process(threads: usize) {
+    rustix::process::umask(rustix::fs::Mode::from_raw_mode(0o077));
+    let files = rustix::process::getrlimit(Resource::Nofile);
+    // The daemon works within any limit, only for fewer clients at once.
+    let _ =
+        rustix::process::setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
+    crate::memory::configure(threads);
+    std::panic::set_hook(Box::new(|panic| log(&format!("internal error: {panic}"))));
+}
+
+fn listen_for_signals() -> Result<(Sender<Signal>, Receiver<Signal>)> {
+    let (sender, inbox) = crossbeam_channel::unbounded();
+    // With SIGXFSZ caught, a limit on file size fails a write as a full disk would.
+    let mut signals = signal_hook::iterator::Signals::new([SIGHUP, SIGINT, SIGTERM, SIGXFSZ])?;
+    let relay = sender.clone();
+    thread::Builder::new().name("signals".into()).spawn(move || {
+        for signal in signals.forever().filter(|&signal| signal != SIGXFSZ) {
+            let _ = relay.send(if signal == SIGHUP { Signal::Reload } else { Signal::Stop });
+        }
+    })?;
+    Ok((sender, inbox))
+}
+
+fn commons(
+    settings: Settings,
+    threads: usize,
+    folders: &Folders,
+    cookies: PathBuf,
+) -> Result<Commons> {
+    let hub = Hub::start(Some(cookies.clone()))?;
+    hub.restrict(settings.max_watches, settings.force_sweep);
+    // The cookies get their watch before the trees can use up the kernel's limit.
+    hub.barrier();
+    // A folder that cannot be made is reported by whatever needs to write there.
+    let real = |folder: &Path| {
+        private_folder(folder)
+            .and_then(|()| folder.canonicalize())
+            .unwrap_or_else(|_| folder.into())
+    };
+    let be_nice = |_| {
+        _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), INDEXING_NICENESS)
+    };
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .thread_name(|_| "index".into())
+        .start_handler(be_nice);
+    Ok(Commons {
+        cache: folders.cache.clone(),
+        own_folders: vec![real(&folders.cache), real(&folders.state), cookies],
+        caller: Caller::current(String::new(), Vec::new()),
+        pool: pool.build().context("cannot start threads")?,
+        settings: Mutex::new(settings),
+        building: Mutex::default(),
+        hub,
+    })
+}
+
+impl Daemon {
+    fn listen(self: &Arc<Self>, socket: &Socket) -> std::io::Result<()> {
+        let daemon = self.clone();
+        self.peers.accept_from(socket.listener.clone(), Arc::new(move |peer| daemon.serve(peer)))
+    }
+
+    /// Returns when the daemon is to stop.
+    fn attend(self: &Arc<Self>, inbox: &Receiver<Signal>, socket: &mut Socket) -> Result<()> {
+        let mut has_complained = false;
+        loop {
+            match inbox.recv_timeout(SOCKET_CHECK) {
+                Ok(Signal::Stop) => return Ok(()),
+                Ok(Signal::Reload) => self.reload(),
+                Err(_) => match socket.repair() {
+                    Ok(false) => has_complained = false,
+                    Ok(true) => {
+                        log(&format!(
+                            "{} was deleted, and has been made again",
+                            show(&socket.path)
+                        ));
+                        self.listen(socket)?;
+                    }
+                    Err(error) if error.is::<Taken>() => {
+                        return Ok(log("the socket was deleted, and another daemon has taken over"));
+                    }
+                    Err(_) if std::mem::replace(&mut has_complained, true) => {}
+                    Err(error) => log(&format!(
+                        "the socket was deleted, and cannot be made again yet: {error:#}"
+                    )),
+                },
+            }
+        }
+    }
+
+    /// A config file with a fault leaves the old settings in force.
+    fn reload(&self) {
+        let apply = |settings: Settings| {
+            let watching = (settings.max_watches, settings.force_sweep);
+            let old = std::mem::replace(&mut *lock(&self.commons.settings), settings);
+            self.commons.hub.restrict(watching.0, watching.1);
+            for root in self.roots.all() {
+                if watching != (old.max_watches, old.force_sweep) {
+                    root.rewatch();
+                }
+                root.catch_up();
+            }
+            self.roots.reload()
+        };
+        let problem = Settings::load(&self.config.0, self.config.1).and_then(apply).err();
+        let problem = problem.map(|error| format!("the settings were not reloaded: {error:#}"));
+        log(problem.as_deref().unwrap_or("reloaded the settings"));
+        *lock(&self.config_problem) = problem;
+    }
+
+    /// Marks, in every root, all that has changed before this call. `false` if it could not.
+    fn take_in_events(&self) -> bool {
+        // Held while marking, so that no other query can slip past a mount.
+        let mut mounts = lock(&self.mounts);
+        for point in mounts.changes() {
+            let is_affected = |path: &Path| path.starts_with(&point) || point.starts_with(path);
+            self.roots
+                .all()
+                .iter()
+                .filter(|root| is_affected(&root.path))
+                .for_each(|root| root.lose_track());
+        }
+        drop(mounts);
+        self.commons.hub.barrier()
+    }
+
+    fn stop(&self) {
+        self.is_stopping.store(true, Relaxed);
+        let roots = self.roots.all();
+        roots.iter().for_each(|root| root.close(false));
+        // A keeper may be stuck on a file system that has stopped answering.
+        let (done, wait) = crossbeam_channel::bounded::<()>(0);
+        let _ = thread::Builder::new().spawn(move || {
+            roots.iter().for_each(|root| root.join());
+            drop(done);
+        });
+        let _ = wait.recv_timeout(GRACE);
+        log("stopped");
+    }
+}

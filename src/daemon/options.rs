@@ -1,0 +1,81 @@
+//! The command line of `karpd`.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail, ensure};
+use lexopt::Arg;
+
+use crate::manual::{Manual, Offer, Topic, VERSION};
+use crate::text::show;
+
+const ABOUT: &str = "karpd indexes each ROOT, the roots in its config file, and those that `karpc add` \
+has registered. It watches them, so that karp and karpc get in milliseconds exactly what a scan \
+would print at that moment. It runs in the foreground and logs to standard error. One runs for each user.";
+
+const NOTES: &[(&str, &str)] = &[
+    ("Signals", "SIGHUP reads the config file again. SIGTERM and SIGINT stop the daemon cleanly."),
+    (
+        "Files",
+        "The socket is karp/karpd.sock in XDG_RUNTIME_DIR, or what KARP_SOCKET names. Indexes are under \
+         XDG_CACHE_HOME, and may be deleted at any time. The registered roots are under XDG_STATE_HOME. \
+         The config file is karp/config.toml in XDG_CONFIG_HOME, and need not exist.",
+    ),
+    (
+        "Settings",
+        "The config file may set roots, max_watches, force_sweep, sweep_interval, threads and chunk_size. The example config.toml explains each.",
+    ),
+];
+
+fn manual() -> Manual {
+    let config = Topic {
+        value: Some("FILE"),
+        offer: Offer::Files,
+        ..Topic::new("config", "Read settings from FILE.")
+    };
+    Manual {
+        name: "karpd",
+        summary: "keep an index of source trees that is never stale",
+        usage: &["[ROOT...] [--config FILE]"],
+        about: ABOUT,
+        commands: &[],
+        groups: vec![("Flags", vec![config, Topic::GENERATE, Topic::HELP, Topic::VERSION])],
+        notes: NOTES,
+    }
+}
+
+pub(super) enum Options {
+    Run { roots: Vec<PathBuf>, config: Option<PathBuf> },
+    Print(String),
+}
+
+impl Options {
+    pub(super) fn parse(args: Vec<OsString>) -> Result<Self> {
+        let (mut roots, mut config) = (Vec::new(), None);
+        let mut parser = lexopt::Parser::from_args(args);
+        while let Some(arg) = parser.next()? {
+            match arg {
+                Arg::Value(root) => {
+                    let root = PathBuf::from(root);
+                    let real = root.canonicalize().with_context(|| show(&root))?;
+                    ensure!(real.is_dir(), "{}: not a folder", show(&root));
+                    roots.push(real);
+                }
+                Arg::Long("config") => {
+                    config = Some(std::path::absolute(parser.value()?).context("--config")?)
+                }
+                Arg::Long("generate") => {
+                    return manual().generate(&parser.value()?.to_string_lossy()).map(Self::Print);
+                }
+                Arg::Short('h') | Arg::Long("help") => {
+                    return Ok(Self::Print(manual().help(arg != Arg::Short('h'))));
+                }
+                Arg::Short('V') | Arg::Long("version") => {
+                    return Ok(Self::Print(format!("karpd {VERSION}\n")));
+                }
+                _ => bail!("{}; -h shows the usage", arg.unexpected()),
+            }
+        }
+        Ok(Self::Run { roots, config })
+    }
+}

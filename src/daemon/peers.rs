@@ -1,0 +1,207 @@
+//! Connections: accepting them, writing to them, and noticing when they go.
+
+use std::io::{self, IoSlice, Write};
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Condvar, Mutex};
+use std::thread;
+use std::time::Duration;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::net::SendFlags;
+
+use crate::log::log;
+use crate::protocol::{self, Reply};
+use crate::scan::Destination;
+use crate::sync::{lock, wait_until};
+
+const MAX_CONNECTIONS: usize = 512;
+/// The most threads kept waiting for a connection, so that a query need not wait for a new one.
+const SPARE_THREADS: usize = 2;
+const TICK: Duration = Duration::from_millis(100);
+const TICKS_PER_PING: u32 = 3;
+/// After this many with no connection, the monitor sleeps until there is one.
+const IDLE_TICKS: u32 = 20;
+const MAX_FRAME: usize = 1 << 20;
+
+pub(super) struct Peer {
+    pub(super) stream: UnixStream,
+    /// Held while a frame is being written.
+    writing: Mutex<()>,
+    /// Set once the client has hung up.
+    pub(super) cancel: Arc<AtomicBool>,
+}
+
+impl Peer {
+    pub(super) fn send(&self, reply: &Reply<'_>) -> io::Result<()> {
+        let _turn = lock(&self.writing);
+        (&self.stream).write_all(&reply.encode())
+    }
+
+    /// Does nothing if the client has not yet read what it was sent.
+    fn ping(&self) {
+        if let Ok(_turn) = self.writing.try_lock() {
+            // A Unix socket takes so short a message whole or not at all.
+            let _ = rustix::net::send(
+                &self.stream,
+                &Reply::Ping.encode(),
+                SendFlags::DONTWAIT | SendFlags::NOSIGNAL,
+            );
+        }
+    }
+}
+
+impl Destination for &Peer {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
+        let _turn = lock(&self.writing);
+        for piece in bytes.chunks(MAX_FRAME) {
+            let header = protocol::header(protocol::OUTPUT, piece.len());
+            let mut slices = &mut [IoSlice::new(&header), IoSlice::new(piece)][..];
+            while !slices.is_empty() {
+                match (&self.stream).write_vectored(slices) {
+                    Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                    written => IoSlice::advance_slices(&mut slices, written?),
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn message(&mut self, text: &str) -> io::Result<()> {
+        self.send(&Reply::Message(text.into()))
+    }
+}
+
+#[derive(Default)]
+struct Register {
+    peers: Vec<Arc<Peer>>,
+    idle_ticks: u32,
+}
+
+#[derive(Default)]
+pub(super) struct Peers {
+    register: Mutex<Register>,
+    signal: Condvar,
+}
+
+/// What is done with each connection, on a thread of its own.
+pub(super) type Service = Arc<dyn Fn(&Arc<Peer>) + Send + Sync>;
+
+/// The threads that wait on one listener. The one that gets a connection serves it.
+struct Doorway {
+    peers: Arc<Peers>,
+    listener: Arc<UnixListener>,
+    service: Service,
+    waiting: AtomicUsize,
+}
+
+impl Doorway {
+    fn add_thread(self: &Arc<Self>) -> io::Result<()> {
+        let doorway = self.clone();
+        self.waiting.fetch_add(1, Relaxed);
+        let spawned = thread::Builder::new().name("client".into()).spawn(move || doorway.attend());
+        spawned.map(drop).inspect_err(|_| _ = self.waiting.fetch_sub(1, Relaxed))
+    }
+
+    fn attend(self: &Arc<Self>) {
+        loop {
+            let stream = match self.listener.accept() {
+                Ok((stream, _)) => stream,
+                // The listener has been shut down.
+                Err(error) if error.kind() == io::ErrorKind::InvalidInput => return,
+                Err(_) => {
+                    thread::sleep(TICK);
+                    continue;
+                }
+            };
+            let peer = Arc::new(Peer { stream, writing: Mutex::default(), cancel: Arc::default() });
+            // Someone must be left at the door, or one stalled client would shut out the rest.
+            let has_relief = self.waiting.fetch_sub(1, Relaxed) > 1 || self.add_thread().is_ok();
+            if has_relief && self.peers.admit(&peer) {
+                (self.service)(&peer);
+                lock(&self.peers.register).peers.retain(|other| !Arc::ptr_eq(other, &peer));
+            } else {
+                let _ = peer.send(&Reply::Declined(
+                    format!("the daemon is at its limit of {MAX_CONNECTIONS} connections").into(),
+                ));
+            }
+            drop(peer);
+            if self
+                .waiting
+                .fetch_update(Relaxed, Relaxed, |waiting| {
+                    (waiting < SPARE_THREADS).then_some(waiting + 1)
+                })
+                .is_err()
+            {
+                return;
+            }
+        }
+    }
+}
+
+impl Peers {
+    pub(super) fn count(&self) -> usize {
+        lock(&self.register).peers.len()
+    }
+
+    pub(super) fn accept_from(
+        self: &Arc<Self>,
+        listener: Arc<UnixListener>,
+        service: Service,
+    ) -> io::Result<()> {
+        let doorway = Arc::new(Doorway {
+            peers: self.clone(),
+            listener,
+            service,
+            waiting: AtomicUsize::new(0),
+        });
+        (0..SPARE_THREADS).try_for_each(|_| doorway.add_thread())
+    }
+
+    fn admit(&self, peer: &Arc<Peer>) -> bool {
+        let mut register = lock(&self.register);
+        if register.peers.len() >= MAX_CONNECTIONS {
+            return false;
+        }
+        register.peers.push(peer.clone());
+        if register.peers.len() == MAX_CONNECTIONS {
+            log(&format!(
+                "{MAX_CONNECTIONS} clients are connected, so more will scan for themselves"
+            ));
+        }
+        if std::mem::take(&mut register.idle_ticks) >= IDLE_TICKS {
+            self.signal.notify_one();
+        }
+        true
+    }
+
+    /// Tells clients that the daemon is alive, and cancels the work of those that have gone.
+    pub(super) fn monitor(&self) -> ! {
+        let mut tick: u32 = 0;
+        loop {
+            thread::sleep(TICK);
+            tick = tick.wrapping_add(1);
+            let mut register = lock(&self.register);
+            let peers = register.peers.clone();
+            register.idle_ticks += u32::from(peers.is_empty());
+            let is_idle = register.idle_ticks >= IDLE_TICKS;
+            drop(register);
+            if is_idle {
+                crate::memory::release();
+                drop(wait_until(&self.signal, lock(&self.register), Duration::MAX, |register| {
+                    register.idle_ticks < IDLE_TICKS
+                }));
+            }
+            let mut polled: Vec<PollFd<'_>> =
+                peers.iter().map(|peer| PollFd::new(&peer.stream, PollFlags::empty())).collect();
+            let _ = poll(&mut polled, Some(&Timespec::default()));
+            for (peer, polled) in peers.iter().zip(&polled) {
+                if !polled.revents().is_empty() {
+                    peer.cancel.store(true, Relaxed);
+                } else if tick.is_multiple_of(TICKS_PER_PING) {
+                    peer.ping();
+                }
+            }
+        }
+    }
+}

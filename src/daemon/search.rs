@@ -1,0 +1,230 @@
+//! Running a client's search, or saying why the client must run it.
+
+use std::fs::File;
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+
+use super::Daemon;
+use super::peers::Peer;
+use crate::cli::{Args, Host, Resolved, read_limited};
+use crate::config::Caller;
+use crate::index::Narrowed;
+use crate::live::Subscription;
+use crate::protocol::{self, MAX_PATTERN_FILE, Reply, Shortlist};
+use crate::root::Root;
+use crate::scan::{Destination, Search};
+use crate::text::show;
+use crate::walk::{Guide, Location, READ, Target, as_bytes, is_archive};
+
+const MAX_SUBSCRIPTIONS: usize = 128;
+
+/// Reaches the files of a client's command line, as far as that can be done for it.
+struct Remote<'a> {
+    cwd: Location,
+    cwd_path: &'a Path,
+    peer: &'a Peer,
+}
+
+fn unsupported(cause: &str) -> io::Error {
+    io::Error::new(ErrorKind::Unsupported, cause)
+}
+
+/// Fails for pipes, devices and paths such as `/dev/stdin`, which mean something else here.
+fn check_shareable(path: &Path) -> io::Result<()> {
+    let is_per_process =
+        path.starts_with("/proc") || path.starts_with("/dev") && !path.starts_with("/dev/shm");
+    match is_per_process || path.metadata().is_ok_and(|own| !own.is_file() && !own.is_dir()) {
+        true if path != Path::new("/dev/null") => Err(unsupported("only the client can read it")),
+        _ => Ok(()),
+    }
+}
+
+impl Host for Remote<'_> {
+    fn cwd(&self) -> &Location {
+        &self.cwd
+    }
+
+    fn read(&mut self, path: &Path) -> io::Result<Vec<u8>> {
+        check_shareable(&self.cwd_path.join(path))?;
+        let file = File::from(self.cwd.open(as_bytes(path), READ)?);
+        if file.metadata()?.len() > MAX_PATTERN_FILE as u64 {
+            return Err(unsupported("it is more than the daemon reads for a client"));
+        }
+        read_limited(file)
+    }
+
+    fn read_stdin(&mut self) -> io::Result<Vec<u8>> {
+        self.peer.send(&Reply::NeedInput)?;
+        // Someone may be typing it.
+        self.peer.stream.set_read_timeout(None)?;
+        let mut input = Vec::new();
+        match protocol::read_frame(&mut &self.peer.stream, MAX_PATTERN_FILE, &mut input)? {
+            protocol::INPUT => Ok(input),
+            _ => Err(protocol::malformed("the client did not send it")),
+        }
+    }
+}
+
+/// The mount namespace and root folder of a process, which decide what each path means to it.
+pub(super) fn view_of(process: &str) -> Option<[(u64, u64); 2]> {
+    let identity = |link: &str| {
+        std::fs::metadata(format!("/proc/{process}/{link}")).ok().map(|own| (own.dev(), own.ino()))
+    };
+    Some([identity("ns/mnt")?, identity("root")?])
+}
+
+/// The root and the real path of each path to search. One that does not exist has neither.
+type Places = Vec<Option<(Arc<Root>, PathBuf)>>;
+
+/// A search that the daemon has agreed to.
+pub(super) struct Accepted<'a> {
+    caller: &'a Caller,
+    cwd: Location,
+    resolved: Resolved,
+    places: Places,
+}
+
+impl Daemon {
+    /// An error is a reason to decline. If it lies in the command line, the client will meet it too.
+    pub(super) fn accept<'a>(
+        &self,
+        peer: &Peer,
+        pid: i32,
+        caller: &'a Caller,
+    ) -> Result<Accepted<'a>> {
+        let view = view_of(&pid.to_string());
+        ensure!(
+            view.is_some() && view == self.view,
+            "the daemon may see other files at the same paths (a container or sandbox)"
+        );
+        ensure!(caller.cwd.is_absolute(), "the working directory is gone");
+        let cwd = Location::working_directory(&caller.cwd).with_context(|| show(&caller.cwd))?;
+        let mut host = Remote { cwd, cwd_path: &caller.cwd, peer };
+        let args = Args::parse(caller, &mut host)?;
+        if let Some(reason) = args.needs_caller(caller) {
+            bail!(reason);
+        }
+        let places = self.places(&caller.cwd, args.paths())?;
+        let resolved = args.resolve(caller, &mut host)?;
+        for path in &resolved.filters.ignore.files {
+            check_shareable(&caller.cwd.join(path)).with_context(|| show(path))?;
+        }
+        Ok(Accepted { caller, cwd: host.cwd, resolved, places })
+    }
+
+    fn places(&self, cwd: &Path, paths: &[std::ffi::OsString]) -> Result<Places> {
+        let covered = |real: PathBuf| {
+            Ok((
+                self.roots
+                    .covering(&real)
+                    .ok_or_else(|| anyhow!("no root covers {}", show(&real)))?,
+                real,
+            ))
+        };
+        let place = |path: &Path| -> Result<Option<(Arc<Root>, PathBuf)>> {
+            check_shareable(path).with_context(|| show(path))?;
+            match path.canonicalize() {
+                Ok(real) => covered(real).map(Some),
+                // The walk reports a path that is missing.
+                Err(_) => covered(path.into()).map(|_| None),
+            }
+        };
+        if paths.is_empty() {
+            Ok(vec![place(cwd)?])
+        } else {
+            paths.iter().map(|path| place(&cwd.join(path))).collect()
+        }
+    }
+
+    /// Gives each start the index of its root, as of now. Returns the lines for `--explain`.
+    fn guide(&self, resolved: &mut Resolved, places: Places) -> Vec<String> {
+        let passed_barrier = self.take_in_events();
+        let mut guides: Vec<(Arc<Root>, Arc<Narrowed>)> = Vec::new();
+        for (start, (root, real)) in resolved
+            .starts
+            .iter_mut()
+            .zip(places)
+            .filter_map(|(start, place)| Some((start, place?)))
+        {
+            let known = guides
+                .iter()
+                .find(|(other, _)| Arc::ptr_eq(other, &root))
+                .map(|(_, guide)| guide.clone());
+            let guide = known.unwrap_or_else(|| {
+                guides.push((root.clone(), Arc::new(root.narrow(&resolved.query, passed_barrier))));
+                guides[guides.len() - 1].1.clone()
+            });
+            start.guide = Some((guide as Arc<dyn Guide>, real));
+        }
+        if !resolved.query.explain {
+            return Vec::new();
+        }
+        let roots: Vec<String> = guides.iter().map(|(root, _)| show(&root.path)).collect();
+        let route =
+            format!("route: daemon, because the paths lie in the root {}", roots.join(" and "));
+        let barrier = (!passed_barrier)
+            .then(|| "freshness: the watcher did not answer, so every file was checked".into());
+        [route]
+            .into_iter()
+            .chain(barrier)
+            .chain(guides.iter().map(|(_, guide)| format!("index: {}", guide.summary())))
+            .collect()
+    }
+
+    /// Returns the last reply.
+    pub(super) fn search(
+        &self,
+        mut peer: &Peer,
+        accepted: Accepted<'_>,
+    ) -> io::Result<Reply<'static>> {
+        let Accepted { caller, cwd, mut resolved, places } = accepted;
+        #[cfg(debug_assertions)]
+        assert!(
+            std::env::var_os("KARP_TEST_PANIC").is_none_or(|word| !caller.args.contains(&word)),
+            "a test asked for this"
+        );
+        let (query, cancel) = (resolved.query.clone(), peer.cancel.clone());
+        let seat = query.format.live.then(|| self.subscriptions.clone());
+        if seat.as_ref().is_some_and(|seat| Arc::strong_count(seat) > MAX_SUBSCRIPTIONS + 1) {
+            return Ok(Reply::Declined(
+                format!("the daemon is at its limit of {MAX_SUBSCRIPTIONS} live queries").into(),
+            ));
+        }
+        resolved.warnings.iter().try_for_each(|warning| peer.message(warning))?;
+        if resolved.is_futile {
+            return Ok(Reply::Exit(1));
+        }
+        let subscription = query.format.live.then(|| Subscription::new(&self.commons.hub));
+        let route = self.guide(&mut resolved, places);
+        let scope = resolved.scope(caller, &cwd);
+        drop(resolved);
+        if let Some(subscription) = subscription {
+            return subscription.follow(query, scope, &route, &mut peer, cancel).map(Reply::Exit);
+        }
+        let mut search = Search::new(query.clone(), scope, &mut peer, cancel);
+        if !query.commands.decompresses || query.matcher.is_none() {
+            search.run()?;
+            return search.finish(&route).map(Reply::Exit);
+        }
+        // The daemon runs no command. If any file needs one, the client reads them all, in order.
+        let jobs = search.gather()?;
+        if jobs.iter().any(|job| is_archive(job.name())) {
+            let paths = jobs
+                .iter()
+                .map(|job| (job.path(), matches!(job.item().target, Target::NamedFile { .. })))
+                .collect();
+            return Ok(Reply::Shortlist(Shortlist {
+                paths,
+                spared: search.spared(),
+                has_failed: search.has_failed,
+                route,
+            }));
+        }
+        search.run_jobs(jobs)?;
+        search.finish(&route).map(Reply::Exit)
+    }
+}

@@ -1,0 +1,118 @@
+//! Answering one connection.
+
+use std::io::{self, ErrorKind};
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use anyhow::Result;
+
+use super::peers::Peer;
+use super::{Daemon, Signal};
+use crate::log::log;
+use crate::manual::VERSION;
+use crate::protocol::{self, Reply, Request, Status};
+use crate::root::Root;
+use crate::scan::Destination;
+use crate::sync::lock;
+
+/// How long a client may pause before its request is whole.
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
+
+impl Daemon {
+    pub(super) fn serve(&self, peer: &Arc<Peer>) {
+        let last = match panic::catch_unwind(AssertUnwindSafe(|| self.answer(peer))) {
+            Ok(Ok(reply)) => reply,
+            Ok(Err(error)) => Reply::Failed(format!("{error:#}").into()),
+            Err(_) => Reply::Failed("the daemon met an internal error, which is in its log".into()),
+        };
+        // The client may have gone.
+        let _ = peer.send(&last);
+    }
+
+    fn answer(&self, peer: &Arc<Peer>) -> Result<Reply<'static>> {
+        let (uid, pid) = protocol::credentials(&peer.stream)?;
+        if uid != rustix::process::geteuid().as_raw() {
+            log(&format!("refused a connection from user {uid}"));
+            return Ok(Reply::Failed("the daemon belongs to another user".into()));
+        }
+        peer.stream.set_read_timeout(Some(REQUEST_TIMEOUT))?;
+        let request = Request::read(&mut io::BufReader::new(&peer.stream)).map_err(|error| {
+            match error.kind() {
+                ErrorKind::WouldBlock => io::Error::other("the request did not come in time"),
+                _ => error,
+            }
+        })?;
+        match request {
+            Request::Search(caller) => {
+                return Ok(match self.accept(peer, pid, &caller) {
+                    Ok(accepted) => self.search(peer, accepted)?,
+                    Err(reason) => Reply::Declined(format!("{reason:#}").into()),
+                });
+            }
+            Request::Add { path, waits } => {
+                let root = self.roots.add(&path)?;
+                if waits {
+                    self.wait_for(&[root], peer)?;
+                }
+            }
+            Request::Remove(path) => self.roots.remove(&path)?,
+            Request::Reindex(path) => self.roots.find(&path)?.reindex(),
+            Request::Wait => self.wait_for(&self.roots.all(), peer)?,
+            Request::Status => (&**peer)
+                .write(format!("{}\n", serde_json::to_string(&self.status())?).as_bytes())?,
+            // The connection stays open until the process ends, which tells the client that it has.
+            Request::Stop => {
+                peer.send(&Reply::Exit(0))?;
+                self.signals.send(Signal::Stop)?;
+                loop {
+                    std::thread::park();
+                }
+            }
+        }
+        Ok(Reply::Exit(0))
+    }
+
+    /// Returns once everything that had changed in `roots` before the call is indexed.
+    fn wait_for(&self, roots: &[Arc<Root>], peer: &Peer) -> io::Result<()> {
+        self.take_in_events();
+        let tickets: Vec<u64> = roots.iter().map(|root| root.catch_up()).collect();
+        for (root, ticket) in roots.iter().zip(tickets) {
+            while !root.await_ticket(ticket, PROGRESS_INTERVAL) && !peer.cancel.load(Relaxed) {
+                let (done, total) = roots
+                    .iter()
+                    .map(|root| root.progress())
+                    .fold((0, 0), |sum, own| (sum.0 + own.0, sum.1 + own.1));
+                peer.send(&Reply::Progress { done, total })?;
+            }
+        }
+        if self.is_stopping.load(Relaxed) {
+            Err(io::Error::other("the daemon is stopping"))
+        } else {
+            Ok(())
+        }
+    }
+
+    fn status(&self) -> Status {
+        let barrier = (!self.take_in_events()).then(|| {
+            "the watcher cannot confirm that it is up to date, so each query checks every file; \
+             the socket's folder may be full or read-only, or fs.inotify.max_user_watches used up"
+                .to_owned()
+        });
+        let (roots, list_problem) = self.roots.status();
+        Status {
+            version: VERSION.into(),
+            protocol: protocol::VERSION,
+            pid: std::process::id(),
+            connections: self.peers.count(),
+            subscriptions: Arc::strong_count(&self.subscriptions) - 1,
+            problems: [lock(&self.config_problem).clone(), list_problem, barrier]
+                .into_iter()
+                .flatten()
+                .collect(),
+            roots,
+        }
+    }
+}

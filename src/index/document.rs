@@ -1,0 +1,183 @@
+//! Reading one file for the index.
+
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
+
+use encoding_rs::Encoding;
+
+use super::grams::Signer;
+use crate::matcher::{Terminator, may_compose};
+use crate::text::unmarked_utf16;
+use crate::walk::Stamp;
+
+/// Larger files are read by every query, on all cores. Offsets in the index have 32 bits.
+pub(crate) const MAX_FILE: u64 = u32::MAX as u64;
+const BLOCK: usize = 256 << 10;
+/// The first buffer of a search, in which a NUL byte ends it before any line is looked at.
+const HEAD: usize = 64 << 10;
+
+/// What about a file's bytes could make a search see other text than was indexed.
+pub(super) mod traits {
+    pub(in crate::index) const WIDE: u32 = 1;
+    pub(in crate::index) const NOT_UTF8: u32 = 1 << 1;
+    pub(in crate::index) const DECOMPOSED: u32 = 1 << 2;
+    /// It has a Kelvin sign or a long s, which match ASCII letters when case is ignored.
+    pub(in crate::index) const ODD_CASE: u32 = 1 << 3;
+    pub(in crate::index) const UTF8_MARK: u32 = 1 << 4;
+    /// It has no signatures.
+    pub(in crate::index) const UTF16_MARK: u32 = 1 << 5;
+    pub(in crate::index) const UNMARKED_UTF16: u32 = 1 << 6;
+    /// A search that skips binary files sees none of it. It has no signatures.
+    pub(in crate::index) const EARLY_NUL: u32 = 1 << 7;
+    /// It is indexed up to its first NUL byte.
+    pub(in crate::index) const LATE_NUL: u32 = 1 << 8;
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct ChunkHead {
+    pub(super) start: u32,
+    /// The number of lines before it.
+    pub(super) lines: u32,
+    pub(super) class: u8,
+}
+
+/// One version of a file, signed.
+pub(crate) struct Document {
+    pub(super) key: u32,
+    pub(super) stamp: Stamp,
+    pub(super) traits: u32,
+    pub(super) chunks: Vec<ChunkHead>,
+    /// End to end.
+    pub(super) signatures: Vec<u64>,
+}
+
+/// How the documents of one segment are made.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Recipe {
+    pub(crate) multiplier: u64,
+    pub(crate) chunk_size: usize,
+}
+
+impl Recipe {
+    /// Every chunk but a file's last has this many bytes that are not white space. So text with
+    /// no more than that crosses at most one boundary.
+    pub(super) fn min_solid(self) -> usize {
+        (self.chunk_size / 16).min(1 << 20)
+    }
+}
+
+/// A thread's means to read documents.
+pub(crate) struct Reader {
+    recipe: Recipe,
+    signer: Signer,
+    buffer: Vec<u8>,
+}
+
+impl Reader {
+    pub(crate) fn new(recipe: Recipe) -> Self {
+        Self { recipe, signer: Signer::new(recipe.multiplier), buffer: vec![0; BLOCK] }
+    }
+
+    /// `stamp` was taken before this call, and says how much to read. `key` stands for the path.
+    pub(crate) fn read(&mut self, file: &File, stamp: Stamp, key: u32) -> io::Result<Document> {
+        let mut document =
+            Document { key, stamp, traits: 0, chunks: Vec::new(), signatures: Vec::new() };
+        let mut cutter =
+            Cutter { recipe: self.recipe, signer: &mut self.signer, at: 0, lines: 0, open: (0, 0) };
+        let mut result = Ok(());
+        while cutter.at < stamp.size && document.traits & traits::LATE_NUL == 0 {
+            let len = (stamp.size - cutter.at).min(BLOCK as u64) as usize;
+            result = file.read_exact_at(&mut self.buffer[..len], cutter.at);
+            let mut block = &self.buffer[..len];
+            if cutter.at == 0 {
+                document.traits = head_traits(block);
+            }
+            if result.is_err() || document.traits & (traits::UTF16_MARK | traits::EARLY_NUL) != 0 {
+                break;
+            }
+            if let Some(nul) = memchr::memchr(0, block) {
+                (block, document.traits) = (&block[..nul], document.traits | traits::LATE_NUL);
+            } else if cutter.at + (len as u64) < stamp.size {
+                // The next block starts with the last character, which may not be whole.
+                let tail = block.iter().rev().take(4).position(|byte| byte & 0xc0 != 0x80);
+                block = &block[..len - tail.map_or(0, |tail| tail + 1)];
+            }
+            document.traits |= text_traits(block);
+            cutter.feed(block, &mut document);
+        }
+        if cutter.at > u64::from(cutter.open.0) {
+            cutter.cut(&mut document);
+        }
+        result.map(|()| document)
+    }
+}
+
+fn head_traits(head: &[u8]) -> u32 {
+    match Encoding::for_bom(head) {
+        Some((encoding, _)) if encoding == encoding_rs::UTF_8 => traits::UTF8_MARK,
+        Some(_) => traits::UTF16_MARK,
+        None if memchr::memchr(0, &head[..head.len().min(HEAD)]).is_none() => 0,
+        None => {
+            // A line that ends in the first three bytes is searched before the rest is read.
+            let early =
+                if head.iter().take(3).any(|&byte| byte == b'\n') { 0 } else { traits::EARLY_NUL };
+            early | unmarked_utf16(head).map_or(0, |_| traits::UNMARKED_UTF16)
+        }
+    }
+}
+
+fn text_traits(text: &[u8]) -> u32 {
+    if text.is_ascii() {
+        return 0;
+    }
+    let is_odd = |at: usize| {
+        ["\u{212a}", "\u{17f}"].iter().any(|odd| text[at..].starts_with(odd.as_bytes()))
+    };
+    let found = [
+        (true, traits::WIDE),
+        (Encoding::utf8_valid_up_to(text) < text.len(), traits::NOT_UTF8),
+        (may_compose(text), traits::DECOMPOSED),
+        (memchr::memchr2_iter(0xe2, 0xc5, text).any(is_odd), traits::ODD_CASE),
+    ];
+    found.iter().map(|&(holds, flag)| if holds { flag } else { 0 }).sum()
+}
+
+/// Cuts a file into chunks at line ends.
+struct Cutter<'a> {
+    recipe: Recipe,
+    signer: &'a mut Signer,
+    at: u64,
+    lines: u64,
+    /// Where the current chunk starts, and the lines before it.
+    open: (u32, u32),
+}
+
+impl Cutter<'_> {
+    fn feed(&mut self, mut block: &[u8], document: &mut Document) {
+        let size = self.recipe.chunk_size as u64;
+        while !block.is_empty() {
+            let lacking = size
+                .saturating_sub(self.at - u64::from(self.open.0) + 1)
+                .min(block.len() as u64) as usize;
+            let end = memchr::memchr(b'\n', &block[lacking..]).map(|end| lacking + end + 1);
+            let piece;
+            (piece, block) = block.split_at(end.unwrap_or(block.len()));
+            self.signer.add(piece);
+            self.at += piece.len() as u64;
+            // A short rest stays with this chunk, so that most files have only one.
+            if document.stamp.size - self.at >= size.div_ceil(2) {
+                self.lines += Terminator::LF.count(piece);
+                if end.is_some() && self.signer.solid >= self.recipe.min_solid() {
+                    self.cut(document);
+                }
+            }
+        }
+    }
+
+    fn cut(&mut self, document: &mut Document) {
+        let class = self.signer.finish(&mut document.signatures);
+        document.chunks.push(ChunkHead { start: self.open.0, lines: self.open.1, class });
+        self.open = (self.at as u32, self.lines as u32);
+    }
+}

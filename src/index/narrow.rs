@@ -1,0 +1,227 @@
+//! What one snapshot of the index rules out for one query.
+
+use std::sync::Arc;
+
+use super::Snapshot;
+use super::document::traits::*;
+use super::plan::Plan;
+use super::segment::{Segment, contains, insert, members};
+use crate::matcher::{Matcher, Shape, Terminator};
+use crate::print::Binary;
+use crate::scan::{Decoding, Query};
+use crate::walk::{DocId, FolderId, Guide, Marks, Region, Stamp, Tree};
+
+/// Sets over one segment.
+#[derive(Default)]
+struct Picks {
+    docs: Vec<u64>,
+    /// Empty if files are taken whole.
+    chunks: Vec<u64>,
+}
+
+pub(crate) struct Narrowed {
+    snapshot: Arc<Snapshot>,
+    /// By shelf, or the reason why nothing is ruled out.
+    picks: Result<Vec<Picks>, &'static str>,
+    marks: Vec<Marks>,
+    /// Files with any of these traits are read whole, whatever their signatures say.
+    forcing: u32,
+    /// Every file is visited, if only to say that it has no match.
+    visits_all: bool,
+    strips_mark: bool,
+    on_drift: Box<dyn Fn() + Send + Sync>,
+}
+
+/// The traits with which a search could see other text than the signatures describe.
+fn forcing_traits(query: &Query, matcher: &Matcher) -> u32 {
+    let doubts = query.probe.as_ref().map(|probe| probe.doubts).unwrap_or_default();
+    let is_detected = query.decoding == Decoding::Detected;
+    let is_recoded = matches!(query.decoding, Decoding::As(_));
+    let stops_at_nul = query.binary == Binary::Skip && !is_recoded && !query.format.heeds_misses();
+    let has_odd_case = match matcher.shape() {
+        Shape::Literals(literals) | Shape::Snippet(literals) => literals.folds_unicode(),
+        Shape::Regex(_) | Shape::Pcre2(_) => true,
+    };
+    let cases = [
+        (UTF16_MARK, true),
+        (ODD_CASE, has_odd_case),
+        (WIDE, doubts.composed || is_recoded && query.decoding != Decoding::As(encoding_rs::UTF_8)),
+        (NOT_UTF8 | DECOMPOSED, doubts.wide || is_detected || is_recoded),
+        (UNMARKED_UTF16, doubts.utf16 || is_detected),
+        (EARLY_NUL, !stops_at_nul),
+        (
+            LATE_NUL,
+            !stops_at_nul
+                || query.as_mapped
+                || matcher.spans_lines
+                || query.format.stats
+                || is_detected,
+        ),
+    ];
+    cases.iter().map(|&(traits, forces)| if forces { traits } else { 0 }).sum()
+}
+
+fn pick(segment: &Segment, plan: &Plan, is_by_line: bool) -> Picks {
+    let mut chunks = segment.every_chunk();
+    if is_by_line {
+        plan.narrow(&mut chunks, &|grams, set| segment.require(grams, set));
+        return Picks { docs: segment.docs_of(&chunks), chunks };
+    }
+    // The pieces of a match may lie in different chunks, so each is looked for by itself.
+    let mut docs = segment.docs_of(&chunks);
+    plan.narrow(&mut docs, &|grams, docs| {
+        if docs.iter().any(|&word| word != 0) {
+            let mut having = chunks.clone();
+            segment.require(grams, &mut having);
+            docs.iter_mut().zip(segment.docs_of(&having)).for_each(|(word, kept)| *word &= kept);
+        }
+    });
+    Picks { docs, chunks: Vec::new() }
+}
+
+impl Narrowed {
+    /// `on_drift` is called when the disk turns out to differ from the snapshot unannounced.
+    pub(crate) fn new(
+        snapshot: Arc<Snapshot>,
+        query: &Query,
+        on_drift: Box<dyn Fn() + Send + Sync>,
+    ) -> Self {
+        let mut narrowed = Self {
+            marks: Vec::new(),
+            picks: Err("files are only listed"),
+            forcing: query.matcher.as_ref().map_or(0, |matcher| forcing_traits(query, matcher)),
+            visits_all: query.format.heeds_misses(),
+            strips_mark: query.decoding != Decoding::Raw,
+            snapshot,
+            on_drift,
+        };
+        if let Some(matcher) = &query.matcher {
+            narrowed.picks = narrowed.pick_all(query, matcher);
+        }
+        narrowed
+    }
+
+    fn pick_all(&mut self, query: &Query, matcher: &Matcher) -> Result<Vec<Picks>, &'static str> {
+        let snapshot = &*self.snapshot;
+        if query.format.invert || query.selection.passthru {
+            return Err("lines that do not match are printed");
+        } else if matches!(query.decoding, Decoding::As(encoding) if !encoding.is_ascii_compatible())
+        {
+            return Err("files are read in another encoding");
+        }
+        let min_solid = snapshot.shelves().map(|(_, shelf)| shelf.volume.segment.min_solid).min();
+        let plan = Plan::of(matcher, min_solid.unwrap_or(usize::MAX));
+        if plan == Plan::ANYTHING {
+            return Err(
+                "no three bytes in a row are sure to be in a match, or the patterns are too many",
+            );
+        } else if !snapshot.shelves().all(|(_, shelf)| shelf.volume.is_intact()) {
+            (self.on_drift)();
+            return Err("its files are damaged, and are being rebuilt");
+        }
+        let is_by_line = !matcher.spans_lines
+            && !query.reads_raw_bytes()
+            && matcher.syntax.terminator != Terminator::NUL
+            && query.is_local_to_matches();
+        self.marks = snapshot.tree.marks_below();
+        let mut all: Vec<Picks> = snapshot.shelves.iter().map(|_| Picks::default()).collect();
+        for (place, shelf) in snapshot.shelves() {
+            let segment = &shelf.volume.segment;
+            let mut picks = pick(segment, &plan, is_by_line);
+            let forced = segment
+                .unusual
+                .iter()
+                .map(|&doc| doc as usize)
+                .filter(|&doc| segment.docs[doc].traits & self.forcing != 0);
+            forced.for_each(|doc| insert(&mut picks.docs, doc));
+            members(&picks.docs).for_each(|doc| {
+                snapshot.tree.raise(&mut self.marks, shelf.owners[doc], Marks::CANDIDATE)
+            });
+            all[place as usize] = picks;
+        }
+        Ok(all)
+    }
+
+    /// For `--explain`.
+    pub(crate) fn summary(&self) -> String {
+        let all = match &self.picks {
+            Ok(all) => all,
+            Err(reason) => return format!("ruled out nothing, because {reason}"),
+        };
+        let [mut files, mut kept_files, mut chunks, mut kept_chunks] = [0; 4];
+        for (place, shelf) in self.snapshot.shelves() {
+            let (segment, picks) = (&shelf.volume.segment, &all[place as usize]);
+            for (index, doc) in
+                segment.docs.iter().enumerate().filter(|(index, _)| shelf.owns(*index))
+            {
+                let is_whole = picks.chunks.is_empty() || doc.traits & self.forcing != 0;
+                files += 1;
+                chunks += segment.chunks_in(doc, None);
+                if contains(&picks.docs, index) {
+                    kept_files += 1;
+                    kept_chunks += segment.chunks_in(doc, (!is_whole).then_some(&picks.chunks));
+                }
+            }
+        }
+        format!(
+            "ruled out {} of {files} files and {} of {chunks} chunks",
+            files - kept_files,
+            chunks - kept_chunks
+        )
+    }
+}
+
+impl Guide for Narrowed {
+    fn tree(&self) -> &Tree {
+        &self.snapshot.tree
+    }
+
+    fn marks_below(&self, folder: FolderId) -> Marks {
+        if self.visits_all || self.picks.is_err() {
+            Marks::CANDIDATE
+        } else {
+            self.marks[folder.0 as usize]
+        }
+    }
+
+    fn may_match(&self, id: DocId) -> bool {
+        self.visits_all
+            || self
+                .picks
+                .as_ref()
+                .map_or(true, |all| contains(&all[id.segment as usize].docs, id.doc as usize))
+    }
+
+    fn stamp(&self, id: DocId) -> Stamp {
+        self.snapshot.stamp(id)
+    }
+
+    fn searched_len(&self, id: DocId) -> u64 {
+        let doc = self.snapshot.doc(id);
+        match doc.traits {
+            traits if traits & EARLY_NUL != 0 => 0,
+            traits if traits & UTF8_MARK != 0 && self.strips_mark => {
+                doc.stamp.size.saturating_sub(3)
+            }
+            _ => doc.stamp.size,
+        }
+    }
+
+    fn regions(&self, id: DocId) -> Option<Vec<Region>> {
+        let picks = &self.picks.as_ref().ok()?[id.segment as usize];
+        let (segment, doc) = (&self.snapshot.volume(id).segment, self.snapshot.doc(id));
+        if doc.traits & (self.forcing | UTF8_MARK | EARLY_NUL | LATE_NUL) != 0 {
+            return None;
+        } else if !contains(&picks.docs, id.doc as usize) {
+            return Some(Vec::new());
+        } else if picks.chunks.is_empty() || segment.chunks_in(doc, None) == 1 {
+            return None;
+        }
+        Some(segment.regions(doc, &picks.chunks))
+            .filter(|regions| regions[0].end - regions[0].start < doc.stamp.size)
+    }
+
+    fn report_drift(&self) {
+        (self.on_drift)();
+    }
+}

@@ -1,0 +1,162 @@
+//! From a regex to a plan.
+//!
+//! Each part of the regex is summed up by the strings that its matches start with, those that they
+//! end with, and a plan for what lies between. Neighbouring parts join their ends while that gives
+//! few strings, which is what keeps the grams that cross a class, an option or a group.
+
+use regex_syntax::hir::{Class, Hir, HirKind};
+
+use super::Plan;
+use crate::matcher::is_blank;
+
+const MAX_STRINGS: usize = 16;
+const MAX_LEN: usize = 64;
+/// A class with more members than this has too many even when its cases are merged.
+const MAX_CLASS: usize = 40;
+
+/// In lower case, with no white space but line ends.
+type Strings = Vec<Vec<u8>>;
+
+#[derive(Clone)]
+struct Facts {
+    heads: Strings,
+    /// The plan for the middle, and the tails. `None` if `heads` are the whole matches.
+    rest: Option<(Plan, Strings)>,
+}
+
+pub(super) fn plan(hir: &Hir) -> Plan {
+    Facts::of(hir).into_plan()
+}
+
+fn tidy(mut strings: Strings) -> Strings {
+    for string in &mut strings {
+        string.make_ascii_lowercase();
+        string.retain(|&byte| byte == b'\n' || !is_blank(byte));
+    }
+    strings.sort_unstable();
+    strings.dedup();
+    strings
+}
+
+fn one_of(strings: &Strings) -> Plan {
+    Plan::any(strings.iter().map(|string| Plan::text(string)))
+}
+
+impl Facts {
+    fn exactly(strings: Strings) -> Self {
+        Self { heads: tidy(strings), rest: None }
+    }
+
+    fn empty() -> Self {
+        Self::exactly(vec![Vec::new()])
+    }
+
+    fn within(plan: Plan) -> Self {
+        Self { heads: vec![Vec::new()], rest: Some((plan, vec![Vec::new()])) }
+    }
+
+    fn of(hir: &Hir) -> Self {
+        match hir.kind() {
+            HirKind::Empty | HirKind::Look(_) => Self::empty(),
+            HirKind::Literal(literal) => Self::exactly(vec![literal.0.to_vec()]),
+            HirKind::Class(class) => Self::class(class),
+            HirKind::Capture(capture) => Self::of(&capture.sub),
+            HirKind::Concat(parts) => parts.iter().map(Self::of).fold(Self::empty(), Self::then),
+            HirKind::Alternation(parts) => Self::either(parts.iter().map(Self::of).collect()),
+            HirKind::Repetition(repetition) => {
+                Self::of(&repetition.sub).repeated(repetition.min, repetition.max)
+            }
+        }
+    }
+
+    fn class(class: &Class) -> Self {
+        let members: Strings = match class {
+            // Files that have these two are searched whatever the plan says.
+            Class::Unicode(class) => (class.iter().flat_map(|range| range.start()..=range.end()))
+                .filter(|c| !matches!(c, '\u{212a}' | '\u{17f}'))
+                .map(|c| c.to_string().into_bytes())
+                .take(MAX_CLASS + 1)
+                .collect(),
+            Class::Bytes(class) => class
+                .iter()
+                .flat_map(|range| range.start()..=range.end())
+                .map(|byte| vec![byte])
+                .collect(),
+        };
+        let facts = (members.len() <= MAX_CLASS).then(|| Self::exactly(members));
+        facts
+            .filter(|facts| facts.heads.len() <= MAX_STRINGS)
+            .unwrap_or_else(|| Self::within(Plan::ANYTHING))
+    }
+
+    fn into_plan(self) -> Plan {
+        match self.rest {
+            None => one_of(&self.heads),
+            Some((middle, tails)) => Plan::all([one_of(&self.heads), middle, one_of(&tails)]),
+        }
+    }
+
+    /// The heads, the middle and the tails, with nothing said of how they join.
+    fn loosened(self) -> (Strings, Plan, Strings) {
+        let (middle, tails) = self.rest.unwrap_or_else(|| (Plan::ANYTHING, self.heads.clone()));
+        (self.heads, middle, tails)
+    }
+
+    fn then(self, next: Self) -> Self {
+        let tails = self.rest.as_ref().map_or(&self.heads, |(_, tails)| tails);
+        if tails.len() * next.heads.len() > MAX_STRINGS
+            || tails.iter().any(|tail| tail.len() > MAX_LEN)
+        {
+            let ((heads, before, tails), (next_heads, after, next_tails)) =
+                (self.loosened(), next.loosened());
+            return Self {
+                heads,
+                rest: Some((
+                    Plan::all([before, one_of(&tails), one_of(&next_heads), after]),
+                    next_tails,
+                )),
+            };
+        }
+        let joined = tidy(
+            tails
+                .iter()
+                .flat_map(|tail| next.heads.iter().map(move |head| [&tail[..], head].concat()))
+                .collect(),
+        );
+        match (self.rest, next.rest) {
+            (None, rest) => Self { heads: joined, rest },
+            (Some((before, _)), None) => Self { heads: self.heads, rest: Some((before, joined)) },
+            (Some((before, _)), Some((after, tails))) => Self {
+                heads: self.heads,
+                rest: Some((Plan::all([before, one_of(&joined), after]), tails)),
+            },
+        }
+    }
+
+    fn either(parts: Vec<Self>) -> Self {
+        let count: usize = parts.iter().map(|part| part.heads.len()).sum();
+        if count <= MAX_STRINGS && parts.iter().all(|part| part.rest.is_none()) {
+            return Self::exactly(parts.into_iter().flat_map(|part| part.heads).collect());
+        }
+        Self::within(Plan::any(parts.into_iter().map(Self::into_plan)))
+    }
+
+    fn repeated(self, min: u32, max: Option<u32>) -> Self {
+        let is_exact = self.rest.is_none();
+        match (min, max) {
+            _ if is_exact && self.heads == [Vec::<u8>::new()] => self,
+            (0, Some(1)) => Self::either(vec![self, Self::empty()]),
+            (0, _) => Self::within(Plan::ANYTHING),
+            _ => {
+                // Every match starts with this many copies, and ends with as many.
+                let copies = if is_exact { min.min(4) } else { 1 };
+                let run = (1..copies).fold(self.clone(), |run, _| run.then(self.clone()));
+                if max == Some(copies) {
+                    return run;
+                }
+                let (heads, middle, tails) = run.loosened();
+                Self { heads, rest: Some((middle, tails)) }
+            }
+        }
+    }
+}

@@ -1,0 +1,331 @@
+//! Query plans: what text a match cannot do without.
+//!
+//! A plan may let through text that does not match. It must never turn away text that does.
+
+mod facts;
+mod pcre;
+
+use regex_syntax::ParserBuilder;
+
+use super::grams::{self, SHORTEST};
+use crate::matcher::{Case, Matcher, PatternList, Shape};
+
+/// Testing more alternatives than this costs more than reading the files.
+const MAX_ALTERNATIVES: usize = 2048;
+const MAX_REGEX: usize = 64 << 10;
+/// More grams than this from one piece of text rule out nothing more.
+const MAX_GRAMS: usize = 48;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Plan {
+    /// All of these lie in one chunk.
+    Grams(Vec<u64>),
+    /// An empty one holds of any text.
+    All(Vec<Plan>),
+    /// An empty one holds of none.
+    Any(Vec<Plan>),
+}
+
+impl Plan {
+    pub(super) const ANYTHING: Self = Self::All(Vec::new());
+
+    fn all(parts: impl IntoIterator<Item = Self>) -> Self {
+        let mut flat = Vec::new();
+        for part in parts {
+            match part {
+                Self::All(inner) if flat.is_empty() => flat = inner,
+                Self::All(inner) => flat.extend(inner),
+                part if flat.last() == Some(&part) => {}
+                part => flat.push(part),
+            }
+        }
+        if flat.len() == 1 { flat.remove(0) } else { Self::All(flat) }
+    }
+
+    fn any(parts: impl IntoIterator<Item = Self>) -> Self {
+        let mut parts: Vec<Self> = parts.into_iter().collect();
+        parts.dedup();
+        if parts.contains(&Self::ANYTHING) {
+            Self::ANYTHING
+        } else if parts.len() == 1 {
+            parts.remove(0)
+        } else {
+            Self::Any(parts)
+        }
+    }
+
+    /// For normalised text that lies in one chunk.
+    fn solid(text: &[u8]) -> Self {
+        if text.len() < SHORTEST {
+            return Self::ANYTHING;
+        }
+        let grams: Vec<u64> = grams::of(text).collect();
+        // Neighbouring grams tend to occur together, so the first few are taken far apart.
+        let spread = (0..3).flat_map(|phase| grams.iter().skip(phase).step_by(3));
+        Self::Grams(spread.step_by(grams.len().div_ceil(MAX_GRAMS)).copied().collect())
+    }
+
+    /// Chunks are cut at line ends only.
+    fn text(text: &[u8]) -> Self {
+        Self::all(text.split(|&byte| byte == b'\n').map(|line| {
+            let mut solid = Vec::new();
+            grams::normalize(line, &mut solid);
+            Self::solid(&solid)
+        }))
+    }
+
+    /// A snippet may be cut anywhere. But a piece of at most `min_solid` bytes is cut at most
+    /// once, which leaves one of its halves whole.
+    fn snippet(text: &[u8], min_solid: usize) -> Self {
+        let mut solid = Vec::new();
+        grams::normalize(text, &mut solid);
+        let pieces = solid.chunks(min_solid.clamp(1, 96)).take(6);
+        Self::all(pieces.map(|piece| {
+            Self::any(<[&[u8]; 2]>::from(piece.split_at(piece.len() / 2)).map(Self::solid))
+        }))
+    }
+
+    fn regex(source: &str, unicode: bool, case: Case) -> Self {
+        let plan = |ignores_case: bool| {
+            let mut parser = ParserBuilder::new()
+                .utf8(false)
+                .multi_line(true)
+                .unicode(unicode)
+                .case_insensitive(ignores_case)
+                .build();
+            parser.parse(source).map_or(Self::ANYTHING, |hir| facts::plan(&hir))
+        };
+        match case {
+            _ if source.len() > MAX_REGEX => Self::ANYTHING,
+            Case::Smart => Self::any([plan(false), plan(true)]),
+            case => plan(case == Case::Insensitive),
+        }
+    }
+
+    /// The plan holds of text that has no Kelvin sign and no long s.
+    pub(super) fn of(matcher: &Matcher, min_solid: usize) -> Self {
+        let syntax = &matcher.syntax;
+        let escaped = |pattern: &str| Some(regex_syntax::escape(pattern));
+        let (source, case) = match matcher.shape() {
+            Shape::Literals(literals) if literals.patterns().len() > MAX_ALTERNATIVES => {
+                return Self::ANYTHING;
+            }
+            Shape::Literals(literals)
+                if literals.folds_unicode() && !literals.patterns().bytes().is_ascii() =>
+            {
+                (alternation(literals.patterns(), escaped), Case::Insensitive)
+            }
+            Shape::Literals(literals) => {
+                return Self::any(literals.patterns().iter().map(Self::text));
+            }
+            Shape::Snippet(solid) => {
+                let is_variable = |byte: &u8| solid.folds_unicode() && !byte.is_ascii();
+                let plan = |text: &[u8]| {
+                    Self::all(
+                        text.split(is_variable).take(8).map(|part| Self::snippet(part, min_solid)),
+                    )
+                };
+                return Self::any(solid.patterns().iter().map(plan));
+            }
+            Shape::Regex(sources) | Shape::Pcre2(sources) if syntax.fixed => {
+                (alternation(sources, escaped), syntax.case)
+            }
+            Shape::Regex(sources) => {
+                (alternation(sources, |source| Some(source.into())), syntax.case)
+            }
+            Shape::Pcre2(sources) => (
+                alternation(sources, |source| pcre::loosen(source, syntax.unicode)),
+                Case::Insensitive,
+            ),
+        };
+        let plan =
+            source.map_or(Self::ANYTHING, |source| Self::regex(&source, syntax.unicode, case));
+        if plan.size() > 2 * MAX_ALTERNATIVES { Self::ANYTHING } else { plan }
+    }
+
+    fn size(&self) -> usize {
+        match self {
+            Self::Grams(_) => 1,
+            Self::All(parts) | Self::Any(parts) => parts.iter().map(Self::size).sum(),
+        }
+    }
+
+    /// Takes out of `set` what the plan does not hold of. `require` does so for one piece of text.
+    pub(super) fn narrow(&self, set: &mut [u64], require: &impl Fn(&[u64], &mut [u64])) {
+        match self {
+            Self::Grams(grams) => require(grams, set),
+            Self::All(parts) => parts.iter().for_each(|part| part.narrow(set, require)),
+            Self::Any(parts) => {
+                let (before, mut trial) = (set.to_vec(), set.to_vec());
+                set.fill(0);
+                for part in parts {
+                    trial.copy_from_slice(&before);
+                    part.narrow(&mut trial, require);
+                    set.iter_mut().zip(&trial).for_each(|(word, more)| *word |= more);
+                }
+            }
+        }
+    }
+}
+
+/// The patterns as one regex, joined as the engines join them.
+fn alternation(patterns: &PatternList, convert: impl Fn(&str) -> Option<String>) -> Option<String> {
+    (patterns.bytes().len() <= MAX_REGEX).then_some(())?;
+    let group = |pattern: &[u8]| Some(format!("(?:{})", convert(str::from_utf8(pattern).ok()?)?));
+    Some(patterns.iter().map(group).collect::<Option<Vec<String>>>()?.join("|"))
+}
+
+/// If a regex matches some text, its plan holds of that text's grams. The first byte picks the
+/// options, and the first line of the rest is the regex.
+#[cfg(any(test, fuzzing))]
+pub fn fuzz(bytes: &[u8]) -> bool {
+    use crate::fingerprint::{Fingerprinter, Scheme};
+    use crate::matcher::{Dialect, Syntax};
+    use bstr::ByteSlice;
+
+    let Some(((pattern, text), options)) =
+        bytes.get(1..).and_then(|rest| rest.split_once_str("\n")).zip(bytes.first())
+    else {
+        return false;
+    };
+    let syntax = Syntax {
+        case: [Case::Sensitive, Case::Sensitive, Case::Insensitive, Case::Smart]
+            [usize::from(options & 3)],
+        unicode: options & 4 == 0,
+        multi_line: options & 8 != 0,
+        dialect: if options & 16 == 0 { Dialect::Default } else { Dialect::Pcre2 },
+        size_limit: Some(1 << 20),
+        ..Syntax::default()
+    };
+    let mut patterns = PatternList::default();
+    let built = patterns
+        .push(pattern)
+        .and_then(|()| Matcher::new(patterns, syntax, &Fingerprinter::from_seed(Scheme::Prime, 1)));
+    let Some(matcher) = built.ok().filter(|_| pattern.is_utf8()) else { return false };
+    let plan = Plan::of(&matcher, 0);
+    if text.contains_str("\u{212a}")
+        || text.contains_str("\u{17f}")
+        || !matcher.is_found(text).unwrap_or(false)
+    {
+        return false;
+    }
+    let mut solid = Vec::new();
+    grams::normalize(text, &mut solid);
+    let present: Vec<u64> = grams::of(&solid).collect();
+    let mut set = [1];
+    plan.narrow(&mut set, &|grams, set| {
+        set[0] &= u64::from(grams.iter().all(|gram| present.contains(gram)))
+    });
+    assert_eq!(
+        set,
+        [1],
+        "options {options}: the plan for {:?} drops {:?}",
+        pattern.as_bstr(),
+        text.as_bstr()
+    );
+    plan != Plan::ANYTHING
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng, rngs::StdRng};
+
+    use super::*;
+
+    /// A regex, and some text that is likely to match it.
+    fn sample(rng: &mut StdRng, depth: usize) -> (String, String) {
+        const ATOMS: &[(&str, &str)] = &[
+            ("abc", "abc"),
+            ("Bca", "Bca"),
+            ("b", "B"),
+            ("ks", "KS"),
+            ("é", "é"),
+            ("σÉ", "ςé"),
+            (" ", " "),
+            ("a\\tb", "a\tb"),
+            ("\\x61", "a"),
+            ("\\.", "."),
+            ("[ab]", "b"),
+            ("[^a]", "c"),
+            ("[ \\t]", "\t"),
+            ("\\w", "é"),
+            ("\\s", " "),
+            (".", "x"),
+            ("\\b", ""),
+            ("$", ""),
+            ("\\n", "\n"),
+            ("(?i:cab)", "CAB"),
+            ("(?-u:\\xc3\\xa9)", "é"),
+            ("(?=abc)", ""),
+            ("(?!bca)", ""),
+            ("(?<=abc)", ""),
+            ("\\1", "abc"),
+            ("[]a]", "]"),
+            ("[^\\x00-`b-\\x{10ffff}]", "a"),
+            ("(?x) a b c", "abc"),
+            ("\\Kcab", "cab"),
+        ];
+        let mut parts = |count: usize| -> Vec<(String, String)> {
+            (0..count).map(|_| sample(rng, depth - 1)).collect()
+        };
+        let kind = if depth == 0 { 9 } else { parts(1)[0].0.len() % 7 };
+        match kind {
+            0..3 => parts(3).into_iter().unzip(),
+            3 => {
+                let (sources, texts): (Vec<_>, Vec<_>) = parts(3).into_iter().unzip();
+                (format!("({})", sources.join("|")), texts[rng.random_range(0..3)].clone())
+            }
+            4 | 5 => {
+                let (source, text) = sample(rng, depth - 1);
+                let counts = [
+                    ("?", 0, 1),
+                    ("*", 0, 2),
+                    ("+", 1, 3),
+                    ("{2}", 2, 2),
+                    ("{2,4}", 2, 4),
+                    ("{5,}", 5, 6),
+                    ("+?", 1, 2),
+                    ("{0}", 0, 0),
+                ];
+                let (suffix, least, most) = counts[rng.random_range(0..counts.len())];
+                (format!("(?:{source}){suffix}"), text.repeat(rng.random_range(least..=most)))
+            }
+            _ => {
+                let (source, text) = ATOMS[rng.random_range(0..ATOMS.len())];
+                (source.into(), text.into())
+            }
+        }
+    }
+
+    #[test]
+    fn a_plan_never_drops_a_match() {
+        let mut rng = StdRng::seed_from_u64(6);
+        let mut narrowed = 0;
+        for _ in 0..12_000 {
+            let (source, text) = sample(&mut rng, 3);
+            let options = rng.random_range(0..32u8);
+            narrowed += usize::from(fuzz(
+                &[&[options], source.as_bytes(), b"\n", text.as_bytes()].concat(),
+            ));
+        }
+        assert!(narrowed > 500, "only {narrowed} plans were put to the test");
+    }
+
+    #[test]
+    fn everyday_regexes_are_narrowed() {
+        for source in [
+            r"[A-Z]+_SUSPEND\b",
+            r"fn \w+_(open|close)\(",
+            "colou?r",
+            r"(foo|bar)+\s*baz",
+            "(?i)привет",
+        ] {
+            assert_ne!(Plan::regex(source, true, Case::Smart), Plan::ANYTHING, "{source}");
+        }
+        let lookahead = pcre::loosen(r"^(?=.*first)(?=.*\bsecond)", true).unwrap();
+        assert_eq!(
+            Plan::regex(&lookahead, true, Case::Insensitive),
+            Plan::all([Plan::text(b"first"), Plan::text(b"second")])
+        );
+    }
+}

@@ -1,0 +1,316 @@
+//! An immutable set of documents, with their signatures stored for fast intersection.
+//!
+//! Signatures of one width form a class, which is stored transposed: row r holds bit r of each. A
+//! query ANDs one short row for each gram. `docs/architecture.md` gives the file's layout.
+
+use std::ops::{Deref, Range};
+
+use anyhow::{Context, Result, ensure};
+
+use super::document::{Document, Recipe};
+use super::grams::{self, WIDTHS};
+use crate::walk::{Region, Stamp};
+
+const MAGIC: &[u8; 8] = b"karp-seg";
+const VERSION: u32 = 1;
+/// The magic, the version, and the checksum of everything after them.
+const PREAMBLE: usize = 16;
+/// Rows are read a word at a time, so the last needs bytes after it.
+const PADDING: usize = 8;
+
+/// A mapped file, or memory.
+pub(super) type Bytes = Box<dyn Deref<Target = [u8]> + Send + Sync>;
+
+#[derive(Clone, Copy)]
+pub(super) struct Doc {
+    pub(super) stamp: Stamp,
+    pub(super) key: u32,
+    pub(super) traits: u32,
+    first_chunk: u32,
+    chunk_count: u32,
+}
+
+#[derive(Clone, Copy)]
+struct Chunk {
+    start: u32,
+    lines: u32,
+    /// Its place in a set of the segment's chunks.
+    bit: u32,
+}
+
+struct Class {
+    words: usize,
+    count: usize,
+    /// Where its rows start in the file, and its part of a set of chunks.
+    rows_at: usize,
+    span: Range<usize>,
+}
+
+pub(crate) struct Segment {
+    pub(super) bytes: Bytes,
+    multiplier: u64,
+    pub(super) min_solid: usize,
+    pub(super) docs: Vec<Doc>,
+    /// The documents that have any traits.
+    pub(super) unusual: Vec<u32>,
+    chunks: Vec<Chunk>,
+    classes: Vec<Class>,
+    /// For each bit of a set of chunks.
+    doc_of: Vec<u32>,
+}
+
+/// The bytes of a segment that holds `documents`.
+pub(crate) fn encode(recipe: Recipe, documents: &[Document]) -> Vec<u8> {
+    let mut members: [Vec<&[u64]>; WIDTHS.len()] = Default::default();
+    let mut out =
+        [&MAGIC[..], &VERSION.to_le_bytes(), &[0; 4], &recipe.multiplier.to_le_bytes()].concat();
+    out.extend(
+        [recipe.min_solid() as u32, documents.len() as u32].map(u32::to_le_bytes).as_flattened(),
+    );
+    for Document { key, stamp, traits, chunks, signatures } in documents {
+        out.extend(
+            [stamp.inode, stamp.size, stamp.mtime as u64, stamp.ctime as u64]
+                .map(u64::to_le_bytes)
+                .as_flattened(),
+        );
+        out.extend([*key, *traits, chunks.len() as u32].map(u32::to_le_bytes).as_flattened());
+        let mut rest = &signatures[..];
+        for chunk in chunks {
+            out.extend([chunk.start, chunk.lines].map(u32::to_le_bytes).as_flattened());
+            out.push(chunk.class);
+            let signature;
+            (signature, rest) = rest.split_at(WIDTHS[usize::from(chunk.class)]);
+            members[usize::from(chunk.class)].push(signature);
+        }
+    }
+    let sizes = members.iter().zip(WIDTHS).map(|(members, words)| rows_len(members.len(), words));
+    out.reserve_exact(sizes.sum::<usize>() + PADDING);
+    for (members, words) in members.iter().zip(WIDTHS) {
+        let start = out.len();
+        out.resize(start + rows_len(members.len(), words), 0);
+        write_rows(members, words, &mut out[start..]);
+    }
+    out.extend([0; PADDING]);
+    let checksum = crc32fast::hash(&out[PREAMBLE..]);
+    out[PREAMBLE - 4..PREAMBLE].copy_from_slice(&checksum.to_le_bytes());
+    out
+}
+
+fn rows_len(count: usize, words: usize) -> usize {
+    count.div_ceil(8) * words * 64
+}
+
+fn write_rows(signatures: &[&[u64]], words: usize, rows: &mut [u8]) {
+    let row_len = signatures.len().div_ceil(8);
+    for word in 0..words {
+        for (group, members) in signatures.chunks(64).enumerate() {
+            let mut square: [u64; 64] = std::array::from_fn(|member| {
+                members.get(member).map_or(0, |signature| signature[word])
+            });
+            transpose(&mut square);
+            let len = members.len().div_ceil(8);
+            for (bit, column) in square.iter().enumerate() {
+                rows[(word * 64 + bit) * row_len + group * 8..][..len]
+                    .copy_from_slice(&column.to_le_bytes()[..len]);
+            }
+        }
+    }
+}
+
+/// Transposes a matrix of bits by swapping ever smaller blocks across its diagonal.
+fn transpose(square: &mut [u64; 64]) {
+    for step in [32, 16, 8, 4, 2, 1] {
+        let low = u64::MAX / ((1 << step) + 1);
+        for upper in (0..64).filter(|row| row & step == 0) {
+            let differing = (square[upper] >> step ^ square[upper + step]) & low;
+            square[upper] ^= differing << step;
+            square[upper + step] ^= differing;
+        }
+    }
+}
+
+struct Fields<'a>(&'a [u8]);
+
+impl Fields<'_> {
+    fn take<const N: usize>(&mut self) -> Result<[u8; N]> {
+        let (field, rest) = self.0.split_first_chunk().context("it is cut short")?;
+        self.0 = rest;
+        Ok(*field)
+    }
+
+    fn u32(&mut self) -> Result<u32> {
+        self.take().map(u32::from_le_bytes)
+    }
+
+    fn u64(&mut self) -> Result<u64> {
+        self.take().map(u64::from_le_bytes)
+    }
+}
+
+impl Segment {
+    /// Checks everything that a query will rely on.
+    pub(super) fn parse(bytes: Bytes) -> Result<Self> {
+        let mut fields = Fields(&bytes);
+        ensure!(&fields.take()? == MAGIC, "it is not a segment");
+        let version = fields.u32()?;
+        ensure!(
+            version == VERSION,
+            "it has format version {version}, and this karpd reads {VERSION}"
+        );
+        ensure!(fields.u32()? == crc32fast::hash(fields.0), "its checksum is wrong");
+        let (multiplier, min_solid) = (fields.u64()?, fields.u32()? as usize);
+        let (mut docs, mut chunks) = (Vec::new(), Vec::<Chunk>::new());
+        let mut members: [Vec<(u32, usize)>; WIDTHS.len()] = Default::default();
+        for doc in 0..fields.u32()? {
+            let stamp = Stamp {
+                inode: fields.u64()?,
+                size: fields.u64()?,
+                mtime: fields.u64()? as i64,
+                ctime: fields.u64()? as i64,
+            };
+            let (key, traits, chunk_count) = (fields.u32()?, fields.u32()?, fields.u32()?);
+            docs.push(Doc { stamp, key, traits, first_chunk: chunks.len() as u32, chunk_count });
+            let mut floor = 0;
+            for _ in 0..chunk_count {
+                let (start, lines, [class]) = (fields.u32()?, fields.u32()?, fields.take()?);
+                ensure!((floor..stamp.size).contains(&start.into()), "a chunk is out of place");
+                floor = u64::from(start) + 1;
+                members
+                    .get_mut(usize::from(class))
+                    .context("a chunk has no class")?
+                    .push((doc, chunks.len()));
+                chunks.push(Chunk { start, lines, bit: 0 });
+            }
+        }
+        let mut rows_at = bytes.len() - fields.0.len();
+        let (mut classes, mut doc_of) = (Vec::new(), Vec::new());
+        for (members, words) in
+            members.iter().zip(WIDTHS).filter(|(members, _)| !members.is_empty())
+        {
+            let first = doc_of.len() / 64;
+            for &(doc, chunk) in members {
+                chunks[chunk].bit = doc_of.len() as u32;
+                doc_of.push(doc);
+            }
+            doc_of.resize(doc_of.len().next_multiple_of(64), 0);
+            classes.push(Class {
+                words,
+                count: members.len(),
+                rows_at,
+                span: first..doc_of.len() / 64,
+            });
+            rows_at += rows_len(members.len(), words);
+        }
+        ensure!(rows_at + PADDING == bytes.len(), "its length is wrong");
+        let unusual =
+            (0..).zip(&docs).filter(|(_, doc)| doc.traits != 0).map(|(id, _)| id).collect();
+        docs.shrink_to_fit();
+        chunks.shrink_to_fit();
+        doc_of.shrink_to_fit();
+        Ok(Self { bytes, multiplier, min_solid, docs, unusual, chunks, classes, doc_of })
+    }
+
+    /// The set of all chunks.
+    pub(super) fn every_chunk(&self) -> Vec<u64> {
+        let mut set = vec![u64::MAX; self.doc_of.len() / 64];
+        for class in self.classes.iter().filter(|class| class.count % 64 != 0) {
+            set[class.span.end - 1] = (1 << (class.count % 64)) - 1;
+        }
+        set
+    }
+
+    /// Takes out of `set` the chunks that lack any of `grams`.
+    pub(super) fn require(&self, grams: &[u64], set: &mut [u64]) {
+        for class in &self.classes {
+            let (set, row_len) = (&mut set[class.span.clone()], class.count.div_ceil(8));
+            let mut left = set.iter().fold(0, |left, word| left | word);
+            // Rows are taken a few at a time, so that their cache misses overlap.
+            for grams in grams.chunks(4) {
+                if left == 0 {
+                    break;
+                }
+                for &gram in grams {
+                    let row = grams::bit(grams::slot(gram, self.multiplier), class.words);
+                    let (row, _) =
+                        self.bytes[class.rows_at + row * row_len..][..set.len() * 8].as_chunks();
+                    set.iter_mut()
+                        .zip(row)
+                        .for_each(|(word, bytes)| *word &= u64::from_le_bytes(*bytes));
+                }
+                left = set.iter().fold(0, |left, word| left | word);
+            }
+        }
+    }
+
+    /// The set of the documents that have a chunk in `chunks`.
+    pub(super) fn docs_of(&self, chunks: &[u64]) -> Vec<u64> {
+        let mut docs = vec![0; self.docs.len().div_ceil(64)];
+        members(chunks).for_each(|bit| insert(&mut docs, self.doc_of[bit] as usize));
+        docs
+    }
+
+    fn chunks(&self, doc: &Doc) -> &[Chunk] {
+        &self.chunks[doc.first_chunk as usize..][..doc.chunk_count as usize]
+    }
+
+    /// The number of a document's chunks, or of those of them in `set`.
+    pub(super) fn chunks_in(&self, doc: &Doc, set: Option<&[u64]>) -> usize {
+        let chunks = self.chunks(doc);
+        set.map_or(chunks.len(), |set| {
+            chunks.iter().filter(|chunk| contains(set, chunk.bit as usize)).count()
+        })
+    }
+
+    /// The parts of a document that `set` holds, with neighbours joined.
+    pub(super) fn regions(&self, doc: &Doc, set: &[u64]) -> Vec<Region> {
+        let chunks = self.chunks(doc);
+        let mut regions: Vec<Region> = Vec::new();
+        for (index, chunk) in
+            chunks.iter().enumerate().filter(|(_, chunk)| contains(set, chunk.bit as usize))
+        {
+            let (start, end) = (
+                chunk.start.into(),
+                chunks.get(index + 1).map_or(doc.stamp.size, |next| next.start.into()),
+            );
+            match regions.last_mut().filter(|last| last.end == start) {
+                Some(last) => last.end = end,
+                None => regions.push(Region { start, end, line: u64::from(chunk.lines) + 1 }),
+            }
+        }
+        regions
+    }
+}
+
+#[inline]
+pub(super) fn contains(set: &[u64], member: usize) -> bool {
+    set[member / 64] >> (member % 64) & 1 == 1
+}
+
+#[inline]
+pub(super) fn insert(set: &mut [u64], member: usize) {
+    set[member / 64] |= 1 << (member % 64);
+}
+
+pub(super) fn members(set: &[u64]) -> impl Iterator<Item = usize> {
+    set.iter().enumerate().flat_map(|(index, &word)| {
+        let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
+        rests
+            .take_while(|&rest| rest != 0)
+            .map(move |rest| index * 64 + rest.trailing_zeros() as usize)
+    })
+}
+
+/// Whatever follows a valid preamble, reading it and querying what it holds must not panic.
+#[cfg(any(test, fuzzing))]
+pub fn fuzz(body: &[u8]) {
+    let bytes =
+        [&MAGIC[..], &VERSION.to_le_bytes(), &crc32fast::hash(body).to_le_bytes(), body].concat();
+    if let Ok(segment) = Segment::parse(Box::new(bytes)) {
+        let mut set = segment.every_chunk();
+        assert_eq!(members(&set).count(), segment.chunks.len());
+        segment.require(&[1, 77, 1 << 32], &mut set);
+        for doc in members(&segment.docs_of(&set)).map(|doc| &segment.docs[doc]) {
+            assert!(segment.regions(doc, &set).iter().all(|region| region.start < region.end));
+        }
+    }
+}

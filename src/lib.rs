@@ -1,0 +1,81 @@
+//! Karp-Rabin string search: the library under the `karp`, `karpd` and `karpc` programs.
+//!
+//! [`Finder`] finds a pattern in any bytes, exactly, in expected O(n + m) time. It rests on the
+//! randomised fingerprints of [`fingerprint`].
+//!
+//! ```
+//! let finder = karp::Finder::new(b"be");
+//! assert_eq!(finder.shifts(b"to be or not to be").collect::<Vec<_>>(), [3, 16]);
+//! ```
+//!
+//! Searching trees is the programs' job. Other software reaches it by running `karp --json`, or
+//! through the daemon's socket protocol.
+
+#[cfg(not(target_os = "linux"))]
+compile_error!("karp runs on Linux only: its promise of freshness rests on inotify");
+
+pub mod fingerprint;
+
+mod cli;
+mod client;
+mod config;
+mod daemon;
+mod index;
+mod live;
+mod log;
+mod manual;
+mod matcher;
+mod memory;
+mod print;
+mod protocol;
+mod root;
+mod scan;
+mod sync;
+#[cfg(test)]
+mod testing;
+mod text;
+mod walk;
+mod watch;
+
+pub use matcher::{Finder, Shifts};
+
+/// The `main` of each program.
+pub mod programs {
+    use std::process::ExitCode;
+
+    use crate::client::Console;
+    use crate::config::{Caller, command_line};
+
+    fn main(
+        default_name: &str,
+        run: impl FnOnce(String, Vec<std::ffi::OsString>, &mut Console) -> anyhow::Result<u8>,
+    ) -> ExitCode {
+        let (name, args) = command_line(default_name);
+        let mut console = Console::new(&name);
+        let result = run(name, args, &mut console);
+        console.conclude(result)
+    }
+
+    /// Runs `karp` with this process's arguments.
+    pub fn karp() -> ExitCode {
+        main("karp", |name, args, console| crate::cli::run(&Caller::current(name, args), console))
+    }
+
+    /// Runs `karpd` with this process's arguments.
+    pub fn karpd() -> ExitCode {
+        main("karpd", |_, args, console| crate::daemon::run(args, console))
+    }
+
+    /// Runs `karpc` with this process's arguments.
+    pub fn karpc() -> ExitCode {
+        main("karpc", crate::client::run)
+    }
+}
+
+/// The targets of `cargo fuzz`, which exist in no other build.
+#[cfg(fuzzing)]
+pub mod fuzz {
+    pub use crate::index::plan::fuzz as planner;
+    pub use crate::index::segment::fuzz as segment;
+    pub use crate::protocol::fuzz as protocol;
+}

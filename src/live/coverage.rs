@@ -1,0 +1,166 @@
+//! What a live query's answer depends on, and how it hears that any of that has changed.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::fs;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use super::focus::Focus;
+use crate::sync::lock;
+use crate::walk::{Observer, RULE_NAMES, Stamp, as_bytes, as_path};
+use crate::watch::{Hub, Lease, Refusal};
+
+/// Enough of a path's state to tell that it has changed. A folder's own times do not count.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Sighting {
+    Absent,
+    Folder(u64, u64),
+    File(Stamp),
+}
+
+impl Sighting {
+    fn of(path: &Path) -> Self {
+        match fs::metadata(path) {
+            Ok(metadata) if metadata.is_dir() => Self::Folder(metadata.dev(), metadata.ino()),
+            Ok(metadata) => Self::File(Stamp::from(&metadata)),
+            Err(_) => Self::Absent,
+        }
+    }
+}
+
+pub(super) struct Coverage {
+    lease: Lease,
+    follows_links: bool,
+    /// From the caller's name for each folder to its real path, and why it is not watched, if so.
+    folders: BTreeMap<Vec<u8>, (PathBuf, Option<Refusal>)>,
+    /// From a real path to the caller's names for it.
+    names: HashMap<PathBuf, Vec<Vec<u8>>>,
+    /// The real paths of the files that the caller named.
+    named_files: Vec<(PathBuf, Vec<u8>)>,
+    /// Whether `names` is behind.
+    has_changed: bool,
+    /// Files outside the watched folders, which are polled.
+    outside: HashMap<PathBuf, Sighting>,
+}
+
+impl Coverage {
+    pub(super) fn new(hub: &Arc<Hub>, follows_links: bool) -> Self {
+        Self {
+            lease: Lease::new(hub),
+            folders: BTreeMap::new(),
+            names: HashMap::new(),
+            named_files: Vec::new(),
+            has_changed: true,
+            outside: HashMap::new(),
+            follows_links,
+        }
+    }
+
+    /// Starts afresh with the paths that the caller named, each absolute and as shown.
+    pub(super) fn note_starts(&mut self, starts: &[(PathBuf, Vec<u8>)]) {
+        self.outside.clear();
+        self.named_files.clear();
+        self.has_changed = true;
+        for (path, shown) in starts {
+            let file = path.canonicalize().ok().filter(|real| !real.is_dir());
+            if let Some((real, parent)) =
+                file.as_deref().and_then(|real| Some((real, real.parent()?)))
+            {
+                self.lease.watch(&[parent]);
+                self.named_files.push((real.into(), shown.clone()));
+            }
+            self.outside.insert(path.clone(), Sighting::of(path));
+        }
+    }
+
+    /// Forgets the folders that a walk is about to find again, if they are still there.
+    pub(super) fn forget(&mut self, focus: &Focus) {
+        self.has_changed |= !focus.extract(&mut self.folders).is_empty();
+    }
+
+    /// Lets go of folders that the walk did not find again. Returns those kept, if they changed.
+    pub(super) fn settle(&mut self) -> Option<BTreeSet<PathBuf>> {
+        std::mem::take(&mut self.has_changed).then_some(())?;
+        let before = std::mem::take(&mut self.names);
+        for (shown, (real, _)) in &self.folders {
+            self.names.entry(real.clone()).or_default().push(shown.clone());
+        }
+        for parent in self.named_files.iter().filter_map(|(real, _)| real.parent()) {
+            self.names.entry(parent.into()).or_default();
+        }
+        self.lease.release(
+            before.keys().filter(|real| !self.names.contains_key(*real)).map(PathBuf::as_path),
+        );
+        Some(self.names.keys().cloned().collect())
+    }
+
+    /// What must be searched again after events at `paths`.
+    pub(super) fn focus(&self, paths: &[PathBuf]) -> Focus {
+        let mut focus = Focus::default();
+        for path in paths {
+            self.named_files
+                .iter()
+                .filter(|(real, _)| real == path)
+                .for_each(|(_, shown)| focus.add(shown));
+            let name = path.file_name().map_or(&[][..], |name| as_bytes(name.as_ref()));
+            let name = if RULE_NAMES.contains(&name) { b"" } else { name };
+            let parents = path
+                .parent()
+                .and_then(|parent| self.names.get(parent))
+                .map_or(&[][..], Vec::as_slice);
+            parents.iter().for_each(|shown| focus.add(&[shown, name].concat()));
+            self.names.get(path).into_iter().flatten().for_each(|shown| focus.add(shown));
+            if parents.is_empty() && self.names.keys().any(|folder| folder.starts_with(path)) {
+                return Focus::everything();
+            }
+        }
+        focus
+    }
+
+    /// Whether anything that raises no event here has changed since it was last looked at.
+    pub(super) fn has_outside_change(&self) -> bool {
+        self.outside.iter().any(|(path, &seen)| Sighting::of(path) != seen)
+    }
+
+    /// The folders that must be searched again every so often.
+    pub(super) fn unwatched(&self) -> impl Iterator<Item = (&[u8], Refusal)> {
+        self.folders.iter().filter_map(|(shown, (_, refusal))| Some((&shown[..], (*refusal)?)))
+    }
+}
+
+/// One re-scan, as the walker sees it.
+pub(super) struct Pass {
+    pub(super) coverage: Arc<Mutex<Coverage>>,
+    pub(super) focus: Focus,
+}
+
+impl Observer for Pass {
+    fn enters(&self, path: &[u8], shown: &[u8]) {
+        let mut coverage = lock(&self.coverage);
+        // A folder that is only on the way to the focus is watched already.
+        if coverage.folders.contains_key(shown) {
+            return;
+        }
+        let plain = || as_path(path).components().collect::<PathBuf>();
+        let real = if coverage.follows_links {
+            as_path(path).canonicalize().unwrap_or_else(|_| plain())
+        } else {
+            plain()
+        };
+        let refusal = coverage.lease.watch(&[&real])[0];
+        if real != as_path(path) {
+            coverage.outside.insert(plain(), Sighting::of(as_path(path)));
+        }
+        coverage.folders.insert(shown.to_vec(), (real, refusal));
+        coverage.has_changed = true;
+    }
+
+    fn depends_on(&self, path: &Path) {
+        lock(&self.coverage).outside.entry(path.into()).or_insert_with(|| Sighting::of(path));
+    }
+
+    fn wants(&self, shown: &[u8]) -> bool {
+        self.focus.wants(shown)
+    }
+}

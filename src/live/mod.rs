@@ -1,0 +1,128 @@
+//! Live queries: a search that is kept up to date.
+//!
+//! An event does not edit the answer. It only says where to look: the ordinary walk runs again,
+//! confined to the changed paths, and its matches are compared with the last ones there. So
+//! renames, ignore rules and lost events need no logic of their own.
+
+mod changes;
+mod coverage;
+mod focus;
+mod ledger;
+
+use std::collections::HashSet;
+use std::io;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, Weak};
+use std::time::{Duration, Instant};
+
+use crate::scan::{Destination, Query, Search};
+use crate::sync::lock;
+use crate::walk::{Scope, as_path};
+use crate::watch::{Hub, Listener};
+use changes::{Batch, Changes};
+use coverage::{Coverage, Pass};
+use focus::Focus;
+use ledger::{Findings, Ledger};
+
+/// How often the files outside the watched folders are looked at.
+const POLL: Duration = Duration::from_millis(200);
+/// The least time between re-scans of the folders that cannot be watched.
+const SWEEP: Duration = Duration::from_secs(1);
+
+/// Made before the first search takes its snapshot of the index, so that no change falls between.
+pub(crate) struct Subscription {
+    hub: Arc<Hub>,
+    changes: Arc<Changes>,
+}
+
+impl Subscription {
+    pub(crate) fn new(hub: &Arc<Hub>) -> Self {
+        let changes = Arc::new(Changes::default());
+        changes.begin_walk();
+        hub.listen(Arc::downgrade(&changes) as Weak<dyn Listener>);
+        Self { hub: hub.clone(), changes }
+    }
+
+    /// Runs until the output has no reader, or `cancel` is set.
+    pub(crate) fn follow(
+        self,
+        query: Arc<Query>,
+        mut scope: Scope<'_>,
+        route: &[String],
+        destination: &mut dyn Destination,
+        cancel: Arc<AtomicBool>,
+    ) -> io::Result<u8> {
+        let coverage = Arc::new(Mutex::new(Coverage::new(&self.hub, scope.filters.follow)));
+        let absolute = |path: &[u8]| scope.caller.cwd.join(as_path(path));
+        let starts: Vec<(PathBuf, Vec<u8>)> = scope
+            .starts
+            .iter()
+            .map(|start| (absolute(start.openable()), start.path.clone()))
+            .collect();
+        let (mut ledger, mut told) = (Ledger::default(), HashSet::new());
+        let (mut focus, mut route) = (Focus::everything(), Some(route));
+        let mut sweep_at = Instant::now() + SWEEP;
+        loop {
+            let began = Instant::now();
+            self.changes.begin_walk();
+            if focus.is_everything() {
+                lock(&coverage).note_starts(&starts);
+            }
+            lock(&coverage).forget(&focus);
+            let pass = Arc::new(Pass { coverage: coverage.clone(), focus });
+            let mut findings = Findings::new(&mut told, destination);
+            let mut search = Search::new(
+                query.clone(),
+                Scope { observer: Some(pass.clone()), ..scope.clone() },
+                &mut findings,
+                cancel.clone(),
+            );
+            search.run()?;
+            if let Some(route) = route.take() {
+                search.finish(route)?;
+                // The index was current for the first search only.
+                scope.starts.iter_mut().for_each(|start| start.guide = None);
+                if starts.iter().all(|(path, _)| !path.exists()) {
+                    return Ok(2);
+                }
+            }
+            let mut current = lock(&coverage);
+            self.changes.end_walk(current.settle());
+            let refusal = current.unwatched().next().map(|(_, refusal)| refusal);
+            drop(current);
+            if let Some(refusal) = refusal {
+                findings.message(&format!(
+                    "some folders are polled, so their changes show later: {}",
+                    refusal.remedy()
+                ))?;
+                sweep_at = sweep_at.max(Instant::now() + 4 * began.elapsed());
+            }
+            ledger.update(&pass.focus, findings, &query.format)?;
+            focus = loop {
+                if cancel.load(Relaxed) || destination.is_closed() {
+                    return Ok(0);
+                }
+                let focus = self.next_focus(&coverage, refusal.is_some().then_some(&mut sweep_at));
+                if !focus.is_empty() {
+                    break focus;
+                }
+            };
+        }
+    }
+
+    /// Waits a little for something to search again. `sweep_at` is given if some folder is unwatched.
+    fn next_focus(&self, coverage: &Mutex<Coverage>, sweep_at: Option<&mut Instant>) -> Focus {
+        let Batch::Paths(paths) = self.changes.next(POLL) else { return Focus::everything() };
+        let coverage = lock(coverage);
+        if coverage.has_outside_change() {
+            return Focus::everything();
+        }
+        let mut focus = coverage.focus(&paths);
+        if let Some(sweep_at) = sweep_at.filter(|at| **at <= Instant::now()) {
+            coverage.unwatched().for_each(|(shown, _)| focus.add(shown));
+            *sweep_at = Instant::now() + SWEEP;
+        }
+        focus
+    }
+}

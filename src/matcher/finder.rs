@@ -1,0 +1,343 @@
+//! Karp-Rabin for one pattern.
+//!
+//! Vector code names the shifts that may match ([`super::skip`]). The fingerprint catches up with
+//! each: by rolling when it is near, from scratch when that is cheaper. Where the candidates are
+//! too dense for skipping to pay, every shift of a stretch is rolled instead. A window whose
+//! fingerprint equals the pattern's is then compared with it, except for the bytes that an
+//! overlapping match has already confirmed.
+//!
+//! Each of these costs O(1) per byte of text, so a search takes O(n + m + F·m) with F false
+//! matches, and the expectation of F is all but zero on every input.
+
+use std::iter::FusedIterator;
+use std::ops::AddAssign;
+
+use super::skip::{BLOCK, Isa, Skip};
+use crate::fingerprint::{Fingerprinter, Roller, Scheme};
+
+/// Fingerprints per block of shifts above which rolling every shift is faster.
+const DENSE: usize = 10;
+/// Fingerprints in a run of dense blocks before the finder changes over.
+const PATIENCE: usize = 64;
+/// The fewest shifts worth starting a sweep for.
+const STRETCH: usize = 16 * 1024;
+
+/// What the fingerprints of a search came to.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Tally {
+    /// Windows whose fingerprint was compared with a pattern's.
+    pub(crate) windows: u64,
+    pub(crate) hits: u64,
+    pub(crate) false_matches: u64,
+}
+
+impl Tally {
+    /// Counts a fingerprint hit that turned out to be `real` or not, and passes that on.
+    #[inline]
+    pub(super) fn hit(&mut self, real: bool) -> bool {
+        self.hits += 1;
+        self.false_matches += u64::from(!real);
+        real
+    }
+}
+
+impl AddAssign for Tally {
+    fn add_assign(&mut self, other: Self) {
+        self.windows += other.windows;
+        self.hits += other.hits;
+        self.false_matches += other.false_matches;
+    }
+}
+
+/// Finds one pattern in any bytes, in expected O(n + m) time.
+///
+/// ```
+/// use karp::Finder;
+///
+/// let finder = Finder::new(b"be");
+/// assert_eq!(finder.find(b"to be or not to be"), Some(3));
+/// assert!(finder.shifts(b"to be or not to be").eq([3, 16]));
+/// assert!(Finder::new(b"aa").shifts(b"aaaa").eq([0, 1, 2]));
+/// ```
+#[derive(Clone, Debug)]
+pub struct Finder {
+    /// In lower case if `fold` is set.
+    pattern: Box<[u8]>,
+    fold: bool,
+    roller: Roller,
+    target: u64,
+    period: usize,
+    /// `None` for the empty pattern.
+    skip: Option<Skip>,
+}
+
+impl Finder {
+    /// A finder with a fresh random prime.
+    pub fn new(pattern: &[u8]) -> Self {
+        Self::with_fingerprinter(pattern, &Fingerprinter::random(Scheme::Prime))
+    }
+
+    /// A finder that shares the given base and modulus.
+    ///
+    /// ```
+    /// use karp::{Finder, fingerprint::Fingerprinter};
+    ///
+    /// // Modulo 2 half of all windows collide. The answer is exact all the same.
+    /// let weak = Fingerprinter::with_base(3, 2).unwrap();
+    /// assert!(Finder::with_fingerprinter(b"25", &weak).shifts(b"12535263").eq([1]));
+    /// ```
+    pub fn with_fingerprinter(pattern: &[u8], fingerprinter: &Fingerprinter) -> Self {
+        Self::build(pattern, false, fingerprinter, Isa::detect())
+    }
+
+    /// Makes the finder treat ASCII letters of either case alike.
+    ///
+    /// ```
+    /// assert_eq!(karp::Finder::new(b"Rabin").ignore_ascii_case().find(b"KARP-RABIN"), Some(5));
+    /// ```
+    #[must_use]
+    pub fn ignore_ascii_case(self) -> Self {
+        Self::build(&self.pattern, true, &self.roller.fingerprinter, Isa::detect())
+    }
+
+    pub(crate) fn build(pattern: &[u8], fold: bool, prints: &Fingerprinter, isa: Isa) -> Self {
+        let pattern: Box<[u8]> =
+            if fold { pattern.to_ascii_lowercase().into() } else { pattern.into() };
+        Self {
+            fold,
+            roller: Roller::new(prints.clone(), pattern.len()),
+            target: prints.of(&pattern),
+            period: period(&pattern),
+            skip: (!pattern.is_empty()).then(|| Skip::new(&pattern, fold, isa)),
+            pattern,
+        }
+    }
+
+    /// The first shift at which the pattern occurs in `text`.
+    pub fn find(&self, text: &[u8]) -> Option<usize> {
+        self.shifts(text).next()
+    }
+
+    /// Every shift at which the pattern occurs in `text`, in order, overlaps included. The empty
+    /// pattern occurs at every shift from 0 to `text.len()`.
+    pub fn shifts<'a>(&'a self, text: &'a [u8]) -> Shifts<'a> {
+        Shifts {
+            finder: self,
+            text,
+            floor: 0,
+            sieved: 0,
+            base: 0,
+            mask: 0,
+            swept: Vec::new(),
+            window: None,
+            last_match: None,
+            block_start: 0,
+            dense_run: 0,
+            tally: Tally::default(),
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.pattern.len()
+    }
+}
+
+/// The smallest p such that the pattern equals itself moved by p, from its longest border.
+fn period(pattern: &[u8]) -> usize {
+    let mut borders = vec![0; pattern.len() + 1];
+    let mut border = 0;
+    for (i, &byte) in pattern.iter().enumerate().skip(1) {
+        while border > 0 && pattern[border] != byte {
+            border = borders[border];
+        }
+        border += usize::from(pattern[border] == byte);
+        borders[i + 1] = border;
+    }
+    pattern.len() - border
+}
+
+/// Compares text with a pattern, which is in lower case if `FOLD` is set.
+#[inline]
+pub(super) fn same<const FOLD: bool>(text: &[u8], pattern: &[u8]) -> bool {
+    if FOLD { text.eq_ignore_ascii_case(pattern) } else { text == pattern }
+}
+
+/// The iterator of [`Finder::shifts`].
+#[derive(Clone, Debug)]
+pub struct Shifts<'a> {
+    finder: &'a Finder,
+    text: &'a [u8],
+    /// Shifts below this are not wanted.
+    floor: usize,
+    /// Shifts below this are ruled out, reported, or waiting in `mask` or `swept`.
+    sieved: usize,
+    base: usize,
+    /// Candidates, as offsets from `base`.
+    mask: u64,
+    /// Fingerprint hits of a sweep, last first.
+    swept: Vec<usize>,
+    /// The last shift fingerprinted, and its fingerprint.
+    window: Option<(usize, u64)>,
+    last_match: Option<usize>,
+    /// `tally.windows` when the current block was begun.
+    block_start: u64,
+    dense_run: usize,
+    pub(crate) tally: Tally,
+}
+
+impl Shifts<'_> {
+    /// Passes over every shift below `shift`.
+    #[inline]
+    pub(crate) fn skip_to(&mut self, shift: usize) {
+        self.floor = shift;
+    }
+
+    #[inline]
+    fn advance<const FOLD: bool>(&mut self, skip: &Skip) -> Option<usize> {
+        loop {
+            while self.mask != 0 {
+                let shift = self.base + self.mask.trailing_zeros() as usize;
+                self.mask &= self.mask - 1;
+                if shift >= self.floor
+                    && self.fingerprint::<FOLD>(shift) == self.finder.target
+                    && self.confirm::<FOLD>(shift)
+                {
+                    return Some(shift);
+                }
+            }
+            while let Some(shift) = self.swept.pop() {
+                if shift >= self.floor && self.confirm::<FOLD>(shift) {
+                    return Some(shift);
+                }
+            }
+            let from = self.sieved.max(self.floor);
+            let (base, mask) = skip.next::<FOLD>(self.text, from)?;
+            let spent = (self.tally.windows - self.block_start) as usize;
+            let is_dense = spent >= DENSE && base <= self.sieved;
+            self.dense_run = if is_dense { self.dense_run + spent } else { 0 };
+            if self.dense_run >= PATIENCE {
+                self.sweep::<FOLD>(from);
+            } else {
+                (self.base, self.mask, self.sieved) = (base, mask, base + BLOCK);
+            }
+            self.block_start = self.tally.windows;
+        }
+    }
+
+    #[inline(never)]
+    fn sweep<const FOLD: bool>(&mut self, from: usize) {
+        let finder = self.finder;
+        // A sweep fingerprints a few windows from scratch, so it must be long beside the pattern.
+        let end = (from + STRETCH.max(8 * finder.len())).min(self.text.len() + 1 - finder.len());
+        finder.roller.sweep::<FOLD>(self.text, from..end, finder.target, &mut self.swept);
+        self.swept.reverse();
+        self.tally.windows += (end - from) as u64;
+        self.sieved = end;
+    }
+
+    #[inline]
+    fn fingerprint<const FOLD: bool>(&mut self, shift: usize) -> u64 {
+        let roller = &self.finder.roller;
+        let value = match self.window {
+            // Rolling reads two bytes for each one that it moves.
+            Some((at, value)) if 2 * (shift - at) + 8 < self.finder.len() => {
+                roller.advance::<FOLD>(value, self.text, at, shift)
+            }
+            _ => roller.at::<FOLD>(self.text, shift),
+        };
+        self.window = Some((shift, value));
+        self.tally.windows += 1;
+        value
+    }
+
+    /// Two successive matches are one period apart or more than m/2 apart, so the bytes compared
+    /// for true matches add up to O(n).
+    #[inline]
+    fn confirm<const FOLD: bool>(&mut self, shift: usize) -> bool {
+        let Finder { pattern, period, .. } = self.finder;
+        let follows_on = self.last_match.is_some_and(|last| shift - last == *period);
+        let known = if follows_on { pattern.len() - period } else { 0 };
+        let window = &self.text[shift + known..shift + pattern.len()];
+        let real = self.tally.hit(same::<FOLD>(window, &pattern[known..]));
+        if real {
+            self.last_match = Some(shift);
+        }
+        real
+    }
+}
+
+impl Iterator for Shifts<'_> {
+    type Item = usize;
+
+    #[inline]
+    fn next(&mut self) -> Option<usize> {
+        match &self.finder.skip {
+            Some(skip) if self.finder.fold => self.advance::<true>(skip),
+            Some(skip) => self.advance::<false>(skip),
+            None => (self.floor <= self.text.len()).then(|| {
+                self.floor += 1;
+                self.floor - 1
+            }),
+        }
+    }
+}
+
+impl FusedIterator for Shifts<'_> {}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng, rngs::StdRng};
+
+    use super::*;
+    use crate::testing::{any_fingerprinter, random_text};
+
+    #[test]
+    fn every_path_agrees_with_a_naive_search() {
+        let mut rng = StdRng::seed_from_u64(2);
+        let mut total = Tally::default();
+        for round in 0..4000 {
+            let alphabet: &[u8] = [&b"ab"[..], b"aAbB@`", b"a", b"\0\xff\n\xc1"][round % 4];
+            let mut text = random_text(&mut rng, alphabet, if round % 9 == 0 { 3000 } else { 200 });
+            if round % 5 == 0 {
+                text = random_text(&mut rng, alphabet, 4).repeat(400);
+                text.extend(random_text(&mut rng, alphabet, 30));
+            }
+            let start = rng.random_range(0..=text.len());
+            let mut pattern = text[start..text.len().min(start + rng.random_range(0..70))].to_vec();
+            pattern.extend(random_text(&mut rng, alphabet, 1));
+            let fold = rng.random();
+            let expected: Vec<usize> = (0..(text.len() + 1).saturating_sub(pattern.len()))
+                .filter(|&s| match fold {
+                    true => text[s..s + pattern.len()].eq_ignore_ascii_case(&pattern),
+                    false => text[s..].starts_with(&pattern),
+                })
+                .collect();
+            let prints = any_fingerprinter(&mut rng);
+            for isa in [Isa::Portable, Isa::detect()] {
+                let finder = Finder::build(&pattern, fold, &prints, isa);
+                let mut shifts = finder.shifts(&text);
+                assert_eq!(shifts.by_ref().collect::<Vec<_>>(), expected, "round {round}");
+                assert_eq!(shifts.next(), None);
+                total += shifts.tally;
+            }
+        }
+        assert!(total.false_matches > 1000, "small moduli should collide: {total:?}");
+    }
+
+    #[test]
+    fn the_false_match_of_the_worked_example_is_turned_down() {
+        let prints = Fingerprinter::with_base(10, 5).unwrap();
+        let finder = Finder::with_fingerprinter(&[2, 5], &prints);
+        let mut shifts = finder.shifts(&[1, 2, 5, 3, 5, 2, 6, 3]);
+        shifts.sweep::<false>(0);
+        assert_eq!(shifts.swept, [3, 1]);
+        assert_eq!(shifts.by_ref().collect::<Vec<_>>(), [1]);
+        assert_eq!((shifts.tally.hits, shifts.tally.false_matches), (2, 1));
+    }
+
+    #[test]
+    fn periods() {
+        let periods = ["a", "aaaa", "abab", "abaab", "abc"].map(|p| period(p.as_bytes()));
+        assert_eq!(periods, [1, 1, 2, 3, 3]);
+    }
+}

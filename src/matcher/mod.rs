@@ -1,0 +1,387 @@
+//! Matchers: from patterns and a slice of text to the places that match. No I/O happens here.
+//!
+//! Literals, lists of them and snippets run on Karp-Rabin. Everything else is a regex.
+
+mod finder;
+mod list;
+mod literal;
+mod regex;
+mod rewrite;
+mod set;
+mod skip;
+mod snippet;
+mod squeeze;
+mod syntax;
+mod terminator;
+
+use std::io;
+use std::ops::Range;
+
+use anyhow::{Result, ensure};
+
+use crate::fingerprint::Fingerprinter;
+pub(crate) use finder::Tally;
+pub use finder::{Finder, Shifts};
+pub(crate) use list::{MAX_PATTERN_BYTES, PatternList};
+pub(crate) use literal::Literals;
+use regex::Regex;
+pub(crate) use rewrite::may_compose;
+pub(crate) use squeeze::{is_blank, squeeze};
+pub(crate) use syntax::has_line_end;
+pub(crate) use terminator::Terminator;
+
+/// Takes a match, and answers with the offset to go on from, or `None` to stop.
+pub(crate) type Visit<'a> = &'a mut dyn FnMut(Range<usize>) -> Option<usize>;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Case {
+    #[default]
+    Sensitive,
+    Insensitive,
+    /// Insensitive unless a pattern has a capital.
+    Smart,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Boundary {
+    Word,
+    Line,
+}
+
+/// Which regex engine reads the patterns.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Dialect {
+    #[default]
+    Default,
+    Pcre2,
+    /// PCRE2 for what the default engine refuses.
+    Auto,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Form {
+    #[default]
+    Pattern,
+    /// One literal of any bytes, with no regard for lines.
+    Bytes,
+    /// One literal whose white space does not count.
+    Snippet,
+}
+
+/// How to read a search's patterns.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Syntax {
+    pub(crate) form: Form,
+    pub(crate) fixed: bool,
+    pub(crate) case: Case,
+    pub(crate) boundary: Option<Boundary>,
+    pub(crate) unicode: bool,
+    pub(crate) dialect: Dialect,
+    pub(crate) terminator: Terminator,
+    pub(crate) multi_line: bool,
+    pub(crate) dot_all: bool,
+    /// A regex that needs a NUL byte is an error, since binary detection would hide its matches.
+    pub(crate) ban_nul: bool,
+    /// Groups are referred to, so they cannot be dropped.
+    pub(crate) captures: bool,
+    /// Composed and decomposed accents match alike.
+    pub(crate) normalize: bool,
+    pub(crate) size_limit: Option<usize>,
+    pub(crate) dfa_size_limit: Option<usize>,
+}
+
+enum Engine {
+    Literals(Literals),
+    Snippet(Literals),
+    Regex(Regex, PatternList),
+}
+
+/// What a matcher looks for, for those who plan around it.
+pub(crate) enum Shape<'a> {
+    Literals(&'a Literals),
+    /// The snippet without its white space.
+    Snippet(&'a Literals),
+    Regex(&'a PatternList),
+    Pcre2(&'a PatternList),
+}
+
+pub(crate) struct Matcher {
+    engine: Engine,
+    pub(crate) syntax: Syntax,
+    pub(crate) fingerprinter: Fingerprinter,
+    /// A match may span lines, so a file is searched whole.
+    pub(crate) spans_lines: bool,
+    /// Each line is a text of its own, as `\A`, look-behind and NUL-ended records need.
+    pub(crate) line_by_line: bool,
+}
+
+impl Matcher {
+    pub(crate) fn new(
+        mut patterns: PatternList,
+        syntax: Syntax,
+        prints: &Fingerprinter,
+    ) -> Result<Self> {
+        if syntax.normalize && !patterns.bytes().is_ascii() {
+            patterns = patterns
+                .map(|p| rewrite::compose(p).map_or_else(|| p.to_vec(), |copy| copy.text))?;
+        }
+        let engine = choose_engine(patterns, &syntax, prints)?;
+        let terminator = syntax.terminator.byte;
+        let keeps_to_lines = match &engine {
+            Engine::Regex(regex, _) => regex.never_matches(terminator),
+            Engine::Snippet(_) => false,
+            Engine::Literals(_) if syntax.dialect == Dialect::Pcre2 => false,
+            Engine::Literals(literals) => {
+                let is_anchored = syntax.boundary == Some(Boundary::Line) && terminator == b'\n';
+                !syntax.multi_line
+                    || !is_anchored && !literals.patterns().bytes().contains(&terminator)
+            }
+        };
+        Ok(Self {
+            spans_lines: syntax.form == Form::Snippet || syntax.multi_line && !keeps_to_lines,
+            line_by_line: !keeps_to_lines || terminator == 0 && !syntax.multi_line,
+            fingerprinter: prints.clone(),
+            engine,
+            syntax,
+        })
+    }
+
+    pub(crate) fn shape(&self) -> Shape<'_> {
+        match &self.engine {
+            Engine::Literals(literals) => Shape::Literals(literals),
+            Engine::Snippet(solid) => Shape::Snippet(solid),
+            Engine::Regex(regex, sources) if regex.is_pcre2() => Shape::Pcre2(sources),
+            Engine::Regex(_, sources) => Shape::Regex(sources),
+        }
+    }
+
+    /// The most bytes in a match, for literals: chunks overlap by one less.
+    pub(crate) fn max_match_len(&self) -> Option<usize> {
+        match &self.engine {
+            Engine::Literals(literals) if !self.syntax.normalize => Some(literals.max_match_len()),
+            _ => None,
+        }
+    }
+
+    /// Offers `visit` the leftmost match from `from`, then the leftmost from where it says, which
+    /// must be past the last match's start. With `detach`, a regex sees nothing before that offset.
+    pub(crate) fn scan(
+        &self,
+        text: &[u8],
+        from: usize,
+        detach: bool,
+        tally: &mut Tally,
+        visit: Visit<'_>,
+    ) -> io::Result<()> {
+        let line = if self.syntax.normalize {
+            self.syntax.terminator.line_start(text, from)
+        } else {
+            from
+        };
+        match self.composed(&text[line..]) {
+            None => self.scan_as_is(text, from, detach, tally, visit),
+            Some(copy) => {
+                self.scan_as_is(&copy.text, copy.forth(from - line), detach, tally, &mut |span| {
+                    let next = visit(line + copy.back(span.start)..line + copy.back(span.end))?;
+                    Some(copy.forth(next - line).max(span.start + 1))
+                })
+            }
+        }
+    }
+
+    fn composed(&self, text: &[u8]) -> Option<rewrite::Rewritten> {
+        self.syntax.normalize.then(|| rewrite::compose(text)).flatten()
+    }
+
+    fn scan_as_is(
+        &self,
+        text: &[u8],
+        mut from: usize,
+        detach: bool,
+        tally: &mut Tally,
+        visit: Visit<'_>,
+    ) -> io::Result<()> {
+        match &self.engine {
+            Engine::Literals(literals) => literals.scan(text, from, tally, visit),
+            Engine::Snippet(solid) => snippet::scan(solid, text, from, tally, visit),
+            Engine::Regex(regex, _) => {
+                while from <= text.len() {
+                    let cut = if detach { from } else { 0 };
+                    let Some(span) = regex.find_at(&text[cut..], from - cut)? else { break };
+                    let Some(next) = visit(cut + span.start..cut + span.end) else { break };
+                    from = next;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Offers `visit` each matching line of `text`, which is whole lines, until it says `false`.
+    pub(crate) fn lines(
+        &self,
+        text: &[u8],
+        tally: &mut Tally,
+        visit: &mut dyn FnMut(Range<usize>) -> bool,
+    ) -> io::Result<()> {
+        match self.composed(text) {
+            None => self.lines_as_is(text, tally, visit),
+            Some(copy) => self.lines_as_is(&copy.text, tally, &mut |line| visit(copy.span(line))),
+        }
+    }
+
+    fn lines_as_is(
+        &self,
+        text: &[u8],
+        tally: &mut Tally,
+        visit: &mut dyn FnMut(Range<usize>) -> bool,
+    ) -> io::Result<()> {
+        let terminator = self.syntax.terminator;
+        let Engine::Regex(regex, _) = &self.engine else {
+            return self.scan_as_is(text, 0, false, tally, &mut |span| {
+                let line = terminator.widen(text, span);
+                visit(line.clone()).then_some(line.end)
+            });
+        };
+        let mut at = 0;
+        while at < text.len() {
+            let (offset, is_sure) = match self.line_by_line {
+                true => (0, false),
+                false => match regex.candidate(&text[at..])? {
+                    Some(candidate) => candidate,
+                    None => break,
+                },
+            };
+            let line = terminator.widen(text, at + offset..at + offset);
+            // As in ripgrep, --crlf leaves a bare line feed on the line that is tested.
+            let content = &text[line.clone()];
+            let content = content.strip_suffix(terminator.as_bytes()).unwrap_or(content);
+            if line.is_empty() || (is_sure || regex.is_match(content)?) && !visit(line.clone()) {
+                break;
+            }
+            at = line.end;
+        }
+        Ok(())
+    }
+
+    /// Whether anything in `text`, which is whole lines, matches.
+    pub(crate) fn is_found(&self, text: &[u8]) -> io::Result<bool> {
+        let (mut is_found, tally) = (false, &mut Tally::default());
+        if self.spans_lines {
+            self.scan(text, 0, false, tally, &mut |_| {
+                is_found = true;
+                None
+            })?;
+        } else {
+            self.lines(text, tally, &mut |_| {
+                is_found = true;
+                false
+            })?;
+        }
+        Ok(is_found)
+    }
+
+    /// Collects the successive matches in `text` that start inside `within`.
+    pub(crate) fn spans(
+        &self,
+        text: &[u8],
+        within: Range<usize>,
+        spans: &mut Vec<Range<usize>>,
+    ) -> io::Result<()> {
+        spans.clear();
+        self.scan(text, within.start, false, &mut Tally::default(), &mut |span| {
+            if span.start >= within.end {
+                return None;
+            }
+            let next = span.end + usize::from(span.is_empty());
+            // An empty match where the last one ended is no match.
+            if !span.is_empty() || spans.last().is_none_or(|last| last.end != span.end) {
+                spans.push(span);
+            }
+            Some(next)
+        })
+    }
+
+    /// Appends to `out` what `template` makes of the match at `span`, found by searching at `from`.
+    pub(crate) fn expand(
+        &self,
+        text: &[u8],
+        from: usize,
+        span: Range<usize>,
+        template: &[u8],
+        out: &mut Vec<u8>,
+    ) -> io::Result<()> {
+        match &self.engine {
+            Engine::Regex(regex, _) if template.contains(&b'$') => {
+                // `\K` can put a PCRE2 match's start past the place where it began.
+                let is_moved = regex.is_pcre2() && regex.find_at(text, from)? == Some(span.clone());
+                let at = if is_moved { from } else { span.start };
+                let line = if self.syntax.normalize {
+                    self.syntax.terminator.line_start(text, at)
+                } else {
+                    at
+                };
+                match self.composed(&text[line..]) {
+                    None => regex.expand(text, at, template, out),
+                    Some(copy) => regex.expand(&copy.text, copy.forth(at - line), template, out),
+                }
+            }
+            _ => {
+                regex::expand_whole(&text[span], template, out);
+                Ok(())
+            }
+        }
+    }
+}
+
+fn choose_engine(patterns: PatternList, syntax: &Syntax, prints: &Fingerprinter) -> Result<Engine> {
+    let literals = |patterns: PatternList| {
+        let fold = match syntax.case {
+            Case::Smart => !syntax::has_capital(&patterns),
+            case => case == Case::Insensitive,
+        };
+        Literals::new(patterns, fold, syntax, prints)
+    };
+    match syntax.form {
+        Form::Snippet => {
+            let solid = patterns
+                .map(|snippet| snippet.iter().copied().filter(|&b| !is_blank(b)).collect())?;
+            ensure!(!solid.bytes().is_empty(), "the snippet holds nothing but white space");
+            Ok(Engine::Snippet(literals(solid)?))
+        }
+        Form::Bytes => {
+            ensure!(!patterns.bytes().is_empty(), "--shifts needs a pattern that is not empty");
+            Ok(Engine::Literals(literals(patterns)?))
+        }
+        Form::Pattern => {
+            let is_verbatim = syntax::are_verbatim(&patterns, syntax);
+            if is_verbatim && suits_karp_rabin(&patterns, syntax) {
+                return Ok(Engine::Literals(literals(patterns)?));
+            }
+            let parsed = !is_verbatim && syntax.dialect != Dialect::Pcre2;
+            match parsed.then(|| syntax::alternatives(&patterns, syntax)).flatten() {
+                Some(found) if suits_karp_rabin(&found, syntax) => {
+                    Ok(Engine::Literals(literals(found)?))
+                }
+                _ => Ok(Engine::Regex(Regex::new(&patterns, syntax)?, patterns)),
+            }
+        }
+    }
+}
+
+/// The regex engines keep the literals that they refuse or treat specially: those that are empty
+/// or hold a line terminator, and those for which a boundary or a case has another meaning.
+fn suits_karp_rabin(literals: &PatternList, syntax: &Syntax) -> bool {
+    let bytes = literals.bytes();
+    let has = |byte: u8| memchr::memchr(byte, bytes).is_some();
+    let has_terminator = syntax.terminator.as_bytes().iter().any(|&byte| has(byte));
+    let is_special = match syntax.dialect {
+        Dialect::Pcre2 => {
+            syntax.boundary.is_some() || !bytes.is_ascii() && syntax.case != Case::Sensitive
+        }
+        _ => syntax.boundary == Some(Boundary::Line) && syntax.terminator == Terminator::NUL,
+    };
+    let is_refused =
+        has_terminator && !syntax.multi_line || syntax.ban_nul && has(0) && !syntax.fixed;
+    let has_engine = cfg!(feature = "pcre2") || syntax.dialect != Dialect::Pcre2;
+    has_engine && !is_special && !is_refused && literals.iter().all(|literal| !literal.is_empty())
+}

@@ -1,0 +1,186 @@
+//! Patterns that are not literals, on grep-regex or PCRE2.
+
+use std::io;
+use std::ops::Range;
+
+use anyhow::{Result, anyhow, bail, ensure};
+use grep_matcher::{Captures, LineMatchKind, Matcher};
+
+use super::{Boundary, Case, Dialect, PatternList, Syntax};
+
+/// The most bytes of regex source in one search. Parsing takes some 200 bytes of memory for each.
+const MAX_REGEX_BYTES: usize = 4 << 20;
+
+pub(super) enum Regex {
+    Default(Box<grep_regex::RegexMatcher>),
+    #[cfg(feature = "pcre2")]
+    Pcre2(grep_pcre2::RegexMatcher),
+}
+
+/// Runs the same code on either engine.
+macro_rules! with_engine {
+    ($regex:expr, $engine:ident => $body:expr) => {
+        match $regex {
+            Regex::Default(boxed) => {
+                let $engine = &**boxed;
+                $body.map_err(io::Error::other)
+            }
+            #[cfg(feature = "pcre2")]
+            Regex::Pcre2($engine) => $body.map_err(io::Error::other),
+        }
+    };
+}
+
+/// Sets the options that both engines' builders spell alike.
+macro_rules! shared_options {
+    ($builder:ident, $syntax:ident) => {
+        $builder
+            .multi_line(true)
+            .fixed_strings($syntax.fixed)
+            .case_smart($syntax.case == Case::Smart)
+            .word($syntax.boundary == Some(Boundary::Word))
+            .whole_line($syntax.boundary == Some(Boundary::Line))
+            .crlf($syntax.terminator.crlf)
+    };
+}
+
+impl Regex {
+    pub(super) fn new(patterns: &PatternList, syntax: &Syntax) -> Result<Self> {
+        ensure!(
+            patterns.bytes().len() + patterns.len() <= MAX_REGEX_BYTES,
+            "the regexes exceed the limit of {} MiB; for a long list of literals, use -F and no empty line",
+            MAX_REGEX_BYTES >> 20
+        );
+        let sources: Vec<&str> = patterns.iter().map(str::from_utf8).collect::<Result<_, _>>()?;
+        match syntax.dialect {
+            Dialect::Default => Self::default_engine(&sources, syntax),
+            Dialect::Pcre2 => Self::pcre2(&sources, syntax),
+            Dialect::Auto => Self::default_engine(&sources, syntax).or_else(|first| {
+                Self::pcre2(&sources, syntax).map_err(|second| {
+                    anyhow!("neither engine takes this regex.\n\nThe default engine: {first}\n\nPCRE2: {second}")
+                })
+            }),
+        }
+    }
+
+    fn default_engine(sources: &[&str], syntax: &Syntax) -> Result<Self> {
+        let mut builder = grep_regex::RegexMatcherBuilder::new();
+        shared_options!(builder, syntax)
+            .case_insensitive(syntax.case == Case::Insensitive)
+            .unicode(syntax.unicode)
+            .dot_matches_new_line(syntax.multi_line && syntax.dot_all)
+            .ban_byte(syntax.ban_nul.then_some(0));
+        if syntax.multi_line {
+            builder.line_terminator(None);
+        } else if !syntax.terminator.crlf {
+            builder.line_terminator(Some(syntax.terminator.byte));
+        }
+        if let Some(limit) = syntax.size_limit {
+            builder.size_limit(limit);
+        }
+        if let Some(limit) = syntax.dfa_size_limit {
+            builder.dfa_size_limit(limit);
+        }
+        let error = match builder.build_many(sources) {
+            Ok(matcher) => return Ok(Self::Default(Box::new(matcher))),
+            Err(error) => error,
+        };
+        let text = error.to_string();
+        let advice = match error.kind() {
+            grep_regex::ErrorKind::NotAllowed(_) => "To match across lines, add -U (--multiline).",
+            grep_regex::ErrorKind::Banned(_) => {
+                "A NUL byte marks a file as binary. To match one, add -a (--text)."
+            }
+            _ if text.contains("size limit") => "To allow a larger one, raise --regex-size-limit.",
+            _ if syntax.dialect == Dialect::Default
+                && (text.contains("look-around") || text.contains("backreferences")) =>
+            {
+                "PCRE2 has look-around and backreferences: add -P (--pcre2)."
+            }
+            _ => bail!(text),
+        };
+        bail!("{text}\n\n{advice}")
+    }
+
+    #[cfg(feature = "pcre2")]
+    fn pcre2(sources: &[&str], syntax: &Syntax) -> Result<Self> {
+        let mut builder = grep_pcre2::RegexMatcherBuilder::new();
+        shared_options!(builder, syntax)
+            .caseless(syntax.case == Case::Insensitive)
+            .utf(syntax.unicode)
+            .ucp(syntax.unicode)
+            .dotall(syntax.multi_line && syntax.dot_all)
+            .jit_if_available(true)
+            .max_jit_stack_size(Some(10 << 20));
+        Ok(Self::Pcre2(builder.build_many(sources)?))
+    }
+
+    #[cfg(not(feature = "pcre2"))]
+    fn pcre2(_: &[&str], _: &Syntax) -> Result<Self> {
+        bail!("this build has no PCRE2; rebuild with the `pcre2` feature")
+    }
+
+    pub(super) fn is_pcre2(&self) -> bool {
+        !matches!(self, Self::Default(_))
+    }
+
+    /// Whether the engine can tell that no match holds `byte` or is anchored by it.
+    pub(super) fn never_matches(&self, byte: u8) -> bool {
+        match self {
+            Self::Default(matcher) => {
+                matcher.line_terminator().is_some_and(|terminator| terminator.as_byte() == byte)
+                    || matcher.non_matching_bytes().is_some_and(|bytes| bytes.contains(byte))
+            }
+            #[cfg(feature = "pcre2")]
+            Self::Pcre2(_) => false,
+        }
+    }
+
+    pub(super) fn find_at(&self, text: &[u8], at: usize) -> io::Result<Option<Range<usize>>> {
+        let found = with_engine!(self, engine => engine.find_at(text, at))?;
+        Ok(found.map(|found| found.start()..found.end()))
+    }
+
+    pub(super) fn is_match(&self, text: &[u8]) -> io::Result<bool> {
+        with_engine!(self, engine => engine.is_match(text))
+    }
+
+    /// An offset in the first line that may match, and whether that line surely does.
+    pub(super) fn candidate(&self, text: &[u8]) -> io::Result<Option<(usize, bool)>> {
+        Ok(with_engine!(self, engine => engine.find_candidate_line(text))?.map(|kind| match kind {
+            LineMatchKind::Confirmed(offset) => (offset, true),
+            LineMatchKind::Candidate(offset) => (offset, false),
+        }))
+    }
+
+    /// Appends `template` to `out`, with the groups of the first match from `at` filled in.
+    pub(super) fn expand(
+        &self,
+        text: &[u8],
+        at: usize,
+        template: &[u8],
+        out: &mut Vec<u8>,
+    ) -> io::Result<()> {
+        with_engine!(self, engine => engine.new_captures().and_then(|mut groups| {
+            if engine.captures_at(text, at, &mut groups)? {
+                groups.interpolate(|name| engine.capture_index(name), text, template, out);
+            }
+            Ok(())
+        }))
+    }
+}
+
+/// Appends `template` to `out`, for a match that has no groups but the whole.
+pub(super) fn expand_whole(matched: &[u8], template: &[u8], out: &mut Vec<u8>) {
+    struct Whole(usize);
+    impl Captures for Whole {
+        fn len(&self) -> usize {
+            1
+        }
+
+        fn get(&self, group: usize) -> Option<grep_matcher::Match> {
+            (group == 0).then(|| grep_matcher::Match::new(0, self.0))
+        }
+    }
+    Whole(matched.len()).interpolate(|_| None, matched, template, out);
+}

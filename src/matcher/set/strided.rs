@@ -1,0 +1,113 @@
+//! A sieve for any number of patterns, which reads one gram in every `stride` bytes of text.
+//!
+//! An occurrence of a pattern of at least g + stride − 1 bytes holds one of the sampled grams, at
+//! an offset below `stride`. A blocked Bloom filter of the patterns' gram fingerprints turns down
+//! most samples. For the rest, a table says at which offsets the gram occurs in some pattern.
+
+use std::ops::Range;
+
+use super::{Marks, STRETCH};
+use crate::fingerprint::Fingerprinter;
+
+/// One bit per offset in a `u16`.
+const MAX_STRIDE: usize = 16;
+/// Beyond this many grams the filter falls out of the cache, and a shorter stride is faster.
+const MAX_GRAMS: usize = 3 << 20;
+const FILTER_BITS_PER_GRAM: usize = 24;
+
+pub(super) struct StridedSieve {
+    stride: usize,
+    /// Keeps a gram's bytes of a little-endian word.
+    keep: u64,
+    /// Set in every byte, to make the cases of a letter equal.
+    case: u64,
+    multiplier: u64,
+    filter: Vec<u64>,
+    offsets: Vec<u16>,
+}
+
+impl StridedSieve {
+    pub(super) fn new<'a>(
+        patterns: impl ExactSizeIterator<Item = &'a [u8]>,
+        shortest: usize,
+        fold: bool,
+        prints: &Fingerprinter,
+    ) -> Self {
+        // The more patterns there are, the longer a gram must be to stay rare in the text.
+        let wanted = if patterns.len() > 500 { shortest * 3 / 4 } else { shortest / 2 + 1 };
+        let gram = wanted.clamp(4, 8).min(shortest);
+        let stride = (shortest - gram + 1).min(MAX_STRIDE).min(MAX_GRAMS / patterns.len()).max(1);
+        let grams = (patterns.len() * stride).max(512);
+        let mut sieve = Self {
+            stride,
+            keep: u64::MAX >> (64 - 8 * gram),
+            case: if fold { u64::from_ne_bytes([0x20; 8]) } else { 0 },
+            multiplier: prints.gram_multiplier(0),
+            filter: vec![0; grams * FILTER_BITS_PER_GRAM / 64],
+            offsets: vec![0; grams * 2],
+        };
+        for pattern in patterns {
+            for offset in 0..stride {
+                let print = sieve.fingerprint(word_at(pattern, offset));
+                let (word, slot) = (scale(print, &sieve.filter), scale(print, &sieve.offsets));
+                sieve.filter[word] |= filter_bits(print);
+                sieve.offsets[slot] |= 1 << offset;
+            }
+        }
+        sieve
+    }
+
+    #[inline]
+    fn fingerprint(&self, word: u64) -> u64 {
+        ((word | self.case) & self.keep).wrapping_mul(self.multiplier)
+    }
+
+    pub(super) fn mark(&self, text: &[u8], shifts: Range<usize>, marks: &mut Marks) {
+        let text = &text[shifts.start..];
+        // A sample at p speaks for the shifts from p − stride + 1 to p.
+        let end = text.len().min(shifts.len() + self.stride - 1);
+        // Passing samples are collected without a branch, so that the filter's loads overlap.
+        let mut passed = [0u16; STRETCH + 1];
+        let mut count = 0;
+        let mut at = self.stride - 1;
+        while at < end {
+            let print = self.fingerprint(word_at(text, at));
+            let bits = filter_bits(print);
+            passed[count] = at as u16;
+            count += usize::from(self.filter[scale(print, &self.filter)] & bits == bits);
+            at += self.stride;
+        }
+        for at in passed[..count].iter().map(|&at| usize::from(at)) {
+            let print = self.fingerprint(word_at(text, at));
+            let mut offsets = self.offsets[scale(print, &self.offsets)];
+            while offsets != 0 {
+                let shift = at - offsets.trailing_zeros() as usize;
+                offsets &= offsets - 1;
+                if shift < shifts.len() {
+                    marks[shift / 64] |= 1 << (shift % 64);
+                }
+            }
+        }
+    }
+}
+
+/// The eight bytes at `at`, padded with zeros at the end of `bytes`.
+#[inline]
+fn word_at(bytes: &[u8], at: usize) -> u64 {
+    match bytes[at..].first_chunk::<8>() {
+        Some(word) => u64::from_le_bytes(*word),
+        None => bytes[at..].iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)),
+    }
+}
+
+/// The place of a fingerprint in a table, from its top bits.
+#[inline]
+fn scale<T>(print: u64, table: &[T]) -> usize {
+    (((print >> 32) * table.len() as u64) >> 32) as usize
+}
+
+/// Two bits of a filter word, from the bits below those that chose the word.
+#[inline]
+fn filter_bits(print: u64) -> u64 {
+    1 << (print >> 32 & 63) | 1 << (print >> 38 & 63)
+}

@@ -1,0 +1,73 @@
+//! Finding a block of text whatever its white space.
+//!
+//! The text is squeezed a piece at a time, and Karp-Rabin runs over the bytes that remain. Each
+//! piece is searched together with the end of the one before, so a match across pieces is found.
+
+use super::Visit;
+use super::finder::Tally;
+use super::literal::Literals;
+use super::squeeze::{is_blank, squeeze};
+
+/// Small enough for the squeezed copy to stay in the cache.
+const PIECE: usize = 16 * 1024;
+
+/// Matches do not overlap, and run from their first non-blank byte to their last.
+pub(super) fn scan(
+    solid: &Literals,
+    text: &[u8],
+    from: usize,
+    tally: &mut Tally,
+    visit: Visit<'_>,
+) {
+    let overlap = solid.max_match_len() - 1;
+    let mut squeezed = Vec::new();
+    let mut cursor = Cursor { at: from, rank: 0 };
+    // The number of non-blank bytes dropped from the front of `squeezed`, and the lowest rank at
+    // which a match may start.
+    let (mut dropped, mut floor) = (0, 0);
+    let mut wanted_from = from;
+    for piece in text[from..].chunks(PIECE.max(4 * overlap)) {
+        squeeze(piece, &mut squeezed);
+        let mut stopped = false;
+        solid.scan(&squeezed, floor.max(dropped) - dropped, tally, &mut |span| {
+            let start = cursor.seek(text, dropped + span.start);
+            if start < wanted_from {
+                return Some(span.start + 1);
+            }
+            let end = cursor.seek(text, dropped + span.end - 1) + 1;
+            floor = dropped + span.end;
+            let next = visit(start..end);
+            stopped = next.is_none();
+            wanted_from = next?;
+            Some(span.end)
+        });
+        if stopped {
+            return;
+        }
+        let excess = squeezed.len().saturating_sub(overlap);
+        squeezed.drain(..excess);
+        dropped += excess;
+    }
+}
+
+/// A place in the text, with the number of non-blank bytes before it. It only moves when there
+/// is a match to locate.
+struct Cursor {
+    at: usize,
+    rank: usize,
+}
+
+impl Cursor {
+    /// The offset of the non-blank byte of a given rank.
+    fn seek(&mut self, text: &[u8], rank: usize) -> usize {
+        while self.rank > rank {
+            self.at -= 1;
+            self.rank -= usize::from(!is_blank(text[self.at]));
+        }
+        while self.rank < rank || is_blank(text[self.at]) {
+            self.rank += usize::from(!is_blank(text[self.at]));
+            self.at += 1;
+        }
+        self.at
+    }
+}

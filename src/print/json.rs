@@ -1,0 +1,79 @@
+//! ripgrep's JSON Lines messages.
+
+use base64::Engine;
+
+use super::found::Found;
+use super::{Record, Stats, push_number};
+
+pub(super) fn open_message(out: &mut Vec<u8>, kind: &str) {
+    for piece in [r#"{"type":""#, kind, r#"","data":"#] {
+        out.extend_from_slice(piece.as_bytes());
+    }
+}
+
+pub(super) fn close_message(out: &mut Vec<u8>) {
+    out.extend_from_slice(b"}\n");
+}
+
+pub(super) fn begin(out: &mut Vec<u8>, path: &[u8]) {
+    open_message(out, "begin");
+    text(out, r#"{"path":"#, path);
+    out.push(b'}');
+    close_message(out);
+}
+
+pub(super) fn end(out: &mut Vec<u8>, path: &[u8], binary_offset: Option<u64>, stats: &Stats) {
+    open_message(out, "end");
+    text(out, r#"{"path":"#, path);
+    number(out, r#","binary_offset":"#, binary_offset);
+    out.extend_from_slice(br#","stats":"#);
+    stats.push_json(out);
+    out.push(b'}');
+    close_message(out);
+}
+
+/// The data of a `match` or `context` message.
+pub(super) fn lines(out: &mut Vec<u8>, path: &[u8], record: &Record<'_>, found: &Found) {
+    let bytes = record.bytes();
+    text(out, r#"{"path":"#, path);
+    text(out, r#","lines":"#, bytes);
+    number(out, r#","line_number":"#, record.line);
+    number(out, r#","absolute_offset":"#, Some(record.offset));
+    out.extend_from_slice(br#","submatches":["#);
+    for (index, span) in found.spans.iter().enumerate() {
+        let matched = &record.text[record.range.start..][span.clone()];
+        text(out, if index == 0 { r#"{"match":"# } else { r#",{"match":"# }, matched);
+        if let Some(replaced) = found.replaced_spans.get(index) {
+            text(out, r#","replacement":"#, &found.replaced[replaced.clone()]);
+        }
+        number(out, r#","start":"#, Some(span.start as u64));
+        number(out, r#","end":"#, Some(span.end as u64));
+        out.push(b'}');
+    }
+    out.extend_from_slice(b"]}");
+}
+
+fn number(out: &mut Vec<u8>, key: &str, value: Option<u64>) {
+    out.extend_from_slice(key.as_bytes());
+    match value {
+        Some(value) => push_number(out, value),
+        None => out.extend_from_slice(b"null"),
+    }
+}
+
+/// UTF-8 goes as text, and anything else in base 64.
+fn text(out: &mut Vec<u8>, key: &str, bytes: &[u8]) {
+    out.extend_from_slice(key.as_bytes());
+    // Writing a string to a vector cannot fail.
+    let _ = match str::from_utf8(bytes) {
+        Ok(text) => {
+            out.extend_from_slice(br#"{"text":"#);
+            serde_json::to_writer(&mut *out, text)
+        }
+        Err(_) => {
+            out.extend_from_slice(br#"{"bytes":"#);
+            serde_json::to_writer(&mut *out, &base64::prelude::BASE64_STANDARD.encode(bytes))
+        }
+    };
+    out.push(b'}');
+}

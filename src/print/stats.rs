@@ -1,0 +1,87 @@
+//! The figures of `--stats`.
+
+use std::io::Write;
+use std::ops::AddAssign;
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use super::{Format, Mode};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Stats {
+    pub(crate) elapsed: Duration,
+    pub(crate) searches: u64,
+    pub(crate) searches_with_match: u64,
+    pub(crate) bytes_searched: u64,
+    pub(crate) bytes_printed: u64,
+    pub(crate) matched_lines: u64,
+    pub(crate) matches: u64,
+}
+
+impl AddAssign for Stats {
+    fn add_assign(&mut self, other: Self) {
+        self.elapsed += other.elapsed;
+        self.searches += other.searches;
+        self.searches_with_match += other.searches_with_match;
+        self.bytes_searched += other.bytes_searched;
+        self.bytes_printed += other.bytes_printed;
+        self.matched_lines += other.matched_lines;
+        self.matches += other.matches;
+    }
+}
+
+impl Stats {
+    fn counts(&self) -> [(&'static str, u64); 6] {
+        [
+            ("searches", self.searches),
+            ("searches_with_match", self.searches_with_match),
+            ("bytes_searched", self.bytes_searched),
+            ("bytes_printed", self.bytes_printed),
+            ("matched_lines", self.matched_lines),
+            ("matches", self.matches),
+        ]
+    }
+
+    /// One file's figures, in the order of ripgrep's `end` message.
+    pub(super) fn push_json(&self, out: &mut Vec<u8>) {
+        let (secs, nanos) = (self.elapsed.as_secs(), self.elapsed.subsec_nanos());
+        let human = human(self.elapsed);
+        let _ = write!(out, r#"{{"elapsed":{{"secs":{secs},"nanos":{nanos},"human":"{human}"}}"#);
+        for (key, count) in self.counts() {
+            let _ = write!(out, r#","{key}":{count}"#);
+        }
+        out.push(b'}');
+    }
+
+    /// What closes the output of a whole search that took `total`.
+    pub(crate) fn summary(&self, format: &Format, total: Duration) -> String {
+        if format.mode == Mode::Json {
+            let mut stats: Value = self.counts().into_iter().collect();
+            stats["elapsed"] = duration(self.elapsed);
+            let data = json!({"elapsed_total": duration(total), "stats": stats});
+            return format!("{}\n", json!({"data": data, "type": "summary"}));
+        }
+        format!(
+            "\n{} matches\n{} matched lines\n{} files contained matches\n{} files searched\n\
+             {} bytes printed\n{} bytes searched\n{:.6} seconds spent searching\n\
+             {:.6} seconds total\n",
+            self.matches,
+            self.matched_lines,
+            self.searches_with_match,
+            self.searches,
+            self.bytes_printed,
+            self.bytes_searched,
+            self.elapsed.as_secs_f64(),
+            total.as_secs_f64(),
+        )
+    }
+}
+
+fn human(time: Duration) -> String {
+    format!("{:.6}s", time.as_secs_f64())
+}
+
+fn duration(time: Duration) -> Value {
+    json!({"human": human(time), "nanos": time.subsec_nanos(), "secs": time.as_secs()})
+}

@@ -1,0 +1,228 @@
+//! The messages between a client and the daemon. `docs/protocol.md` is their specification.
+
+mod status;
+mod wire;
+
+use std::borrow::Cow;
+use std::io::{self, Read};
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+use crate::config::Caller;
+use crate::walk::{Spared, as_bytes};
+pub(crate) use status::{RootStatus, Status};
+use wire::{Decoder, Encoder};
+pub(crate) use wire::{credentials, header, malformed, read_frame};
+
+pub(crate) const VERSION: u64 = 1;
+const MAGIC: &[u8; 4] = b"karp";
+
+/// The largest request. It is more than any command line that Linux allows.
+pub(crate) const MAX_REQUEST: usize = 8 << 20;
+/// The most patterns that a client sends from its standard input, or has the daemon read.
+pub(crate) const MAX_PATTERN_FILE: usize = 64 << 20;
+pub(crate) const MAX_REPLY: usize = 256 << 20;
+
+/// The frames that carry nothing but bytes.
+pub(crate) const OUTPUT: u8 = b'O';
+pub(crate) const INPUT: u8 = b'I';
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Request {
+    Search(Caller),
+    Add { path: PathBuf, waits: bool },
+    Remove(PathBuf),
+    Reindex(PathBuf),
+    Wait,
+    Status,
+    Stop,
+}
+
+impl Request {
+    /// The greeting and the request.
+    pub(crate) fn encode(&self) -> Vec<u8> {
+        let frame = match self {
+            Self::Search(caller) => {
+                let (device, inode) = caller.stdout_file.unwrap_or_default();
+                Encoder::new(b's')
+                    .bytes(caller.name.as_bytes())
+                    .list(&caller.args, |frame, arg| frame.bytes(arg.as_bytes()))
+                    .bytes(as_bytes(&caller.cwd))
+                    .list(&caller.env, |frame, (name, value)| {
+                        frame.bytes(name.as_bytes()).bytes(value.as_bytes())
+                    })
+                    .number(caller.stdout_is_terminal)
+                    .number(caller.stdin_is_readable)
+                    .number(device)
+                    .number(inode)
+            }
+            Self::Add { path, waits } => Encoder::new(b'a').bytes(as_bytes(path)).number(*waits),
+            Self::Remove(path) => Encoder::new(b'r').bytes(as_bytes(path)),
+            Self::Reindex(path) => Encoder::new(b'i').bytes(as_bytes(path)),
+            Self::Wait => Encoder::new(b'w'),
+            Self::Status => Encoder::new(b't'),
+            Self::Stop => Encoder::new(b'q'),
+        };
+        [&MAGIC[..], &(VERSION as u32).to_le_bytes(), &frame.finish()].concat()
+    }
+
+    pub(crate) fn read(source: &mut impl Read) -> io::Result<Self> {
+        let (mut magic, mut version) = ([0; 4], [0; 4]);
+        source.read_exact(&mut magic)?;
+        if &magic != MAGIC {
+            return Err(malformed("this socket speaks karp's protocol only"));
+        }
+        source.read_exact(&mut version)?;
+        let version = u32::from_le_bytes(version);
+        if u64::from(version) != VERSION {
+            let cause = format!(
+                "the daemon speaks protocol version {VERSION}, not {version}; restart it after an upgrade"
+            );
+            return Err(malformed(cause));
+        }
+        let mut payload = Vec::new();
+        let kind = read_frame(source, MAX_REQUEST, &mut payload)?;
+        let mut fields = Decoder(&payload);
+        Ok(match kind {
+            b's' => Self::Search(Caller {
+                name: fields.text()?,
+                args: fields.list(Decoder::os_string)?,
+                cwd: fields.os_string()?.into(),
+                env: fields.list(|fields| Ok((fields.os_string()?, fields.os_string()?)))?,
+                stdout_is_terminal: fields.flag()?,
+                stdin_is_readable: fields.flag()?,
+                stdout_file: Some((fields.number()?, fields.number()?))
+                    .filter(|&file| file != (0, 0)),
+            }),
+            b'a' => Self::Add { path: fields.os_string()?.into(), waits: fields.flag()? },
+            b'r' => Self::Remove(fields.os_string()?.into()),
+            b'i' => Self::Reindex(fields.os_string()?.into()),
+            b'w' => Self::Wait,
+            b't' => Self::Status,
+            b'q' => Self::Stop,
+            _ => return Err(malformed(format!("unknown request {kind:#04x}"))),
+        })
+    }
+}
+
+/// The files that a search must read, for a client that has to decompress some of them.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Shortlist {
+    /// In the order of the output, each with whether the command line named it.
+    pub(crate) paths: Vec<(Vec<u8>, bool)>,
+    pub(crate) spared: Spared,
+    pub(crate) has_failed: bool,
+    pub(crate) route: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Reply<'a> {
+    Output(&'a [u8]),
+    Message(Cow<'a, str>),
+    /// The daemon is still at work.
+    Ping,
+    NeedInput,
+    Progress {
+        done: u64,
+        total: u64,
+    },
+    // Each of the rest is the last on its connection.
+    Exit(u8),
+    /// Nothing has been printed, and the client should search for itself.
+    Declined(Cow<'a, str>),
+    Failed(Cow<'a, str>),
+    Shortlist(Shortlist),
+}
+
+impl<'a> Reply<'a> {
+    pub(crate) fn encode(&self) -> Vec<u8> {
+        match self {
+            Self::Output(bytes) => Encoder::new(OUTPUT).raw(bytes),
+            Self::Message(text) => Encoder::new(b'M').raw(text.as_bytes()),
+            Self::Ping => Encoder::new(b'P'),
+            Self::NeedInput => Encoder::new(b'N'),
+            Self::Progress { done, total } => Encoder::new(b'G').number(*done).number(*total),
+            Self::Exit(code) => Encoder::new(b'X').number(*code),
+            Self::Declined(text) => Encoder::new(b'D').raw(text.as_bytes()),
+            Self::Failed(text) => Encoder::new(b'F').raw(text.as_bytes()),
+            Self::Shortlist(list) => Encoder::new(b'L')
+                .list(&list.paths, |frame, (path, is_named)| frame.bytes(path).number(*is_named))
+                .number(list.spared.files)
+                .number(list.spared.bytes)
+                .number(list.has_failed)
+                .list(&list.route, |frame, line| frame.bytes(line.as_bytes())),
+        }
+        .finish()
+    }
+
+    pub(crate) fn decode(kind: u8, payload: &'a [u8]) -> io::Result<Self> {
+        let (mut fields, text) = (Decoder(payload), || String::from_utf8_lossy(payload));
+        Ok(match kind {
+            OUTPUT => Self::Output(payload),
+            b'M' => Self::Message(text()),
+            b'P' => Self::Ping,
+            b'N' => Self::NeedInput,
+            b'G' => Self::Progress { done: fields.number()?, total: fields.number()? },
+            b'X' => Self::Exit(fields.number()?.min(255) as u8),
+            b'D' => Self::Declined(text()),
+            b'F' => Self::Failed(text()),
+            b'L' => Self::Shortlist(Shortlist {
+                paths: fields.list(|fields| Ok((fields.bytes()?.to_vec(), fields.flag()?)))?,
+                spared: Spared { files: fields.number()?, bytes: fields.number()? },
+                has_failed: fields.flag()?,
+                route: fields.list(Decoder::text)?,
+            }),
+            _ => return Err(malformed(format!("unknown reply {kind:#04x}"))),
+        })
+    }
+}
+
+/// Whatever `bytes` are, decoding them must not panic, and what decodes must survive a round trip.
+#[cfg(any(test, fuzzing))]
+pub fn fuzz(bytes: &[u8]) {
+    if let Ok(request) = Request::read(&mut &bytes[..]) {
+        assert_eq!(Request::read(&mut &request.encode()[..]).ok(), Some(request));
+    }
+    if let Some(Ok(reply)) =
+        bytes.split_first().map(|(&kind, payload)| Reply::decode(kind, payload))
+    {
+        let frame = reply.encode();
+        assert_eq!(Reply::decode(frame[0], &frame[5..]).ok(), Some(reply));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng, rngs::StdRng};
+
+    use super::*;
+
+    #[test]
+    fn messages_survive_a_round_trip_and_damage_never_panics() {
+        let caller = Caller {
+            name: "rg".into(),
+            args: vec!["-n".into(), "é".into()],
+            cwd: "/a".into(),
+            env: vec![("TERM".into(), "x".into())],
+            stdout_file: Some((1, 2)),
+            ..Caller::default()
+        };
+        let request = Request::Search(caller);
+        assert_eq!(Request::read(&mut &request.encode()[..]).unwrap(), request);
+        let list = Shortlist {
+            paths: vec![(b"a".to_vec(), true)],
+            route: vec!["r".into()],
+            ..Shortlist::default()
+        };
+        let mut reply = Reply::Shortlist(list).encode();
+        reply.drain(1..5);
+        let mut rng = StdRng::seed_from_u64(5);
+        for round in 0..20_000 {
+            let mut bytes = if round % 2 == 0 { request.encode() } else { reply.clone() };
+            let at = rng.random_range(0..bytes.len());
+            bytes[at] = rng.random();
+            bytes.truncate(rng.random_range(at..2 * bytes.len()));
+            fuzz(&bytes);
+        }
+    }
+}

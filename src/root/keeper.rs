@@ -1,0 +1,215 @@
+//! The thread that keeps one root's index up with its tree.
+
+use std::collections::{BTreeSet, HashMap};
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::{Commons, Orders, Root, State, sweep};
+use crate::index::{Snapshot, Store};
+use crate::log::log;
+use crate::sync::{lock, wait_until};
+use crate::text::{amount, show};
+use crate::walk::{FolderId, Marks};
+use crate::watch::{Lease, Listener, Refusal};
+
+/// Events are left to gather for this long. Their marks are not.
+const DEBOUNCE: Duration = Duration::from_millis(150);
+/// The least time between the sweeps that queries ask for.
+const SWEEP_GAP: Duration = Duration::from_secs(3);
+/// How soon a missing root or a failed write is tried again.
+const RETRY: Duration = Duration::from_secs(5);
+const FOREVER: Duration = Duration::from_secs(86_400);
+
+pub(super) struct Keeper {
+    pub(super) root: Arc<Root>,
+    pub(super) commons: Arc<Commons>,
+    pub(super) lease: Lease,
+    pub(super) store: Store,
+    /// Why each folder that has [`Marks::UNWATCHED`] has it.
+    pub(super) refusals: HashMap<FolderId, Refusal>,
+    pub(super) root_problem: Option<String>,
+    pub(super) disk_problem: Option<String>,
+    swept_at: Instant,
+    requests_met: u64,
+}
+
+impl Keeper {
+    pub(super) fn new(root: Arc<Root>, commons: Arc<Commons>) -> Self {
+        Self {
+            lease: Lease::new(&commons.hub),
+            store: Store::new(&commons.cache, &root.path),
+            refusals: HashMap::new(),
+            root_problem: None,
+            disk_problem: None,
+            swept_at: Instant::now(),
+            requests_met: 0,
+            root,
+            commons,
+        }
+    }
+
+    pub(super) fn log(&self, text: &str) {
+        log(&format!("{}: {text}", show(&self.root.path)));
+    }
+
+    pub(super) fn run(mut self) {
+        let began = Instant::now();
+        let name = show(&self.root.path);
+        let volumes = self
+            .store
+            .load(|error| log(&format!("{name}: damaged index, to be rebuilt: {error:#}")));
+        self.root.revise(|snapshot| volumes.into_iter().for_each(|volume| snapshot.shelve(volume)));
+        let mut rest = Duration::ZERO;
+        let deletes_index = loop {
+            let orders = self.await_orders(rest);
+            if let Some(deletes_index) = orders.close {
+                break deletes_index;
+            }
+            rest =
+                panic::catch_unwind(AssertUnwindSafe(|| self.round(orders))).unwrap_or_else(|_| {
+                    self.root.lose_track();
+                    std::thread::sleep(RETRY);
+                    RETRY
+                });
+            if self.requests_met == 0 && !self.is_closing() {
+                let census = self.root.snapshot().census;
+                self.log(&format!(
+                    "ready: {} files, {}, in {:.2?}",
+                    census.files,
+                    amount(census.bytes),
+                    began.elapsed()
+                ));
+            }
+            self.requests_met = orders.requests;
+            self.report();
+        };
+        // Queries that already have this root must not trust it once its watches are gone.
+        self.root.lose_track();
+        if deletes_index {
+            self.lease.release_all();
+            self.store
+                .delete()
+                .unwrap_or_else(|error| log(&format!("{name}: cannot delete its index: {error}")));
+        } else {
+            // The process is ending, which frees the watches all at once.
+            std::mem::forget(self.lease);
+        }
+    }
+
+    pub(super) fn is_closing(&self) -> bool {
+        lock(&self.root.state).orders.close.is_some()
+    }
+
+    /// The time left until the next sweep.
+    fn sweep_in(&self, has_drift: bool) -> Duration {
+        let interval = match lock(&self.commons.settings).sweep_interval {
+            _ if has_drift => SWEEP_GAP,
+            0 => return FOREVER,
+            seconds => Duration::from_secs(seconds.into()),
+        };
+        interval.saturating_sub(self.swept_at.elapsed())
+    }
+
+    /// Sleeps for at most `rest`, and takes the orders that have come.
+    fn await_orders(&self, rest: Duration) -> Orders {
+        let root = &*self.root;
+        let is_urgent = |state: &State| {
+            state.orders.requests > self.requests_met || state.orders.close.is_some()
+        };
+        let had_drift = lock(&root.state).orders.has_drift;
+        let rest = rest.min(self.sweep_in(had_drift));
+        let is_called = |state: &State| {
+            is_urgent(state) || state.orders.has_news || state.orders.has_drift != had_drift
+        };
+        let state = wait_until(&root.signal, lock(&root.state), rest, is_called);
+        let mut state = wait_until(&root.signal, state, DEBOUNCE, is_urgent);
+        let orders = state.orders;
+        (state.orders.has_news, state.orders.reindex, state.orders.rewatch) = (false, false, false);
+        orders
+    }
+
+    /// Returns how long to rest if nothing more happens.
+    fn round(&mut self, orders: Orders) -> Duration {
+        let is_urgent = orders.requests > self.requests_met;
+        self.drop_volumes(orders.reindex);
+        if orders.reindex || orders.rewatch {
+            self.root.lose_track();
+            self.lease.release_all();
+        }
+        if self.sweep_in(orders.has_drift).is_zero() || is_urgent && orders.has_drift {
+            lock(&self.root.state).orders.has_drift = false;
+            sweep::run(&self.root);
+            self.swept_at = Instant::now();
+        }
+        let root = self.root.clone();
+        root.revise(|snapshot| self.survey(snapshot));
+        if root.snapshot().identity.is_none() {
+            return RETRY;
+        }
+        self.report();
+        let rest = self.build(is_urgent).unwrap_or(FOREVER);
+        self.save_stragglers();
+        if self.disk_problem.is_some() { rest.min(RETRY) } else { rest }
+    }
+
+    /// Forgets the segments whose files have been tampered with, or all of them.
+    fn drop_volumes(&mut self, all: bool) {
+        let snapshot = self.root.snapshot();
+        let mut places = Vec::new();
+        for (place, shelf) in
+            snapshot.shelves().filter(|(_, shelf)| all || !shelf.volume.is_intact())
+        {
+            if let Some(path) = shelf.volume.path().filter(|_| !all) {
+                self.log(&format!(
+                    "damaged index, to be rebuilt: {} was changed or deleted",
+                    show(path)
+                ));
+            }
+            places.push(place);
+        }
+        if !places.is_empty() {
+            self.root.revise(|snapshot| snapshot.discard(&places));
+        }
+    }
+
+    /// Writes the segments that had to stay in memory, and then the manifest.
+    fn save_stragglers(&mut self) {
+        let (root, mut result) = (self.root.clone(), Ok(()));
+        for (place, shelf) in
+            root.snapshot().shelves().filter(|(_, shelf)| shelf.volume.path().is_none())
+        {
+            let replace = |snapshot: &mut Snapshot, volume| {
+                snapshot.shelves[place as usize].as_mut().map(|own| own.volume = Arc::new(volume))
+            };
+            result = result
+                .and_then(|()| self.store.save(shelf.volume.bytes()))
+                .map(|volume| _ = root.revise(|own| replace(own, volume)));
+        }
+        let committed = self.store.commit(&root.snapshot().volumes());
+        self.disk_problem = result.and(committed).err().map(|error| {
+            format!("the index cannot be saved, so it is held in memory; free or unlock the cache folder: {error:#}")
+        });
+    }
+
+    /// Updates what `karpc status` shows, and logs the problems that are new.
+    fn report(&mut self) {
+        let snapshot = self.root.snapshot();
+        self.refusals.retain(|&id, _| snapshot.tree.marks(id).any(Marks::UNWATCHED));
+        let refusals: BTreeSet<Refusal> = self.refusals.values().copied().collect();
+        let unwatched = refusals
+            .iter()
+            .map(|refusal| format!("some folders are swept on every query: {}", refusal.remedy()));
+        let problems: Vec<String> =
+            self.root_problem.iter().chain(&self.disk_problem).cloned().chain(unwatched).collect();
+        let mut state = lock(&self.root.state);
+        let old = std::mem::replace(&mut state.report.problems, problems.clone());
+        (state.report.watches, state.report.requests_met) = (self.lease.len(), self.requests_met);
+        drop(state);
+        self.root.signal.notify_all();
+        problems
+            .iter()
+            .filter(|problem| !old.contains(problem))
+            .for_each(|problem| self.log(problem));
+    }
+}

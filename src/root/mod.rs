@@ -1,0 +1,281 @@
+//! One indexed tree, kept current.
+//!
+//! An event marks the shared snapshot at once, which is all that a right answer needs. The root's
+//! keeper clears the marks later, for speed alone. It works on a copy, and the events that came
+//! meanwhile are replayed on the copy before it is shared. So a query never waits for the keeper.
+
+mod build;
+mod keeper;
+mod survey;
+mod sweep;
+
+use std::collections::HashMap;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Condvar, Mutex, Weak};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use rayon::ThreadPool;
+
+use crate::config::{Caller, Settings};
+use crate::index::{Narrowed, Snapshot};
+use crate::protocol::RootStatus;
+use crate::scan::Query;
+use crate::sync::{lock, wait_until};
+use crate::walk::{Change, Marks, Tree};
+use crate::watch::{Happening, Hub, Listener};
+use keeper::Keeper;
+
+/// If more paths than this change during one step of the keeper, the whole root is checked.
+const MAX_JOURNAL: usize = 100_000;
+
+/// What all roots share.
+pub(crate) struct Commons {
+    pub(crate) hub: Arc<Hub>,
+    pub(crate) settings: Mutex<Settings>,
+    pub(crate) cache: PathBuf,
+    /// The folders that the daemon writes to, whose events would feed back.
+    pub(crate) own_folders: Vec<PathBuf>,
+    /// The daemon's own environment, by whose ignore rules trees are listed.
+    pub(crate) caller: Caller,
+    pub(crate) pool: ThreadPool,
+    /// Held while a segment is built, so that peak memory does not grow with the number of roots.
+    pub(crate) building: Mutex<()>,
+}
+
+/// What the keeper is asked to do next.
+#[derive(Clone, Copy, Default)]
+struct Orders {
+    has_news: bool,
+    /// Something may have changed with no event.
+    has_drift: bool,
+    reindex: bool,
+    /// The limits on watches have changed.
+    rewatch: bool,
+    /// Whether the index is deleted too.
+    close: Option<bool>,
+    /// The number of requests to catch up at once.
+    requests: u64,
+}
+
+/// What the keeper tells of itself.
+#[derive(Clone, Default)]
+struct Report {
+    /// The number of requests that it has met.
+    requests_met: u64,
+    /// Bytes read, and to read.
+    progress: (u64, u64),
+    watches: usize,
+    problems: Vec<String>,
+}
+
+struct State {
+    snapshot: Arc<Snapshot>,
+    /// The changes since the keeper took its copy, while it has one.
+    journal: Option<HashMap<PathBuf, Change>>,
+    orders: Orders,
+    report: Report,
+}
+
+pub(crate) struct Root {
+    /// Absolute, and free of links when it was added.
+    pub(crate) path: PathBuf,
+    state: Mutex<State>,
+    signal: Condvar,
+    keeper: Mutex<Option<JoinHandle<()>>>,
+}
+
+fn identity(path: &Path) -> Option<(u64, u64)> {
+    std::fs::symlink_metadata(path)
+        .ok()
+        .filter(|own| own.is_dir())
+        .map(|own| (own.dev(), own.ino()))
+}
+
+impl Listener for Root {
+    fn hear(&self, path: &Path, happening: Happening) {
+        if path.starts_with(&self.path) {
+            // A new link changes another file's stamp, and no event says which.
+            let is_link = || {
+                std::fs::symlink_metadata(path).is_ok_and(|own| own.is_file() && own.nlink() > 1)
+            };
+            let path = if happening == Happening::Created && is_link() { &self.path } else { path };
+            self.touch(path, happening.change());
+        } else if happening == Happening::Left && self.path.starts_with(path) {
+            self.lose_track();
+        }
+    }
+
+    fn lose_track(&self) {
+        self.touch(&self.path, Change::Entry);
+    }
+}
+
+impl Root {
+    /// Queries are answered in full from this moment, at the speed of a scan at first.
+    pub(crate) fn open(path: PathBuf, commons: &Arc<Commons>) -> std::io::Result<Arc<Self>> {
+        let orders = Orders { requests: 1, ..Orders::default() };
+        let state = State {
+            snapshot: Arc::new(Snapshot::new(path.clone())),
+            journal: None,
+            orders,
+            report: Report::default(),
+        };
+        let root = Arc::new(Self {
+            path,
+            state: Mutex::new(state),
+            signal: Condvar::new(),
+            keeper: Mutex::new(None),
+        });
+        commons.hub.listen(Arc::downgrade(&root) as Weak<dyn Listener>);
+        let keeper = Keeper::new(root.clone(), commons.clone());
+        *lock(&root.keeper) =
+            Some(thread::Builder::new().name("keeper".into()).spawn(|| keeper.run())?);
+        Ok(root)
+    }
+
+    fn touch(&self, path: &Path, change: Change) {
+        let mut state = lock(&self.state);
+        if let Some(journal) = &mut state.journal {
+            let (path, change) = if journal.len() < MAX_JOURNAL {
+                (path, change)
+            } else {
+                (&*self.path, Change::Entry)
+            };
+            let noted = journal.entry(path.into()).or_insert(change);
+            *noted = change.max(*noted);
+        }
+        if Arc::make_mut(&mut state.snapshot).tree.touch(path, change)
+            && !std::mem::replace(&mut state.orders.has_news, true)
+        {
+            self.signal.notify_all();
+        }
+    }
+
+    fn order(&self, change: impl FnOnce(&mut Orders)) -> Orders {
+        let mut state = lock(&self.state);
+        change(&mut state.orders);
+        self.signal.notify_all();
+        state.orders
+    }
+
+    fn snapshot(&self) -> Arc<Snapshot> {
+        lock(&self.state).snapshot.clone()
+    }
+
+    /// Lets `work` change a copy of the snapshot, and then shares the copy.
+    fn revise<T>(&self, work: impl FnOnce(&mut Snapshot) -> T) -> T {
+        let mut state = lock(&self.state);
+        state.journal = Some(HashMap::new());
+        let mut copy = Snapshot::clone(&state.snapshot);
+        drop(state);
+        let result = work(&mut copy);
+        copy.take_census();
+        let mut state = lock(&self.state);
+        for (path, change) in state.journal.take().unwrap_or_default() {
+            state.orders.has_news |= copy.tree.touch(&path, change);
+        }
+        let _old = std::mem::replace(&mut state.snapshot, Arc::new(copy));
+        drop(state);
+        result
+    }
+
+    /// A folder above the root can be moved or replaced with no event here.
+    fn check_identity(&self) {
+        if identity(&self.path) != self.snapshot().identity {
+            self.lose_track();
+        }
+    }
+
+    /// The index's view for a query. Without a barrier just passed, every stamp is checked.
+    pub(crate) fn narrow(self: &Arc<Self>, query: &Query, passed_barrier: bool) -> Narrowed {
+        self.check_identity();
+        let mut snapshot = self.snapshot();
+        if !passed_barrier {
+            Arc::make_mut(&mut snapshot).tree.mark(Tree::ROOT, Marks::SUSPECT);
+        }
+        let root = self.clone();
+        Narrowed::new(
+            snapshot,
+            query,
+            Box::new(move || _ = root.order(|orders| orders.has_drift = true)),
+        )
+    }
+
+    /// Has the keeper deal at once with all that it knows of. Returns a ticket to wait with.
+    pub(crate) fn catch_up(&self) -> u64 {
+        self.check_identity();
+        self.order(|orders| orders.requests += 1).requests
+    }
+
+    pub(crate) fn reindex(&self) {
+        self.order(|orders| (orders.reindex, orders.requests) = (true, orders.requests + 1));
+    }
+
+    /// Has the keeper give up its watches and ask for them again, in its next round.
+    pub(crate) fn rewatch(&self) {
+        self.order(|orders| orders.rewatch = true);
+    }
+
+    /// Whether the ticket's request has been met within `limit`.
+    pub(crate) fn await_ticket(&self, ticket: u64, limit: Duration) -> bool {
+        let is_met =
+            |state: &State| state.report.requests_met >= ticket || state.orders.close.is_some();
+        is_met(&wait_until(&self.signal, lock(&self.state), limit, is_met))
+    }
+
+    /// Bytes indexed so far, and in all, by the keeper's current round.
+    pub(crate) fn progress(&self) -> (u64, u64) {
+        lock(&self.state).report.progress
+    }
+
+    /// Asks the keeper to end. [`Self::join`] waits for that.
+    pub(crate) fn close(&self, deletes_index: bool) {
+        self.order(|orders| orders.close = Some(deletes_index));
+    }
+
+    pub(crate) fn join(&self) {
+        let _ = lock(&self.keeper).take().map(JoinHandle::join);
+    }
+
+    pub(crate) fn status(&self) -> RootStatus {
+        self.check_identity();
+        let snapshot = self.snapshot();
+        if !snapshot.shelves().all(|(_, shelf)| shelf.volume.is_intact()) {
+            self.catch_up();
+        }
+        let state = lock(&self.state);
+        let (census, report) = (snapshot.census, state.report.clone());
+        let is_behind = report.requests_met < state.orders.requests || census.pending > 0;
+        drop(state);
+        RootStatus {
+            path: self.path.to_string_lossy().into(),
+            state: match identity(&self.path) {
+                None => "missing",
+                own if is_behind || own != snapshot.identity && report.problems.is_empty() => {
+                    "indexing"
+                }
+                _ => "ready",
+            }
+            .into(),
+            freshness: match snapshot.tree.has(Marks::UNWATCHED) {
+                false => "events",
+                true if report.watches == 0 => "sweeps",
+                true => "events and sweeps",
+            }
+            .into(),
+            registered: false,
+            files: census.files,
+            bytes: census.bytes,
+            pending_files: census.pending,
+            index_bytes: snapshot
+                .shelves()
+                .map(|(_, shelf)| shelf.volume.bytes().len() as u64)
+                .sum(),
+            segments: snapshot.shelves().count(),
+            watches: report.watches,
+            problems: report.problems,
+        }
+    }
+}

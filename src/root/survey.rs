@@ -1,0 +1,297 @@
+//! Listing again the folders of a tree that are in doubt.
+
+use std::io;
+use std::os::fd::AsFd;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use rustix::fs::OFlags;
+
+use super::keeper::Keeper;
+use crate::config::Caller;
+use crate::index::{Catalog, Snapshot, key};
+use crate::walk::{
+    Entry, Folder, FolderId, IgnoreOptions, Kind, Known, Location, Marks, RULE_NAMES,
+};
+use crate::walk::{
+    Rulebook, Rules, Stamp, Tree, Verdict, as_bytes, as_path, is_archive, with_slash,
+};
+
+struct Visit {
+    id: FolderId,
+    /// The parent, and the place of this folder among its entries.
+    parent: Option<(FolderId, usize)>,
+    path: PathBuf,
+    outer: Arc<Rules>,
+    /// It may be another folder by now, and any file in it may have changed.
+    is_suspect: bool,
+    /// It, or a folder above it, is not watched.
+    is_unwatched: bool,
+    /// [`Marks::UNWATCHED`], if it is the top of what is not watched.
+    kept_marks: Marks,
+}
+
+struct Finding {
+    rules: Arc<Rules>,
+    /// `None` if the listing still holds.
+    listing: Option<(Folder, Marks)>,
+}
+
+/// What the threads that list folders share.
+struct Surveyor<'a> {
+    snapshot: &'a Snapshot,
+    rulebook: &'a Rulebook,
+    catalog: &'a Catalog,
+}
+
+impl Surveyor<'_> {
+    fn examine(&self, visit: &Visit) -> io::Result<Finding> {
+        let (cached, marks) =
+            (self.snapshot.tree.folder(visit.id), self.snapshot.tree.marks(visit.id));
+        let (location, mut notices) = (Location::absolute(&visit.path), Vec::new());
+        if !visit.is_suspect && !marks.any(Marks::STALE) {
+            let reread = marks
+                .any(Marks::RECHECK)
+                .then(|| self.rulebook.load(&location, cached.present, &mut notices));
+            let rules = self.rulebook.within(
+                &visit.outer,
+                reread.as_ref().unwrap_or(&cached.rules),
+                location.path.len(),
+            );
+            if rules.signature == cached.signature {
+                return Ok(Finding { rules, listing: None });
+            }
+        }
+        let fd = location.open(b".", OFlags::RDONLY | OFlags::DIRECTORY)?;
+        let mut folder = Folder::read(fd.as_fd())?;
+        let location = location.anchored_at(fd);
+        folder.rules = self.rulebook.load(&location, folder.present, &mut notices);
+        let rules = self.rulebook.within(&visit.outer, &folder.rules, location.path.len());
+        folder.signature = rules.signature;
+        let mut marks = visit.kept_marks | Marks::RECHECK.when(!notices.is_empty());
+        let top_len = with_slash(as_bytes(&self.snapshot.tree.path)).len();
+        for index in 0..folder.entries.len() {
+            let mut entry = folder.entries[index];
+            let name = folder.name(&entry);
+            let path = [&location.path, name].concat();
+            entry.verdict =
+                self.rulebook.verdict(&rules, &path, &path[top_len..], entry.kind == Kind::Folder);
+            if entry.verdict != Verdict::Exclude {
+                entry.known = cached.known(name, entry.kind);
+                if visit.is_suspect && entry.kind == Kind::File {
+                    entry.known = self.recognise(
+                        &location,
+                        name,
+                        entry.known,
+                        key(&location.path[top_len..], name),
+                    );
+                }
+            }
+            marks |= entry_marks(&location, name, &entry);
+            folder.entries[index] = entry;
+        }
+        folder.shrink();
+        Ok(Finding { rules, listing: Some((folder, marks)) })
+    }
+
+    /// The document that still describes a file.
+    fn recognise(&self, location: &Location, name: &[u8], known: Known, key: u32) -> Known {
+        if known.doc().is_none() && self.catalog.is_empty() {
+            return Known::Nothing;
+        }
+        let Ok(stat) = location.stat(name, false) else { return Known::Nothing };
+        let stamp = Stamp::from(&stat);
+        match known
+            .doc()
+            .or_else(|| self.catalog.find(key, stamp))
+            .filter(|&doc| self.snapshot.stamp(doc) == stamp)
+        {
+            Some(doc) if stat.st_nlink > 1 => Known::SharedDoc(doc),
+            Some(doc) => Known::Doc(doc),
+            None => Known::Nothing,
+        }
+    }
+}
+
+fn entry_marks(location: &Location, name: &[u8], entry: &Entry) -> Marks {
+    let has_other_names = || {
+        location
+            .stat(name, false)
+            .map_or(true, |stat| entry.kind == Kind::File && stat.st_nlink > 1)
+    };
+    let changes_unheard = RULE_NAMES.contains(&name)
+        && (name == b".git" || entry.kind == Kind::Link || has_other_names());
+    Marks::RECHECK.when(changes_unheard)
+        | Marks::HAS_IGNORED.when(entry.verdict == Verdict::Exclude)
+        | Marks::HAS_LINKS.when(entry.kind == Kind::Link)
+        | Marks::HAS_ARCHIVES.when(entry.kind == Kind::File && is_archive(name))
+}
+
+impl Keeper {
+    /// Goes down the tree a level at a time, watching folders before it lists them.
+    pub(super) fn survey(&mut self, snapshot: &mut Snapshot) {
+        let path = self.root.path.clone();
+        let caller = Caller { cwd: path.clone(), ..self.commons.caller.clone() };
+        let rulebook = Rulebook::new(
+            IgnoreOptions::default(),
+            &caller,
+            Location::absolute(&path),
+            None,
+            &mut Vec::new(),
+        );
+        let catalog =
+            if snapshot.identity.is_none() { snapshot.catalog() } else { Catalog::default() };
+        let identity = super::identity(&path);
+        if std::mem::replace(&mut snapshot.identity, identity) != identity {
+            snapshot.tree.mark(Tree::ROOT, Marks::SUSPECT);
+        }
+        self.root_problem = None;
+        let below = snapshot.tree.marks_below();
+        let outer = rulebook.above(Some(&path), b"", &mut Vec::new());
+        let mut level = vec![visit(&snapshot.tree, Tree::ROOT, None, path, outer)];
+        while !level.is_empty() {
+            self.watch(&mut level);
+            let surveyor = Surveyor { snapshot, rulebook: &rulebook, catalog: &catalog };
+            let examine = |visit: &Visit| match visit.parent.is_none() && identity.is_none() {
+                true => Err(io::Error::from(io::ErrorKind::NotFound)),
+                false => surveyor.examine(visit),
+            };
+            let findings: Vec<io::Result<Finding>> = match level.len() {
+                1 => level.iter().map(examine).collect(),
+                _ => self.commons.pool.install(|| level.par_iter().map(examine).collect()),
+            };
+            let mut next = Vec::new();
+            for (visit, finding) in level.iter().zip(findings) {
+                match finding {
+                    Ok(finding) => {
+                        self.apply(&mut snapshot.tree, visit, finding, &below, &mut next)
+                    }
+                    Err(error) => self.give_up(snapshot, visit, &error),
+                }
+            }
+            level = next;
+        }
+    }
+
+    fn watch(&mut self, level: &mut [Visit]) {
+        self.lease.release(
+            level.iter().filter(|visit| visit.is_unwatched).map(|visit| visit.path.as_path()),
+        );
+        let mut wanted: Vec<&mut Visit> =
+            level.iter_mut().filter(|visit| visit.is_suspect && !visit.is_unwatched).collect();
+        let refusals = self
+            .lease
+            .watch(&wanted.iter().map(|visit| visit.path.as_path()).collect::<Vec<&Path>>());
+        for (visit, refusal) in wanted.iter_mut().zip(refusals) {
+            (visit.is_unwatched, visit.kept_marks) =
+                (refusal.is_some(), Marks::UNWATCHED.when(refusal.is_some()));
+            self.refusals.extend(refusal.map(|refusal| (visit.id, refusal)));
+        }
+    }
+
+    /// Stores a folder's listing, and adds to `next` the folders in it that need a visit.
+    fn apply(
+        &mut self,
+        tree: &mut Tree,
+        own: &Visit,
+        finding: Finding,
+        below: &[Marks],
+        next: &mut Vec<Visit>,
+    ) {
+        let has_new_rules = finding.rules.signature != tree.folder(own.id).signature;
+        if let Some((mut folder, marks)) = finding.listing {
+            for index in 0..folder.entries.len() {
+                let entry = folder.entries[index];
+                let is_new = entry.kind == Kind::Folder
+                    && entry.known == Known::Nothing
+                    && entry.verdict != Verdict::Exclude;
+                if is_new && self.may_index(&own.path, folder.name(&entry)) {
+                    folder.entries[index].known = Known::Folder(tree.add(own.id));
+                }
+            }
+            self.replace(tree, own, folder, marks);
+        }
+        let folder = tree.folder(own.id);
+        for (index, entry) in folder.entries.iter().enumerate() {
+            let Known::Folder(id) = entry.known else { continue };
+            let marks = tree.marks(id) | below.get(id.0 as usize).copied().unwrap_or_default();
+            if own.is_suspect
+                || has_new_rules
+                || marks.any(Marks::STALE | Marks::SUSPECT | Marks::RECHECK)
+            {
+                let child = visit(
+                    tree,
+                    id,
+                    Some((own.id, index)),
+                    own.path.join(as_path(folder.name(entry))),
+                    finding.rules.clone(),
+                );
+                let is_unwatched = own.is_unwatched || own.kept_marks.any(Marks::UNWATCHED);
+                next.push(Visit {
+                    is_suspect: child.is_suspect || own.is_suspect,
+                    is_unwatched,
+                    ..child
+                });
+            }
+        }
+    }
+
+    /// A repository's own files churn, and are seldom searched. Queries read them from the disk.
+    fn may_index(&self, parent: &Path, name: &[u8]) -> bool {
+        name != b".git"
+            && name != b".jj"
+            && !self.commons.own_folders.contains(&parent.join(as_path(name)))
+    }
+
+    /// Puts `folder` in the place of a listing, and forgets the folders that only the old one had.
+    fn replace(&mut self, tree: &mut Tree, own: &Visit, folder: Folder, marks: Marks) {
+        let old = tree.folder(own.id).clone();
+        for (name, id) in old
+            .children()
+            .filter(|&(name, id)| folder.known(name, Kind::Folder) != Known::Folder(id))
+        {
+            self.lease.release(
+                tree.remove(id, own.path.join(as_path(name))).iter().map(PathBuf::as_path),
+            );
+        }
+        tree.set(own.id, folder, marks);
+        tree.review(own.id);
+    }
+
+    /// Leaves a folder that cannot be listed to the queries, which report it as a scan would.
+    fn give_up(&mut self, snapshot: &mut Snapshot, own: &Visit, error: &io::Error) {
+        let tree = &mut snapshot.tree;
+        if let Some((parent, index)) = own.parent {
+            self.lease.release(tree.remove(own.id, own.path.clone()).iter().map(PathBuf::as_path));
+            tree.entry_mut(parent, index).known = Known::Nothing;
+            return tree.review(parent);
+        }
+        self.replace(tree, own, Folder::default(), Marks::SUSPECT);
+        self.lease.release_all();
+        snapshot.identity = None;
+        self.root_problem = Some(format!(
+            "it cannot be listed ({error}); it is indexed again when it can, or `karpc remove` forgets it"
+        ));
+    }
+}
+
+fn visit(
+    tree: &Tree,
+    id: FolderId,
+    parent: Option<(FolderId, usize)>,
+    path: PathBuf,
+    outer: Arc<Rules>,
+) -> Visit {
+    let marks = tree.marks(id);
+    let kept_marks = Marks::UNWATCHED.when(marks.any(Marks::UNWATCHED));
+    Visit {
+        id,
+        parent,
+        path,
+        outer,
+        is_suspect: marks.any(Marks::SUSPECT),
+        is_unwatched: false,
+        kept_marks,
+    }
+}

@@ -1,0 +1,253 @@
+//! One large file on all cores.
+//!
+//! The file is cut at fixed offsets. For literals, a worker reads its chunk and m − 1 bytes more,
+//! and owns the matches that start inside it. For a regex it takes the lines that lie wholly
+//! inside, and leaves the one that crosses its start to the merge. Either way it reports only
+//! where matching lines are and how many lines it saw. The merge adds up the line numbers and has
+//! those few regions printed, so memory stays flat whatever the file holds.
+
+use std::collections::VecDeque;
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::crew::Crew;
+use super::input::{Input, Source, WINDOW};
+use super::reading::{Reading, report_shift};
+use super::searcher::{Flow, proceed};
+use super::{Query, Work};
+use crate::matcher::{Matcher, Terminator};
+use crate::print::{Binary, Halt, Mode};
+use crate::walk::Region;
+
+/// The longest character, which a word boundary looks at on either side of a match.
+const MARGIN: usize = 4;
+/// Matches closer than this share a region: reading between them costs less than another call.
+const NEAR: usize = 4096;
+
+pub(super) struct Chunk {
+    pub(super) file: Arc<File>,
+    pub(super) range: Range<u64>,
+    pub(super) checks_nul: bool,
+}
+
+/// A region whose place among the file's lines is not known yet.
+struct Lead {
+    /// `None` if its first line began in an earlier chunk.
+    start: Option<u64>,
+    end: u64,
+    lines_before: u64,
+}
+
+/// What a worker found in a chunk.
+#[derive(Default)]
+pub(super) struct Survey {
+    leads: Vec<Lead>,
+    lines: u64,
+    /// The start of the line that is still open at the chunk's end, if it began here.
+    open_line: Option<u64>,
+    has_nul: bool,
+    /// From the chunk's start. They are only counted unless they are to be printed.
+    shifts: Vec<u32>,
+    shift_count: u64,
+    work: Work,
+}
+
+/// Gathers the leads of one chunk.
+struct Surveyor<'a> {
+    survey: &'a mut Survey,
+    own: &'a [u8],
+    offset: u64,
+    terminator: Terminator,
+    numbers_lines: bool,
+    counted: usize,
+}
+
+impl Surveyor<'_> {
+    fn count_to(&mut self, at: usize) -> u64 {
+        if self.numbers_lines {
+            self.survey.lines += self.terminator.count(&self.own[self.counted..at]);
+            self.counted = at;
+        }
+        self.survey.lines
+    }
+
+    /// Has the merge look at the line that holds `at`. Returns how far that covers the chunk.
+    fn note(&mut self, at: usize) -> usize {
+        let offset = self.offset;
+        let end = match self
+            .survey
+            .leads
+            .last_mut()
+            .filter(|last| offset + at as u64 <= last.end + NEAR as u64)
+        {
+            Some(last) => {
+                last.end = last.end.max(offset + self.own.len().min(at + NEAR) as u64);
+                (last.end - offset) as usize
+            }
+            None => {
+                let start = self.terminator.line_start(self.own, at);
+                let lines_before = self.count_to(start);
+                let start = (start > 0).then_some(offset + start as u64);
+                self.survey.leads.push(Lead { start, end: offset + at as u64 + 1, lines_before });
+                at + 1
+            }
+        };
+        self.terminator.line_end(self.own, end - 1)
+    }
+}
+
+impl Chunk {
+    pub(super) fn survey(
+        &self,
+        query: &Query,
+        matcher: &Matcher,
+        buffer: &mut Vec<u8>,
+    ) -> io::Result<Survey> {
+        let margin = self.range.start.min(MARGIN as u64) as usize;
+        let size = (self.range.end - self.range.start) as usize;
+        let overlap = matcher.max_match_len().map(|len| len - 1);
+        let mut input =
+            Input::new(Source::File { file: &self.file, next: 0, is_local: false }, buffer);
+        input.seek(self.range.start - margin as u64);
+        let len = input.fill_fully(margin + size + overlap.unwrap_or(0) + MARGIN)?;
+        let text = &input.window()[..len];
+        let own = margin.min(len)..len.min(margin + size);
+        let mut survey = Survey::default();
+        let mut work = Work { chunks: 1, bytes_read: input.bytes_read, ..Work::default() };
+        if query.reads_raw_bytes() {
+            let keeps = query.format.mode != Mode::CountShifts;
+            matcher.scan(text, own.start, false, &mut work.tally, &mut |span| {
+                (span.start < own.end).then_some(())?;
+                survey.shift_count += 1;
+                if keeps {
+                    survey.shifts.push((span.start - margin) as u32);
+                }
+                Some(span.start + 1)
+            })?;
+        } else if !own.is_empty() {
+            self.find_leads(query, matcher, text, own, &mut survey, &mut work)?;
+        }
+        Ok(Survey { work, ..survey })
+    }
+
+    fn find_leads(
+        &self,
+        query: &Query,
+        matcher: &Matcher,
+        text: &[u8],
+        own: Range<usize>,
+        survey: &mut Survey,
+        work: &mut Work,
+    ) -> io::Result<()> {
+        let (terminator, offset, bytes) =
+            (query.format.terminator, self.range.start, &text[own.clone()]);
+        survey.has_nul = self.checks_nul && memchr::memchr(0, bytes).is_some();
+        let last = terminator.line_start(bytes, bytes.len());
+        survey.open_line = (last > 0).then_some(offset + last as u64);
+        let inner = if last > 0 { terminator.line_end(bytes, 0)..last } else { 0..0 };
+        let numbers_lines = query.format.line_number;
+        let mut surveyor =
+            Surveyor { survey, own: bytes, offset, terminator, numbers_lines, counted: 0 };
+        let probe = query.probe.as_ref().filter(|probe| probe.reads_lines());
+        let is_literal = matcher.max_match_len().is_some();
+        if !is_literal || probe.is_some() {
+            surveyor.note(0);
+        }
+        if probe.is_some_and(|probe| probe.look(matcher, &bytes[inner.clone()]).is_some()) {
+            surveyor.survey.leads[0].end = offset + bytes.len() as u64;
+        } else if is_literal {
+            matcher.scan(text, own.start, false, &mut work.tally, &mut |span| {
+                (span.start < own.end).then(|| own.start + surveyor.note(span.start - own.start))
+            })?;
+        } else {
+            matcher.lines(&bytes[inner.clone()], &mut work.tally, &mut |line| {
+                surveyor.note(inner.start + line.start);
+                true
+            })?;
+        }
+        surveyor.count_to(bytes.len());
+        Ok(())
+    }
+}
+
+impl Reading<'_> {
+    /// Searches a file of `size` bytes, and then whatever has been added to it since.
+    pub(super) fn chunks(
+        &mut self,
+        file: &File,
+        size: u64,
+        crew: &mut Crew,
+        work: &mut Work,
+    ) -> Flow {
+        let checks_nul = self.searcher.printer.binary != Binary::Text && !self.searcher.as_mapped;
+        let (file, step) = (Arc::new(file.try_clone()?), self.query.chunk_size());
+        let range = |start: u64| start..size.min(start + step as u64);
+        let mut chunks = (0..size).step_by(step).map(|start| Chunk {
+            file: file.clone(),
+            range: range(start),
+            checks_nul,
+        });
+        let flow =
+            self.merge_chunks(size, checks_nul, work, |offset| crew.survey(offset, &mut chunks));
+        crew.abandon_chunks();
+        flow
+    }
+
+    fn merge_chunks(
+        &mut self,
+        size: u64,
+        checks_nul: bool,
+        work: &mut Work,
+        mut survey_at: impl FnMut(u64) -> io::Result<Survey>,
+    ) -> Flow {
+        // A match is not printed if a NUL byte follows it within the same window.
+        let wait = if checks_nul { 2 * WINDOW as u64 } else { 0 };
+        let mut waiting: VecDeque<Region> = VecDeque::new();
+        let mut open = Region { start: 0, end: u64::MAX, line: 1 };
+        let step = self.query.chunk_size();
+        for offset in (0..size).step_by(step) {
+            self.check_cancel()?;
+            let survey = survey_at(offset)?;
+            *work += survey.work;
+            if survey.has_nul {
+                self.input.seek(0);
+                return self.lines(3, u64::MAX);
+            }
+            if self.query.format.mode == Mode::CountShifts {
+                self.searcher.printer.count_shifts(survey.shift_count);
+            }
+            for shift in survey.shifts {
+                proceed!(report_shift(self.query, &mut self.searcher, offset + u64::from(shift)));
+            }
+            waiting.extend(survey.leads.into_iter().map(|Lead { start, end, lines_before }| {
+                Region { start: start.unwrap_or(open.start), line: open.line + lines_before, end }
+            }));
+            open.start = survey.open_line.unwrap_or(open.start);
+            open.line += survey.lines;
+            while let Some(region) =
+                waiting.pop_front_if(|region| region.end + wait <= offset + step as u64)
+            {
+                proceed!(self.region(region));
+            }
+        }
+        for region in waiting {
+            proceed!(self.region(region));
+        }
+        self.finish_chunks(size, open)
+    }
+
+    fn finish_chunks(&mut self, size: u64, open: Region) -> Result<bool, Halt> {
+        self.input.seek(size);
+        if self.query.reads_raw_bytes() {
+            return self.shifts();
+        }
+        // Literals have been looked for in the last line, which may be too long to hold.
+        if self.searcher.matcher.max_match_len().is_some() && self.input.fill(1)? == 0 {
+            self.searcher.searched = size;
+            return Ok(false);
+        }
+        self.region(open)
+    }
+}

@@ -1,0 +1,46 @@
+//! The report of `--explain`.
+
+use super::{Query, Work};
+use crate::matcher::{Literals, Shape};
+
+pub(super) fn lines(query: &Query, route: &[String], work: &Work) -> Vec<String> {
+    let mut lines = route.to_vec();
+    let Some(matcher) = &query.matcher else { return lines };
+    let (name, literals): (String, Option<&Literals>) = match matcher.shape() {
+        Shape::Literals(one) if one.patterns().len() == 1 => {
+            ("Karp-Rabin, one literal".into(), Some(one))
+        }
+        Shape::Literals(set) => {
+            (format!("Karp-Rabin, a set of {} literals", set.patterns().len()), Some(set))
+        }
+        Shape::Snippet(solid) => {
+            ("Karp-Rabin, a snippet without its white space".into(), Some(solid))
+        }
+        Shape::Regex(_) => ("regex".into(), None),
+        Shape::Pcre2(_) => ("PCRE2 regex".into(), None),
+    };
+    let prints = &matcher.fingerprinter;
+    lines.push(format!("matcher: {name}"));
+    lines.push(format!("prime: {}, base {}", prints.modulus(), prints.base()));
+    lines.push(format!(
+        "read: {} files, {} chunks, {} bytes",
+        work.files, work.chunks, work.bytes_read
+    ));
+    if let Some(literals) = literals {
+        let tally = work.tally;
+        let longest = literals.patterns().iter().map(<[u8]>::len).max().unwrap_or(0);
+        // A set's table compares 32 bits of a fingerprint, with two entries a probe on average.
+        let per_window = match literals.patterns().len() {
+            1 => prints.false_match_bound(longest),
+            count => count as f64 * prints.false_match_bound(longest) + 2.0 / 2f64.powi(32),
+        };
+        lines.push(format!(
+            "fingerprints: {} windows, {} hits, {} false matches (expected at most {:.1e})",
+            tally.windows,
+            tally.hits,
+            tally.false_matches,
+            tally.windows as f64 * per_window,
+        ));
+    }
+    lines
+}

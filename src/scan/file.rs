@@ -1,0 +1,246 @@
+//! Searching one file, by the cheapest route that gives its whole answer.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use rustix::fs::OFlags;
+
+use super::crew::Crew;
+use super::hint::Cause;
+use super::input::{Input, Source, WINDOW};
+use super::reading::Reading;
+use super::searcher::{Flow, Searcher, proceed};
+use super::{Outcome, Query, Work, decode};
+use crate::matcher::Matcher;
+use crate::print::{Binary, Found, Halt, Outlet, Printer};
+use crate::walk::{
+    Item, Listing, Notice, READ, Region, Severity, Stamp, Target, as_path, has_vanished,
+};
+
+/// ripgrep's first read, which looks for a byte-order mark, is a buffer of its own.
+const FIRST_READ: usize = 3;
+
+/// Buffers that a thread reuses from file to file.
+#[derive(Default)]
+pub(super) struct Scratch {
+    pub(super) buffer: Vec<u8>,
+    found: Found,
+    path: Vec<u8>,
+}
+
+impl Scratch {
+    /// Gives back what one long line or large file took.
+    pub(super) fn trim(&mut self) {
+        if self.buffer.len() > 32 * WINDOW {
+            *self = Self::default();
+        }
+    }
+}
+
+pub(super) struct FileSearch<'a> {
+    pub(super) query: &'a Query,
+    pub(super) matcher: &'a Matcher,
+    pub(super) listing: &'a Listing,
+    pub(super) item: &'a Item,
+    pub(super) cancel: &'a AtomicBool,
+    /// Only the merge has one. A worker defers what would need it.
+    pub(super) crew: Option<&'a mut Crew>,
+}
+
+impl FileSearch<'_> {
+    /// A file that cannot be read adds a notice to `outcome`, and is no error here.
+    pub(super) fn run(
+        mut self,
+        scratch: &mut Scratch,
+        outlet: Outlet<'_>,
+        outcome: &mut Outcome,
+    ) -> Result<(), Halt> {
+        let name = self.listing.name(self.item);
+        scratch.path.clear();
+        scratch.path.extend_from_slice(&self.listing.shown);
+        scratch.path.extend_from_slice(if matches!(self.item.target, Target::Stdin) {
+            b"<stdin>"
+        } else {
+            name
+        });
+        match self.open(scratch, outlet, outcome) {
+            Err(Halt::Input(error)) => {
+                if !(matches!(self.item.target, Target::File { .. }) && has_vanished(&error)) {
+                    outcome.notices.push(Notice::new(Severity::Error, &scratch.path, error));
+                }
+                Ok(())
+            }
+            result => result,
+        }
+    }
+
+    fn is_interactive(&self) -> bool {
+        matches!(self.item.target, Target::Stdin | Target::NamedFile { is_regular: false })
+    }
+
+    fn open(
+        &mut self,
+        scratch: &mut Scratch,
+        outlet: Outlet<'_>,
+        outcome: &mut Outcome,
+    ) -> Result<(), Halt> {
+        if self.is_interactive() && self.crew.is_none() {
+            return Err(Halt::Deferred);
+        }
+        if matches!(self.item.target, Target::Stdin) {
+            return self.search(
+                Source::Stream(Box::new(io::stdin().lock())),
+                scratch,
+                outlet,
+                outcome,
+            );
+        }
+        if let Some(mut program) = self.query.commands.start(as_path(&scratch.path))? {
+            let result =
+                self.search(Source::Stream(Box::new(program.by_ref())), scratch, outlet, outcome);
+            let closed = program.close();
+            return result.and(closed.map_err(Halt::Input));
+        }
+        let flags = if self.is_interactive() { OFlags::RDONLY | OFlags::NOCTTY } else { READ };
+        let file = File::from(self.listing.location.open(self.listing.name(self.item), flags)?);
+        let source = match self.is_interactive() {
+            true => Source::Stream(Box::new(&file)),
+            false => Source::File { file: &file, next: 0, is_local: self.listing.is_local },
+        };
+        self.search(source, scratch, outlet, outcome)
+    }
+
+    fn search(
+        &mut self,
+        source: Source<'_>,
+        scratch: &mut Scratch,
+        outlet: Outlet<'_>,
+        outcome: &mut Outcome,
+    ) -> Result<(), Halt> {
+        let (query, matcher) = (self.query, self.matcher);
+        let binary = match self.item.target {
+            Target::NamedFile { .. } | Target::Stdin if query.binary == Binary::Skip => {
+                Binary::Summarize
+            }
+            _ => query.binary,
+        };
+        let outlet =
+            Outlet { page: &mut *outlet.page, drain: &mut *outlet.drain, limit: outlet.limit };
+        let printer =
+            Printer::new(&query.format, matcher, &scratch.path, binary, &mut scratch.found, outlet);
+        let mut reading = Reading {
+            input: Input::new(source, &mut scratch.buffer),
+            searcher: Searcher::new(query, matcher, printer),
+            cancel: self.cancel,
+            is_interactive: self.is_interactive(),
+            hint: None,
+            query,
+        };
+        let mut work = Work { files: 1, ..Work::default() };
+        let flow = self.read(&mut reading, &mut work);
+        let Reading { input, mut searcher, hint, .. } = reading;
+        work.bytes_read += input.bytes_read;
+        work.chunks += input.reads;
+        work.tally += searcher.tally;
+        outcome.work += work;
+        flow?;
+
+        let nul = searcher.printer.binary_offset.filter(|_| searcher.as_mapped);
+        let searched = searcher.searched.min(nul.unwrap_or(u64::MAX));
+        let is_match = searcher.printer.finish(searched, &mut outcome.stats);
+        outcome.matched |= is_match;
+        if let Some(probe) = query.probe.as_ref().filter(|probe| !probe.is_moot.load(Relaxed)) {
+            if is_match {
+                probe.is_moot.store(true, Relaxed);
+            } else if let Some(cause) = hint.filter(|_| outcome.hint.is_none()) {
+                outcome.hint = Some(cause.advice(&scratch.path));
+            }
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, reading: &mut Reading<'_>, work: &mut Work) -> Flow {
+        let (query, matcher) = (self.query, reading.searcher.matcher);
+        let file = reading.input.file();
+        if let Some((regions, size)) = file.and_then(|file| self.regions(file)) {
+            for region in regions {
+                proceed!(reading.region(region));
+            }
+            reading.searcher.searched = size;
+            return Ok(false);
+        }
+        let is_raw = decode::prepare(&mut reading.input, query.decoding, matcher)?;
+        let file = file.filter(|_| is_raw);
+        if is_raw && reading.input.window().iter().take(256).any(|&byte| byte == 0) {
+            reading.hint = self.probe_binary(&reading.input);
+        }
+        reading.searcher.as_mapped = matcher.spans_lines || query.as_mapped && file.is_some();
+        if reading.searcher.as_mapped {
+            let len = reading.input.fill_fully(WINDOW)?;
+            if !reading.searcher.check_for_nul(&reading.input.window()[..len], 0) {
+                return Ok(false);
+            }
+        }
+        if matcher.spans_lines {
+            return reading.whole();
+        }
+        if let Some(file) = file
+            && let Some(size) = self.large_size(file, reading)?
+        {
+            let crew = self.crew.as_deref_mut().ok_or(Halt::Deferred)?;
+            return reading.chunks(file, size, crew, work);
+        }
+        if query.reads_raw_bytes() {
+            return reading.shifts();
+        }
+        let starts_short = is_raw
+            && !reading.searcher.as_mapped
+            && reading.searcher.printer.binary != Binary::Text;
+        reading.lines(if starts_short { FIRST_READ } else { usize::MAX }, u64::MAX)
+    }
+
+    /// The only parts of the file that the index leaves in doubt, and the file's size.
+    fn regions(&self, file: &File) -> Option<(Vec<Region>, u64)> {
+        let Target::File { doc: Some(doc) } = self.item.target else { return None };
+        let guide = self.listing.guide.as_ref()?;
+        let regions = guide.regions(doc)?;
+        let stamp = Stamp::from(&rustix::fs::fstat(file).ok()?);
+        if stamp != guide.stamp(doc) {
+            guide.report_drift();
+            return None;
+        }
+        Some((regions, stamp.size))
+    }
+
+    /// The size of a file that is worth sharing out.
+    fn large_size(&self, file: &File, reading: &Reading<'_>) -> io::Result<Option<u64>> {
+        let (query, head) = (self.query, reading.input.window());
+        let may_be_large = head.len() >= WINDOW || head.len() as u64 > query.large_size();
+        if !may_be_large || !query.is_local_to_matches() || self.matcher.syntax.normalize {
+            return Ok(None);
+        }
+        let size = file.metadata()?.len();
+        let is_binary = || {
+            reading.searcher.printer.binary != Binary::Text
+                && !reading.searcher.as_mapped
+                && head.contains(&0)
+        };
+        Ok((size > query.large_size() && query.threads() > 1 && !is_binary()).then_some(size))
+    }
+
+    #[cold]
+    fn probe_binary(&self, input: &Input<'_>) -> Option<Cause> {
+        let probe = self
+            .query
+            .probe
+            .as_ref()
+            .filter(|probe| probe.doubts.utf16 && !probe.is_moot.load(Relaxed))?;
+        crate::text::unmarked_utf16(input.window())?;
+        let source = match input.file() {
+            Some(file) => Source::File { file, next: 0, is_local: false },
+            None => Source::Stream(Box::new(input.window())),
+        };
+        probe.look_at_binary(self.matcher, Input::new(source, &mut Vec::new()))
+    }
+}

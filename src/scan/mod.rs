@@ -1,0 +1,91 @@
+//! The pipeline: from a scope and a query to output in path order.
+//!
+//! ```text
+//! walk tasks ──▶ files ──▶ rayon workers ──bounded channel──▶ merge ──▶ destination
+//!                  └─ a large one ──▶ chunks ──▶ workers ──▶ regions ─┘
+//! ```
+//!
+//! A plain scan, a query of the daemon and a live query all run here. They differ only in the
+//! guide and the observer of their [`Scope`](crate::walk::Scope).
+
+mod chunks;
+mod commands;
+mod crew;
+mod decode;
+mod explain;
+mod file;
+mod hint;
+mod input;
+mod merge;
+mod query;
+mod reading;
+mod searcher;
+mod task;
+mod whole;
+
+use std::io;
+use std::ops::AddAssign;
+
+use crate::matcher::Tally;
+use crate::print::Stats;
+use crate::walk::{Notice, Spared};
+pub(crate) use commands::Commands;
+pub(crate) use crew::start_workers;
+pub(crate) use hint::Probe;
+pub(crate) use merge::Search;
+pub(crate) use query::{Decoding, Order, Query, Selection, SortKey, cores};
+
+/// Where a search's output goes.
+pub(crate) trait Destination {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<()>;
+    /// A line for standard error, without the program's name.
+    fn message(&mut self, text: &str) -> io::Result<()>;
+    /// Whether the reader is known to have gone, even with nothing to write.
+    fn is_closed(&self) -> bool {
+        false
+    }
+}
+
+/// What was read, for `--explain`.
+#[derive(Clone, Copy, Debug, Default)]
+struct Work {
+    files: u64,
+    chunks: u64,
+    bytes_read: u64,
+    tally: Tally,
+}
+
+impl AddAssign for Work {
+    fn add_assign(&mut self, other: Self) {
+        self.files += other.files;
+        self.chunks += other.chunks;
+        self.bytes_read += other.bytes_read;
+        self.tally += other.tally;
+    }
+}
+
+/// What a stretch of a search came to, apart from its output.
+#[derive(Default)]
+struct Outcome {
+    matched: bool,
+    stats: Stats,
+    work: Work,
+    notices: Vec<Notice>,
+    /// For the first file that would match with another flag.
+    hint: Option<String>,
+}
+
+impl Outcome {
+    fn spare(&mut self, spared: Spared) {
+        self.stats.searches += spared.files;
+        self.stats.bytes_searched += spared.bytes;
+    }
+
+    fn append(&mut self, mut later: Self) {
+        self.matched |= later.matched;
+        self.stats += later.stats;
+        self.work += later.work;
+        self.notices.append(&mut later.notices);
+        self.hint = self.hint.take().or(later.hint);
+    }
+}

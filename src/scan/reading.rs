@@ -1,0 +1,189 @@
+//! Moving the window over one input, and feeding what it holds to the searcher.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use super::Query;
+use super::hint::Cause;
+use super::input::{Input, WINDOW};
+use super::searcher::{Flow, Searcher, proceed};
+use crate::matcher::Tally;
+use crate::print::{Binary, Halt, Mode};
+use crate::walk::Region;
+
+/// Read past the end of a region, in the hope that it finishes the line.
+const OVERSHOOT: usize = 256;
+/// A binary file's line is cut at a NUL byte once it is this long.
+const LONGEST_BINARY_LINE: usize = 16 << 20;
+
+pub(super) struct Reading<'a> {
+    pub(super) query: &'a Query,
+    pub(super) input: Input<'a>,
+    pub(super) searcher: Searcher<'a>,
+    pub(super) cancel: &'a AtomicBool,
+    /// Someone may be waiting for output before writing more input.
+    pub(super) is_interactive: bool,
+    pub(super) hint: Option<Cause>,
+}
+
+impl Reading<'_> {
+    #[inline]
+    pub(super) fn check_cancel(&self) -> Result<(), Halt> {
+        if self.cancel.load(Relaxed) {
+            Err(Halt::Output(std::io::ErrorKind::BrokenPipe.into()))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Fills the window towards `want` bytes, of which `seen` have been looked at.
+    #[inline]
+    fn fill(&mut self, seen: usize, want: usize) -> Result<usize, Halt> {
+        self.check_cancel()?;
+        let available = self.input.window().len();
+        if self.input.file().is_none() && available > seen {
+            return Ok(available.min(want));
+        }
+        if self.is_interactive {
+            self.searcher.printer.flush()?;
+        }
+        Ok(self.input.fill(want)?)
+    }
+
+    /// Searches on from the window, until past `until` and the context that it calls for.
+    /// `first` is the most to take in the first step.
+    #[inline]
+    pub(super) fn lines(&mut self, first: usize, until: u64) -> Flow {
+        let terminator = self.searcher.terminator.byte;
+        let (mut most, mut capacity, mut seen) = (first, WINDOW, 0);
+        loop {
+            if seen >= capacity {
+                capacity *= 3;
+            }
+            let needed =
+                until.saturating_sub(self.input.offset).min(capacity as u64) as usize + OVERSHOOT;
+            let want = needed.max(2 * seen + OVERSHOOT).min(capacity).min(most);
+            most = usize::MAX;
+            let len = self.fill(seen, want)?;
+            let offset = self.input.offset;
+            if !self.searcher.as_mapped && !self.handle_nul(seen, len) {
+                self.searcher.searched = offset;
+                return Ok(false);
+            }
+            let (window, is_last) = (&self.input.window()[..len], self.input.ends_at(len));
+            let cuts_at_nul =
+                len >= LONGEST_BINARY_LINE && self.searcher.printer.binary != Binary::Text;
+            let fresh = &window[seen..];
+            let end = memchr::memrchr(terminator, fresh)
+                .or_else(|| cuts_at_nul.then(|| memchr::memrchr(0, fresh))?);
+            let Some(whole) = (if is_last { Some(len) } else { end.map(|end| seen + end + 1) })
+            else {
+                seen = len;
+                continue;
+            };
+            proceed!(self.searcher.feed(&window[..whole], offset));
+            self.probe(whole);
+            if is_last || self.searcher.searched >= until && !self.searcher.owes_context() {
+                return Ok(!is_last);
+            }
+            let released = self.searcher.release(&self.input.window()[..whole]);
+            self.input.consume(released);
+            seen = len - released;
+        }
+    }
+
+    /// Returns whether to go on. In a binary file that is searched, NUL bytes end lines.
+    #[inline]
+    fn handle_nul(&mut self, seen: usize, len: usize) -> bool {
+        let goes_on = self
+            .searcher
+            .check_for_nul(&self.input.window()[seen..len], self.input.offset + seen as u64);
+        if goes_on && self.searcher.printer.binary_offset.is_some() {
+            let terminator = self.searcher.terminator.byte;
+            for byte in &mut self.input.window_mut()[seen..len] {
+                *byte = if *byte == 0 { terminator } else { *byte };
+            }
+        }
+        goes_on
+    }
+
+    #[inline]
+    fn probe(&mut self, len: usize) {
+        if let Some(probe) = self.query.probe.as_ref().filter(|probe| probe.reads_lines())
+            && self.hint.is_none()
+            && !self.searcher.printer.has_match()
+            && self.searcher.printer.binary_offset.is_none()
+        {
+            self.hint = probe.look(self.searcher.matcher, &self.input.window()[..len]);
+        }
+    }
+
+    pub(super) fn whole(&mut self) -> Flow {
+        self.input.fill_to_end()?;
+        let flow = self.searcher.feed_whole(self.input.window());
+        self.probe(self.input.window().len());
+        flow
+    }
+
+    /// Searches one region of a file. Regions come in order, and may overlap.
+    pub(super) fn region(&mut self, region: Region) -> Flow {
+        if region.end <= self.searcher.searched {
+            return Ok(true);
+        }
+        let start = self.context_start(region.start)?;
+        self.input.seek(start);
+        self.searcher.jump(region.start, region.line);
+        self.lines(usize::MAX, region.end)
+    }
+
+    /// Where the context before the line at `start` begins.
+    fn context_start(&mut self, start: u64) -> Result<u64, Halt> {
+        let (before, floor) = (self.searcher.selection.before, self.searcher.printed.unwrap_or(0));
+        let mut reach: u64 = 4096;
+        while before > 0 && floor < start {
+            let from = start.saturating_sub(reach).max(floor);
+            self.input.seek(from);
+            let len = self.input.fill_fully((start - from) as usize)?;
+            let first = self.searcher.terminator.lines_back(self.input.window(), 0, len, before);
+            if first > 0 || from == floor {
+                return Ok(from + first as u64);
+            }
+            reach *= 4;
+        }
+        Ok(start)
+    }
+
+    /// Reports every occurrence from the window on. Successive windows overlap by m − 1 bytes.
+    pub(super) fn shifts(&mut self) -> Flow {
+        let matcher = self.searcher.matcher;
+        let overlap = matcher.max_match_len().unwrap_or(1) - 1;
+        let (mut seen, mut next) = (0, self.input.offset);
+        loop {
+            let len = self.fill(seen, overlap + WINDOW.max(4 * overlap))?;
+            let (offset, mut tally) = (self.input.offset, Tally::default());
+            let mut flow = Ok(true);
+            let from = next.saturating_sub(offset) as usize;
+            matcher.scan(&self.input.window()[..len], from, false, &mut tally, &mut |span| {
+                next = offset + span.start as u64 + 1;
+                flow = report_shift(self.query, &mut self.searcher, next - 1);
+                matches!(flow, Ok(true)).then_some(span.start + 1)
+            })?;
+            self.searcher.tally += tally;
+            self.searcher.searched = offset + len as u64;
+            proceed!(flow);
+            if self.input.ends_at(len) {
+                return Ok(false);
+            }
+            seen = len.min(overlap);
+            self.input.consume(len - seen);
+        }
+    }
+}
+
+#[inline]
+pub(super) fn report_shift(query: &Query, searcher: &mut Searcher<'_>, shift: u64) -> Flow {
+    match query.format.mode {
+        Mode::Shifts if !query.format.quiet => searcher.printer.shift(shift)?,
+        _ => searcher.printer.count_shifts(1),
+    }
+    Ok(matches!(query.format.mode, Mode::Shifts | Mode::CountShifts) && !query.format.quiet)
+}

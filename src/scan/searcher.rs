@@ -1,0 +1,283 @@
+//! Deciding which lines of a file to print.
+//!
+//! The searcher is fed whole lines, in order and with gaps if need be, and keeps its place by
+//! offsets in the file. A stream, the hits of a large file's chunks and the index's candidates all
+//! come through here.
+
+use std::ops::Range;
+
+use super::{Query, Selection};
+use crate::matcher::{Matcher, Tally, Terminator};
+use crate::print::{Binary, Halt, Printer, Record};
+
+/// Whether to go on with the file.
+pub(super) type Flow = Result<bool, Halt>;
+
+/// Leaves the function unless the step says to go on.
+macro_rules! proceed {
+    ($step:expr) => {
+        if !$step? {
+            return Ok(false);
+        }
+    };
+}
+pub(super) use proceed;
+
+pub(super) struct Searcher<'a> {
+    pub(super) printer: Printer<'a>,
+    pub(super) matcher: &'a Matcher,
+    pub(super) selection: Selection,
+    pub(super) terminator: Terminator,
+    pub(super) invert: bool,
+    pub(super) tally: Tally,
+    /// Each printed line is checked for NUL bytes.
+    pub(super) as_mapped: bool,
+    /// The offset of the text being fed.
+    base: u64,
+    /// Lines before this offset have been searched. Once the search ends, it is where it ended.
+    pub(super) searched: u64,
+    /// The end of the last line printed, if any was.
+    pub(super) printed: Option<u64>,
+    /// An offset at which a line starts, and its number, if lines are numbered.
+    numbered: Option<(u64, u64)>,
+    /// Lines of context still owed to the last selected line.
+    owed: usize,
+    pub(super) count: u64,
+    /// Under `-v`, ripgrep lets the first line that fails pass `--stop-on-nonmatch`.
+    forgives: bool,
+}
+
+impl<'a> Searcher<'a> {
+    #[inline]
+    pub(super) fn new(query: &Query, matcher: &'a Matcher, printer: Printer<'a>) -> Self {
+        let format = &query.format;
+        Self {
+            printer,
+            matcher,
+            selection: query.selection,
+            terminator: format.terminator,
+            invert: format.invert,
+            tally: Tally::default(),
+            as_mapped: false,
+            base: 0,
+            searched: 0,
+            printed: None,
+            numbered: (format.line_number && format.shows_lines()).then_some((0, 1)),
+            owed: 0,
+            count: 0,
+            forgives: format.invert && !matcher.line_by_line && !query.selection.passthru,
+        }
+    }
+
+    pub(super) fn owes_context(&self) -> bool {
+        self.owed > 0
+    }
+
+    pub(super) fn is_at_limit(&self) -> bool {
+        self.selection.max_count.is_some_and(|max| self.count >= max)
+    }
+
+    /// Passes over everything before `offset`, where line `line` starts.
+    pub(super) fn jump(&mut self, offset: u64, line: u64) {
+        self.searched = self.searched.max(offset);
+        self.numbered = self.numbered.map(|_| (offset, line));
+    }
+
+    /// The index in the text being fed of an offset in the file, or 0 for an earlier one.
+    fn index(&self, offset: u64) -> usize {
+        offset.saturating_sub(self.base) as usize
+    }
+
+    fn unprinted(&self) -> usize {
+        self.index(self.printed.unwrap_or(0))
+    }
+
+    /// Searches the whole lines of `text`, which lies at `base`, that have not been searched yet.
+    #[inline]
+    pub(super) fn feed(&mut self, text: &[u8], base: u64) -> Flow {
+        self.base = base;
+        let from = self.index(self.searched);
+        if from >= text.len() {
+            return Ok(true);
+        }
+        if !self.is_at_limit() {
+            let (matcher, mut tally) = (self.matcher, Tally::default());
+            let mut flow = Ok(true);
+            matcher.lines(&text[from..], &mut tally, &mut |line| {
+                flow = self.matching(text, from + line.start..from + line.end);
+                matches!(flow, Ok(true)) && !self.is_at_limit()
+            })?;
+            self.tally += tally;
+            proceed!(flow);
+        }
+        if !self.is_at_limit() {
+            proceed!(self.take(text, text.len(), self.invert));
+        }
+        if self.is_at_limit() { self.wind_down(text) } else { Ok(true) }
+    }
+
+    /// Takes a matching line, and the others since the last one.
+    fn matching(&mut self, text: &[u8], line: Range<usize>) -> Flow {
+        proceed!(self.take(text, line.start, self.invert));
+        if self.is_at_limit() {
+            if self.is_fast() && self.owed == 0 {
+                self.searched = self.base + line.end as u64;
+                return Ok(false);
+            }
+            return Ok(true);
+        }
+        self.take(text, line.end, !self.invert)
+    }
+
+    /// Takes the lines up to `end`, all of which are selected or all not.
+    #[inline]
+    fn take(&mut self, text: &[u8], end: usize, are_selected: bool) -> Flow {
+        let stops = self.selection.stop_on_nonmatch && self.count > 0;
+        if are_selected || self.owed > 0 || self.selection.passthru || stops {
+            for line in self.terminator.lines(text, self.index(self.searched)..end) {
+                self.searched = self.base + line.end as u64;
+                if are_selected {
+                    self.count += 1;
+                    proceed!(self.lead_up_to(text, line.start));
+                    proceed!(self.select(text, line));
+                    if self.is_at_limit() {
+                        return Ok(true);
+                    }
+                    continue;
+                }
+                let is_context = self.owed > 0 || self.selection.passthru;
+                if is_context {
+                    proceed!(self.context(text, line));
+                }
+                if stops && !std::mem::take(&mut self.forgives) {
+                    return Ok(false);
+                } else if !is_context && !stops {
+                    break;
+                }
+            }
+        }
+        self.searched = self.base + end as u64;
+        Ok(true)
+    }
+
+    /// Whether ripgrep would be searching many lines at once. That shows only past `--max-count`.
+    fn is_fast(&self) -> bool {
+        !self.matcher.line_by_line && !self.selection.passthru && !self.selection.stop_on_nonmatch
+    }
+
+    /// Prints the context that is still owed once `--max-count` is reached.
+    #[cold]
+    fn wind_down(&mut self, text: &[u8]) -> Flow {
+        if self.is_fast() {
+            proceed!(self.follow_up_to(text, text.len()));
+            if self.owed > 0 {
+                self.searched = self.base + text.len() as u64;
+            }
+            return Ok(self.owed > 0);
+        }
+        // Going line by line, ripgrep takes every later line as one that does not match.
+        for line in self.terminator.lines(text, self.index(self.searched)..text.len()) {
+            proceed!(Ok::<_, Halt>(self.owed > 0 || self.selection.passthru));
+            self.searched = self.base + line.end as u64;
+            proceed!(if self.invert { self.select(text, line) } else { self.context(text, line) });
+            proceed!(Ok::<_, Halt>(self.invert || !self.selection.stop_on_nonmatch));
+        }
+        Ok(true)
+    }
+
+    /// Prints the context before the line at `start`.
+    #[inline]
+    pub(super) fn lead_up_to(&mut self, text: &[u8], start: usize) -> Flow {
+        if self.selection.before > 0 {
+            let first =
+                self.terminator.lines_back(text, self.unprinted(), start, self.selection.before);
+            for line in self.terminator.lines(text, first..start) {
+                proceed!(self.emit(text, line, false));
+            }
+        }
+        Ok(true)
+    }
+
+    /// Prints the context after the last selected line, short of `end`. Past `--max-count`, a
+    /// line in it that would have been selected is shown as such.
+    pub(super) fn follow_up_to(&mut self, text: &[u8], end: usize) -> Flow {
+        for line in self.terminator.lines(text, self.unprinted()..end) {
+            if self.owed == 0 && !self.selection.passthru {
+                break;
+            }
+            let checks = self.is_at_limit() && !self.selection.passthru;
+            let is_selected = checks && self.matcher.is_found(&text[line.clone()])? != self.invert;
+            if is_selected {
+                self.searched = self.base + line.end as u64;
+            }
+            self.owed = self.owed.saturating_sub(1);
+            proceed!(self.emit(text, line, is_selected));
+        }
+        Ok(true)
+    }
+
+    #[inline]
+    pub(super) fn select(&mut self, text: &[u8], lines: Range<usize>) -> Flow {
+        self.owed = self.selection.after;
+        self.emit(text, lines, true)
+    }
+
+    fn context(&mut self, text: &[u8], line: Range<usize>) -> Flow {
+        self.owed = self.owed.saturating_sub(1);
+        self.emit(text, line, false)
+    }
+
+    fn emit(&mut self, text: &[u8], range: Range<usize>, is_match: bool) -> Flow {
+        let offset = self.base + range.start as u64;
+        let has_context = self.selection.before > 0 || self.selection.after > 0;
+        let follows_gap = has_context && self.printed.is_some_and(|printed| printed < offset);
+        if follows_gap && !is_match {
+            self.printer.gap();
+        }
+        if self.as_mapped {
+            proceed!(Ok::<_, Halt>(self.check_for_nul(&text[range.clone()], offset)));
+        }
+        if follows_gap && is_match {
+            self.printer.gap();
+        }
+        self.printed = Some(self.base + range.end as u64);
+        let line = self.number(text, range.start);
+        self.printer.record(&Record { text, range, offset, line, is_match })
+    }
+
+    /// Notes the file's first NUL byte, if it is among `bytes`. Returns whether to go on.
+    #[inline]
+    pub(super) fn check_for_nul(&mut self, bytes: &[u8], offset: u64) -> bool {
+        let printer = &mut self.printer;
+        if printer.binary != Binary::Text && printer.binary_offset.is_none() {
+            printer.binary_offset = memchr::memchr(0, bytes).map(|at| offset + at as u64);
+        }
+        printer.binary_offset.is_none() || printer.binary != Binary::Skip
+    }
+
+    /// The number of the line at `at`. Lines are counted only as far as one is needed.
+    #[inline]
+    fn number(&mut self, text: &[u8], at: usize) -> Option<u64> {
+        let (offset, line) = self.numbered?;
+        let known = self.index(offset);
+        let line = match known <= at {
+            true => line + self.terminator.count(&text[known..at]),
+            false => line.saturating_sub(self.terminator.count(&text[at..known.min(text.len())])),
+        };
+        self.numbered = Some((self.base + at as u64, line));
+        Some(line)
+    }
+
+    /// How much of the text last fed is not needed again. The rest may become context.
+    pub(super) fn release(&mut self, text: &[u8]) -> usize {
+        let Selection { before, after, .. } = self.selection;
+        // ripgrep keeps one line more than it can need, which moves the ends of its buffers.
+        let kept = if before > 0 || after > 0 { before.saturating_add(1) } else { 0 };
+        let released =
+            self.terminator.lines_back(text, self.unprinted().min(text.len()), text.len(), kept);
+        if self.numbered.is_some_and(|(offset, _)| self.index(offset) < released) {
+            self.number(text, released);
+        }
+        released
+    }
+}

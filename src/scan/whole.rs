@@ -1,0 +1,69 @@
+//! Searching a file as one text, for matches that may span lines.
+
+use std::ops::Range;
+
+use super::searcher::{Flow, Searcher, proceed};
+use crate::matcher::Tally;
+
+impl Searcher<'_> {
+    /// Matches whose lines touch are printed as one block.
+    pub(super) fn feed_whole(&mut self, text: &[u8]) -> Flow {
+        let (matcher, mut tally) = (self.matcher, Tally::default());
+        let mut block: Option<Range<usize>> = None;
+        let mut flow = Ok(true);
+        if !text.is_empty() {
+            matcher.scan(text, 0, true, &mut tally, &mut |span| {
+                self.count += 1;
+                // Matches within the block's last line need no search for its ends.
+                let lines = match &block {
+                    Some(block) if span.end < block.end => block.clone(),
+                    _ => self.terminator.widen(text, span.clone()),
+                };
+                let passed = self.searched as usize;
+                let taken = if self.invert { lines.clone() } else { span };
+                let next = text.len().min(taken.end + usize::from(taken.is_empty()));
+                self.searched = next as u64;
+                match &mut block {
+                    _ if self.invert => flow = self.select_each(text, passed..lines.start),
+                    Some(block) if block.end >= lines.start => block.end = lines.end,
+                    _ => {
+                        flow = block
+                            .replace(lines)
+                            .map_or(Ok(true), |last| self.select_block(text, last))
+                    }
+                }
+                (matches!(flow, Ok(true)) && next < text.len() && !self.is_at_limit())
+                    .then_some(next)
+            })?;
+        }
+        self.tally += tally;
+        proceed!(flow);
+        let rest = std::mem::replace(&mut self.searched, text.len() as u64) as usize..text.len();
+        if self.invert {
+            proceed!(self.select_each(text, rest));
+        } else if let Some(block) = block {
+            self.select_block(text, block)?;
+        }
+        self.follow_up_to(text, text.len())
+    }
+
+    fn surround(&mut self, text: &[u8], start: usize) -> Flow {
+        proceed!(self.follow_up_to(text, start));
+        self.lead_up_to(text, start)
+    }
+
+    fn select_block(&mut self, text: &[u8], block: Range<usize>) -> Flow {
+        proceed!(self.surround(text, block.start));
+        if block.is_empty() { Ok(false) } else { self.select(text, block) }
+    }
+
+    fn select_each(&mut self, text: &[u8], lines: Range<usize>) -> Flow {
+        if !lines.is_empty() {
+            proceed!(self.surround(text, lines.start));
+            for line in self.terminator.lines(text, lines) {
+                proceed!(self.select(text, line));
+            }
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,84 @@
+//! A search's own say in which files it covers.
+
+use ignore::overrides::Override;
+use ignore::types::Types;
+
+use super::location::as_path;
+use super::rules::IgnoreOptions;
+use super::tree::Verdict;
+
+#[derive(Clone, Default)]
+pub(crate) struct Filters {
+    pub(crate) ignore: IgnoreOptions,
+    pub(crate) globs: Option<Override>,
+    pub(crate) types: Option<Types>,
+    pub(crate) hidden: bool,
+    pub(crate) follow: bool,
+    pub(crate) one_file_system: bool,
+    pub(crate) max_depth: Option<usize>,
+    pub(crate) max_filesize: Option<u64>,
+    /// Compressed files are searched, so the index cannot speak for them.
+    pub(crate) archives: bool,
+    /// Each skipped entry is reported, with the reason.
+    pub(crate) debug: bool,
+}
+
+impl Filters {
+    /// Whether a glob can bring back what the ignore rules leave out.
+    pub(super) fn can_override(&self) -> bool {
+        self.globs.as_ref().is_some_and(|globs| globs.num_whitelists() > 0)
+    }
+
+    /// Why an entry is left out, if it is. `shown` is only called if its path is needed.
+    #[inline]
+    pub(super) fn exclusion<'a>(
+        &self,
+        name: &[u8],
+        is_folder: bool,
+        shown: impl FnOnce() -> &'a [u8],
+        rules: impl FnOnce() -> Verdict,
+    ) -> Option<&'static str> {
+        if let Some(globs) = &self.globs {
+            let shown = shown();
+            let path = as_path(shown.strip_prefix(b"./").unwrap_or(shown));
+            match Verdict::of(&globs.matched(path, is_folder)) {
+                Verdict::Exclude => return Some("a glob leaves it out"),
+                Verdict::Include => return None,
+                Verdict::Silent => {}
+            }
+        }
+        let by_rules = rules();
+        if by_rules == Verdict::Exclude {
+            return Some("an ignore file leaves it out");
+        }
+        let by_type =
+            self.types.as_ref().map(|types| Verdict::of(&types.matched(as_path(name), is_folder)));
+        if by_type == Some(Verdict::Exclude) {
+            return Some("its type is not wanted");
+        }
+        let is_wanted = by_rules == Verdict::Include || by_type == Some(Verdict::Include);
+        (!self.hidden && !is_wanted && name.starts_with(b".")).then_some("it is hidden")
+    }
+}
+
+/// Whether `-z` would decompress a file of this name.
+pub(crate) fn is_archive(name: &[u8]) -> bool {
+    let extension = memchr::memrchr(b'.', name).map(|dot| &name[dot + 1..]);
+    matches!(
+        extension,
+        Some(
+            b"gz"
+                | b"tgz"
+                | b"bz2"
+                | b"tbz2"
+                | b"xz"
+                | b"txz"
+                | b"lz4"
+                | b"lzma"
+                | b"br"
+                | b"zst"
+                | b"zstd"
+                | b"Z"
+        )
+    )
+}

@@ -1,0 +1,127 @@
+//! One ignore file, compiled.
+//!
+//! Compiled files are shared by their contents, never by name or time, so a cached one cannot be
+//! out of date.
+
+use std::collections::HashMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, LazyLock, Mutex};
+
+use bstr::ByteSlice;
+use ignore::gitignore::{Gitignore, GitignoreBuilder};
+
+use super::location::{Location, as_bytes, as_path};
+use super::tree::Verdict;
+use crate::config::Caller;
+use crate::sync::lock;
+
+/// How many compiled files are kept that nothing uses.
+const SPARE: usize = 512;
+
+#[derive(Default)]
+struct Cache {
+    files: HashMap<(Vec<u8>, bool), Arc<IgnoreFile>>,
+    /// The size at which unused files are next dropped.
+    prune_at: usize,
+}
+
+static CACHE: LazyLock<Mutex<Cache>> = LazyLock::new(Mutex::default);
+
+pub(crate) struct IgnoreFile {
+    globs: Gitignore,
+    /// Of the contents.
+    pub(super) hash: u64,
+    /// Some rule looks at more than the last name of a path.
+    pub(super) is_anchored: bool,
+    /// What is wrong with it, line by line.
+    pub(super) faults: Vec<String>,
+}
+
+impl IgnoreFile {
+    pub(super) fn compile(contents: Vec<u8>, ignore_case: bool) -> Arc<Self> {
+        let key = (contents, ignore_case);
+        if let Some(file) = lock(&CACHE).files.get(&key) {
+            return file.clone();
+        }
+        let file = Arc::new(Self::parse(&key.0, ignore_case));
+        let mut cache = lock(&CACHE);
+        if cache.files.len() >= cache.prune_at {
+            cache.files.retain(|_, file| Arc::strong_count(file) > 1);
+            cache.prune_at = cache.files.len() + SPARE;
+        }
+        cache.files.insert(key, file.clone());
+        file
+    }
+
+    fn parse(contents: &[u8], ignore_case: bool) -> Self {
+        // With "." as the root, paths are matched as they are given.
+        let mut builder = GitignoreBuilder::new(".");
+        let mut faults =
+            Vec::from_iter(builder.case_insensitive(ignore_case).err().map(|e| e.to_string()));
+        let mut is_anchored = false;
+        let lines = contents.strip_prefix("\u{feff}".as_bytes()).unwrap_or(contents).lines();
+        // Like ripgrep, read up to the first line that is not UTF-8.
+        for (number, line) in (1..).zip(lines.map_while(|line| line.to_str().ok())) {
+            let glob = line.trim_start_matches('!').trim_start_matches("**/").trim_end();
+            is_anchored |= !line.starts_with('#') && glob.trim_end_matches('/').contains('/');
+            if let Err(error) = builder.add_line(None, line) {
+                faults.push(format!("line {number}: {error}"));
+            }
+        }
+        let globs = builder.build().unwrap_or_else(|error| {
+            faults.push(error.to_string());
+            Gitignore::empty()
+        });
+        let mut hasher = DefaultHasher::new();
+        contents.hash(&mut hasher);
+        Self { globs, hash: hasher.finish(), is_anchored, faults }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.globs.is_empty()
+    }
+
+    /// `path` is relative to the folder that the file speaks for.
+    #[inline]
+    pub(super) fn verdict(&self, path: &[u8], is_folder: bool) -> Verdict {
+        Verdict::of(&self.globs.matched(as_path(path), is_folder))
+    }
+}
+
+/// Where git's global ignore file is for `caller`. `consulted` hears of each file read to tell.
+pub(super) fn global_path(
+    caller: &Caller,
+    cwd: &Location,
+    consulted: &dyn Fn(&Path),
+) -> Option<PathBuf> {
+    let home = caller.path_var("HOME");
+    let config_home = (caller.path_var("XDG_CONFIG_HOME").map(Path::to_path_buf))
+        .or_else(|| Some(home?.join(".config")));
+    let configs = [
+        caller.path_var("GIT_CONFIG_GLOBAL").map(Path::to_path_buf),
+        home.map(|home| home.join(".gitconfig")),
+        config_home.as_ref().map(|folder| folder.join("git/config")),
+        Some(caller.path_var("GIT_CONFIG_SYSTEM").unwrap_or(Path::new("/etc/gitconfig")).into()),
+    ];
+    let named = configs.iter().flatten().find_map(|config| {
+        consulted(config);
+        let contents = cwd.read(as_bytes(config)).ok()??;
+        contents.lines().find_map(excludes_file).map(<[u8]>::to_vec)
+    });
+    match (named, home) {
+        (Some(path), Some(home)) => Some(as_path(&path.replace("~", as_bytes(home))).into()),
+        (Some(path), None) => Some(as_path(&path).into()),
+        (None, _) => Some(config_home?.join("git/ignore")),
+    }
+}
+
+/// The value of an `excludesFile = PATH` line. As in ripgrep, a path with a space is not seen.
+fn excludes_file(line: &[u8]) -> Option<&[u8]> {
+    let (key, value) = line.split_once_str("=")?;
+    let value = value.trim_ascii();
+    let value = value.strip_prefix(b"\"").unwrap_or(value);
+    let value = value.strip_suffix(b"\"").unwrap_or(value).trim_ascii();
+    let is_path = !value.is_empty() && !value.iter().any(u8::is_ascii_whitespace);
+    (key.trim_ascii().eq_ignore_ascii_case(b"excludesfile") && is_path).then_some(value)
+}

@@ -1,0 +1,208 @@
+//! Opening what a folder holds, by the shortest path that the kernel has to resolve.
+
+use std::ffi::OsStr;
+use std::io::{self, Read};
+use std::mem::MaybeUninit;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, LazyLock};
+
+use rustix::fs::{self, AtFlags, FileType, Mode, OFlags, RawDir, Stat};
+use rustix::process::{Resource, getrlimit};
+
+use super::tree::Kind;
+
+/// Below `PATH_MAX`. Longer paths are opened a piece at a time.
+const MAX_PATH: usize = 4000;
+
+/// Flags for reading a file that was regular when it was listed, and may be anything by now.
+pub(crate) const READ: OFlags = OFlags::RDONLY.union(OFlags::NONBLOCK).union(OFlags::NOCTTY);
+
+static HELD: AtomicU64 = AtomicU64::new(0);
+/// How many folders may be kept open: a small share of the limit on open files.
+static MAX_HELD: LazyLock<u64> =
+    LazyLock::new(|| getrlimit(Resource::Nofile).current.map_or(512, |n| (n / 8).min(512)));
+
+struct Held(OwnedFd);
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        HELD.fetch_sub(1, Relaxed);
+    }
+}
+
+/// A folder, as a path and the nearest open folder on that path.
+#[derive(Clone, Default)]
+pub(crate) struct Location {
+    /// `None` stands for the working directory.
+    anchor: Option<Arc<Held>>,
+    /// Absolute and ending in a slash, or empty for the caller's working directory.
+    pub(crate) path: Vec<u8>,
+    /// `path[anchored..]` leads from the anchor to the folder.
+    anchored: usize,
+}
+
+pub(crate) fn as_path(bytes: &[u8]) -> &Path {
+    Path::new(OsStr::from_bytes(bytes))
+}
+
+pub(crate) fn as_bytes(path: &Path) -> &[u8] {
+    path.as_os_str().as_bytes()
+}
+
+/// `path` with a slash at its end, unless it is empty.
+pub(crate) fn with_slash(path: &[u8]) -> Vec<u8> {
+    let slash: &[u8] = if path.is_empty() || path.ends_with(b"/") { b"" } else { b"/" };
+    [path, slash].concat()
+}
+
+impl Location {
+    pub(crate) fn absolute(path: &Path) -> Self {
+        Self { anchor: None, path: with_slash(as_bytes(path)), anchored: 0 }
+    }
+
+    /// Another process's working directory.
+    pub(crate) fn working_directory(cwd: &Path) -> io::Result<Self> {
+        let fd = fs::open(cwd, OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC, Mode::empty())?;
+        Ok(Self::default().anchored_at(fd))
+    }
+
+    pub(super) fn child(&self, name: &[u8]) -> Self {
+        let path = [&self.path, name, b"/"].concat();
+        Self { anchor: self.anchor.clone(), path, anchored: self.anchored }
+    }
+
+    /// Keeps `fd`, which is this folder, open.
+    pub(crate) fn anchored_at(mut self, fd: OwnedFd) -> Self {
+        HELD.fetch_add(1, Relaxed);
+        (self.anchor, self.anchored) = (Some(Arc::new(Held(fd))), self.path.len());
+        self
+    }
+
+    /// As [`Self::anchored_at`], if descriptors are not short.
+    pub(super) fn maybe_anchored_at(self, fd: OwnedFd) -> Self {
+        if HELD.load(Relaxed) < *MAX_HELD { self.anchored_at(fd) } else { self }
+    }
+
+    pub(crate) fn resolve<T>(
+        &self,
+        name: &[u8],
+        act: impl FnOnce(BorrowedFd<'_>, &[u8]) -> rustix::io::Result<T>,
+    ) -> io::Result<T> {
+        let anchor = self.anchor.as_ref().map_or(fs::CWD, |held| held.0.as_fd());
+        let between = &self.path[self.anchored..];
+        if between.is_empty() || name.starts_with(b"/") {
+            return Ok(act(anchor, name)?);
+        }
+        let joined = [between, name].concat();
+        let (mut rest, mut step) = (&joined[..], None::<OwnedFd>);
+        while let Some(cut) = rest.get(..MAX_PATH).and_then(|piece| memchr::memrchr(b'/', piece)) {
+            let from = step.as_ref().map_or(anchor, AsFd::as_fd);
+            step = Some(fs::openat(
+                from,
+                &rest[..=cut],
+                OFlags::PATH | OFlags::CLOEXEC,
+                Mode::empty(),
+            )?);
+            rest = &rest[cut + 1..];
+        }
+        Ok(act(step.as_ref().map_or(anchor, AsFd::as_fd), rest)?)
+    }
+
+    pub(crate) fn open(&self, name: &[u8], flags: OFlags) -> io::Result<OwnedFd> {
+        self.resolve(name, |at, path| fs::openat(at, path, flags | OFlags::CLOEXEC, Mode::empty()))
+    }
+
+    pub(crate) fn stat(&self, name: &[u8], follow: bool) -> io::Result<Stat> {
+        let flags = if follow { AtFlags::empty() } else { AtFlags::SYMLINK_NOFOLLOW };
+        self.resolve(name, |at, path| fs::statat(at, path, flags))
+    }
+
+    /// The contents of a regular file. `Ok(None)` if there is none by that name.
+    pub(super) fn read(&self, name: &[u8]) -> io::Result<Option<Vec<u8>>> {
+        use io::ErrorKind::{NotADirectory, NotFound, PermissionDenied};
+        let mut file = match self.open(name, READ) {
+            Ok(fd) => std::fs::File::from(fd),
+            Err(error) if matches!(error.kind(), NotFound | NotADirectory | PermissionDenied) => {
+                return Ok(None);
+            }
+            Err(error) if error.raw_os_error() == Some(libc::ELOOP) => return Ok(None),
+            Err(error) => return Err(error),
+        };
+        if !file.metadata()?.is_file() {
+            return Ok(None);
+        }
+        let mut contents = Vec::new();
+        file.read_to_end(&mut contents)?;
+        Ok(Some(contents))
+    }
+}
+
+pub(crate) fn kind_of(stat: &Stat) -> Kind {
+    kind_from(FileType::from_raw_mode(stat.st_mode))
+}
+
+fn kind_from(file_type: FileType) -> Kind {
+    match file_type {
+        FileType::RegularFile => Kind::File,
+        FileType::Directory => Kind::Folder,
+        FileType::Symlink => Kind::Link,
+        _ => Kind::Special,
+    }
+}
+
+/// Calls `each` with the name, kind and inode of every entry of an open folder.
+pub(super) fn list(fd: BorrowedFd<'_>, mut each: impl FnMut(&[u8], Kind, u64)) -> io::Result<()> {
+    let mut buffer = [MaybeUninit::uninit(); 32 * 1024];
+    let mut entries = RawDir::new(fd, &mut buffer);
+    while let Some(entry) = entries.next() {
+        let entry = match entry {
+            // The folder was removed while it was open.
+            Err(rustix::io::Errno::NOENT) => break,
+            entry => entry?,
+        };
+        let name = entry.file_name().to_bytes();
+        if name == b"." || name == b".." {
+            continue;
+        }
+        let kind = match entry.file_type() {
+            // If even its kind cannot be read, opening it will say why.
+            FileType::Unknown => fs::statat(fd, name, AtFlags::SYMLINK_NOFOLLOW)
+                .map_or(Kind::File, |stat| kind_of(&stat)),
+            file_type => kind_from(file_type),
+        };
+        each(name, kind, entry.ino());
+    }
+    Ok(())
+}
+
+/// Whether a file system is one of those known to keep its files in this kernel. On them every
+/// write raises an event, and a short read means the end of the file. Network, FUSE and pseudo
+/// file systems promise neither.
+pub(crate) fn is_local(filesystem: &fs::StatFs) -> bool {
+    const MAGIC: [u32; 20] = [
+        0xef53,      // ext2, ext3, ext4
+        0x5846_5342, // XFS
+        0x9123_683e, // Btrfs
+        0x0102_1994, // tmpfs
+        0x794c_7630, // overlayfs
+        0xf2f5_2010, // F2FS
+        0x2fc1_2fc1, // ZFS
+        0xca45_1a4e, // bcachefs
+        0x8584_58f6, // ramfs
+        0x4d44,      // FAT
+        0x2011_bab0, // exFAT
+        0x7366_746e, // NTFS3
+        0x7371_7368, // SquashFS
+        0xe0f5_e1e2, // EROFS
+        0x9660,      // ISO 9660
+        0xf15f,      // eCryptfs
+        0x3153_464a, // JFS
+        0x5265_4973, // ReiserFS
+        0x3434,      // NILFS
+        0x2405_1905, // UBIFS
+    ];
+    MAGIC.contains(&(filesystem.f_type as u32))
+}

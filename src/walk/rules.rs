@@ -1,0 +1,337 @@
+//! The ignore rules in force in a folder.
+//!
+//! From the strongest: `.rgignore`, `.ignore`, `.gitignore`, `.git/info/exclude`, git's global
+//! file, `--ignore-file`. Within one kind, the nearest file with an opinion decides. Git's kinds
+//! count only inside a repository, and stop at its top.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use bstr::ByteSlice;
+
+use super::ignore_file::{IgnoreFile, global_path};
+use super::location::{Location, as_bytes, as_path, kind_of, with_slash};
+use super::tree::{Kind, Verdict};
+use super::{Notice, Observer, Severity};
+use crate::config::Caller;
+
+/// The names in a folder that bear on its rules. The first three are the ignore files, by rank.
+pub(crate) const RULE_NAMES: [&[u8]; 5] =
+    [b".rgignore", b".ignore", b".gitignore", b".git", b".jj"];
+const GITIGNORE: usize = 2;
+/// The place of `.git` in [`RULE_NAMES`], and the rank of its exclude file.
+const GIT: usize = 3;
+const JJ: usize = 4;
+
+/// Which of [`RULE_NAMES`] a folder has.
+pub(crate) type Present = [bool; RULE_NAMES.len()];
+
+/// Which ignore files count.
+#[derive(Clone, Debug)]
+pub(crate) struct IgnoreOptions {
+    pub(crate) dot: bool,
+    pub(crate) vcs: bool,
+    pub(crate) exclude: bool,
+    pub(crate) global: bool,
+    pub(crate) parents: bool,
+    pub(crate) require_git: bool,
+    pub(crate) ignore_case: bool,
+    pub(crate) files: Vec<PathBuf>,
+}
+
+impl Default for IgnoreOptions {
+    fn default() -> Self {
+        Self {
+            dot: true,
+            vcs: true,
+            exclude: true,
+            global: true,
+            parents: true,
+            require_git: true,
+            ignore_case: false,
+            files: Vec::new(),
+        }
+    }
+}
+
+impl IgnoreOptions {
+    fn reads(&self, rank: usize) -> bool {
+        [self.dot, self.dot, self.vcs, self.vcs && self.exclude][rank]
+    }
+}
+
+/// What one folder adds to the rules.
+#[derive(Clone, Default)]
+pub(crate) struct FolderRules {
+    files: [Option<Arc<IgnoreFile>>; 4],
+    is_repository: bool,
+}
+
+/// The rules of a folder and of all those above it.
+#[derive(Clone, Default)]
+pub(crate) struct Rules {
+    /// By rank, outermost first. Each file comes with the length of its folder's absolute path.
+    layers: [Vec<(Arc<IgnoreFile>, usize)>; 4],
+    git_applies: bool,
+    /// Equal signatures for one folder mean equal verdicts there, and in every folder below it
+    /// that is not a repository's top.
+    pub(crate) signature: u64,
+}
+
+/// Reads ignore files for one caller.
+pub(crate) struct Rulebook {
+    pub(super) options: IgnoreOptions,
+    cwd: Location,
+    /// The caller's working directory, ending in a slash.
+    cwd_path: Vec<u8>,
+    global: Option<Arc<IgnoreFile>>,
+    /// Those of `--ignore-file`, in the order given.
+    named: Vec<Arc<IgnoreFile>>,
+    observer: Option<Arc<dyn Observer>>,
+}
+
+impl Rulebook {
+    pub(crate) fn new(
+        options: IgnoreOptions,
+        caller: &Caller,
+        cwd: Location,
+        observer: Option<Arc<dyn Observer>>,
+        notices: &mut Vec<Notice>,
+    ) -> Self {
+        let cwd_path = with_slash(as_bytes(&caller.cwd));
+        let mut book = Self { options, cwd, cwd_path, global: None, named: Vec::new(), observer };
+        if book.options.vcs && book.options.global {
+            let path = global_path(caller, &book.cwd, &|path| book.consulted(path));
+            book.global = path.and_then(|path| {
+                book.consulted(&path);
+                let mut faults = Vec::new();
+                let file = read(&book.cwd, as_bytes(&path), book.options.ignore_case, &mut faults);
+                notices
+                    .extend(faults.into_iter().filter(|fault| fault.severity == Severity::Error));
+                file
+            });
+        }
+        for path in &book.options.files {
+            book.consulted(path);
+            // Unlike the others, this one may be a pipe, and is missed if it is absent.
+            let opened = book.cwd.open(as_bytes(path), rustix::fs::OFlags::RDONLY);
+            let mut contents = Vec::new();
+            match opened.and_then(|fd| std::io::copy(&mut std::fs::File::from(fd), &mut contents)) {
+                Ok(_) => book.named.push(compile(as_bytes(path), contents, false, notices)),
+                Err(error) => {
+                    notices.push(Notice::new(Severity::IgnoreFile, as_bytes(path), error))
+                }
+            }
+        }
+        book
+    }
+
+    fn consulted(&self, path: &Path) {
+        if let Some(observer) = &self.observer {
+            observer.depends_on(&as_path(&self.cwd_path).join(path));
+        }
+    }
+
+    /// Reads the rules that `folder` adds.
+    pub(crate) fn load(
+        &self,
+        folder: &Location,
+        present: Present,
+        notices: &mut Vec<Notice>,
+    ) -> FolderRules {
+        let mut rules = FolderRules::default();
+        let ignore_case = self.options.ignore_case;
+        for rank in (0..GIT).filter(|&rank| present[rank] && self.options.reads(rank)) {
+            let is_link = || {
+                folder.stat(RULE_NAMES[rank], false).is_ok_and(|stat| kind_of(&stat) == Kind::Link)
+            };
+            if self.observer.is_some() && is_link() {
+                self.consulted(as_path(&[&folder.path, RULE_NAMES[rank]].concat()));
+            }
+            rules.files[rank] = read(folder, RULE_NAMES[rank], ignore_case, notices);
+        }
+        if self.options.vcs {
+            let kind =
+                |name: usize| present[name].then(|| folder.stat(RULE_NAMES[name], true).ok())?;
+            let git = kind(GIT).map(|stat| kind_of(&stat));
+            rules.is_repository = git.is_some() || kind(JJ).is_some();
+            let git_folder = match git {
+                Some(_) if !self.options.exclude => None,
+                Some(Kind::File) if self.options.require_git => self.common_folder(folder),
+                Some(Kind::Folder) => Some((folder, b".git".to_vec())),
+                _ => None,
+            };
+            rules.files[GIT] = git_folder.and_then(|(base, git_folder)| {
+                let name = [&git_folder[..], b"/info/exclude"].concat();
+                self.consulted(&as_path(&base.path).join(as_path(&name)));
+                read(base, &name, ignore_case, notices)
+            });
+        }
+        rules
+    }
+
+    /// The folder that a linked work tree shares with its repository.
+    fn common_folder(&self, folder: &Location) -> Option<(&Location, Vec<u8>)> {
+        let link = folder.read(b".git").ok()??;
+        let own = as_path(link.lines().next()?.strip_prefix(b"gitdir: ")?);
+        let common = self.cwd.read(as_bytes(&own.join("commondir"))).ok()??;
+        let common = common.lines().next()?;
+        let path = if common.starts_with(b".") {
+            own.join(as_path(common))
+        } else {
+            as_path(common).into()
+        };
+        Some((&self.cwd, as_bytes(&path).to_vec()))
+    }
+
+    /// The rules that the folders above a walk's start lay down. `start` is its real path, if that
+    /// could be found, and `shown` is the caller's name for it, empty or ending in a slash.
+    pub(crate) fn above(
+        &self,
+        start: Option<&Path>,
+        shown: &[u8],
+        notices: &mut Vec<Notice>,
+    ) -> Arc<Rules> {
+        let mut rules = Rules { git_applies: !self.options.require_git, ..Rules::default() };
+        rules.signature = hash(&(self.options.dot, self.options.vcs, self.options.ignore_case));
+        for file in &self.named {
+            rules.signature = hash(&(rules.signature, file.hash));
+        }
+        if let Some(global) = self.global.as_ref().filter(|global| !global.is_empty()) {
+            // Anchored rules are read from the folder that the caller's paths start in.
+            let real = start.map(|start| with_slash(as_bytes(start))).unwrap_or_default();
+            let relative = self.relative(shown);
+            let base = real.strip_suffix(relative).ok_or(relative);
+            rules.signature =
+                hash(&(rules.signature, global.hash, global.is_anchored.then_some(base)));
+        }
+        rules.signature ^= layers_hash(&rules);
+        let mut rules = Arc::new(rules);
+        if !self.options.parents && !self.options.vcs {
+            return rules;
+        }
+        let mut ancestors: Vec<&Path> =
+            start.into_iter().flat_map(|start| start.ancestors().skip(1)).collect();
+        while let Some(ancestor) = ancestors.pop() {
+            let folder = Location::absolute(ancestor);
+            if self.observer.is_some() {
+                RULE_NAMES.iter().for_each(|name| self.consulted(&ancestor.join(as_path(name))));
+            }
+            let reported = notices.len();
+            let mut own = self.load(&folder, [true; RULE_NAMES.len()], notices);
+            // ripgrep fails the search for a bad rule above its start, though not for one below.
+            notices[reported..].iter_mut().for_each(|notice| notice.severity = Severity::Error);
+            if !self.options.parents {
+                own.files = Default::default();
+            }
+            rules = self.within(&rules, &own, folder.path.len());
+        }
+        rules
+    }
+
+    /// The rules in a folder whose absolute path, with its slash, is `path_len` bytes long.
+    pub(crate) fn within(
+        &self,
+        outer: &Arc<Rules>,
+        own: &FolderRules,
+        path_len: usize,
+    ) -> Arc<Rules> {
+        let starts_repository = own.is_repository && self.options.require_git;
+        if !starts_repository && own.files.iter().all(Option::is_none) {
+            return outer.clone();
+        }
+        let mut rules = Rules::clone(outer);
+        let base = outer.signature ^ layers_hash(outer);
+        if starts_repository {
+            rules.git_applies = true;
+            rules.layers[GITIGNORE..].iter_mut().for_each(Vec::clear);
+        }
+        for (rank, file) in own.files.iter().enumerate() {
+            let counts = self.options.reads(rank) && (rank < GITIGNORE || rules.git_applies);
+            if let Some(file) = file.as_ref().filter(|file| counts && !file.is_empty()) {
+                rules.layers[rank].push((file.clone(), path_len));
+            }
+        }
+        rules.signature = base ^ layers_hash(&rules);
+        Arc::new(rules)
+    }
+
+    /// A path as the rules that belong to no folder see it: from the working directory.
+    fn relative<'a>(&self, mut shown: &'a [u8]) -> &'a [u8] {
+        for _ in 0..2 {
+            shown = shown.strip_prefix(b"./").unwrap_or(shown);
+        }
+        let cwd = self
+            .cwd_path
+            .strip_suffix(b"/")
+            .filter(|cwd| !cwd.is_empty())
+            .unwrap_or(&self.cwd_path);
+        match shown.strip_prefix(cwd) {
+            Some(rest) if !cwd.is_empty() => rest.strip_prefix(b"/").unwrap_or(rest),
+            _ => shown,
+        }
+    }
+
+    /// What the rules say of an entry, given its absolute path and the caller's name for it.
+    pub(crate) fn verdict(
+        &self,
+        rules: &Rules,
+        path: &[u8],
+        shown: &[u8],
+        is_folder: bool,
+    ) -> Verdict {
+        let layers = rules.layers.iter().flat_map(|rank| rank.iter().rev());
+        let global = self.global.iter().filter(|_| rules.git_applies);
+        let loose = global.chain(self.named.iter().rev());
+        (layers.map(|(file, base)| file.verdict(&path[*base..], is_folder)))
+            .chain(loose.map(|file| file.verdict(self.relative(shown), is_folder)))
+            .find(|&verdict| verdict != Verdict::Silent)
+            .unwrap_or(Verdict::Silent)
+    }
+}
+
+fn hash(value: &impl Hash) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    hasher.finish()
+}
+
+/// The part of a signature that folders change. The rest is fixed for a walk.
+fn layers_hash(rules: &Rules) -> u64 {
+    let layers = rules.layers.iter().enumerate();
+    let files = layers
+        .flat_map(|(rank, files)| files.iter().map(move |(file, base)| (rank, file.hash, base)));
+    files.fold(u64::from(rules.git_applies), |all, file| all ^ hash(&file))
+}
+
+/// A file that is absent or forbidden has no rules. Any other failure could let an ignored file
+/// through or hide a wanted one, so it fails the search.
+fn read(
+    base: &Location,
+    name: &[u8],
+    ignore_case: bool,
+    notices: &mut Vec<Notice>,
+) -> Option<Arc<IgnoreFile>> {
+    let path = || as_path(&base.path).join(as_path(name));
+    match base.read(name) {
+        Ok(contents) => {
+            contents.map(|contents| compile(as_bytes(&path()), contents, ignore_case, notices))
+        }
+        Err(error) => {
+            notices.push(Notice::new(Severity::Error, as_bytes(&path()), error));
+            None
+        }
+    }
+}
+
+fn compile(
+    path: &[u8],
+    contents: Vec<u8>,
+    ignore_case: bool,
+    notices: &mut Vec<Notice>,
+) -> Arc<IgnoreFile> {
+    let file = IgnoreFile::compile(contents, ignore_case);
+    notices.extend(file.faults.iter().map(|fault| Notice::new(Severity::IgnoreFile, path, fault)));
+    file
+}

@@ -1,0 +1,418 @@
+//! A copy of a root's folder listings, which a walk reads in place of the disk.
+//!
+//! The copy is never trusted beyond its marks. An event does no I/O here: it only marks what is
+//! in doubt, and a walk goes to the disk for exactly that. Folders are shared between copies of
+//! the tree, so a query holds a snapshot for as long as it likes.
+
+use std::io;
+use std::ops::{BitOr, BitOrAssign};
+use std::os::fd::BorrowedFd;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::location::{self, as_bytes};
+use super::rules::{FolderRules, Present, RULE_NAMES};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    File,
+    Folder,
+    Link,
+    Special,
+}
+
+/// What a set of rules says of a path.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Verdict {
+    Silent,
+    Exclude,
+    Include,
+}
+
+impl Verdict {
+    pub(super) fn of<T>(matched: &ignore::Match<T>) -> Self {
+        match matched {
+            ignore::Match::None => Self::Silent,
+            ignore::Match::Ignore(_) => Self::Exclude,
+            ignore::Match::Whitelist(_) => Self::Include,
+        }
+    }
+}
+
+/// What changes whenever a file's contents do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Stamp {
+    pub(crate) inode: u64,
+    pub(crate) size: u64,
+    /// In nanoseconds since 1970, wrapping.
+    pub(crate) mtime: i64,
+    pub(crate) ctime: i64,
+}
+
+fn nanos(seconds: i64, nanos: i64) -> i64 {
+    seconds.wrapping_mul(1_000_000_000).wrapping_add(nanos)
+}
+
+impl From<&rustix::fs::Stat> for Stamp {
+    fn from(stat: &rustix::fs::Stat) -> Self {
+        Self {
+            inode: stat.st_ino,
+            size: stat.st_size as u64,
+            mtime: nanos(stat.st_mtime, stat.st_mtime_nsec as i64),
+            ctime: nanos(stat.st_ctime, stat.st_ctime_nsec as i64),
+        }
+    }
+}
+
+impl From<&std::fs::Metadata> for Stamp {
+    fn from(metadata: &std::fs::Metadata) -> Self {
+        use std::os::unix::fs::MetadataExt;
+        Self {
+            inode: metadata.ino(),
+            size: metadata.size(),
+            mtime: nanos(metadata.mtime(), metadata.mtime_nsec()),
+            ctime: nanos(metadata.ctime(), metadata.ctime_nsec()),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct FolderId(pub(crate) u32);
+
+/// One version of one file in the index.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct DocId {
+    pub(crate) segment: u32,
+    pub(crate) doc: u32,
+}
+
+/// What is known about an entry's contents.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Known {
+    /// Ignored, changed or not reached yet.
+    Nothing,
+    /// The index tried and will not try again until it changes.
+    Unindexable,
+    Doc(DocId),
+    /// Indexed, but it has other names, through which it can change with no event here.
+    SharedDoc(DocId),
+    Folder(FolderId),
+}
+
+impl Known {
+    pub(crate) fn doc(self) -> Option<DocId> {
+        match self {
+            Self::Doc(doc) | Self::SharedDoc(doc) => Some(doc),
+            _ => None,
+        }
+    }
+}
+
+/// Why a walk may have to enter a folder.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Marks(u16);
+
+impl Marks {
+    pub(crate) const NONE: Self = Self(0);
+    /// Names have come or gone, or its rules have changed: list it again.
+    pub(crate) const STALE: Self = Self(1);
+    /// Anything in or below it may have changed: list everything, and check every stamp.
+    pub(crate) const SUSPECT: Self = Self(1 << 1);
+    /// No events come from it or below it, so it is always suspect.
+    pub(crate) const UNWATCHED: Self = Self(1 << 2);
+    /// It has an entry that the index does not vouch for.
+    pub(crate) const UNINDEXED: Self = Self(1 << 3);
+    /// Its rules can change with no event, or have faults to report: read them again.
+    pub(crate) const RECHECK: Self = Self(1 << 4);
+    pub(crate) const HAS_IGNORED: Self = Self(1 << 5);
+    pub(crate) const HAS_LINKS: Self = Self(1 << 6);
+    pub(crate) const HAS_ARCHIVES: Self = Self(1 << 7);
+    /// It has a file that the query at hand may match.
+    pub(crate) const CANDIDATE: Self = Self(1 << 8);
+
+    pub(crate) fn any(self, of: Self) -> bool {
+        self.0 & of.0 != 0
+    }
+
+    pub(crate) fn without(self, other: Self) -> Self {
+        Self(self.0 & !other.0)
+    }
+
+    pub(crate) fn when(self, condition: bool) -> Self {
+        if condition { self } else { Self::NONE }
+    }
+}
+
+impl BitOr for Marks {
+    type Output = Self;
+
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}
+
+impl BitOrAssign for Marks {
+    fn bitor_assign(&mut self, other: Self) {
+        self.0 |= other.0;
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Entry {
+    name_start: u32,
+    name_len: u16,
+    pub(crate) kind: Kind,
+    /// Under the rules of the folder's signature.
+    pub(crate) verdict: Verdict,
+    pub(crate) inode: u64,
+    pub(crate) known: Known,
+}
+
+impl Entry {
+    /// Whether it is in scope, and a walk has to go to the disk for it.
+    fn is_unindexed(&self) -> bool {
+        let is_vouched_for = matches!(self.known, Known::Doc(_) | Known::Folder(_));
+        matches!(self.kind, Kind::File | Kind::Folder)
+            && self.verdict != Verdict::Exclude
+            && !is_vouched_for
+    }
+
+    /// Whether it is a file that the index has yet to read.
+    pub(crate) fn is_pending(&self) -> bool {
+        self.kind == Kind::File && self.known == Known::Nothing && self.verdict != Verdict::Exclude
+    }
+}
+
+/// A folder's entries, in byte order of their names.
+#[derive(Clone, Default)]
+pub(crate) struct Folder {
+    names: Vec<u8>,
+    pub(crate) entries: Vec<Entry>,
+    pub(crate) present: Present,
+    pub(crate) rules: FolderRules,
+    pub(crate) signature: u64,
+}
+
+impl Folder {
+    pub(crate) fn read(fd: BorrowedFd<'_>) -> io::Result<Self> {
+        let mut folder = Self::default();
+        location::list(fd, |name, kind, inode| folder.push(name, kind, inode))?;
+        folder.sort();
+        Ok(folder)
+    }
+
+    fn push(&mut self, name: &[u8], kind: Kind, inode: u64) {
+        if name.starts_with(b".")
+            && let Some(rank) = RULE_NAMES.iter().position(|&rule| rule == name)
+        {
+            self.present[rank] = true;
+        }
+        let (name_start, name_len) = (self.names.len() as u32, name.len() as u16);
+        self.names.extend_from_slice(name);
+        self.entries.push(Entry {
+            name_start,
+            name_len,
+            kind,
+            verdict: Verdict::Silent,
+            inode,
+            known: Known::Nothing,
+        });
+    }
+
+    fn sort(&mut self) {
+        let name =
+            |entry: &Entry| &self.names[entry.name_start as usize..][..entry.name_len.into()];
+        self.entries.sort_unstable_by(|a, b| name(a).cmp(name(b)));
+        // A folder that changes while it is read can list one name twice.
+        self.entries.dedup_by(|a, b| name(a) == name(b));
+    }
+
+    pub(crate) fn shrink(&mut self) {
+        self.names.shrink_to_fit();
+        self.entries.shrink_to_fit();
+    }
+
+    #[inline]
+    pub(crate) fn name(&self, entry: &Entry) -> &[u8] {
+        &self.names[entry.name_start as usize..][..entry.name_len.into()]
+    }
+
+    pub(crate) fn find(&self, name: &[u8]) -> Option<usize> {
+        self.entries.binary_search_by(|entry| self.name(entry).cmp(name)).ok()
+    }
+
+    /// What was known of the entry of this name, if it was of this kind.
+    pub(crate) fn known(&self, name: &[u8], kind: Kind) -> Known {
+        let entry = self.find(name).map(|index| &self.entries[index]);
+        entry.filter(|entry| entry.kind == kind).map_or(Known::Nothing, |entry| entry.known)
+    }
+
+    pub(crate) fn children(&self) -> impl Iterator<Item = (&[u8], FolderId)> {
+        self.entries.iter().filter_map(|entry| match entry.known {
+            Known::Folder(id) => Some((self.name(entry), id)),
+            _ => None,
+        })
+    }
+}
+
+/// What an event says happened to a path.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Change {
+    /// It was written to.
+    Contents,
+    /// It came, went, was renamed, or its attributes changed.
+    Entry,
+}
+
+#[derive(Clone)]
+pub(crate) struct Tree {
+    pub(crate) path: PathBuf,
+    folders: Vec<Arc<Folder>>,
+    parents: Vec<FolderId>,
+    marks: Vec<Marks>,
+    free: Vec<FolderId>,
+}
+
+impl Tree {
+    pub(crate) const ROOT: FolderId = FolderId(0);
+
+    /// A tree of which nothing is known yet.
+    pub(crate) fn new(path: PathBuf) -> Self {
+        let (folders, marks) = (vec![Arc::default()], vec![Marks::SUSPECT]);
+        Self { path, folders, parents: vec![Self::ROOT], marks, free: Vec::new() }
+    }
+
+    #[inline]
+    pub(crate) fn folder(&self, id: FolderId) -> &Arc<Folder> {
+        &self.folders[id.0 as usize]
+    }
+
+    pub(crate) fn entry_mut(&mut self, id: FolderId, index: usize) -> &mut Entry {
+        &mut Arc::make_mut(&mut self.folders[id.0 as usize]).entries[index]
+    }
+
+    #[inline]
+    pub(crate) fn marks(&self, id: FolderId) -> Marks {
+        self.marks[id.0 as usize]
+    }
+
+    /// Whether any folder has one of `marks`.
+    pub(crate) fn has(&self, marks: Marks) -> bool {
+        self.marks.iter().any(|own| own.any(marks))
+    }
+
+    /// Every folder's marks, together with those of all the folders below it.
+    pub(crate) fn marks_below(&self) -> Vec<Marks> {
+        let mut below = vec![Marks::NONE; self.marks.len()];
+        for (id, &marks) in (0..).zip(&self.marks).filter(|(_, marks)| **marks != Marks::NONE) {
+            self.raise(&mut below, FolderId(id), marks);
+        }
+        below
+    }
+
+    /// Adds `marks` to a folder and its ancestors in the result of [`Self::marks_below`].
+    #[inline]
+    pub(crate) fn raise(&self, below: &mut [Marks], mut id: FolderId, marks: Marks) {
+        while let Some(own) = below.get_mut(id.0 as usize).filter(|own| **own | marks != **own) {
+            *own |= marks;
+            id = self.parents[id.0 as usize];
+        }
+    }
+
+    /// Makes room for a folder that has not been listed yet.
+    pub(crate) fn add(&mut self, parent: FolderId) -> FolderId {
+        let id = self.free.pop().unwrap_or_else(|| {
+            self.folders.push(Arc::default());
+            self.parents.push(parent);
+            self.marks.push(Marks::NONE);
+            FolderId(self.folders.len() as u32 - 1)
+        });
+        (self.parents[id.0 as usize], self.marks[id.0 as usize]) = (parent, Marks::SUSPECT);
+        id
+    }
+
+    pub(crate) fn set(&mut self, id: FolderId, folder: Folder, marks: Marks) {
+        (self.folders[id.0 as usize], self.marks[id.0 as usize]) = (Arc::new(folder), marks);
+    }
+
+    /// Forgets a folder and all below it, and returns their paths.
+    pub(crate) fn remove(&mut self, id: FolderId, path: PathBuf) -> Vec<PathBuf> {
+        let below = self.descend(id, path);
+        for (id, _) in &below {
+            self.set(*id, Folder::default(), Marks::NONE);
+            self.free.push(*id);
+        }
+        below.into_iter().map(|(_, path)| path).collect()
+    }
+
+    /// A folder and all below it, with their paths, in path order.
+    pub(crate) fn descend(&self, id: FolderId, path: PathBuf) -> Vec<(FolderId, PathBuf)> {
+        let (mut found, mut pending) = (Vec::new(), vec![(id, path)]);
+        while let Some((id, path)) = pending.pop() {
+            let first = pending.len();
+            let children = self.folder(id).children();
+            pending.extend(children.map(|(name, child)| (child, path.join(super::as_path(name)))));
+            pending[first..].reverse();
+            found.push((id, path));
+        }
+        found
+    }
+
+    /// The folder at `path`, and whether it lies in a suspect one.
+    pub(crate) fn locate(&self, path: &Path) -> Option<(FolderId, bool)> {
+        let rest = as_bytes(path.strip_prefix(&self.path).ok()?);
+        let mut names = rest.split(|&byte| byte == b'/').filter(|name| !name.is_empty());
+        names.try_fold((Self::ROOT, false), |(id, is_suspect), name| {
+            let Known::Folder(child) = self.folder(id).known(name, Kind::Folder) else {
+                return None;
+            };
+            Some((child, is_suspect || self.marks(id).any(Marks::SUSPECT | Marks::UNWATCHED)))
+        })
+    }
+
+    /// The folder that holds `path`, and the place of `path` in its listing.
+    fn entry_at(&self, path: &Path) -> Option<(FolderId, Option<usize>)> {
+        let (id, _) = self.locate(path.parent()?)?;
+        Some((id, self.folder(id).find(as_bytes(path.file_name()?.as_ref()))))
+    }
+
+    /// Marks what an event puts in doubt, and returns whether it was not in doubt already. Paths
+    /// in folders that the tree lacks need no mark, since walks read those from the disk.
+    pub(crate) fn touch(&mut self, path: &Path, change: Change) -> bool {
+        if path == self.path {
+            return self.mark(Self::ROOT, Marks::SUSPECT);
+        }
+        let Some((id, index)) = self.entry_at(path) else { return false };
+        let Some(index) = index else { return self.mark(id, Marks::STALE) };
+        let entry = self.folder(id).entries[index];
+        let holds_rules = RULE_NAMES.contains(&self.folder(id).name(&entry));
+        let is_news = self.mark(id, Marks::STALE.when(change == Change::Entry || holds_rules));
+        match entry.known {
+            Known::Folder(child) => self.mark(child, Marks::SUSPECT) || is_news,
+            Known::Nothing => is_news,
+            _ => {
+                self.entry_mut(id, index).known = Known::Nothing;
+                self.mark(id, Marks::UNINDEXED);
+                true
+            }
+        }
+    }
+
+    /// Returns whether the folder lacked any of `marks`.
+    pub(crate) fn mark(&mut self, id: FolderId, marks: Marks) -> bool {
+        let own = &mut self.marks[id.0 as usize];
+        std::mem::replace(own, *own | marks) != *own
+    }
+
+    /// Brings [`Marks::UNINDEXED`] into line with a folder's entries.
+    pub(crate) fn review(&mut self, id: FolderId) {
+        let is_unindexed = self.folder(id).entries.iter().any(Entry::is_unindexed);
+        self.marks[id.0 as usize] =
+            self.marks(id).without(Marks::UNINDEXED) | Marks::UNINDEXED.when(is_unindexed);
+    }
+
+    /// Every folder, and some unused ids, whose folders are empty.
+    pub(crate) fn ids(&self) -> impl Iterator<Item = FolderId> + use<> {
+        (0..self.folders.len() as u32).map(FolderId)
+    }
+}

@@ -1,0 +1,87 @@
+//! Knowing that every earlier change has been heard of.
+//!
+//! inotify keeps one ordered queue for each instance. So once the event for a file that was made
+//! just now has come out of it, so have the events of all the writes that had finished by then.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::sync::{Condvar, Mutex};
+use std::time::Duration;
+
+use crate::config::private_folder;
+use crate::sync::{lock, wait_until};
+
+/// After this long it is quicker to check the files than to wait for their events.
+const TIMEOUT: Duration = Duration::from_millis(500);
+
+pub(super) struct Barrier {
+    folder: PathBuf,
+    is_watched: AtomicBool,
+    /// Cookies are named by their number.
+    issued: AtomicU64,
+    reached: Mutex<u64>,
+    signal: Condvar,
+}
+
+impl Barrier {
+    pub(super) fn new(folder: PathBuf) -> Self {
+        // A cookie that a killed daemon left behind could be taken for a new one.
+        let _ = fs::remove_dir_all(&folder);
+        Self {
+            folder,
+            is_watched: false.into(),
+            issued: 0.into(),
+            reached: 0.into(),
+            signal: Condvar::new(),
+        }
+    }
+
+    pub(super) fn issued(&self) -> u64 {
+        self.issued.load(SeqCst)
+    }
+
+    /// A later cookie vouches for the earlier ones, since it was made after they were asked for.
+    pub(super) fn reach(&self, cookie: u64) {
+        let mut reached = lock(&self.reached);
+        if cookie > *reached {
+            *reached = cookie;
+            drop(reached);
+            self.signal.notify_all();
+        }
+    }
+
+    /// Takes in an event, if it is about a cookie.
+    pub(super) fn takes(&self, path: &Path) -> bool {
+        if self.folder.starts_with(path) {
+            self.is_watched.store(false, SeqCst);
+        }
+        let is_cookie = path.parent() == Some(&self.folder);
+        let number =
+            path.file_name().filter(|_| is_cookie).and_then(|name| name.to_str()?.parse().ok());
+        number
+            .filter(|&number| number <= self.issued())
+            .into_iter()
+            .for_each(|number| self.reach(number));
+        is_cookie
+    }
+
+    /// `watch` puts a folder under the same watcher as the trees.
+    pub(super) fn pass(&self, watch: impl Fn(&Path) -> bool) -> bool {
+        if !self.is_watched.load(SeqCst) {
+            if private_folder(&self.folder).is_err() || !watch(&self.folder) {
+                return false;
+            }
+            self.is_watched.store(true, SeqCst);
+        }
+        let cookie = self.issued.fetch_add(1, SeqCst) + 1;
+        let path = self.folder.join(cookie.to_string());
+        let is_passed = File::create(&path).is_ok() && {
+            let _ = fs::remove_file(&path);
+            *wait_until(&self.signal, lock(&self.reached), TIMEOUT, |&reached| reached >= cookie)
+                >= cookie
+        };
+        self.is_watched.fetch_and(is_passed, SeqCst);
+        is_passed
+    }
+}

@@ -1,0 +1,54 @@
+//! Mounts, which change what is in a tree without any inotify event.
+
+use std::collections::HashSet;
+use std::fs::File;
+use std::io::{Read, Seek};
+use std::path::PathBuf;
+
+use bstr::ByteSlice;
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+
+use crate::walk::as_path;
+
+pub(crate) struct Mounts {
+    table: Option<File>,
+    lines: HashSet<Vec<u8>>,
+}
+
+impl Mounts {
+    pub(crate) fn new() -> Self {
+        let mut mounts =
+            Self { table: File::open("/proc/self/mountinfo").ok(), lines: HashSet::new() };
+        mounts.reread();
+        mounts
+    }
+
+    /// The places where something was mounted or unmounted since the last call.
+    pub(crate) fn changes(&mut self) -> Vec<PathBuf> {
+        let is_ready = |table: &File| {
+            poll(&mut [PollFd::new(table, PollFlags::PRI)], Some(&Timespec::default())) != Ok(0)
+        };
+        if self.table.as_ref().is_some_and(is_ready) { self.reread() } else { Vec::new() }
+    }
+
+    fn reread(&mut self) -> Vec<PathBuf> {
+        let mut contents = Vec::new();
+        let Some(table) = &mut self.table else { return Vec::new() };
+        if table.rewind().and_then(|()| table.read_to_end(&mut contents)).is_err() {
+            return vec!["/".into()];
+        }
+        let before =
+            std::mem::replace(&mut self.lines, contents.lines().map(<[u8]>::to_vec).collect());
+        before.symmetric_difference(&self.lines).filter_map(|line| mount_point(line)).collect()
+    }
+}
+
+/// The fifth field, in which the kernel writes four characters in octal.
+fn mount_point(line: &[u8]) -> Option<PathBuf> {
+    let escapes = [("\\040", " "), ("\\011", "\t"), ("\\012", "\n"), ("\\134", "\\")];
+    let field = line.split_str(" ").nth(4)?.to_vec();
+    Some(
+        as_path(&escapes.iter().fold(field, |field, (octal, plain)| field.replace(octal, plain)))
+            .into(),
+    )
+}
