@@ -190,7 +190,9 @@ impl Daemon {
                         self.listen(socket)?;
                     }
                     Err(error) if error.is::<Taken>() => {
-                        return Ok(log("the socket was deleted, and another daemon has taken over"));
+                        return Ok(log(
+                            "the socket was deleted, and another daemon has taken over",
+                        ));
                     }
                     Err(_) if std::mem::replace(&mut has_complained, true) => {}
                     Err(error) => log(&format!(

@@ -314,3 +314,63 @@ pub fn fuzz(body: &[u8]) {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng, rngs::StdRng};
+
+    use super::super::Reader;
+    use super::*;
+    use crate::testing::random_text;
+
+    fn sample(rng: &mut StdRng, count: usize) -> (Vec<Vec<u8>>, Vec<u8>) {
+        let recipe = Recipe { multiplier: rng.random::<u64>() | 1, chunk_size: 50 };
+        let mut reader = Reader::new(recipe);
+        let texts: Vec<Vec<u8>> =
+            (0..count).map(|_| random_text(rng, b"abcdefghiJK \n", 400)).collect();
+        let sign = |text: &Vec<u8>| {
+            let mut file = tempfile::tempfile().unwrap();
+            std::io::Write::write_all(&mut file, text).unwrap();
+            reader.read(&file, Stamp::from(&file.metadata().unwrap()), 0).unwrap()
+        };
+        let bytes = encode(recipe, &texts.iter().map(sign).collect::<Vec<_>>());
+        (texts, bytes)
+    }
+
+    #[test]
+    fn every_line_is_found_in_a_region_that_knows_its_number() {
+        let (texts, bytes) = sample(&mut StdRng::seed_from_u64(7), 150);
+        let segment = Segment::parse(Box::new(bytes)).unwrap();
+        let (mut kept, mut tried) = (0, 0);
+        for (text, doc) in texts.iter().zip(&segment.docs) {
+            let lines_before =
+                |at: u64| text[..at as usize].iter().filter(|&&byte| byte == b'\n').count() as u64;
+            for line in crate::matcher::Terminator::LF.lines(text, 0..text.len()) {
+                let (mut solid, mut set) = (Vec::new(), segment.every_chunk());
+                grams::normalize(&text[line.clone()], &mut solid);
+                segment.require(&grams::of(&solid).collect::<Vec<_>>(), &mut set);
+                let regions = segment.regions(doc, &set);
+                assert!(regions.iter().any(
+                    |region| region.start <= line.start as u64 && line.end as u64 <= region.end
+                ));
+                assert!(regions.iter().all(|region| region.line == 1 + lines_before(region.start)));
+                if solid.len() > 12 {
+                    (kept, tried) = (kept + members(&set).count(), tried + 1);
+                }
+            }
+        }
+        assert!(kept < 2 * tried, "{kept} chunks were kept for {tried} lines");
+    }
+
+    #[test]
+    fn damage_under_a_good_checksum_never_panics() {
+        let mut rng = StdRng::seed_from_u64(8);
+        let (_, bytes) = sample(&mut rng, 3);
+        for _ in 0..5000 {
+            let mut body = bytes[PREAMBLE..].to_vec();
+            let at = rng.random_range(0..200.min(body.len()));
+            body[at] = rng.random();
+            fuzz(&body);
+        }
+    }
+}

@@ -1,5 +1,7 @@
 //! What a search prints, and how.
 
+use std::borrow::Cow;
+
 use super::Links;
 use super::palette::Palette;
 use crate::matcher::Terminator;
@@ -74,6 +76,12 @@ impl Format {
     /// Whether lines are printed at all.
     pub(crate) fn shows_lines(&self) -> bool {
         matches!(self.mode, Mode::Lines | Mode::Json) && !self.quiet
+    }
+
+    #[inline]
+    pub(super) fn shown<'a>(&self, path: &'a [u8]) -> Cow<'a, [u8]> {
+        let Some(separator) = self.path_separator else { return path.into() };
+        path.iter().map(|&byte| if byte == b'/' { separator } else { byte }).collect()
     }
 
     /// Whether a printed line depends on where its matches are.

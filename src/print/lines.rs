@@ -200,7 +200,7 @@ impl<'a> Writer<'a, '_> {
             self.origin.is_match && !spans.is_empty() && !palette.highlight.is_empty();
         let between: &[u8] = if is_highlighted { &palette.highlight } else { palette.reset };
         if is_highlighted {
-            self.pen.push(between);
+            self.pen.escape(between);
         }
         let mut at = line.start;
         let mut runs = pieces(spans, line.clone())
@@ -220,7 +220,7 @@ impl<'a> Writer<'a, '_> {
         }
         self.pen.push(&bytes[at..line.end]);
         if is_highlighted {
-            self.pen.push(palette.reset);
+            self.pen.escape(palette.reset);
         }
     }
 

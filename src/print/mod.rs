@@ -248,7 +248,7 @@ impl<'a> Printer<'a> {
             self.stats.searches = 1;
             self.stats.searches_with_match = had_match.into();
             self.stats.bytes_searched = bytes_searched;
-            self.stats.bytes_printed = self.pen.written() as u64;
+            self.stats.bytes_printed = self.pen.text_written() as u64;
             *total += self.stats;
         }
         let is_skipped = self.binary == Binary::Skip && self.binary_offset.is_some();

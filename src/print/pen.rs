@@ -36,6 +36,8 @@ pub(super) struct Pen<'a> {
     /// Where on the page this file's output began, and how much of it has been drained.
     start: usize,
     drained: usize,
+    /// The bytes of colours and links among those written.
+    escapes: usize,
     link_target: OnceCell<Option<Vec<u8>>>,
 }
 
@@ -47,6 +49,7 @@ impl<'a> Pen<'a> {
             path,
             start: outlet.page.bytes.len(),
             drained: 0,
+            escapes: 0,
             outlet,
             link_target: OnceCell::new(),
         }
@@ -64,7 +67,19 @@ impl<'a> Pen<'a> {
 
     #[inline]
     pub(super) fn paint(&mut self, style: &[u8], text: &[u8]) {
+        self.escapes += style.len() + self.format.palette.reset.len();
         self.format.palette.paint(&mut self.outlet.page.bytes, style, text);
+    }
+
+    #[inline]
+    pub(super) fn escape(&mut self, sequence: &[u8]) {
+        self.escapes += sequence.len();
+        self.push(sequence);
+    }
+
+    /// What `--stats` counts as printed.
+    pub(super) fn text_written(&self) -> usize {
+        self.written() - self.escapes
     }
 
     #[inline]
@@ -111,23 +126,19 @@ impl<'a> Pen<'a> {
     #[inline]
     fn open_link(&mut self, line: Option<u64>, column: Option<u64>) -> bool {
         let Some(links) = &self.format.links else { return false };
-        let Some(target) = self.link_target.get_or_init(|| links.target(self.path)) else {
+        let Some(target) = self.link_target.get_or_init(|| links.target(&self.format.shown(self.path))) else {
             return false;
         };
-        links.open(&mut self.outlet.page.bytes, target, line.unwrap_or(1), column.unwrap_or(1));
+        let out = &mut self.outlet.page.bytes;
+        let before = out.len();
+        links.open(out, target, line.unwrap_or(1), column.unwrap_or(1));
+        self.escapes += out.len() - before;
         true
     }
 
     #[inline]
     fn bare_path(&mut self) {
-        let (style, path) = (&self.format.palette.path, self.path);
-        match self.format.path_separator {
-            None => self.paint(style, path),
-            Some(separator) => {
-                let swap = |&byte: &u8| if byte == b'/' { separator } else { byte };
-                self.paint(style, &path.iter().map(swap).collect::<Vec<u8>>());
-            }
-        }
+        self.paint(&self.format.palette.path, &self.format.shown(self.path));
     }
 
     #[inline]
@@ -135,7 +146,7 @@ impl<'a> Pen<'a> {
         let is_linked = self.open_link(None, None);
         self.bare_path();
         if is_linked {
-            self.push(Links::CLOSE);
+            self.escape(Links::CLOSE);
         }
     }
 
@@ -173,7 +184,7 @@ impl<'a> Pen<'a> {
             }
         }
         if is_linked {
-            self.push(Links::CLOSE);
+            self.escape(Links::CLOSE);
         }
         self.push(separator);
     }

@@ -118,7 +118,9 @@ fn parts(mut chores: &[Chore], total: u64) -> impl Iterator<Item = &[Chore]> {
 
 fn read(reader: &mut Reader, chore: &Chore, tree: &Tree) -> io::Result<Reading> {
     let name = chore.name(tree);
-    let file = File::from(chore.location.open(name, READ | OFlags::NOFOLLOW)?);
+    // Indexing should not show in access times, but only a file's owner may ask for that.
+    let open = |flags: OFlags| chore.location.open(name, READ | OFlags::NOFOLLOW | flags);
+    let file = File::from(open(OFlags::NOATIME).or_else(|_| open(OFlags::empty()))?);
     let stat = rustix::fs::fstat(&file)?;
     let stamp = Stamp::from(&stat);
     // A pseudo file has no size, but may have text.

@@ -1,0 +1,172 @@
+//! Starting, steering and stopping the daemon.
+
+use std::fs;
+use std::os::unix::fs::MetadataExt;
+use std::os::unix::net::UnixDatagram;
+
+use rustix::process::Signal;
+
+use crate::world::{PATIENCE, Run, World, eventually, files_in};
+
+#[test]
+fn without_a_daemon_the_client_says_how_to_start_one_and_still_searches() {
+    let world = World::with(&[("f", "x\n")]);
+    for command in ["status", "wait"] {
+        world.karpc(&[command]).exits(2).says("karpc add DIR");
+    }
+    world.karpc(&["search", "x"]).exits(0).prints("f:x\n");
+    world.karpc(&["search", "--nonsense"]).exits(2).says("karpc: unrecognized flag");
+    world.karp(&["--require-daemon", "x"]).exits(2).prints("").says("no daemon is running");
+    world.karpc(&["stauts"]).exits(2).says("did you mean `status`?");
+    world.karpc(&["add", "f"]).exits(2).says("f: not a folder");
+}
+
+#[test]
+fn add_starts_a_daemon_and_its_roots_outlast_it() {
+    let mut world = World::with(&[("f", "some text\n")]);
+    let added = world.karpc(&["add", "--wait", "."]);
+    let (root, searched) =
+        (world.karpc(&["status", "--json"]), world.karp(&["--require-daemon", "text"]));
+    world.karpc(&["stop"]).exits(0);
+    added.exits(0);
+    searched.prints("f:some text\n");
+    assert!(
+        root.out.to_string().contains(r#""state":"ready","registered":true,"files":1,"bytes":10"#),
+        "{root:?}"
+    );
+    assert_eq!(files_in(&world.base.join("run")), [] as [std::path::PathBuf; 0]);
+    world.start();
+    world.agree(&["text"]).exits(0);
+    assert_eq!(files_in(&world.tree), [world.path("f")]);
+}
+
+#[test]
+fn remove_forgets_a_root_and_deletes_its_index() {
+    let mut world = World::with(&[("d/f", "text\n")]).indexed();
+    world.karpc(&["remove", "d"]).exits(2).says("lies inside the root");
+    world.karpc(&["remove", "."]).exits(0);
+    assert!(files_in(&world.home(".cache")).is_empty());
+    world.karpc(&["reindex", "."]).exits(2).says("is not a root");
+    world.end(Signal::TERM);
+    world.start();
+    assert_eq!(world.status()["roots"], serde_json::json!([]));
+}
+
+#[test]
+fn reindex_replaces_every_segment() {
+    let world = World::with(&[("f", "text\n")]).indexed();
+    let before = files_in(&world.home(".cache"));
+    world.karpc(&["reindex", "."]).exits(0);
+    world.settle();
+    let after = files_in(&world.home(".cache"));
+    assert!(before != after && before.len() == after.len(), "{before:?} {after:?}");
+}
+
+#[test]
+fn one_daemon_runs_at_a_time_and_a_dead_ones_socket_is_no_obstacle() {
+    let mut world = World::with(&[("f", "x\n")]).indexed();
+    world.program("karpd", &[]).ran().exits(2).says("already running");
+    world.agree(&["x"]).exits(0);
+    world.end(Signal::KILL);
+    assert!(world.socket().exists());
+    world.karp(&["x"]).prints("f:x\n");
+    world.start();
+    assert_eq!(world.end(Signal::TERM), Some(0));
+    assert!(!world.socket().exists());
+}
+
+#[test]
+fn only_the_owner_can_reach_the_socket_and_the_index() {
+    let world = World::with(&[("f", "secret\n")]).indexed();
+    let mut private = [
+        files_in(&world.home(".cache")),
+        files_in(&world.home(".local")),
+        files_in(&world.base.join("run")),
+    ]
+    .concat();
+    private.extend([world.base.join("run/karp"), world.home(".cache/karp")]);
+    assert!(
+        private.len() >= 6
+            && private.iter().all(|path| fs::metadata(path).unwrap().mode() & 0o077 == 0),
+        "{private:?}"
+    );
+}
+
+#[test]
+fn the_environment_says_where_things_go() {
+    let world = World::with(&[
+        ("f", "x\n"),
+        ("../conf/karp/config.toml", "max_watches = 0"),
+        ("../taken", "mine"),
+    ]);
+    let script = "export KARP_SOCKET=$PWD/../s/sock XDG_CACHE_HOME=$PWD/../c XDG_STATE_HOME=$PWD/../t XDG_CONFIG_HOME=$PWD/../conf
+        trap 'karpc stop' EXIT; karpc add --wait .; test -S ../s/sock; ls ../c/karp/*/*.seg ../t/karp/roots.json; karpc status | grep max_watches";
+    world.shell(script).exits(0);
+    world
+        .program("karpd", &[])
+        .env("KARP_SOCKET", "../taken")
+        .ran()
+        .exits(2)
+        .says("is in the socket's place");
+    assert_eq!(fs::read(world.path("../taken")).unwrap(), b"mine");
+}
+
+#[test]
+fn settings_are_checked_at_the_start_and_reloaded_on_sighup() {
+    let mut world = World::with(&[("f", "x\n"), ("../bad.toml", "\nthreds = 2\n")]);
+    world
+        .program("karpd", &["--config", "../bad.toml"])
+        .ran()
+        .exits(2)
+        .says("bad.toml: line 2: unknown field `threds`");
+    world
+        .program("karpd", &["--config", "gone.toml"])
+        .ran()
+        .exits(2)
+        .says("gone.toml: No such file");
+    world.program("karpd", &["gone"]).ran().exits(2).says("gone: No such file");
+    world.configure(include_str!("../../config/config.toml"));
+    world.start();
+    world.configure(&format!("roots = ['{}']", world.tree.display()));
+    world.signal(Signal::HUP);
+    eventually("the root is there", || world.root_status()["state"] == "ready");
+    world.karpc(&["remove", "."]).exits(2).says("named in the config file");
+    world.configure("roots = 3");
+    world.signal(Signal::HUP);
+    eventually("the fault is shown", || world.status()["problems"].to_string().contains("line 1"));
+    world.agree(&["x"]).prints("f:x\n");
+}
+
+#[test]
+fn waiting_on_a_terminal_shows_progress() {
+    let world = World::with(&[("f", "x\n")]).indexed();
+    // A large file keeps the daemon busy for long enough.
+    world.change("seq 20000000 > big");
+    let shown = world.shell("script -qec 'karpc wait' /dev/null").out.to_string();
+    assert!(shown.contains("indexing [") && shown.ends_with("\r\x1b[K"), "{shown:?}");
+    assert_eq!(world.karpc(&["wait"]).err, "");
+}
+
+#[test]
+fn a_service_manager_can_pass_the_socket_and_hears_when_it_is_ready() {
+    let mut world = World::with(&[("f", "x\n")]);
+    if world.shell("command -v systemd-socket-activate").code != 0 {
+        return eprintln!("skipped: systemd-socket-activate is not installed");
+    }
+    let notices = UnixDatagram::bind(world.base.join("notify")).unwrap();
+    notices.set_read_timeout(Some(PATIENCE)).unwrap();
+    let mut activator = world.command("systemd-socket-activate");
+    activator
+        .arg("-l")
+        .arg(world.socket())
+        .args(["-E", "XDG_RUNTIME_DIR", "-E"])
+        .arg(format!("NOTIFY_SOCKET={}/notify", world.base.display()));
+    activator.arg(world.bin.join("karpd")).arg(&world.tree);
+    world.start_with(activator);
+    let mut message = [0; 64];
+    let len = notices.recv(&mut message).unwrap();
+    assert!(message[..len].starts_with(b"READY=1"));
+    world.agree(&["x"]).prints("f:x\n");
+    assert_eq!(world.end(Signal::TERM), Some(0));
+    assert!(world.socket().exists(), "the socket is the manager's to remove");
+}

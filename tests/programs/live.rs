@@ -1,0 +1,229 @@
+//! Live queries, with and without the daemon.
+
+use std::collections::BTreeMap;
+
+use rustix::process::Signal;
+use serde_json::Value;
+
+use crate::random::{Dice, rounds};
+use crate::watcher::flood;
+use crate::world::{Run, Running, World, eventually, signal};
+
+const ROUTES: [&str; 2] = ["--no-daemon", "--require-daemon"];
+
+/// How often each path has each line.
+type Matches = BTreeMap<(String, String), i64>;
+
+fn count(matches: &mut Matches, message: &Value) {
+    let key = (message["data"]["path"].to_string(), message["data"]["lines"].to_string());
+    let count = matches.entry(key.clone()).or_default();
+    *count += if message["type"] == "removed" { -1 } else { 1 };
+    assert!(*count >= 0, "{message} was never added");
+    if *count == 0 {
+        matches.remove(&key);
+    }
+}
+
+struct Replay {
+    running: Running,
+    args: Vec<&'static str>,
+    matches: Matches,
+}
+
+impl Replay {
+    fn start(world: &World, route: &str, args: &[&'static str]) -> Self {
+        let running = world.program("karp", &[route, "--watch", "--json"]).args(args).running();
+        let mut replay = Self { running, args: args.into(), matches: Matches::new() };
+        replay.batch();
+        replay
+    }
+
+    /// The events up to the next `synced`.
+    fn batch(&mut self) -> Vec<Value> {
+        let messages =
+            std::iter::repeat_with(|| serde_json::from_str::<Value>(&self.running.line()).unwrap());
+        let events: Vec<Value> =
+            messages.take_while(|message| message["type"] != "synced").collect();
+        events.iter().for_each(|event| count(&mut self.matches, event));
+        events
+    }
+
+    /// Reads batches until they add up to a fresh search. If they never do, this times out.
+    fn catch_up(&mut self, world: &World) {
+        let mut expected = Matches::new();
+        for line in world
+            .karp(&[&["--no-daemon", "--json"], &self.args[..]].concat())
+            .out
+            .to_string()
+            .lines()
+        {
+            Some(serde_json::from_str::<Value>(line).unwrap())
+                .filter(|message| message["type"] == "match")
+                .inspect(|message| count(&mut expected, message));
+        }
+        while self.matches != expected {
+            self.batch();
+        }
+    }
+}
+
+#[test]
+fn replaying_the_events_always_gives_a_fresh_search() {
+    std::thread::scope(|scope| {
+        let cases: [(&str, &[&'static str]); 3] = [
+            (ROUTES[0], &["alpha"]),
+            (ROUTES[1], &["alpha"]),
+            (ROUTES[1], &["-L", "--hidden", "alpha", "."]),
+        ];
+        for (seed, (route, args)) in (50..).zip(cases) {
+            scope.spawn(move || {
+                let (world, mut dice) = (World::new().indexed(), Dice::new(seed));
+                let mut replay = Replay::start(&world, route, args);
+                for _ in rounds(250) {
+                    (0..dice.pick(&[1, 1, 5])).for_each(|_| dice.change(&world));
+                    replay.catch_up(&world);
+                }
+            });
+        }
+    });
+}
+
+#[test]
+fn matches_come_and_go_with_a_sign_and_a_move_is_no_event() {
+    for route in ROUTES {
+        let world = World::with(&[("f", "one TODO\nplain\n")]).indexed();
+        let watcher = world.program("karpc", &["search", route, "--watch", "-n", "TODO"]).running();
+        assert_eq!(watcher.line(), "+f:1:one TODO");
+        world.change("printf 'new\\nplain\\none TODO\\ntwo TODO\\n' > t; mv t f");
+        assert_eq!(watcher.line(), "+f:4:two TODO");
+        world.change("rm f");
+        assert_eq!([watcher.line(), watcher.line()], ["-f:3:one TODO", "-f:4:two TODO"]);
+    }
+}
+
+#[test]
+fn events_carry_the_data_of_a_match_message() {
+    let world = World::with(&[("f", "a word\n")]);
+    let plain = world.karp(&["--json", "word"]).out.to_string();
+    let watcher = world.program("karp", &["--watch", "--json", "word"]).running();
+    assert_eq!(watcher.line(), plain.lines().nth(1).unwrap().replacen("match", "added", 1));
+    assert_eq!(watcher.line(), r#"{"type":"synced"}"#);
+    let coloured = world.program("karp", &["--watch", "--color=always", "word"]).running();
+    assert!(coloured.line().starts_with("\x1b[1;32m+\x1b[0m"));
+}
+
+#[test]
+fn a_save_through_a_temporary_file_is_one_clean_batch() {
+    for (route, path) in [(ROUTES[0], "."), (ROUTES[1], "."), (ROUTES[0], "f")] {
+        let world = World::with(&[("f", "word kept\nword 0\n")]).indexed();
+        let mut replay = Replay::start(&world, route, &["word", path]);
+        for save in 1..6 {
+            let (text, rename) = (format!("word kept\nword {save}\n"), |from, to| {
+                std::fs::rename(world.path(from), world.path(to)).unwrap()
+            });
+            if save % 2 == 0 {
+                world.write("f.tmp", text);
+                rename("f.tmp", "f");
+            } else {
+                rename("f", "f~");
+                world.write("f", text);
+                std::fs::remove_file(world.path("f~")).unwrap();
+            }
+            let events: Vec<String> = replay
+                .batch()
+                .iter()
+                .map(|event| format!("{} {}", event["type"], event["data"]["lines"]["text"]))
+                .collect();
+            assert_eq!(
+                events,
+                [
+                    format!(r#""removed" "word {}\n""#, save - 1),
+                    format!(r#""added" "word {save}\n""#)
+                ]
+            );
+        }
+    }
+}
+
+#[test]
+fn a_queue_overflow_is_caught_up_with() {
+    for route in ROUTES {
+        let world = World::with(&[("d/f", "word old\n")]).indexed();
+        let mut replay = Replay::start(&world, route, &["word"]);
+        let watcher =
+            if route == ROUTES[0] { &replay.running.child } else { world.daemon.as_ref().unwrap() };
+        signal(watcher, Signal::STOP);
+        // A client gives up on a daemon that is silent for long, so it waits too.
+        signal(&replay.running.child, Signal::STOP);
+        flood(&world);
+        world.change("mv d e; echo word new >> e/f");
+        signal(watcher, Signal::CONT);
+        signal(&replay.running.child, Signal::CONT);
+        replay.catch_up(&world);
+        world.change("echo word later > e/g");
+        replay.catch_up(&world);
+    }
+}
+
+#[test]
+fn a_subscriber_that_falls_behind_is_caught_up() {
+    let world = World::new().indexed();
+    let mut replay = Replay::start(&world, ROUTES[1], &["word"]);
+    for round in 0..2 {
+        (0..9000).for_each(|number| world.write(format!("f{number}"), format!("word {round}\n")));
+    }
+    world.agree(&["-c", "word", "f1"]).prints("1\n");
+    replay.catch_up(&world);
+}
+
+#[test]
+fn folders_that_cannot_be_watched_are_polled() {
+    let world = World::with(&[("d/f", "")]);
+    world.configure("force_sweep = true");
+    let world = world.indexed();
+    let mut replay = Replay::start(&world, ROUTES[1], &["word"]);
+    world.write("d/f", "word\n");
+    assert_eq!(replay.batch().len(), 1);
+}
+
+#[test]
+fn a_live_query_ends_with_an_error_when_the_daemon_goes_and_with_its_reader() {
+    let mut world = World::with(&[("f", "word\n")]).indexed();
+    for route in ROUTES {
+        world.shell(&format!("karp {route} --watch word | head -1")).prints("+f:word\n");
+    }
+    eventually("the subscription is dropped", || world.status()["subscriptions"] == 0);
+    let watcher = world.program("karp", &["--watch", "word"]).running();
+    watcher.line();
+    world.end(Signal::TERM);
+    watcher.finish().exits(2).says("the daemon went away");
+}
+
+#[test]
+fn flags_that_make_no_sense_live_are_refused_by_name() {
+    let world = World::new();
+    for flag in [
+        "-c",
+        "-l",
+        "-q",
+        "--files",
+        "--stats",
+        "--passthru",
+        "--shifts",
+        "--count-matches",
+        "--files-without-match",
+        "-A",
+        "--sortr",
+    ] {
+        let value = [("-A", "1"), ("--sortr", "path")]
+            .iter()
+            .find(|(name, _)| *name == flag)
+            .map_or("-n", |(_, value)| value);
+        world
+            .karp(&["--watch", flag, value, "word"])
+            .exits(2)
+            .says(&format!("--watch cannot be used with {flag}"));
+    }
+    world.program("karp", &["--watch", "word"]).fed(b"").exits(2).says("standard input");
+    world.karp(&["--watch", "word", "gone"]).exits(2).says("gone: No such file");
+}

@@ -1,0 +1,371 @@
+//! A tree, a home and a daemon of a test's own.
+
+use std::ffi::OsStr;
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader, Write};
+use std::os::unix::fs::{PermissionsExt, chown};
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{Receiver, sync_channel};
+use std::time::{Duration, Instant};
+
+use bstr::{BString, ByteSlice};
+use rustix::process::{Pid, Signal};
+use serde_json::Value;
+
+/// Only a test that is failing waits this long.
+pub const PATIENCE: Duration = Duration::from_secs(60);
+pub const NOBODY: u32 = 65534;
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct Ran {
+    pub code: i32,
+    pub out: BString,
+    pub err: String,
+}
+
+impl Ran {
+    #[track_caller]
+    pub fn prints(&self, expected: impl AsRef<[u8]>) -> &Self {
+        assert_eq!(self.out, expected.as_ref().as_bstr(), "{self:?}");
+        self
+    }
+
+    #[track_caller]
+    pub fn exits(&self, code: i32) -> &Self {
+        assert_eq!(self.code, code, "{self:?}");
+        self
+    }
+
+    #[track_caller]
+    pub fn says(&self, expected: &str) -> &Self {
+        assert!(self.err.contains(expected), "{expected:?} is not in {self:?}");
+        self
+    }
+
+    /// The number before `unit` in the report of `--explain`.
+    #[track_caller]
+    pub fn figure(&self, line: &str, unit: &str) -> u64 {
+        let line =
+            self.err.lines().find(|own| own.contains(line)).unwrap_or_else(|| panic!("{self:?}"));
+        line.split_once(unit).unwrap().0.split_whitespace().last().unwrap().parse().unwrap()
+    }
+}
+
+pub trait Run {
+    fn ran(&mut self) -> Ran;
+    fn fed(&mut self, input: &[u8]) -> Ran;
+    fn running(&mut self) -> Running;
+}
+
+fn collect(output: std::process::Output) -> Ran {
+    Ran {
+        code: output.status.code().unwrap_or(-1),
+        out: output.stdout.into(),
+        err: output.stderr.to_str_lossy().into(),
+    }
+}
+
+impl Run for Command {
+    fn ran(&mut self) -> Ran {
+        collect(self.output().unwrap())
+    }
+
+    fn fed(&mut self, input: &[u8]) -> Ran {
+        let mut child = self
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
+        let mut stdin = child.stdin.take().unwrap();
+        std::thread::scope(|scope| {
+            scope.spawn(move || stdin.write_all(input));
+            collect(child.wait_with_output().unwrap())
+        })
+    }
+
+    fn running(&mut self) -> Running {
+        let mut child = self.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let stdout = BufReader::new(child.stdout.take().unwrap());
+        // With no room in the channel, a test that does not read stalls the program.
+        let (sender, lines) = sync_channel(0);
+        std::thread::spawn(move || {
+            stdout.split(b'\n').map_while(Result::ok).try_for_each(|line| sender.send(line))
+        });
+        Running { child, lines }
+    }
+}
+
+/// A program whose output is read as it comes.
+pub struct Running {
+    pub child: Child,
+    lines: Receiver<Vec<u8>>,
+}
+
+impl Running {
+    #[track_caller]
+    pub fn line(&self) -> String {
+        self.lines.recv_timeout(PATIENCE).expect("another line").to_str_lossy().into()
+    }
+
+    /// Waits for the end, and returns what has not been read.
+    pub fn finish(mut self) -> Ran {
+        let out: Vec<u8> =
+            self.lines.iter().flat_map(|line| line.into_iter().chain([b'\n'])).collect();
+        let err = std::io::read_to_string(self.child.stderr.take().unwrap()).unwrap();
+        Ran { code: self.child.wait().unwrap().code().unwrap_or(-1), out: out.into(), err }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+#[track_caller]
+pub fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
+    let began = Instant::now();
+    while !condition() {
+        assert!(began.elapsed() < PATIENCE, "gave up waiting until {what}");
+        std::thread::sleep(Duration::from_millis(5));
+    }
+}
+
+pub fn is_root() -> bool {
+    rustix::process::geteuid().is_root()
+}
+
+pub fn signal(child: &Child, signal: Signal) {
+    rustix::process::kill_process(Pid::from_child(child), signal).unwrap();
+}
+
+pub fn chmod(path: impl AsRef<Path>, mode: u32) {
+    fs::set_permissions(path, fs::Permissions::from_mode(mode)).unwrap();
+}
+
+/// Every file below `folder`, sorted.
+pub fn files_in(folder: &Path) -> Vec<PathBuf> {
+    let entries = walkdir::WalkDir::new(folder).sort_by_file_name().into_iter().flatten();
+    entries.filter(|entry| !entry.file_type().is_dir()).map(|entry| entry.into_path()).collect()
+}
+
+pub struct World {
+    _temp: tempfile::TempDir,
+    pub base: PathBuf,
+    /// Programs run here.
+    pub tree: PathBuf,
+    pub bin: PathBuf,
+    pub daemon: Option<Child>,
+    user: Option<u32>,
+}
+
+impl World {
+    pub fn new() -> Self {
+        let temp = tempfile::Builder::new().prefix("karp").tempdir().unwrap();
+        let base = temp.path().canonicalize().unwrap();
+        for folder in ["above/tree", "home", "run"] {
+            fs::create_dir_all(base.join(folder)).unwrap();
+        }
+        let bin = Path::new(env!("CARGO_BIN_EXE_karp")).parent().unwrap().into();
+        Self { tree: base.join("above/tree"), _temp: temp, base, bin, daemon: None, user: None }
+    }
+
+    pub fn with(files: &[(&str, &str)]) -> Self {
+        let world = Self::new();
+        files.iter().for_each(|(path, text)| world.write(path, text));
+        world
+    }
+
+    /// Lets any user run the programs, wherever the build is.
+    pub fn share_programs(&mut self) {
+        let shared = self.base.join("bin");
+        fs::create_dir(&shared).unwrap();
+        // In another process, so that no thread here can fork while a copy is open for writing.
+        let programs = ["karp", "karpd", "karpc"].map(|name| self.bin.join(name));
+        Command::new("cp").args(programs).arg(&shared).ran().exits(0);
+        chmod(&self.base, 0o755);
+        self.bin = shared;
+    }
+
+    /// From now on, programs run as a user whom permissions bind.
+    pub fn unprivileged(mut self) -> Self {
+        if is_root() {
+            self.share_programs();
+            self.user = Some(NOBODY);
+            for entry in walkdir::WalkDir::new(&self.base) {
+                chown(entry.unwrap().path(), Some(NOBODY), Some(NOBODY)).unwrap();
+            }
+        }
+        self
+    }
+
+    pub fn path(&self, path: impl AsRef<Path>) -> PathBuf {
+        self.tree.join(path)
+    }
+
+    pub fn home(&self, path: &str) -> PathBuf {
+        self.base.join("home").join(path)
+    }
+
+    pub fn socket(&self) -> PathBuf {
+        self.base.join("run/karp/karpd.sock")
+    }
+
+    pub fn write(&self, path: impl AsRef<Path>, contents: impl AsRef<[u8]>) {
+        let path = self.path(path);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, contents).unwrap();
+    }
+
+    pub fn configure(&self, settings: &str) {
+        self.write(self.home(".config/karp/config.toml"), settings);
+    }
+
+    pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
+        let mut command = Command::new(program);
+        let search_path = format!("{}:{}", self.bin.display(), std::env::var("PATH").unwrap());
+        command
+            .env_clear()
+            .env("PATH", search_path)
+            .env("HOME", self.home(""))
+            .env("XDG_RUNTIME_DIR", self.base.join("run"));
+        command.env("GIT_CONFIG_SYSTEM", "/dev/null").current_dir(&self.tree).stdin(Stdio::null());
+        if let Some(user) = self.user {
+            command.uid(user).gid(user);
+        }
+        command
+    }
+
+    pub fn program(&self, name: &str, args: &[&str]) -> Command {
+        let mut command = self.command(self.bin.join(name));
+        command.args(args);
+        command
+    }
+
+    pub fn shell(&self, script: &str) -> Ran {
+        self.command("bash").args(["-ec", script]).ran()
+    }
+
+    #[track_caller]
+    pub fn change(&self, script: &str) {
+        self.shell(script).exits(0);
+    }
+
+    pub fn karp(&self, args: &[&str]) -> Ran {
+        self.program("karp", args).ran()
+    }
+
+    pub fn karpc(&self, args: &[&str]) -> Ran {
+        self.program("karpc", args).ran()
+    }
+
+    /// Starts the daemon with `command`, and waits until it answers.
+    pub fn start_with(&mut self, mut command: Command) {
+        let log = File::options().create(true).append(true).open(self.base.join("log")).unwrap();
+        self.daemon = Some(command.current_dir(&self.base).stderr(log).spawn().unwrap());
+        eventually("the daemon answers", || {
+            assert!(self.daemon.as_mut().unwrap().try_wait().unwrap().is_none(), "{}", self.log());
+            self.karpc(&["status"]).code == 0
+        });
+    }
+
+    pub fn start(&mut self) {
+        self.start_with(self.program("karpd", &[]));
+    }
+
+    /// Starts the daemon, and has it index the tree.
+    pub fn indexed(mut self) -> Self {
+        self.start();
+        self.karpc(&["add", "--wait", "."]).exits(0);
+        self
+    }
+
+    pub fn settle(&self) {
+        self.karpc(&["wait"]).exits(0);
+    }
+
+    pub fn signal(&self, sent: Signal) {
+        signal(self.daemon.as_ref().unwrap(), sent);
+    }
+
+    /// Returns the daemon's exit code.
+    pub fn end(&mut self, sent: Signal) -> Option<i32> {
+        self.signal(sent);
+        self.daemon.take().unwrap().wait().unwrap().code()
+    }
+
+    /// Stops the daemon, and waits until all its threads have stopped.
+    pub fn freeze(&self) {
+        self.signal(Signal::STOP);
+        let tasks = format!("/proc/{}/task", self.daemon.as_ref().unwrap().id());
+        let is_stopped = |task: fs::DirEntry| {
+            fs::read_to_string(task.path().join("stat")).map_or(true, |stat| stat.contains(") T "))
+        };
+        eventually("it is frozen", || fs::read_dir(&tasks).unwrap().flatten().all(is_stopped));
+    }
+
+    pub fn log(&self) -> String {
+        fs::read_to_string(self.base.join("log")).unwrap_or_default()
+    }
+
+    pub fn status(&self) -> Value {
+        serde_json::from_slice(&self.karpc(&["status", "--json"]).exits(0).out).unwrap()
+    }
+
+    pub fn root_status(&self) -> Value {
+        self.status()["roots"][0].take()
+    }
+
+    /// Asks the daemon and then scans, in `folder`, and checks that the answers are the same.
+    #[track_caller]
+    pub fn agree_in(&self, folder: impl AsRef<Path>, args: &[&str]) -> Ran {
+        let [served, scanned] = ["--require-daemon", "--no-daemon"].map(|route| {
+            let mut ran =
+                self.program("karp", &[route]).args(args).current_dir(self.path(&folder)).ran();
+            ran.out = without_times(&ran.out).into();
+            ran
+        });
+        assert_eq!(served, scanned, "the daemon and a scan differ on {args:?}");
+        served
+    }
+
+    #[track_caller]
+    pub fn agree(&self, args: &[&str]) -> Ran {
+        self.agree_in("", args)
+    }
+
+    /// How many files the daemon opens for a search.
+    #[track_caller]
+    pub fn files_read(&self, args: &[&str]) -> u64 {
+        self.karp(&[&["--require-daemon", "--explain"], args].concat()).figure("read:", " files")
+    }
+}
+
+impl Drop for World {
+    fn drop(&mut self) {
+        if let Some(mut daemon) = self.daemon.take() {
+            let _ = daemon.kill();
+            let _ = daemon.wait();
+        }
+        if std::thread::panicking() {
+            eprintln!("the daemon's log:\n{}", self.log());
+        }
+    }
+}
+
+/// Output with the figures of `--stats` and `--json` that measure time left out.
+pub fn without_times(output: &[u8]) -> Vec<u8> {
+    let mut kept = Vec::new();
+    for mut line in output.lines_with_terminator().filter(|line| !line.contains_str(" seconds ")) {
+        while let Some((before, after)) = line.split_once_str("\"elapsed") {
+            kept.extend_from_slice(before);
+            line = after.split_once_str("}").map_or(after, |(_, rest)| rest);
+        }
+        kept.extend_from_slice(line);
+    }
+    kept
+}
