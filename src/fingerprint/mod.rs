@@ -18,6 +18,7 @@
 
 mod modular;
 mod rolling;
+mod sweep;
 
 use std::fmt;
 
@@ -26,6 +27,7 @@ use rand::{RngExt, SeedableRng, rngs::StdRng};
 pub(crate) use modular::Factor;
 use modular::Modulus;
 pub(crate) use rolling::Roller;
+pub(crate) use sweep::Sweep;
 
 /// Random primes have exactly this many bits, which leaves two spare for lazy reduction.
 const PRIME_BITS: u32 = 62;
@@ -233,7 +235,7 @@ fn tail(bytes: &[u8], count: usize) -> u64 {
 
 /// Lowers the ASCII letters among eight bytes.
 #[inline]
-fn lower_word(word: u64) -> u64 {
+pub(crate) fn lower_word(word: u64) -> u64 {
     const ONES: u64 = u64::MAX / 255;
     let low = word & (0x7f * ONES);
     let from_a = low + (0x80 - b'A' as u64) * ONES;

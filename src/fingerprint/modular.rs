@@ -43,7 +43,7 @@ impl Modulus {
 
     /// A number below 2q that is congruent to `x · factor`.
     #[inline]
-    pub(super) fn mul_lazy(self, x: u64, factor: Factor) -> u64 {
+    fn mul_lazy(self, x: u64, factor: Factor) -> u64 {
         let quotient = ((u128::from(x) * u128::from(factor.scaled)) >> 64) as u64;
         x.wrapping_mul(factor.value).wrapping_sub(quotient.wrapping_mul(self.0))
     }
@@ -73,7 +73,7 @@ impl Modulus {
 
     /// Reduces a number below 2q.
     #[inline]
-    pub(super) fn settle(self, x: u64) -> u64 {
+    fn settle(self, x: u64) -> u64 {
         x.min(x.wrapping_sub(self.0))
     }
 }

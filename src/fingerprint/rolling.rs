@@ -1,14 +1,9 @@
 //! Moving a window's fingerprint along a text.
 //!
 //! One step is `t' = b·t + in − out·b^m`. Each step waits for the last one's multiplications, so
-//! [`Roller::advance`] takes eight bytes a step, and [`Roller::sweep`], which must see every shift,
-//! rolls four distant windows side by side.
-
-use std::ops::Range;
+//! [`Roller::advance`] takes eight bytes a step.
 
 use super::{Factor, Fingerprinter, tail};
-
-const LANES: usize = 4;
 
 /// Rolls windows of one length.
 #[derive(Clone, Debug)]
@@ -53,54 +48,5 @@ impl Roller {
             value = f.append(value, count, change);
         }
         value
-    }
-
-    /// Appends to `hits`, in order, every shift in `shifts` whose fingerprint is `target`.
-    pub(crate) fn sweep<const FOLD: bool>(
-        &self,
-        text: &[u8],
-        shifts: Range<usize>,
-        target: u64,
-        hits: &mut Vec<usize>,
-    ) {
-        let f = &self.fingerprinter;
-        let (q, base) = (f.modulus, f.powers[1]);
-        let fold = |byte: u8| u64::from(if FOLD { byte.to_ascii_lowercase() } else { byte });
-        let drop: [u64; 256] =
-            std::array::from_fn(|b| q.get() - q.mul(fold(b as u8), self.leaving));
-        let digit: [u8; 256] = std::array::from_fn(|b| fold(b as u8) as u8);
-        // Values stay unreduced, below 2^64. The test is on b·t, which the step needs anyway.
-        let wanted = q.mul(target, base);
-
-        // The lanes stop short of the last shift, which has no byte to take in.
-        let steps = (shifts.len() - 1) / LANES;
-        let starts: [usize; LANES] = std::array::from_fn(|lane| shifts.start + lane * steps);
-        let outs = starts.map(|start| &text[start..][..steps]);
-        let ins = starts.map(|start| &text[start + self.len..][..steps]);
-        let mut values = starts.map(|start| self.at::<FOLD>(text, start));
-        let mut found: [Vec<usize>; LANES] = Default::default();
-        for step in 0..steps {
-            for lane in 0..LANES {
-                let shifted = q.mul_lazy(values[lane], base);
-                if q.settle(shifted) == wanted {
-                    self.record(values[lane], target, starts[lane] + step, &mut found[lane]);
-                }
-                let entering = ins[lane][step];
-                let entering = if FOLD { digit[usize::from(entering)] } else { entering };
-                values[lane] = shifted + u64::from(entering) + drop[usize::from(outs[lane][step])];
-            }
-        }
-        hits.extend(found.iter().flatten());
-        let rest = shifts.start + LANES * steps..shifts.end;
-        hits.extend(rest.filter(|&shift| self.at::<FOLD>(text, shift) == target));
-    }
-
-    /// b·t can equal b·target for another t when b shares a factor with q, so t itself is checked.
-    #[cold]
-    #[inline(never)]
-    fn record(&self, value: u64, target: u64, shift: usize, found: &mut Vec<usize>) {
-        if self.fingerprinter.modulus.mul(value, self.fingerprinter.powers[0]) == target {
-            found.push(shift);
-        }
     }
 }

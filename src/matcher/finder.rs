@@ -1,24 +1,25 @@
 //! Karp-Rabin for one pattern.
 //!
 //! Vector code names the shifts that may match ([`super::skip`]). The fingerprint catches up with
-//! each: by rolling when it is near, from scratch when that is cheaper. Where the candidates are
-//! too dense for skipping to pay, every shift of a stretch is rolled instead. A window whose
-//! fingerprint equals the pattern's is then compared with it, except for the bytes that an
-//! overlapping match has already confirmed.
+//! each: by rolling when it is near, from scratch when that is cheaper. Where false candidates are
+//! too dense for skipping to pay, a [`Sweep`] over every shift of a stretch names them instead. A
+//! window whose fingerprint equals the pattern's is then compared with it, except for the bytes
+//! that an overlapping match has already confirmed.
 //!
 //! Each of these costs O(1) per byte of text, so a search takes O(n + m + F·m) with F false
 //! matches, and the expectation of F is all but zero on every input.
 
 use std::iter::FusedIterator;
 use std::ops::AddAssign;
+use std::sync::OnceLock;
 
 use super::skip::{BLOCK, Isa, Skip};
-use crate::fingerprint::{Fingerprinter, Roller, Scheme};
+use crate::fingerprint::{Fingerprinter, Roller, Scheme, Sweep};
 
-/// Fingerprints per block of shifts above which rolling every shift is faster.
-const DENSE: usize = 10;
-/// Fingerprints in a run of dense blocks before the finder changes over.
-const PATIENCE: usize = 64;
+/// The least that a fingerprint costs, as the number of shifts that could be swept in its time.
+const FINGERPRINT_COST: usize = 32;
+/// How far skipping may fall behind sweeping, in the same unit, before the finder changes over.
+const PATIENCE: usize = 512;
 /// The fewest shifts worth starting a sweep for.
 const STRETCH: usize = 16 * 1024;
 
@@ -69,6 +70,8 @@ pub struct Finder {
     period: usize,
     /// `None` for the empty pattern.
     skip: Option<Skip>,
+    /// Most texts never call for it.
+    sweep: OnceLock<Sweep>,
 }
 
 impl Finder {
@@ -109,6 +112,7 @@ impl Finder {
             target: prints.of(&pattern),
             period: period(&pattern),
             skip: (!pattern.is_empty()).then(|| Skip::new(&pattern, fold, isa)),
+            sweep: OnceLock::new(),
             pattern,
         }
     }
@@ -131,8 +135,8 @@ impl Finder {
             swept: Vec::new(),
             window: None,
             last_match: None,
-            block_start: 0,
-            dense_run: 0,
+            prefixes: Vec::new(),
+            debt: 0,
             tally: Tally::default(),
         }
     }
@@ -174,14 +178,14 @@ pub struct Shifts<'a> {
     base: usize,
     /// Candidates, as offsets from `base`.
     mask: u64,
-    /// Fingerprint hits of a sweep, last first.
+    /// Candidates from a sweep, last first.
     swept: Vec<usize>,
     /// The last shift fingerprinted, and its fingerprint.
     window: Option<(usize, u64)>,
     last_match: Option<usize>,
-    /// `tally.windows` when the current block was begun.
-    block_start: u64,
-    dense_run: usize,
+    prefixes: Vec<u32>,
+    /// What false candidates have lately cost beyond what a sweep would have.
+    debt: usize,
     pub(crate) tally: Tally,
 }
 
@@ -195,59 +199,63 @@ impl Shifts<'_> {
     #[inline]
     fn advance<const FOLD: bool>(&mut self, skip: &Skip) -> Option<usize> {
         loop {
-            while self.mask != 0 {
+            let shift = if self.mask != 0 {
                 let shift = self.base + self.mask.trailing_zeros() as usize;
                 self.mask &= self.mask - 1;
-                if shift >= self.floor
-                    && self.fingerprint::<FOLD>(shift) == self.finder.target
-                    && self.confirm::<FOLD>(shift)
-                {
-                    return Some(shift);
-                }
-            }
-            while let Some(shift) = self.swept.pop() {
-                if shift >= self.floor && self.confirm::<FOLD>(shift) {
-                    return Some(shift);
-                }
-            }
-            let from = self.sieved.max(self.floor);
-            let (base, mask) = skip.next::<FOLD>(self.text, from)?;
-            let spent = (self.tally.windows - self.block_start) as usize;
-            let is_dense = spent >= DENSE && base <= self.sieved;
-            self.dense_run = if is_dense { self.dense_run + spent } else { 0 };
-            if self.dense_run >= PATIENCE {
-                self.sweep::<FOLD>(from);
+                shift
+            } else if let Some(shift) = self.swept.pop() {
+                shift
             } else {
-                (self.base, self.mask, self.sieved) = (base, mask, base + BLOCK);
+                let from = self.sieved.max(self.floor);
+                let (base, mask) = skip.next::<FOLD>(self.text, from)?;
+                if self.debt >= PATIENCE {
+                    self.sweep::<FOLD>(from.max(base), skip.isa);
+                } else {
+                    (self.base, self.mask, self.sieved) = (base, mask, base + BLOCK);
+                }
+                continue;
+            };
+            if shift >= self.floor && self.is_hit::<FOLD>(shift) && self.confirm::<FOLD>(shift) {
+                return Some(shift);
             }
-            self.block_start = self.tally.windows;
         }
     }
 
     #[inline(never)]
-    fn sweep<const FOLD: bool>(&mut self, from: usize) {
-        let finder = self.finder;
-        // A sweep fingerprints a few windows from scratch, so it must be long beside the pattern.
-        let end = (from + STRETCH.max(8 * finder.len())).min(self.text.len() + 1 - finder.len());
-        finder.roller.sweep::<FOLD>(self.text, from..end, finder.target, &mut self.swept);
-        self.swept.reverse();
-        self.tally.windows += (end - from) as u64;
-        self.sieved = end;
+    fn sweep<const FOLD: bool>(&mut self, from: usize, isa: Isa) {
+        let (finder, len) = (self.finder, self.finder.len());
+        // A sweep reads m − 1 bytes more than it has shifts, so it must be long beside the pattern.
+        let sweep = finder.sweep.get_or_init(|| {
+            Sweep::new(&finder.roller.fingerprinter, len, finder.target, STRETCH.max(2 * len))
+        });
+        let end = (from + sweep.max_shifts()).min(self.text.len() + 1 - len);
+        let (text, prefixes, swept) =
+            (&self.text[from..end + len - 1], &mut self.prefixes, &mut self.swept);
+        isa.run(
+            #[inline(always)]
+            || sweep.run::<FOLD>(text, prefixes, |shift| swept.push(from + shift)),
+        );
+        (self.sieved, self.debt) = (end, 0);
     }
 
+    /// Whether the window at `shift` has the pattern's fingerprint.
     #[inline]
-    fn fingerprint<const FOLD: bool>(&mut self, shift: usize) -> u64 {
-        let roller = &self.finder.roller;
+    fn is_hit<const FOLD: bool>(&mut self, shift: usize) -> bool {
+        let (roller, len) = (&self.finder.roller, self.finder.len());
+        let gap = shift - self.window.map_or(0, |(at, _)| at);
         let value = match self.window {
             // Rolling reads two bytes for each one that it moves.
-            Some((at, value)) if 2 * (shift - at) + 8 < self.finder.len() => {
+            Some((at, value)) if 2 * gap + 8 < len => {
                 roller.advance::<FOLD>(value, self.text, at, shift)
             }
             _ => roller.at::<FOLD>(self.text, shift),
         };
         self.window = Some((shift, value));
         self.tally.windows += 1;
-        value
+        let is_hit = value == self.finder.target;
+        let cost = if is_hit { 0 } else { FINGERPRINT_COST + len.min(2 * gap) };
+        self.debt = (self.debt + cost).saturating_sub(gap);
+        is_hit
     }
 
     /// Two successive matches are one period apart or more than m/2 apart, so the bytes compared
@@ -329,10 +337,26 @@ mod tests {
         let prints = Fingerprinter::with_base(10, 5).unwrap();
         let finder = Finder::with_fingerprinter(&[2, 5], &prints);
         let mut shifts = finder.shifts(&[1, 2, 5, 3, 5, 2, 6, 3]);
-        shifts.sweep::<false>(0);
-        assert_eq!(shifts.swept, [3, 1]);
+        shifts.sweep::<false>(0, Isa::Portable);
         assert_eq!(shifts.by_ref().collect::<Vec<_>>(), [1]);
         assert_eq!((shifts.tally.hits, shifts.tally.false_matches), (2, 1));
+    }
+
+    #[test]
+    fn a_sweep_spares_the_exact_fingerprints_and_loses_no_match() {
+        let mut text = b"ab".repeat(40_000);
+        let pattern = [&text[..500], b"ba", &text[..500]].concat();
+        let planted = [0, 16_000, 17_384, 50_000, text.len() - pattern.len()];
+        planted.iter().for_each(|&at| text[at..at + pattern.len()].copy_from_slice(&pattern));
+        for scheme in [Scheme::Prime, Scheme::Polynomial] {
+            let finder = Finder::with_fingerprinter(&pattern, &Fingerprinter::from_seed(scheme, 1));
+            let mut shifts = finder.shifts(&text);
+            assert!(
+                shifts.by_ref().eq(planted) && shifts.tally.windows < 400,
+                "{:?}",
+                shifts.tally
+            );
+        }
     }
 
     #[test]

@@ -20,6 +20,7 @@ enum Kernel {
 
 pub(crate) struct Literals {
     kernel: Kernel,
+    pub(crate) ignores_case: bool,
     case_map: Option<CaseMap>,
     /// What must hold at the start and at the end of a match.
     edges: Option<[Look; 2]>,
@@ -54,7 +55,7 @@ impl Literals {
             1 => Kernel::One(Box::new(Finder::build(patterns.get(0), fold, prints, isa)), patterns),
             _ => Kernel::Many(Box::new(SetFinder::new(patterns, fold, prints, isa))),
         };
-        Ok(Self { kernel, case_map, edges, longest })
+        Ok(Self { kernel, ignores_case: fold, case_map, edges, longest })
     }
 
     /// The patterns, with each letter in one of its cases if case is ignored.

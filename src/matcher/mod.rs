@@ -26,6 +26,7 @@ pub(crate) use list::{MAX_PATTERN_BYTES, PatternList};
 pub(crate) use literal::Literals;
 use regex::Regex;
 pub(crate) use rewrite::may_compose;
+pub(crate) use skip::Isa;
 pub(crate) use squeeze::{is_blank, squeeze};
 pub(crate) use syntax::has_line_end;
 pub(crate) use terminator::Terminator;

@@ -26,6 +26,22 @@ impl Isa {
         }
         Self::Portable
     }
+
+    /// Lets the compiler use these instructions in whatever of `work` it inlines.
+    #[inline(always)]
+    pub(crate) fn run(self, work: impl FnOnce()) {
+        #[cfg(target_arch = "x86_64")]
+        #[target_feature(enable = "avx2,popcnt")]
+        fn avx2(work: impl FnOnce()) {
+            work();
+        }
+        match self {
+            Self::Portable => work(),
+            // SAFETY: `Isa::Avx2` proves the features.
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2 => unsafe { avx2(work) },
+        }
+    }
 }
 
 /// At a matching shift s, `text[s + offset] | case == byte`.
@@ -47,7 +63,7 @@ impl Probe {
 pub(super) struct Skip {
     probes: [Probe; 4],
     len: usize,
-    isa: Isa,
+    pub(super) isa: Isa,
 }
 
 impl Skip {

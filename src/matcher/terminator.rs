@@ -81,6 +81,6 @@ impl Terminator {
 
     #[inline]
     pub(crate) fn count(self, text: &[u8]) -> u64 {
-        memchr::memchr_iter(self.byte, text).count() as u64
+        bytecount::count(text, self.byte) as u64
     }
 }

@@ -189,7 +189,7 @@ mod tests {
                 patterns.push(&pattern).unwrap();
             }
             let (fold, picky): (bool, bool) = rng.random();
-            let accept = |span: Range<usize>| !picky || span.end % 3 == 0;
+            let accept = |span: Range<usize>| !picky || span.end.is_multiple_of(3);
             let occurs = |s: usize, p: &[u8]| {
                 let window = text.get(s..s + p.len());
                 window.is_some_and(|w| if fold { w.eq_ignore_ascii_case(p) } else { w == p })
