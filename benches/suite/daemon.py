@@ -1,0 +1,97 @@
+"""karp through its daemon, and the other indexed tools."""
+
+import os
+import subprocess
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from . import setup
+from .bench import ENVIRONMENT, Bench, Command, Query, figure, memory, race
+
+INDEXABLE: tuple[str, ...] = ("rare", "common", "regex")
+
+
+def processor_seconds(pid: int) -> float:
+    return sum(int(path.read_text().split()[0]) for path in Path(f"/proc/{pid}/task").glob("*/schedstat")) / 1e9
+
+
+def compare(bench: Bench, tool: str, queries: list[Query], command: Callable[[Query], Command]) -> None:
+    ratios: dict[Query, float] = {}
+    for query in queries:
+        theirs, ours = race([[bench.rg, *query.args], command(query)])
+        ratios[query] = theirs / ours
+        print(f"  {query}{ratios[query]:8.1f}x {ours * 1e3:9.2f} ms", flush=True)
+    bench.record(tool, ratios)
+
+
+def run(bench: Bench) -> None:
+    os.chdir(bench.corpus)
+    client: Command = [bench.karpc, "search", "--require-daemon"]
+    builds, restarts, slowdowns = [], [], []
+    for _ in range(3):
+        scan = bench.scan_time()
+        with bench.daemon(bench.corpus) as (pid, taken):
+            builds.append((taken / scan, memory(pid, "VmHWM")))
+            slowdowns.append(bench.scan_time() / scan)
+        with bench.daemon(bench.corpus, keeps_index=True) as (_, taken):
+            restarts.append(taken / scan)
+    figure("first build", sorted(builds)[1][0], " scans")
+    figure("first build: peak memory", max(peak for _, peak in builds), " MB")
+    figure("restart", sorted(restarts)[1], " scans")
+    figure("ripgrep's time beside the daemon", sorted(slowdowns)[1], "x")
+
+    with bench.daemon(bench.corpus, keeps_index=True) as (pid, _):
+        status = bench.status()
+        figure("index as a share of the text", 100 * status["index_bytes"] / status["bytes"], "%")
+        for query in bench.queries:
+            bench.check(client, query.args)
+        compare(bench, "karp", bench.queries, lambda query: [*client, *query.args])
+        bench.check(client, ["--files"])
+        theirs, ours = race([[bench.rg, "--files"], [*client, "--files"]], rounds=9)
+        figure("--files: speed-up over ripgrep", theirs / ours, "x")
+        args = bench.queries[1].args
+        small, full = race([[*client, *args], [bench.karp, "--require-daemon", *args]], rounds=30)
+        figure("karp's time beyond karpc's", (full - small) * 1e3, " ms")
+        figure("karpc's size", bench.karpc.stat().st_size / 1e6, " MB")
+        time.sleep(3)
+        before = processor_seconds(pid)
+        time.sleep(10)
+        figure("idle: share of one core", (processor_seconds(pid) - before) * 10, "%")
+        figure("idle: heap", memory(pid, "RssAnon"), " MB")
+
+
+def peers(bench: Bench) -> None:
+    """Each has a copy of the tree to put its index in, and runs with no other daemon up."""
+    fmgrep, xgrep = setup.fmgrep(), setup.xgrep()
+    os.chdir(setup.copy_of(bench.corpus, setup.CACHE / "peer-linux"))
+    queries = [query for query in bench.queries if query.kind in INDEXABLE]
+
+    def letters(query: Query, known: str) -> list[str]:
+        return [f"-{letter}" for letter in known if letter in query.flags]
+
+    def for_xgrep(query: Query) -> Command:
+        case, regex = ([] if "i" in query.flags else ["-s"]), ([] if "F" in query.flags else ["-e"])
+        return [xgrep, "--no-hints", *case, *regex, *letters(query, "iwl"), "--", query.pattern]
+
+    subprocess.run([xgrep, "init"], env=ENVIRONMENT, check=True)
+    compare(bench, "xgrep", queries, for_xgrep)
+
+    if not Path(".fmgrep/manifest.json").exists():
+        subprocess.run([fmgrep, "index", "."], env=ENVIRONMENT, check=True)
+    # Its daemon slows ripgrep, so ripgrep is timed before it starts.
+    baseline = {query: race([[bench.rg, *query.args]])[0] for query in queries}
+    with subprocess.Popen([fmgrep, "serve"], env=ENVIRONMENT, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            assert server.stdout
+            client: Command = [fmgrep, "--server", server.stdout.readline().strip(), "--no-heading"]
+            ratios: dict[Query, float] = {}
+            for query in queries:
+                # It has no -w.
+                pattern = rf"\b{query.pattern}\b" if "w" in query.flags else query.pattern
+                regex = [] if "F" in query.flags and "w" not in query.flags else ["--regex"]
+                ratios[query] = baseline[query] / race([[*client, *regex, *letters(query, "il"), "--", pattern]])[0]
+                print(f"  {query}{ratios[query]:8.1f}x", flush=True)
+        finally:
+            server.terminate()
+    bench.record("fmgrep", ratios)

@@ -1,0 +1,83 @@
+"""Getting the corpus, ripgrep and the peers. Everything lands in one cache folder."""
+
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+PROJECT: Path = Path(__file__).resolve().parents[2]
+CACHE: Path = Path(os.environ.get("KARP_BENCH_DIR") or Path(tempfile.gettempdir(), "karp-bench")).resolve()
+
+
+def call(*command: str | Path, cwd: Path = CACHE) -> None:
+    cwd.mkdir(parents=True, exist_ok=True)
+    subprocess.run(command, cwd=cwd, check=True, stdin=subprocess.DEVNULL)
+
+
+def programs(given: Path | None) -> Path:
+    if given:
+        return given.resolve()
+    call("cargo", "build", "--release", "--locked", "--target-dir", "target", cwd=PROJECT)
+    return PROJECT / "target/release"
+
+
+def install(program: str, *crate: str) -> Path:
+    path = CACHE / "bin" / program
+    if not path.exists():
+        call("cargo", "install", "--root", CACHE, *crate)
+    return path
+
+
+def ripgrep() -> Path:
+    return install("rg", "ripgrep@15.2.0", "--locked", "--features", "pcre2")
+
+
+def fmgrep() -> Path:
+    return install("fmgrep", "fmgrep@0.1.0", "--ignore-rust-version")
+
+
+def xgrep() -> Path:
+    return install("xg", "xgrep-search@0.8.2")
+
+
+def corpus() -> Path:
+    """Linux 6.1 from Debian's source package, unless the cache has a tree named `linux` already."""
+    tree = CACHE / "linux"
+    if tree.exists():
+        return tree
+    if not shutil.which("apt-get"):
+        raise SystemExit(f"without apt-get, unpack a Linux source tree as {tree} and run `git init` in it")
+    work = CACHE / "unpacking"
+    shutil.rmtree(work, ignore_errors=True)
+    if os.geteuid() == 0:
+        call("apt-get", "update", "-qq")
+    call("apt-get", "download", "linux-source-6.1", cwd=work)
+    call("dpkg-deb", "-x", next(work.glob("*.deb")), ".", cwd=work)
+    call("tar", "xf", "usr/src/linux-source-6.1.tar.xz", cwd=work)
+    source = work / "linux-source-6.1"
+    # Debian's packaging adds two rules that ignore the whole tree.
+    rules = (source / ".gitignore").read_text().splitlines(keepends=True)
+    (source / ".gitignore").write_text("".join(rule for rule in rules if rule.strip() not in ("/*", "!/debian/")))
+    call("git", "init", "-q", cwd=source)
+    source.rename(tree)
+    shutil.rmtree(work)
+    return tree
+
+
+def copy_of(tree: Path, path: Path) -> Path:
+    """A lasting copy, with files of its own."""
+    if not path.exists():
+        draft = path.with_name(path.name + ".part")
+        shutil.rmtree(draft, ignore_errors=True)
+        call("cp", "-r", tree, draft, cwd=path.parent)
+        draft.rename(path)
+    return path
+
+
+def describe(tree: Path) -> str:
+    facts = dict(re.findall(r"^(model name|cpu MHz)\s*: (.*)$", Path("/proc/cpuinfo").read_text(), re.M))
+    speed = f" at {float(facts['cpu MHz']) / 1000:.1f} GHz" if "cpu MHz" in facts else ""
+    cores = len(os.sched_getaffinity(0))
+    return f"{cores} cores of {facts.get('model name', 'a processor')}{speed}, Linux {os.uname().release}, in {tree}"
