@@ -92,7 +92,8 @@ pub(crate) fn run(caller: &Caller, console: &mut Console) -> Result<u8> {
     let reason = match answer {
         Answer::Done(code) => return Ok(code),
         Answer::Declined(reason) => reason,
-        Answer::Shortlist(shortlist) => {
+        Answer::Shortlist(shortlist, messages) => {
+            messages.iter().try_for_each(|text| console.message(text))?;
             return search_here(
                 &args.resolve(caller, &mut host)?,
                 caller,

@@ -33,6 +33,8 @@ pub(crate) struct Resolved {
     pub(crate) starts: Vec<Start>,
     /// There are no patterns, or `-m 0` was given.
     pub(crate) is_futile: bool,
+    /// The patterns came from standard input.
+    pub(crate) took_stdin: bool,
     pub(crate) warnings: Vec<String>,
 }
 
@@ -152,7 +154,14 @@ impl Args {
             expects_files,
         };
         let warnings = if self.no_messages { Vec::new() } else { self.warnings };
-        Ok(Resolved { query: Arc::new(query), filters, starts, is_futile, warnings })
+        Ok(Resolved {
+            query: Arc::new(query),
+            filters,
+            starts,
+            is_futile,
+            took_stdin: patterns.took_stdin,
+            warnings,
+        })
     }
 
     fn starts(&mut self, caller: &Caller, may_search_stdin: bool) -> Vec<Start> {

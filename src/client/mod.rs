@@ -124,11 +124,19 @@ fn print(console: &mut Console, text: &str) -> Result<u8> {
 }
 
 fn search(caller: &Caller, console: &mut Console) -> Result<u8> {
-    if let Answer::Done(code) = ask(caller, console)? {
-        return Ok(code);
-    }
-    Err(Command::new(launch::sibling("karp")).arg0(&caller.name).args(&caller.args).exec())
-        .context("cannot run karp")
+    let mut karp = match ask(caller, console)? {
+        Answer::Done(code) => return Ok(code),
+        Answer::Shortlist(..) => Command::new(launch::sibling("karp")),
+        Answer::Declined(reason) => {
+            let mut karp = Command::new(launch::sibling("karp"));
+            karp.env(
+                search::HAND_OVER,
+                format!("{} {}", std::process::id(), printable(reason.as_bytes())),
+            );
+            karp
+        }
+    };
+    Err(karp.arg0(&caller.name).args(&caller.args).exec()).context("cannot run karp")
 }
 
 fn requests(command: &str, folders: &[PathBuf], waits: bool) -> Result<Vec<Request>> {

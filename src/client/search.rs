@@ -16,24 +16,41 @@ pub(crate) enum Answer {
     Done(u8),
     /// Nothing has been printed. The text completes "because".
     Declined(String),
-    Shortlist(Shortlist),
+    /// With the messages of the daemon's walk.
+    Shortlist(Shortlist, Vec<String>),
+}
+
+/// Tells the `karp` that `karpc` becomes not to ask, and wait for, the same daemon again. The
+/// value starts with the process id, so that no child takes it for its own.
+pub(super) const HAND_OVER: &str = "KARP_DECLINED";
+
+fn handed_over() -> Option<String> {
+    Some(std::env::var(HAND_OVER).ok()?.strip_prefix(&format!("{} ", std::process::id()))?.into())
 }
 
 /// Prints the daemon's answer as it comes. Once any of it is out, a failure is an error, since to
 /// search again would print lines twice.
 pub(crate) fn ask(caller: &Caller, console: &mut Console) -> Result<Answer> {
+    if let Some(reason) = handed_over() {
+        return Ok(Answer::Declined(reason));
+    }
     let mut connection = match Connection::open(&Request::Search(caller.clone()), PATIENCE) {
         Ok(connection) => connection,
         Err(error) => return Ok(Answer::Declined(error.to_string())),
     };
-    let mut has_printed = false;
+    // Messages wait a moment, since a search that is done over would give them again.
+    let (mut has_printed, mut messages) = (false, Vec::<String>::new());
     let failure = loop {
-        match connection.receive() {
+        let reply = connection.receive();
+        if has_printed || matches!(reply, Ok(Reply::Output(_) | Reply::Ping | Reply::Exit(_))) {
+            messages.drain(..).try_for_each(|text| console.message(&text))?;
+        }
+        match reply {
             Ok(Reply::Output(bytes)) => {
                 has_printed = true;
                 console.write(bytes)?;
             }
-            Ok(Reply::Message(text)) => console.message(&text)?,
+            Ok(Reply::Message(text)) => messages.push(text.into()),
             Ok(Reply::Ping | Reply::Progress { .. }) if console.is_closed() => {
                 return Ok(Answer::Done(0));
             }
@@ -49,7 +66,7 @@ pub(crate) fn ask(caller: &Caller, console: &mut Console) -> Result<Answer> {
                 }
             }
             Ok(Reply::Exit(code)) => return Ok(Answer::Done(code)),
-            Ok(Reply::Shortlist(shortlist)) => return Ok(Answer::Shortlist(shortlist)),
+            Ok(Reply::Shortlist(shortlist)) => return Ok(Answer::Shortlist(shortlist, messages)),
             Ok(Reply::Declined(reason) | Reply::Failed(reason)) => break reason.into_owned(),
             Err(error) => break error.to_string(),
         }

@@ -40,7 +40,7 @@ impl Caller {
         let kind = |stat: &rustix::fs::Stat| FileType::from_raw_mode(stat.st_mode);
         let stdout = fstat(io::stdout()).ok().filter(|stat| kind(stat) == FileType::RegularFile);
         let value = |name: &str| match name {
-            "HOME" => std::env::home_dir().map(OsString::from),
+            "HOME" => super::home().map(OsString::from),
             _ => std::env::var_os(name),
         };
         Self {

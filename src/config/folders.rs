@@ -13,6 +13,20 @@ fn from_env(variable: &str) -> Option<PathBuf> {
     std::env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute())
 }
 
+/// The C library's user database is not asked, since a static program cannot load its modules.
+pub(super) fn home() -> Option<PathBuf> {
+    std::env::var_os("HOME").filter(|home| !home.is_empty()).map(PathBuf::from).or_else(|| {
+        let (users, own) =
+            (fs::read_to_string("/etc/passwd").ok()?, geteuid().as_raw().to_string());
+        users
+            .lines()
+            .find(|user| user.split(':').nth(2) == Some(&own))?
+            .split(':')
+            .nth(5)
+            .map(PathBuf::from)
+    })
+}
+
 /// The daemon's socket, and whether its folder is one of karp's own.
 pub(crate) fn socket_path() -> (PathBuf, bool) {
     if let Some(path) = std::env::var_os("KARP_SOCKET").filter(|path| !path.is_empty()) {
@@ -54,7 +68,7 @@ pub(crate) struct Folders {
 impl Folders {
     pub(crate) fn from_env() -> Result<Self> {
         let folder = |variable: &str, default: &str| {
-            let base = from_env(variable).or_else(|| Some(std::env::home_dir()?.join(default)));
+            let base = from_env(variable).or_else(|| Some(home()?.join(default)));
             base.map(|base| base.join("karp"))
                 .with_context(|| format!("neither {variable} nor HOME is set"))
         };

@@ -54,8 +54,7 @@ impl TryFrom<PathBuf> for Absolute {
     type Error = String;
 
     fn try_from(path: PathBuf) -> Result<Self, String> {
-        let at_home =
-            path.strip_prefix("~").ok().and_then(|rest| Some(std::env::home_dir()?.join(rest)));
+        let at_home = path.strip_prefix("~").ok().and_then(|rest| Some(super::home()?.join(rest)));
         let path = at_home.unwrap_or(path);
         if path.is_absolute() {
             Ok(Self(path))

@@ -29,7 +29,7 @@ use crate::root::Commons;
 use crate::scan::{self, Destination};
 use crate::sync::lock;
 use crate::text::show;
-use crate::watch::{Hub, Listener, Mounts};
+use crate::watch::{Cookie, Hub, Listener, Mounts};
 use options::Options;
 use peers::Peers;
 use roots::Roots;
@@ -142,7 +142,7 @@ fn commons(
     let hub = Hub::start(Some(cookies.clone()))?;
     hub.restrict(settings.max_watches, settings.force_sweep);
     // The cookies get their watch before the trees can use up the kernel's limit.
-    hub.barrier();
+    hub.cookie();
     // A folder that cannot be made is reported by whatever needs to write there.
     let real = |folder: &Path| {
         private_folder(folder)
@@ -190,9 +190,8 @@ impl Daemon {
                         self.listen(socket)?;
                     }
                     Err(error) if error.is::<Taken>() => {
-                        return Ok(log(
-                            "the socket was deleted, and another daemon has taken over",
-                        ));
+                        log("the socket was deleted, and another daemon has taken over");
+                        return Ok(());
                     }
                     Err(_) if std::mem::replace(&mut has_complained, true) => {}
                     Err(error) => log(&format!(
@@ -223,8 +222,8 @@ impl Daemon {
         *lock(&self.config_problem) = problem;
     }
 
-    /// Marks, in every root, all that has changed before this call. `false` if it could not.
-    fn take_in_events(&self) -> bool {
+    /// Marks, in every root, all that had changed before the cookie. `false` if it could not.
+    fn take_in_events(&self, cookie: &Cookie<'_>) -> bool {
         // Held while marking, so that no other query can slip past a mount.
         let mut mounts = lock(&self.mounts);
         for point in mounts.changes() {
@@ -236,7 +235,7 @@ impl Daemon {
                 .for_each(|root| root.lose_track());
         }
         drop(mounts);
-        self.commons.hub.barrier()
+        cookie.wait()
     }
 
     fn stop(&self) {

@@ -19,6 +19,7 @@ use crate::root::Root;
 use crate::scan::{Destination, Search};
 use crate::text::show;
 use crate::walk::{Guide, Location, READ, Target, as_bytes, is_archive};
+use crate::watch::Cookie;
 
 const MAX_SUBSCRIPTIONS: usize = 128;
 
@@ -141,8 +142,8 @@ impl Daemon {
     }
 
     /// Gives each start the index of its root, as of now. Returns the lines for `--explain`.
-    fn guide(&self, resolved: &mut Resolved, places: Places) -> Vec<String> {
-        let passed_barrier = self.take_in_events();
+    fn guide(&self, resolved: &mut Resolved, places: Places, cookie: &Cookie<'_>) -> Vec<String> {
+        let passed_barrier = self.take_in_events(cookie);
         let mut guides: Vec<(Arc<Root>, Arc<Narrowed>)> = Vec::new();
         for (start, (root, real)) in resolved
             .starts
@@ -180,6 +181,7 @@ impl Daemon {
         &self,
         mut peer: &Peer,
         accepted: Accepted<'_>,
+        cookie: &Cookie<'_>,
     ) -> io::Result<Reply<'static>> {
         let Accepted { caller, cwd, mut resolved, places } = accepted;
         #[cfg(debug_assertions)]
@@ -199,7 +201,12 @@ impl Daemon {
             return Ok(Reply::Exit(1));
         }
         let subscription = query.format.live.then(|| Subscription::new(&self.commons.hub));
-        let route = self.guide(&mut resolved, places);
+        // A subscriber needs a cookie made after it began to listen, and a search begins only when
+        // its patterns have come.
+        let later =
+            (subscription.is_some() || resolved.took_stdin).then(|| self.commons.hub.cookie());
+        let route = self.guide(&mut resolved, places, later.as_ref().unwrap_or(cookie));
+        drop(later);
         let scope = resolved.scope(caller, &cwd);
         drop(resolved);
         if let Some(subscription) = subscription {

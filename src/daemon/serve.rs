@@ -16,6 +16,7 @@ use crate::protocol::{self, Reply, Request, Status};
 use crate::root::Root;
 use crate::scan::Destination;
 use crate::sync::lock;
+use crate::watch::Cookie;
 
 /// How long a client may pause before its request is whole.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
@@ -23,7 +24,9 @@ const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
 impl Daemon {
     pub(super) fn serve(&self, peer: &Arc<Peer>) {
-        let last = match panic::catch_unwind(AssertUnwindSafe(|| self.answer(peer))) {
+        // It is deleted after the last reply, when the client is no longer waiting.
+        let mut cookie = None;
+        let last = match panic::catch_unwind(AssertUnwindSafe(|| self.answer(peer, &mut cookie))) {
             Ok(Ok(reply)) => reply,
             Ok(Err(error)) => Reply::Failed(format!("{error:#}").into()),
             Err(_) => Reply::Failed("the daemon met an internal error, which is in its log".into()),
@@ -32,7 +35,11 @@ impl Daemon {
         let _ = peer.send(&last);
     }
 
-    fn answer(&self, peer: &Arc<Peer>) -> Result<Reply<'static>> {
+    fn answer<'a>(
+        &'a self,
+        peer: &Arc<Peer>,
+        cookie: &mut Option<Cookie<'a>>,
+    ) -> Result<Reply<'static>> {
         let (uid, pid) = protocol::credentials(&peer.stream)?;
         if uid != rustix::process::geteuid().as_raw() {
             log(&format!("refused a connection from user {uid}"));
@@ -47,8 +54,10 @@ impl Daemon {
         })?;
         match request {
             Request::Search(caller) => {
+                // The watcher gets to it while the query is being prepared.
+                let cookie = cookie.insert(self.commons.hub.cookie());
                 return Ok(match self.accept(peer, pid, &caller) {
-                    Ok(accepted) => self.search(peer, accepted)?,
+                    Ok(accepted) => self.search(peer, accepted, cookie)?,
                     Err(reason) => Reply::Declined(format!("{reason:#}").into()),
                 });
             }
@@ -77,7 +86,7 @@ impl Daemon {
 
     /// Returns once everything that had changed in `roots` before the call is indexed.
     fn wait_for(&self, roots: &[Arc<Root>], peer: &Peer) -> io::Result<()> {
-        self.take_in_events();
+        self.take_in_events(&self.commons.hub.cookie());
         let tickets: Vec<u64> = roots.iter().map(|root| root.catch_up()).collect();
         for (root, ticket) in roots.iter().zip(tickets) {
             while !root.await_ticket(ticket, PROGRESS_INTERVAL) && !peer.cancel.load(Relaxed) {
@@ -96,7 +105,7 @@ impl Daemon {
     }
 
     fn status(&self) -> Status {
-        let barrier = (!self.take_in_events()).then(|| {
+        let barrier = (!self.take_in_events(&self.commons.hub.cookie())).then(|| {
             "the watcher cannot confirm that it is up to date, so each query checks every file; \
              the socket's folder may be full or read-only, or fs.inotify.max_user_watches used up"
                 .to_owned()

@@ -55,7 +55,8 @@ pub(crate) struct Document {
 /// How the documents of one segment are made.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Recipe {
-    pub(crate) multiplier: u64,
+    /// The top half of a gram multiplier, which is all that bears on a gram of four bytes.
+    pub(crate) multiplier: u32,
     pub(crate) chunk_size: usize,
 }
 

@@ -128,12 +128,7 @@ impl Narrowed {
         for (place, shelf) in snapshot.shelves() {
             let segment = &shelf.volume.segment;
             let mut picks = pick(segment, &plan, is_by_line);
-            let forced = segment
-                .unusual
-                .iter()
-                .map(|&doc| doc as usize)
-                .filter(|&doc| segment.docs[doc].traits & self.forcing != 0);
-            forced.for_each(|doc| insert(&mut picks.docs, doc));
+            segment.having(self.forcing).for_each(|doc| insert(&mut picks.docs, doc));
             members(&picks.docs).for_each(|doc| {
                 snapshot.tree.raise(&mut self.marks, shelf.owners[doc], Marks::CANDIDATE)
             });
@@ -177,11 +172,11 @@ impl Guide for Narrowed {
     }
 
     fn marks_below(&self, folder: FolderId) -> Marks {
-        if self.visits_all || self.picks.is_err() {
-            Marks::CANDIDATE
-        } else {
-            self.marks[folder.0 as usize]
-        }
+        if self.keeps_all() { Marks::CANDIDATE } else { self.marks[folder.0 as usize] }
+    }
+
+    fn keeps_all(&self) -> bool {
+        self.visits_all || self.picks.is_err()
     }
 
     fn may_match(&self, id: DocId) -> bool {

@@ -3,12 +3,14 @@
 //! Signatures of one width form a class, which is stored transposed: row r holds bit r of each. A
 //! query ANDs one short row for each gram. `docs/architecture.md` gives the file's layout.
 
+use std::collections::BTreeMap;
 use std::ops::{Deref, Range};
 
 use anyhow::{Context, Result, ensure};
+use rayon::prelude::*;
 
 use super::document::{Document, Recipe};
-use super::grams::{self, WIDTHS};
+use super::grams::{self, Gram, WIDTHS};
 use crate::walk::{Region, Stamp};
 
 const MAGIC: &[u8; 8] = b"karp-seg";
@@ -48,11 +50,11 @@ struct Class {
 
 pub(crate) struct Segment {
     pub(super) bytes: Bytes,
-    multiplier: u64,
+    multiplier: u32,
     pub(super) min_solid: usize,
     pub(super) docs: Vec<Doc>,
-    /// The documents that have any traits.
-    pub(super) unusual: Vec<u32>,
+    /// The documents that have any traits, grouped by those.
+    unusual: BTreeMap<u32, Vec<u32>>,
     chunks: Vec<Chunk>,
     classes: Vec<Class>,
     /// For each bit of a set of chunks.
@@ -88,7 +90,7 @@ pub(crate) fn encode(recipe: Recipe, documents: &[Document]) -> Vec<u8> {
     for (members, words) in members.iter().zip(WIDTHS) {
         let start = out.len();
         out.resize(start + rows_len(members.len(), words), 0);
-        write_rows(members, words, &mut out[start..]);
+        write_rows(members, &mut out[start..]);
     }
     out.extend([0; PADDING]);
     let checksum = crc32fast::hash(&out[PREAMBLE..]);
@@ -100,21 +102,22 @@ fn rows_len(count: usize, words: usize) -> usize {
     count.div_ceil(8) * words * 64
 }
 
-fn write_rows(signatures: &[&[u64]], words: usize, rows: &mut [u8]) {
+fn write_rows(signatures: &[&[u64]], rows: &mut [u8]) {
     let row_len = signatures.len().div_ceil(8);
-    for word in 0..words {
+    rows.par_chunks_mut(64 * row_len.max(1)).enumerate().for_each(|(word, rows)| {
         for (group, members) in signatures.chunks(64).enumerate() {
             let mut square: [u64; 64] = std::array::from_fn(|member| {
                 members.get(member).map_or(0, |signature| signature[word])
             });
             transpose(&mut square);
-            let len = members.len().div_ceil(8);
-            for (bit, column) in square.iter().enumerate() {
-                rows[(word * 64 + bit) * row_len + group * 8..][..len]
-                    .copy_from_slice(&column.to_le_bytes()[..len]);
+            for (row, column) in rows.chunks_mut(row_len).zip(square.map(u64::to_le_bytes)) {
+                match &mut row[group * 8..] {
+                    rest if rest.len() >= 8 => rest[..8].copy_from_slice(&column),
+                    rest => rest.copy_from_slice(&column[..rest.len()]),
+                }
             }
         }
-    }
+    });
 }
 
 /// Transposes a matrix of bits by swapping ever smaller blocks across its diagonal.
@@ -158,7 +161,7 @@ impl Segment {
             "it has format version {version}, and this karpd reads {VERSION}"
         );
         ensure!(fields.u32()? == crc32fast::hash(fields.0), "its checksum is wrong");
-        let (multiplier, min_solid) = (fields.u64()?, fields.u32()? as usize);
+        let (multiplier, min_solid) = (fields.u32()?, fields.u32()? as usize);
         let (mut docs, mut chunks) = (Vec::new(), Vec::<Chunk>::new());
         let mut members: [Vec<(u32, usize)>; WIDTHS.len()] = Default::default();
         for doc in 0..fields.u32()? {
@@ -202,8 +205,10 @@ impl Segment {
             rows_at += rows_len(members.len(), words);
         }
         ensure!(rows_at + PADDING == bytes.len(), "its length is wrong");
-        let unusual =
-            (0..).zip(&docs).filter(|(_, doc)| doc.traits != 0).map(|(id, _)| id).collect();
+        let mut unusual: BTreeMap<u32, Vec<u32>> = BTreeMap::new();
+        for (id, doc) in (0..).zip(&docs).filter(|(_, doc)| doc.traits != 0) {
+            unusual.entry(doc.traits).or_default().push(id);
+        }
         docs.shrink_to_fit();
         chunks.shrink_to_fit();
         doc_of.shrink_to_fit();
@@ -219,25 +224,47 @@ impl Segment {
         set
     }
 
+    /// The documents that have any of `traits`.
+    pub(super) fn having(&self, traits: u32) -> impl Iterator<Item = usize> {
+        self.unusual
+            .iter()
+            .filter(move |(own, _)| *own & traits != 0)
+            .flat_map(|(_, docs)| docs)
+            .map(|&doc| doc as usize)
+    }
+
     /// Takes out of `set` the chunks that lack any of `grams`.
-    pub(super) fn require(&self, grams: &[u64], set: &mut [u64]) {
-        for class in &self.classes {
-            let (set, row_len) = (&mut set[class.span.clone()], class.count.div_ceil(8));
-            let mut left = set.iter().fold(0, |left, word| left | word);
-            // Rows are taken a few at a time, so that their cache misses overlap.
-            for grams in grams.chunks(4) {
-                if left == 0 {
-                    break;
+    pub(super) fn require(&self, grams: &[Gram], set: &mut [u64]) {
+        let bytes: &[u8] = &self.bytes;
+        let row = |class: &Class, gram: Gram| {
+            let start = class.rows_at
+                + grams::bit(gram, self.multiplier, class.words) as usize * class.count.div_ceil(8);
+            bytes[start..][..class.span.len() * 8].as_chunks::<8>().0
+        };
+        // The time goes in cache misses, so the rows of several grams in every class are asked for
+        // before any is used.
+        for grams in grams.chunks(6) {
+            let mut live = [false; WIDTHS.len()];
+            for (class, is_live) in self.classes.iter().zip(&mut live) {
+                for (line, words) in set[class.span.clone()]
+                    .chunks(8)
+                    .enumerate()
+                    .filter(|(_, words)| words.iter().any(|&word| word != 0))
+                {
+                    *is_live = true;
+                    grams
+                        .iter()
+                        .for_each(|&gram| prefetch(&row(class, gram)[line * 8 + words.len() / 2]));
                 }
+            }
+            if !live.contains(&true) {
+                return;
+            }
+            for (class, _) in self.classes.iter().zip(live).filter(|(_, is_live)| *is_live) {
                 for &gram in grams {
-                    let row = grams::bit(grams::slot(gram, self.multiplier), class.words);
-                    let (row, _) =
-                        self.bytes[class.rows_at + row * row_len..][..set.len() * 8].as_chunks();
-                    set.iter_mut()
-                        .zip(row)
-                        .for_each(|(word, bytes)| *word &= u64::from_le_bytes(*bytes));
+                    let words = set[class.span.clone()].iter_mut().zip(row(class, gram));
+                    words.for_each(|(word, bytes)| *word &= u64::from_le_bytes(*bytes));
                 }
-                left = set.iter().fold(0, |left, word| left | word);
             }
         }
     }
@@ -282,6 +309,16 @@ impl Segment {
 }
 
 #[inline]
+fn prefetch(bytes: &[u8; 8]) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has SSE, and a prefetch cannot fault.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch(bytes.as_ptr().cast(), std::arch::x86_64::_MM_HINT_T0);
+    }
+    let _ = bytes;
+}
+
+#[inline]
 pub(super) fn contains(set: &[u64], member: usize) -> bool {
     set[member / 64] >> (member % 64) & 1 == 1
 }
@@ -308,7 +345,7 @@ pub fn fuzz(body: &[u8]) {
     if let Ok(segment) = Segment::parse(Box::new(bytes)) {
         let mut set = segment.every_chunk();
         assert_eq!(members(&set).count(), segment.chunks.len());
-        segment.require(&[1, 77, 1 << 32], &mut set);
+        segment.require(&[1, 77, 1 << 31], &mut set);
         for doc in members(&segment.docs_of(&set)).map(|doc| &segment.docs[doc]) {
             assert!(segment.regions(doc, &set).iter().all(|region| region.start < region.end));
         }
@@ -324,7 +361,7 @@ mod tests {
     use crate::testing::random_text;
 
     fn sample(rng: &mut StdRng, count: usize) -> (Vec<Vec<u8>>, Vec<u8>) {
-        let recipe = Recipe { multiplier: rng.random::<u64>() | 1, chunk_size: 50 };
+        let recipe = Recipe { multiplier: rng.random::<u32>() | 1, chunk_size: 50 };
         let mut reader = Reader::new(recipe);
         let texts: Vec<Vec<u8>> =
             (0..count).map(|_| random_text(rng, b"abcdefghiJK \n", 400)).collect();
@@ -347,8 +384,8 @@ mod tests {
                 |at: u64| text[..at as usize].iter().filter(|&&byte| byte == b'\n').count() as u64;
             for line in crate::matcher::Terminator::LF.lines(text, 0..text.len()) {
                 let (mut solid, mut set) = (Vec::new(), segment.every_chunk());
-                grams::normalize(&text[line.clone()], &mut solid);
-                segment.require(&grams::of(&solid).collect::<Vec<_>>(), &mut set);
+                crate::matcher::squeeze(&text[line.clone()], &mut solid);
+                segment.require(&grams::of(&solid), &mut set);
                 let regions = segment.regions(doc, &set);
                 assert!(regions.iter().any(
                     |region| region.start <= line.start as u64 && line.end as u64 <= region.end

@@ -211,11 +211,10 @@ impl<'a> Writer<'a, '_> {
             while let Some(next) = runs.next_if(|next| next.start == run.end) {
                 run.end = next.end;
             }
-            for piece in
-                [&bytes[at..run.start], palette.match_style(), &bytes[run.clone()], between]
-            {
-                self.pen.push(piece);
-            }
+            self.pen.push(&bytes[at..run.start]);
+            self.pen.escape(palette.match_style());
+            self.pen.push(&bytes[run.clone()]);
+            self.pen.escape(between);
             at = run.end;
         }
         self.pen.push(&bytes[at..line.end]);

@@ -126,7 +126,9 @@ impl<'a> Pen<'a> {
     #[inline]
     fn open_link(&mut self, line: Option<u64>, column: Option<u64>) -> bool {
         let Some(links) = &self.format.links else { return false };
-        let Some(target) = self.link_target.get_or_init(|| links.target(&self.format.shown(self.path))) else {
+        let Some(target) =
+            self.link_target.get_or_init(|| links.target(&self.format.shown(self.path)))
+        else {
             return false;
         };
         let out = &mut self.outlet.page.bytes;

@@ -33,10 +33,12 @@ pub(crate) fn read_frame(
             limit >> 20
         )));
     }
-    payload.clear();
-    payload.reserve(len.min(1 << 20));
-    if source.take(len as u64).read_to_end(payload)? < len {
-        return Err(io::ErrorKind::UnexpectedEof.into());
+    let mut filled = 0;
+    payload.truncate(len);
+    while filled < len {
+        payload.resize(payload.len().max(len.min(filled + (1 << 20))), 0);
+        source.read_exact(&mut payload[filled..])?;
+        filled = payload.len();
     }
     Ok(kind)
 }

@@ -7,6 +7,7 @@
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use rayon::prelude::*;
@@ -203,10 +204,8 @@ impl Keeper {
         let commons = self.commons.clone();
         let _turn = lock(&commons.building);
         let chunk_size = lock(&commons.settings).chunk_size.get();
-        let recipe = Recipe {
-            multiplier: Fingerprinter::random(Scheme::Prime).gram_multiplier(0),
-            chunk_size,
-        };
+        let multiplier = (Fingerprinter::random(Scheme::Prime).gram_multiplier(0) >> 32) as u32 | 1;
+        let recipe = Recipe { multiplier, chunk_size };
         let (root, tree) = (&*self.root, &snapshot.tree);
         let read_one = |reader: &mut Reader, chore: &Chore| {
             let mut state = lock(&root.state);
@@ -226,11 +225,26 @@ impl Keeper {
                 reading => reading.unwrap_or(Reading::Refused),
             }
         };
-        let readings: Vec<Reading> = commons
-            .pool
-            .install(|| chores.par_iter().map_init(|| Reader::new(recipe), read_one).collect());
+        // Files differ in size a millionfold, so each thread takes the next as it is free.
+        let next = AtomicUsize::new(0);
+        let take_all = |_: rayon::BroadcastContext<'_>| -> Vec<(usize, Reading)> {
+            let mut reader = None;
+            let places = std::iter::repeat_with(|| next.fetch_add(1, Relaxed))
+                .take_while(|&place| place < chores.len());
+            places
+                .map(|place| {
+                    (
+                        place,
+                        read_one(reader.get_or_insert_with(|| Reader::new(recipe)), &chores[place]),
+                    )
+                })
+                .collect()
+        };
+        let mut readings: Vec<(usize, Reading)> =
+            commons.pool.broadcast(take_all).into_iter().flatten().collect();
+        readings.sort_unstable_by_key(|&(place, _)| place);
         let (mut documents, mut outcomes) = (Vec::new(), Vec::new());
-        for reading in readings {
+        for (_, reading) in readings {
             let id = DocId { segment: snapshot.free_place(), doc: documents.len() as u32 };
             outcomes.push(match reading {
                 Reading::Signed { document, has_other_names } => {
@@ -242,7 +256,7 @@ impl Keeper {
             });
         }
         if !documents.is_empty() {
-            let bytes = segment::encode(recipe, &std::mem::take(&mut documents));
+            let bytes = commons.pool.install(move || segment::encode(recipe, &documents));
             // A failure to save is reported when the round tries again at its end.
             let Ok(volume) = self.store.save(&bytes).or_else(|_| Volume::in_memory(bytes)) else {
                 return true;

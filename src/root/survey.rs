@@ -75,8 +75,11 @@ impl Surveyor<'_> {
             let mut entry = folder.entries[index];
             let name = folder.name(&entry);
             let path = [&location.path, name].concat();
-            entry.verdict =
-                self.rulebook.verdict(&rules, &path, &path[top_len..], entry.kind == Kind::Folder);
+            let is_folder = entry.kind == Kind::Folder;
+            entry.layered_verdict = rules.verdict(&path, is_folder);
+            entry.verdict = entry
+                .layered_verdict
+                .or_else(|| self.rulebook.loose_verdict(&rules, || &path[top_len..], is_folder));
             if entry.verdict != Verdict::Exclude {
                 entry.known = cached.known(name, entry.kind);
                 if visit.is_suspect && entry.kind == Kind::File {

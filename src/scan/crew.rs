@@ -25,6 +25,7 @@ use crate::walk::Walker;
 
 /// The most tasks, and bytes of output, that may be ahead of the merge.
 const MAX_AHEAD: usize = 512;
+const AHEAD_BYTES_PER_THREAD: usize = 2 << 20;
 const MAX_AHEAD_BYTES: usize = 16 << 20;
 const MAX_CHUNKS_AHEAD: usize = 256;
 
@@ -75,16 +76,18 @@ struct Board {
     ahead: usize,
     ahead_bytes: usize,
     helpers: usize,
+    /// The most threads on this search, once any worker has been called.
+    crew_size: usize,
     is_closed: bool,
 }
 
 impl Board {
     fn has_room(&self) -> bool {
+        let budget = MAX_AHEAD_BYTES.min(AHEAD_BYTES_PER_THREAD * self.crew_size.max(1));
         let is_chunk = |key: &Key| matches!(key, Key::Chunk(_));
         let first = self.waiting.keys().next().filter(|_| !self.is_closed);
-        first.is_some_and(|key| {
-            is_chunk(key) || self.ahead < MAX_AHEAD && self.ahead_bytes < MAX_AHEAD_BYTES
-        })
+        first
+            .is_some_and(|key| is_chunk(key) || self.ahead < MAX_AHEAD && self.ahead_bytes < budget)
     }
 
     /// Takes `wanted` if it is waiting, and otherwise the earliest task that there is room for.
@@ -131,7 +134,7 @@ impl Shared {
         let Some(pool) = start_workers(self.query.threads()) else { return };
         let most = pool.current_num_threads().min(self.query.threads() - 1);
         let called = (most - board.helpers).min(board.waiting.len() - 1);
-        board.helpers += called;
+        (board.helpers, board.crew_size) = (board.helpers + called, most + 1);
         drop(board);
         for _ in 0..called {
             let shared = self.clone();

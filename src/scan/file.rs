@@ -135,6 +135,7 @@ impl FileSearch<'_> {
             cancel: self.cancel,
             is_interactive: self.is_interactive(),
             hint: None,
+            is_mid_line: false,
             query,
         };
         let mut work = Work { files: 1, ..Work::default() };
@@ -164,6 +165,8 @@ impl FileSearch<'_> {
         let (query, matcher) = (self.query, reading.searcher.matcher);
         let file = reading.input.file();
         if let Some((regions, size)) = file.and_then(|file| self.regions(file)) {
+            // The index has seen that there is no NUL byte to look for.
+            reading.searcher.printer.binary = Binary::Text;
             for region in regions {
                 proceed!(reading.region(region));
             }
@@ -172,7 +175,8 @@ impl FileSearch<'_> {
         }
         let is_raw = decode::prepare(&mut reading.input, query.decoding, matcher)?;
         let file = file.filter(|_| is_raw);
-        if is_raw && reading.input.window().iter().take(256).any(|&byte| byte == 0) {
+        let head = reading.input.window();
+        if is_raw && memchr::memchr(0, &head[..head.len().min(256)]).is_some() {
             reading.hint = self.probe_binary(&reading.input);
         }
         reading.searcher.as_mapped = matcher.spans_lines || query.as_mapped && file.is_some();
@@ -226,7 +230,7 @@ impl FileSearch<'_> {
                 && !reading.searcher.as_mapped
                 && head.contains(&0)
         };
-        Ok((size > query.large_size() && query.threads() > 1 && !is_binary()).then_some(size))
+        Ok((size > query.large_size() && !is_binary()).then_some(size))
     }
 
     #[cold]

@@ -13,7 +13,7 @@ use crate::walk::Region;
 /// Read past the end of a region, in the hope that it finishes the line.
 const OVERSHOOT: usize = 256;
 /// A binary file's line is cut at a NUL byte once it is this long.
-const LONGEST_BINARY_LINE: usize = 16 << 20;
+const LONGEST_BINARY_LINE: usize = 8 << 20;
 
 pub(super) struct Reading<'a> {
     pub(super) query: &'a Query,
@@ -23,6 +23,8 @@ pub(super) struct Reading<'a> {
     /// Someone may be waiting for output before writing more input.
     pub(super) is_interactive: bool,
     pub(super) hint: Option<Cause>,
+    /// The searched text ends inside a line, where that was cut.
+    pub(super) is_mid_line: bool,
 }
 
 impl Reading<'_> {
@@ -81,6 +83,7 @@ impl Reading<'_> {
                 continue;
             };
             proceed!(self.searcher.feed(&window[..whole], offset));
+            self.is_mid_line = window[..whole].last() != Some(&terminator);
             self.probe(whole);
             if is_last || self.searcher.searched >= until && !self.searcher.owes_context() {
                 return Ok(!is_last);
@@ -125,11 +128,14 @@ impl Reading<'_> {
     }
 
     /// Searches one region of a file. Regions come in order, and may overlap.
-    pub(super) fn region(&mut self, region: Region) -> Flow {
+    pub(super) fn region(&mut self, mut region: Region) -> Flow {
         if region.end <= self.searcher.searched {
             return Ok(true);
         }
-        let start = self.context_start(region.start)?;
+        if self.is_mid_line {
+            region.start = region.start.max(self.searcher.searched);
+        }
+        let start = if self.is_mid_line { region.start } else { self.context_start(region.start)? };
         self.input.seek(start);
         self.searcher.jump(region.start, region.line);
         self.lines(usize::MAX, region.end)
@@ -139,7 +145,10 @@ impl Reading<'_> {
     fn context_start(&mut self, start: u64) -> Result<u64, Halt> {
         let (before, floor) = (self.searcher.selection.before, self.searcher.printed.unwrap_or(0));
         let mut reach: u64 = 4096;
-        while before > 0 && floor < start {
+        if before == 0 || floor >= start {
+            return Ok(start);
+        }
+        loop {
             let from = start.saturating_sub(reach).max(floor);
             self.input.seek(from);
             let len = self.input.fill_fully((start - from) as usize)?;
@@ -149,7 +158,6 @@ impl Reading<'_> {
             }
             reach *= 4;
         }
-        Ok(start)
     }
 
     /// Reports every occurrence from the window on. Successive windows overlap by m − 1 bytes.

@@ -123,7 +123,7 @@ impl Location {
     /// The contents of a regular file. `Ok(None)` if there is none by that name.
     pub(super) fn read(&self, name: &[u8]) -> io::Result<Option<Vec<u8>>> {
         use io::ErrorKind::{NotADirectory, NotFound, PermissionDenied};
-        let mut file = match self.open(name, READ) {
+        let file = match self.open(name, READ) {
             Ok(fd) => std::fs::File::from(fd),
             Err(error) if matches!(error.kind(), NotFound | NotADirectory | PermissionDenied) => {
                 return Ok(None);
@@ -131,11 +131,13 @@ impl Location {
             Err(error) if error.raw_os_error() == Some(libc::ELOOP) => return Ok(None),
             Err(error) => return Err(error),
         };
-        if !file.metadata()?.is_file() {
+        let stat = fs::fstat(&file)?;
+        if kind_of(&stat) != Kind::File {
             return Ok(None);
         }
-        let mut contents = Vec::new();
-        file.read_to_end(&mut contents)?;
+        // Through `take`, which spares the calls that `File` makes to learn the size again.
+        let mut contents = Vec::with_capacity((stat.st_size as usize).min(1 << 20) + 1);
+        file.take(u64::MAX).read_to_end(&mut contents)?;
         Ok(Some(contents))
     }
 }

@@ -66,6 +66,8 @@ pub(crate) trait Guide: Send + Sync {
     fn tree(&self) -> &Tree;
     /// The marks of a folder and of all below it.
     fn marks_below(&self, folder: FolderId) -> Marks;
+    /// Whether no file is ruled out.
+    fn keeps_all(&self) -> bool;
     fn may_match(&self, doc: DocId) -> bool;
     /// The stamp that the file had when it was indexed.
     fn stamp(&self, doc: DocId) -> Stamp;
@@ -365,9 +367,7 @@ impl Walker {
             let stat = listing.location.stat(b".", true)?;
             listing.ancestors.push((stat.st_dev, stat.st_ino));
         }
-        let same_rules =
-            cached.is_some_and(|(cached, _)| cached.signature == listing.rules.signature);
-        self.select(&mut listing, folder, same_rules, notices);
+        self.select(&mut listing, folder, cached.map(|(cached, _)| cached.signature), notices);
         Ok(listing)
     }
 

@@ -76,7 +76,15 @@ pub(crate) struct Rules {
     git_applies: bool,
     /// Equal signatures for one folder mean equal verdicts there, and in every folder below it
     /// that is not a repository's top.
-    pub(crate) signature: u64,
+    pub(crate) signature: Signature,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Signature {
+    /// Of the ignore files in folders.
+    pub(super) layers: u64,
+    /// Of the global file and `--ignore-file`, in which callers often differ from the daemon.
+    loose: u64,
 }
 
 /// Reads ignore files for one caller.
@@ -194,19 +202,20 @@ impl Rulebook {
         notices: &mut Vec<Notice>,
     ) -> Arc<Rules> {
         let mut rules = Rules { git_applies: !self.options.require_git, ..Rules::default() };
-        rules.signature = hash(&(self.options.dot, self.options.vcs, self.options.ignore_case));
+        rules.signature.layers =
+            hash(&(self.options.dot, self.options.vcs, self.options.ignore_case));
         for file in &self.named {
-            rules.signature = hash(&(rules.signature, file.hash));
+            rules.signature.loose = hash(&(rules.signature.loose, file.hash));
         }
         if let Some(global) = self.global.as_ref().filter(|global| !global.is_empty()) {
             // Anchored rules are read from the folder that the caller's paths start in.
             let real = start.map(|start| with_slash(as_bytes(start))).unwrap_or_default();
             let relative = self.relative(shown);
             let base = real.strip_suffix(relative).ok_or(relative);
-            rules.signature =
-                hash(&(rules.signature, global.hash, global.is_anchored.then_some(base)));
+            rules.signature.loose =
+                hash(&(rules.signature.loose, global.hash, global.is_anchored.then_some(base)));
         }
-        rules.signature ^= layers_hash(&rules);
+        rules.signature.layers ^= layers_hash(&rules);
         let mut rules = Arc::new(rules);
         if !self.options.parents && !self.options.vcs {
             return rules;
@@ -242,7 +251,7 @@ impl Rulebook {
             return outer.clone();
         }
         let mut rules = Rules::clone(outer);
-        let base = outer.signature ^ layers_hash(outer);
+        let base = outer.signature.layers ^ layers_hash(outer);
         if starts_repository {
             rules.git_applies = true;
             rules.layers[GITIGNORE..].iter_mut().for_each(Vec::clear);
@@ -253,7 +262,7 @@ impl Rulebook {
                 rules.layers[rank].push((file.clone(), path_len));
             }
         }
-        rules.signature = base ^ layers_hash(&rules);
+        rules.signature.layers = base ^ layers_hash(&rules);
         Arc::new(rules)
     }
 
@@ -273,21 +282,30 @@ impl Rulebook {
         }
     }
 
-    /// What the rules say of an entry, given its absolute path and the caller's name for it.
-    pub(crate) fn verdict(
+    /// What the rules that belong to no folder say of an entry, given the caller's name for it.
+    #[inline]
+    pub(crate) fn loose_verdict<'a>(
         &self,
         rules: &Rules,
-        path: &[u8],
-        shown: &[u8],
+        shown: impl FnOnce() -> &'a [u8],
         is_folder: bool,
     ) -> Verdict {
-        let layers = rules.layers.iter().flat_map(|rank| rank.iter().rev());
-        let global = self.global.iter().filter(|_| rules.git_applies);
-        let loose = global.chain(self.named.iter().rev());
-        (layers.map(|(file, base)| file.verdict(&path[*base..], is_folder)))
-            .chain(loose.map(|file| file.verdict(self.relative(shown), is_folder)))
-            .find(|&verdict| verdict != Verdict::Silent)
-            .unwrap_or(Verdict::Silent)
+        if self.global.is_none() && self.named.is_empty() {
+            return Verdict::Silent;
+        }
+        let (global, path) =
+            (self.global.iter().filter(|_| rules.git_applies), self.relative(shown()));
+        Verdict::first(
+            global.chain(self.named.iter().rev()).map(|file| file.verdict(path, is_folder)),
+        )
+    }
+}
+
+impl Rules {
+    /// What the ignore files in folders say of an entry, given its absolute path.
+    pub(crate) fn verdict(&self, path: &[u8], is_folder: bool) -> Verdict {
+        let layers = self.layers.iter().flat_map(|rank| rank.iter().rev());
+        Verdict::first(layers.map(|(file, base)| file.verdict(&path[*base..], is_folder)))
     }
 }
 

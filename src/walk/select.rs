@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::location::kind_of;
+use super::rules::Signature;
 use super::{DocId, Entry, Folder, Guide, Kind, Known, Listing, Marks, Notice, Severity, Stamp};
 use super::{Target, Verdict, Walker, as_path, is_archive};
 
@@ -30,24 +31,34 @@ struct Selection<'a> {
     notices: &'a mut Vec<Notice>,
     /// The entries' own verdicts were reached under the search's rules.
     has_verdicts: bool,
+    has_layered_verdicts: bool,
     buffers: [PathBuffer; 3],
 }
 
 impl Walker {
-    /// Adds to `listing` the entries of `folder` that the search must go on to. `same_rules` says
-    /// that the search's ignore rules here are those that the guide's tree was listed under.
+    /// Adds to `listing` the entries of `folder` that the search must go on to. `listed_under` is
+    /// the signature of the rules that the guide's tree had here.
     pub(super) fn select(
         &self,
         listing: &mut Listing,
         folder: &Folder,
-        same_rules: bool,
+        listed_under: Option<Signature>,
         notices: &mut Vec<Notice>,
     ) {
+        let same_rules = listed_under == Some(listing.rules.signature);
+        let has_layered_verdicts = !listing.was_read_from_disk
+            && listed_under.is_some_and(|own| own.layers == listing.rules.signature.layers);
         let guide = listing.guide.clone();
         let guide = guide.as_deref();
         let has_verdicts = same_rules && !listing.was_read_from_disk;
-        let mut selection =
-            Selection { walker: self, guide, notices, has_verdicts, buffers: Default::default() };
+        let mut selection = Selection {
+            walker: self,
+            guide,
+            notices,
+            has_verdicts,
+            has_layered_verdicts,
+            buffers: Default::default(),
+        };
         let revives = !same_rules || self.filters.can_override();
         let worth_entering = Marks::CANDIDATE
             | Marks::STALE
@@ -59,6 +70,10 @@ impl Walker {
             | Marks::HAS_LINKS.when(self.filters.follow)
             | Marks::HAS_ARCHIVES.when(self.filters.archives);
         let needs_all = self.counts_all || self.observer.is_some() || listing.is_suspect;
+        if guide.is_none_or(|guide| guide.keeps_all()) {
+            listing.items.reserve(folder.entries.len());
+            listing.names.reserve(folder.names_len());
+        }
         let mut found_any = self.found_any.load(Relaxed);
         for entry in &folder.entries {
             let is_pruned = !needs_all
@@ -170,12 +185,20 @@ impl Selection<'_> {
     ) -> Option<&'static str> {
         let Walker { filters, rulebook, output, .. } = self.walker;
         let [for_globs, shown, absolute] = &mut self.buffers;
-        let rules = || match self.has_verdicts && entry.kind != Kind::Link {
-            true => entry.verdict,
-            false => {
-                let path = absolute.join(&listing.location.path, name);
-                rulebook.verdict(&listing.rules, path, shown.join(&listing.shown, name), is_folder)
-            }
+        let rules = || {
+            // A link's verdicts are those for a file, which it may not lead to.
+            let layered = match entry.kind != Kind::Link {
+                true if self.has_verdicts => return entry.verdict,
+                true if self.has_layered_verdicts => entry.layered_verdict,
+                _ => listing.rules.verdict(absolute.join(&listing.location.path, name), is_folder),
+            };
+            layered.or_else(|| {
+                rulebook.loose_verdict(
+                    &listing.rules,
+                    || shown.join(&listing.shown, name),
+                    is_folder,
+                )
+            })
         };
         if let Some(reason) =
             filters.exclusion(name, is_folder, || for_globs.join(&listing.shown, name), rules)

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::location::{self, as_bytes};
-use super::rules::{FolderRules, Present, RULE_NAMES};
+use super::rules::{FolderRules, Present, RULE_NAMES, Signature};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -30,6 +30,15 @@ pub(crate) enum Verdict {
 }
 
 impl Verdict {
+    /// The first that is not silent.
+    pub(super) fn first(mut verdicts: impl Iterator<Item = Self>) -> Self {
+        verdicts.find(|&verdict| verdict != Self::Silent).unwrap_or(Self::Silent)
+    }
+
+    pub(crate) fn or_else(self, weaker: impl FnOnce() -> Self) -> Self {
+        if self == Self::Silent { weaker() } else { self }
+    }
+
     pub(super) fn of<T>(matched: &ignore::Match<T>) -> Self {
         match matched {
             ignore::Match::None => Self::Silent,
@@ -164,6 +173,8 @@ pub(crate) struct Entry {
     pub(crate) kind: Kind,
     /// Under the rules of the folder's signature.
     pub(crate) verdict: Verdict,
+    /// Under the ignore files in folders alone.
+    pub(crate) layered_verdict: Verdict,
     pub(crate) inode: u64,
     pub(crate) known: Known,
 }
@@ -190,7 +201,7 @@ pub(crate) struct Folder {
     pub(crate) entries: Vec<Entry>,
     pub(crate) present: Present,
     pub(crate) rules: FolderRules,
-    pub(crate) signature: u64,
+    pub(crate) signature: Signature,
 }
 
 impl Folder {
@@ -214,6 +225,7 @@ impl Folder {
             name_len,
             kind,
             verdict: Verdict::Silent,
+            layered_verdict: Verdict::Silent,
             inode,
             known: Known::Nothing,
         });
@@ -235,6 +247,10 @@ impl Folder {
     #[inline]
     pub(crate) fn name(&self, entry: &Entry) -> &[u8] {
         &self.names[entry.name_start as usize..][..entry.name_len.into()]
+    }
+
+    pub(super) fn names_len(&self) -> usize {
+        self.names.len()
     }
 
     pub(crate) fn find(&self, name: &[u8]) -> Option<usize> {

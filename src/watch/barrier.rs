@@ -3,11 +3,13 @@
 //! inotify keeps one ordered queue for each instance. So once the event for a file that was made
 //! just now has come out of it, so have the events of all the writes that had finished by then.
 
-use std::fs::{self, File};
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Condvar, Mutex};
 use std::time::Duration;
+
+use rustix::fs::{CWD, FileType, Mode};
 
 use crate::config::private_folder;
 use crate::sync::{lock, wait_until};
@@ -66,22 +68,45 @@ impl Barrier {
         is_cookie
     }
 
-    /// `watch` puts a folder under the same watcher as the trees.
-    pub(super) fn pass(&self, watch: impl Fn(&Path) -> bool) -> bool {
+    /// Makes a cookie. `watch` puts a folder under the same watcher as the trees.
+    pub(super) fn issue(&self, watch: impl Fn(&Path) -> bool) -> Option<u64> {
         if !self.is_watched.load(SeqCst) {
-            if private_folder(&self.folder).is_err() || !watch(&self.folder) {
-                return false;
-            }
+            (private_folder(&self.folder).is_ok() && watch(&self.folder)).then_some(())?;
             self.is_watched.store(true, SeqCst);
         }
         let cookie = self.issued.fetch_add(1, SeqCst) + 1;
-        let path = self.folder.join(cookie.to_string());
-        let is_passed = File::create(&path).is_ok() && {
-            let _ = fs::remove_file(&path);
-            *wait_until(&self.signal, lock(&self.reached), TIMEOUT, |&reached| reached >= cookie)
-                >= cookie
-        };
-        self.is_watched.fetch_and(is_passed, SeqCst);
+        let is_made =
+            rustix::fs::mknodat(CWD, self.path(cookie), FileType::RegularFile, Mode::RUSR, 0)
+                .is_ok();
+        self.is_watched.fetch_and(is_made, SeqCst);
+        is_made.then_some(cookie)
+    }
+
+    fn path(&self, cookie: u64) -> PathBuf {
+        self.folder.join(cookie.to_string())
+    }
+}
+
+/// A cookie on its way through the queue. Its file is deleted when it is dropped, which can wait
+/// until the query has been answered.
+pub(crate) struct Cookie<'a>(pub(super) Option<(&'a Barrier, u64)>);
+
+impl Cookie<'_> {
+    /// Returns once the listeners have heard of every change made before the cookie was. `false`
+    /// if that could not be ensured.
+    pub(crate) fn wait(&self) -> bool {
+        let Some((barrier, cookie)) = self.0 else { return false };
+        let is_passed = *wait_until(&barrier.signal, lock(&barrier.reached), TIMEOUT, |&reached| {
+            reached >= cookie
+        }) >= cookie;
+        barrier.is_watched.fetch_and(is_passed, SeqCst);
         is_passed
+    }
+}
+
+impl Drop for Cookie<'_> {
+    fn drop(&mut self) {
+        // It has gone already if its folder has.
+        let _ = self.0.map(|(barrier, cookie)| fs::remove_file(barrier.path(cookie)));
     }
 }

@@ -17,6 +17,7 @@ use notify::{ErrorKind, EventKind, EventKindMask, PathOp, RecommendedWatcher, Wa
 use crate::sync::lock;
 use crate::walk::{Change, is_local};
 use barrier::Barrier;
+pub(crate) use barrier::Cookie;
 pub(crate) use mounts::Mounts;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -185,13 +186,14 @@ impl Hub {
         listeners.push(listener);
     }
 
-    /// Returns once the listeners have heard of every change made before the call. `false` if
-    /// that could not be ensured.
-    pub(crate) fn barrier(&self) -> bool {
+    /// Starts a barrier, which the cookie's `wait` ends.
+    pub(crate) fn cookie(&self) -> Cookie<'_> {
         let watch = |folder: &Path| {
             lock(&self.registry).apply(vec![PathOp::watch_non_recursive(folder)]).is_empty()
         };
-        self.inbox.barrier.as_ref().is_some_and(|barrier| barrier.pass(watch))
+        Cookie(
+            self.inbox.barrier.as_ref().and_then(|barrier| Some((barrier, barrier.issue(watch)?))),
+        )
     }
 }
 

@@ -46,9 +46,13 @@ fn kills_at_random_moments_leave_right_answers_and_no_litter() {
         // A build, or an update with the compaction that comes with it.
         let command: &[&str] =
             dice.pick(&[&["reindex", "."][..], &["wait"], &["wait"], &["add", "."]]);
-        (0..4).for_each(|_| {
-            world.write(format!("fixed/{}/{}", dice.below(9), dice.below(150)), dice.text(600))
-        });
+        for _ in 0..4 {
+            // An earlier change may have taken the folder.
+            let _ = fs::write(
+                world.path(format!("fixed/{}/{}", dice.below(9), dice.below(150))),
+                dice.text(600),
+            );
+        }
         let client = world.program("karpc", command).env("PATH", "").running();
         std::thread::sleep(Duration::from_micros(dice.below(45_000) as u64));
         if command[0] == "add" {
@@ -76,12 +80,7 @@ const DAMAGE: [fn(&Path); 6] = [
     |path| edit(path, Vec::clear),
     |path| fs::remove_file(path).unwrap(),
     // A segment's version is its ninth byte, and the manifest's its twelfth.
-    |path| {
-        edit(path, |bytes| {
-            *bytes.iter_mut().nth(if path.ends_with("manifest.json") { 11 } else { 8 }).unwrap() +=
-                1
-        })
-    },
+    |path| edit(path, |bytes| bytes[if path.ends_with("manifest.json") { 11 } else { 8 }] += 1),
 ];
 
 fn edit(path: &Path, change: impl Fn(&mut Vec<u8>)) {

@@ -96,7 +96,7 @@ fn a_line_end_against_crlf_is_hinted() {
     let world = World::with(&[("f", "first\r\nlast\r\n")]).indexed();
     world.agree(&["first$"]).exits(1).says("f has CRLF line ends").says("--crlf");
     world.agree(&["-x", "--chunk-size=1", "last"]).exits(1).says("--crlf");
-    world.agree(&["--crlf", "-c", "first$"]).prints("f:1\n");
+    world.agree(&["--crlf", "-c", "first$"]).prints("f:1\r\n");
     assert_eq!(world.agree(&["firs$"]).err, "");
     world.program("karp", &["a$"]).fed(b"a\r\n").says("<stdin> has CRLF");
 }

@@ -17,6 +17,7 @@ const FLAGS: &[&str] = &[
     "--no-require-git",
     "--files-without-match",
     "--no-ignore-parent",
+    "--no-ignore-global",
 ];
 
 fn follow_changes(seed: u64, steps: u64, settings: &str) {

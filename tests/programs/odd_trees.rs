@@ -91,6 +91,7 @@ fn a_five_gigabyte_sparse_file_is_searched_in_little_memory() {
     let capped =
         |args: &str| world.shell(&format!("ulimit -d 300000; karp --no-daemon {args} sparse"));
     capped("-j2 -anb needle").prints(format!("2:{}:needle\n", (5u64 << 30) + 1));
+    capped("-j2 'ne+dle'").prints("binary file matches (found \"\\0\" byte around offset 0)\n");
     capped("-aU 'x\\ny'").exits(2).says("sparse: not enough memory");
 }
 

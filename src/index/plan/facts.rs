@@ -4,6 +4,7 @@
 //! end with, and a plan for what lies between. Neighbouring parts join their ends while that gives
 //! few strings, which is what keeps the grams that cross a class, an option or a group.
 
+use regex_syntax::ast::{Ast, parse::Parser};
 use regex_syntax::hir::{Class, Hir, HirKind};
 
 use super::Plan;
@@ -14,7 +15,7 @@ const MAX_LEN: usize = 64;
 /// A class with more members than this has too many even when its cases are merged.
 const MAX_CLASS: usize = 40;
 
-/// In lower case, with no white space but line ends.
+/// With no white space but line ends.
 type Strings = Vec<Vec<u8>>;
 
 #[derive(Clone)]
@@ -25,12 +26,57 @@ struct Facts {
 }
 
 pub(super) fn plan(hir: &Hir) -> Plan {
-    Facts::of(hir).into_plan()
+    Facts::of(hir, mixes_cases(hir)).into_plan()
+}
+
+/// Whether a class that is small enough to be listed has a letter in both cases. If so the whole
+/// plan is made in lower case, which stands for either.
+fn mixes_cases(hir: &Hir) -> bool {
+    let has_both = |members: Strings| {
+        members
+            .iter()
+            .any(|own| own[0].is_ascii_uppercase() && members.contains(&own.to_ascii_lowercase()))
+    };
+    match hir.kind() {
+        HirKind::Class(class) => members(class).is_some_and(has_both),
+        kind => kind.subs().iter().any(mixes_cases),
+    }
+}
+
+fn members(class: &Class) -> Option<Strings> {
+    let members: Strings = match class {
+        // Files that have these two are searched whatever the plan says.
+        Class::Unicode(class) => (class.iter().flat_map(|range| range.start()..=range.end()))
+            .filter(|c| !matches!(c, '\u{212a}' | '\u{17f}'))
+            .map(|c| c.to_string().into_bytes())
+            .take(MAX_CLASS + 1)
+            .collect(),
+        Class::Bytes(class) => class
+            .iter()
+            .flat_map(|range| range.start()..=range.end())
+            .map(|byte| vec![byte])
+            .collect(),
+    };
+    (members.len() <= MAX_CLASS).then_some(members)
+}
+
+/// Whether a regex has a capital outside any class, which is enough for smart case to mind case.
+pub(super) fn has_capital(source: &str) -> bool {
+    fn search(ast: &Ast) -> bool {
+        match ast {
+            Ast::Literal(literal) => literal.c.is_uppercase(),
+            Ast::Repetition(repetition) => search(&repetition.ast),
+            Ast::Group(group) => search(&group.ast),
+            Ast::Alternation(alternation) => alternation.asts.iter().any(search),
+            Ast::Concat(concat) => concat.asts.iter().any(search),
+            _ => false,
+        }
+    }
+    Parser::new().parse(source).is_ok_and(|ast| search(&ast))
 }
 
 fn tidy(mut strings: Strings) -> Strings {
     for string in &mut strings {
-        string.make_ascii_lowercase();
         string.retain(|&byte| byte == b'\n' || !is_blank(byte));
     }
     strings.sort_unstable();
@@ -55,38 +101,27 @@ impl Facts {
         Self { heads: vec![Vec::new()], rest: Some((plan, vec![Vec::new()])) }
     }
 
-    fn of(hir: &Hir) -> Self {
+    fn of(hir: &Hir, lowers: bool) -> Self {
+        let of = |hir: &Hir| Self::of(hir, lowers);
+        let listed = |mut strings: Strings| {
+            strings.iter_mut().filter(|_| lowers).for_each(|string| string.make_ascii_lowercase());
+            Self::exactly(strings)
+        };
         match hir.kind() {
             HirKind::Empty | HirKind::Look(_) => Self::empty(),
-            HirKind::Literal(literal) => Self::exactly(vec![literal.0.to_vec()]),
-            HirKind::Class(class) => Self::class(class),
-            HirKind::Capture(capture) => Self::of(&capture.sub),
-            HirKind::Concat(parts) => parts.iter().map(Self::of).fold(Self::empty(), Self::then),
-            HirKind::Alternation(parts) => Self::either(parts.iter().map(Self::of).collect()),
+            HirKind::Literal(literal) => listed(vec![literal.0.to_vec()]),
+            HirKind::Class(class) => {
+                let facts =
+                    members(class).map(listed).filter(|facts| facts.heads.len() <= MAX_STRINGS);
+                facts.unwrap_or_else(|| Self::within(Plan::ANYTHING))
+            }
+            HirKind::Capture(capture) => of(&capture.sub),
+            HirKind::Concat(parts) => parts.iter().map(of).fold(Self::empty(), Self::then),
+            HirKind::Alternation(parts) => Self::either(parts.iter().map(of).collect()),
             HirKind::Repetition(repetition) => {
-                Self::of(&repetition.sub).repeated(repetition.min, repetition.max)
+                of(&repetition.sub).repeated(repetition.min, repetition.max)
             }
         }
-    }
-
-    fn class(class: &Class) -> Self {
-        let members: Strings = match class {
-            // Files that have these two are searched whatever the plan says.
-            Class::Unicode(class) => (class.iter().flat_map(|range| range.start()..=range.end()))
-                .filter(|c| !matches!(c, '\u{212a}' | '\u{17f}'))
-                .map(|c| c.to_string().into_bytes())
-                .take(MAX_CLASS + 1)
-                .collect(),
-            Class::Bytes(class) => class
-                .iter()
-                .flat_map(|range| range.start()..=range.end())
-                .map(|byte| vec![byte])
-                .collect(),
-        };
-        let facts = (members.len() <= MAX_CLASS).then(|| Self::exactly(members));
-        facts
-            .filter(|facts| facts.heads.len() <= MAX_STRINGS)
-            .unwrap_or_else(|| Self::within(Plan::ANYTHING))
     }
 
     fn into_plan(self) -> Plan {

@@ -7,8 +7,8 @@ mod pcre;
 
 use regex_syntax::ParserBuilder;
 
-use super::grams::{self, SHORTEST};
-use crate::matcher::{Case, Matcher, PatternList, Shape};
+use super::grams::{self, Gram, SHORTEST};
+use crate::matcher::{Case, Literals, Matcher, PatternList, Shape, squeeze};
 
 /// Testing more alternatives than this costs more than reading the files.
 const MAX_ALTERNATIVES: usize = 2048;
@@ -19,7 +19,7 @@ const MAX_GRAMS: usize = 48;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Plan {
     /// All of these lie in one chunk.
-    Grams(Vec<u64>),
+    Grams(Vec<Gram>),
     /// An empty one holds of any text.
     All(Vec<Plan>),
     /// An empty one holds of none.
@@ -54,12 +54,12 @@ impl Plan {
         }
     }
 
-    /// For normalised text that lies in one chunk.
+    /// For text without white space that lies in one chunk.
     fn solid(text: &[u8]) -> Self {
         if text.len() < SHORTEST {
             return Self::ANYTHING;
         }
-        let grams: Vec<u64> = grams::of(text).collect();
+        let grams = grams::of(text);
         // Neighbouring grams tend to occur together, so the first few are taken far apart.
         let spread = (0..3).flat_map(|phase| grams.iter().skip(phase).step_by(3));
         Self::Grams(spread.step_by(grams.len().div_ceil(MAX_GRAMS)).copied().collect())
@@ -69,7 +69,7 @@ impl Plan {
     fn text(text: &[u8]) -> Self {
         Self::all(text.split(|&byte| byte == b'\n').map(|line| {
             let mut solid = Vec::new();
-            grams::normalize(line, &mut solid);
+            squeeze(line, &mut solid);
             Self::solid(&solid)
         }))
     }
@@ -78,7 +78,7 @@ impl Plan {
     /// once, which leaves one of its halves whole.
     fn snippet(text: &[u8], min_solid: usize) -> Self {
         let mut solid = Vec::new();
-        grams::normalize(text, &mut solid);
+        squeeze(text, &mut solid);
         let pieces = solid.chunks(min_solid.clamp(1, 96)).take(6);
         Self::all(pieces.map(|piece| {
             Self::any(<[&[u8]; 2]>::from(piece.split_at(piece.len() / 2)).map(Self::solid))
@@ -97,6 +97,7 @@ impl Plan {
         };
         match case {
             _ if source.len() > MAX_REGEX => Self::ANYTHING,
+            Case::Smart if facts::has_capital(source) => plan(false),
             Case::Smart => Self::any([plan(false), plan(true)]),
             case => plan(case == Case::Insensitive),
         }
@@ -116,20 +117,21 @@ impl Plan {
                 (alternation(literals.patterns(), escaped), Case::Insensitive)
             }
             Shape::Literals(literals) => {
-                return Self::any(literals.patterns().iter().map(Self::text));
+                return Self::any(cased(literals).map(|text| Self::text(&text)));
             }
             Shape::Snippet(solid) => {
                 let is_variable = |byte: &u8| solid.folds_unicode() && !byte.is_ascii();
-                let plan = |text: &[u8]| {
+                let plan = |text: Vec<u8>| {
                     Self::all(
                         text.split(is_variable).take(8).map(|part| Self::snippet(part, min_solid)),
                     )
                 };
-                return Self::any(solid.patterns().iter().map(plan));
+                return Self::any(cased(solid).map(plan));
             }
-            Shape::Regex(sources) | Shape::Pcre2(sources) if syntax.fixed => {
-                (alternation(sources, escaped), syntax.case)
+            Shape::Pcre2(sources) if syntax.fixed => {
+                (alternation(sources, escaped), Case::Insensitive)
             }
+            Shape::Regex(sources) if syntax.fixed => (alternation(sources, escaped), syntax.case),
             Shape::Regex(sources) => {
                 (alternation(sources, |source| Some(source.into())), syntax.case)
             }
@@ -151,7 +153,7 @@ impl Plan {
     }
 
     /// Takes out of `set` what the plan does not hold of. `require` does so for one piece of text.
-    pub(super) fn narrow(&self, set: &mut [u64], require: &impl Fn(&[u64], &mut [u64])) {
+    pub(super) fn narrow(&self, set: &mut [u64], require: &impl Fn(&[Gram], &mut [u64])) {
         match self {
             Self::Grams(grams) => require(grams, set),
             Self::All(parts) => parts.iter().for_each(|part| part.narrow(set, require)),
@@ -166,6 +168,14 @@ impl Plan {
             }
         }
     }
+}
+
+/// Literals in lower case if they match in any.
+fn cased(literals: &Literals) -> impl Iterator<Item = Vec<u8>> {
+    literals
+        .patterns()
+        .iter()
+        .map(|text| if literals.ignores_case { text.to_ascii_lowercase() } else { text.to_vec() })
 }
 
 /// The patterns as one regex, joined as the engines join them.
@@ -210,8 +220,8 @@ pub fn fuzz(bytes: &[u8]) -> bool {
         return false;
     }
     let mut solid = Vec::new();
-    grams::normalize(text, &mut solid);
-    let present: Vec<u64> = grams::of(&solid).collect();
+    squeeze(text, &mut solid);
+    let present = grams::of(&solid);
     let mut set = [1];
     plan.narrow(&mut set, &|grams, set| {
         set[0] &= u64::from(grams.iter().all(|gram| present.contains(gram)))
@@ -265,10 +275,11 @@ mod tests {
             ("(?x) a b c", "abc"),
             ("\\Kcab", "cab"),
         ];
+        let kind = if depth == 0 { 9 } else { rng.random_range(0..7) };
         let mut parts = |count: usize| -> Vec<(String, String)> {
             (0..count).map(|_| sample(rng, depth - 1)).collect()
         };
-        let kind = if depth == 0 { 9 } else { parts(1)[0].0.len() % 7 };
+
         match kind {
             0..3 => parts(3).into_iter().unzip(),
             3 => {
@@ -301,7 +312,7 @@ mod tests {
     fn a_plan_never_drops_a_match() {
         let mut rng = StdRng::seed_from_u64(6);
         let mut narrowed = 0;
-        for _ in 0..12_000 {
+        for _ in 0..20_000 {
             let (source, text) = sample(&mut rng, 3);
             let options = rng.random_range(0..32u8);
             narrowed += usize::from(fuzz(
