@@ -13,7 +13,7 @@ pub(super) const BLOCK: usize = 64;
 pub(crate) enum Isa {
     /// Plain Rust, which the compiler vectorises for the build's baseline.
     Portable,
-    /// Only ever made after the processor was seen to have AVX2.
+    /// Only ever made after the processor was seen to have AVX2 and the bit instructions of its time.
     #[cfg(target_arch = "x86_64")]
     Avx2,
 }
@@ -21,7 +21,11 @@ pub(crate) enum Isa {
 impl Isa {
     pub(crate) fn detect() -> Self {
         #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("popcnt") {
+        if is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("popcnt")
+            && is_x86_feature_detected!("bmi1")
+            && is_x86_feature_detected!("bmi2")
+        {
             return Self::Avx2;
         }
         Self::Portable
@@ -31,7 +35,7 @@ impl Isa {
     #[inline(always)]
     pub(crate) fn run(self, work: impl FnOnce()) {
         #[cfg(target_arch = "x86_64")]
-        #[target_feature(enable = "avx2,popcnt")]
+        #[target_feature(enable = "avx2,popcnt,bmi1,bmi2")]
         fn avx2(work: impl FnOnce()) {
             work();
         }

@@ -8,6 +8,7 @@
 //! The time is O(n·log m) at worst, plus the bytes of the fingerprint hits, whatever the number of
 //! patterns.
 
+mod alphabet;
 mod nibble;
 mod strided;
 mod table;
@@ -68,9 +69,13 @@ impl SetFinder {
                 let (sieve, table) = (
                     match NibbleSieve::suits(ids.len(), shortest, isa) {
                         true => Sieve::Nibble(NibbleSieve::new(members(), shortest, fold, isa)),
-                        false => {
-                            Sieve::Strided(StridedSieve::new(members(), shortest, fold, prints))
-                        }
+                        false => Sieve::Strided(StridedSieve::new(
+                            members(),
+                            shortest,
+                            fold,
+                            prints,
+                            isa,
+                        )),
                     },
                     Table::new(&patterns, &ids, shortest, prints),
                 );

@@ -21,12 +21,8 @@ impl NibbleSieve {
     /// Whether this sieve beats the strided one, which gains from long patterns and takes any
     /// number of them.
     pub(super) fn suits(count: usize, shortest: usize, isa: Isa) -> bool {
-        let most = match shortest {
-            0..8 => 64,
-            8..16 => 24,
-            _ => 8,
-        };
-        isa != Isa::Portable && count <= most
+        let most = if shortest < 8 { 64 } else { 24 };
+isa != Isa::Portable && count <= most
     }
 
     pub(super) fn new<'a>(

@@ -1,13 +1,16 @@
-//! A sieve for any number of patterns, which reads one gram in every `stride` bytes of text.
+//! A sieve for any number of patterns, which reads at most one gram in every `stride` bytes.
 //!
 //! An occurrence of a pattern of at least g + stride − 1 bytes holds one of the sampled grams, at
 //! an offset below `stride`. A blocked Bloom filter of the patterns' gram fingerprints turns down
 //! most samples. For the rest, a table says at which offsets the gram occurs in some pattern.
+//! Samples are taken only where the patterns' [`Alphabet`] allows a match.
 
 use std::ops::Range;
 
-use super::{Marks, STRETCH};
+use super::Marks;
+use super::alphabet::Alphabet;
 use crate::fingerprint::Fingerprinter;
+use crate::matcher::skip::Isa;
 
 /// One bit per offset in a `u16`.
 const MAX_STRIDE: usize = 16;
@@ -16,6 +19,8 @@ const MAX_GRAMS: usize = 3 << 20;
 const FILTER_BITS_PER_GRAM: usize = 24;
 
 pub(super) struct StridedSieve {
+    alphabet: Alphabet,
+    isa: Isa,
     stride: usize,
     /// Keeps a gram's bytes of a little-endian word.
     keep: u64,
@@ -28,10 +33,11 @@ pub(super) struct StridedSieve {
 
 impl StridedSieve {
     pub(super) fn new<'a>(
-        patterns: impl ExactSizeIterator<Item = &'a [u8]>,
+        patterns: impl ExactSizeIterator<Item = &'a [u8]> + Clone,
         shortest: usize,
         fold: bool,
         prints: &Fingerprinter,
+        isa: Isa,
     ) -> Self {
         // The more patterns there are, the longer a gram must be to stay rare in the text.
         let wanted = if patterns.len() > 500 { shortest * 3 / 4 } else { shortest / 2 + 1 };
@@ -39,6 +45,8 @@ impl StridedSieve {
         let stride = (shortest - gram + 1).min(MAX_STRIDE).min(MAX_GRAMS / patterns.len()).max(1);
         let grams = (patterns.len() * stride).max(512);
         let mut sieve = Self {
+            alphabet: Alphabet::new(patterns.clone(), shortest, fold, isa),
+            isa,
             stride,
             keep: u64::MAX >> (64 - 8 * gram),
             case: if fold { u64::from_ne_bytes([0x20; 8]) } else { 0 },
@@ -64,27 +72,58 @@ impl StridedSieve {
 
     pub(super) fn mark(&self, text: &[u8], shifts: Range<usize>, marks: &mut Marks) {
         let text = &text[shifts.start..];
-        // A sample at p speaks for the shifts from p − stride + 1 to p.
-        let end = text.len().min(shifts.len() + self.stride - 1);
-        // Passing samples are collected without a branch, so that the filter's loads overlap.
-        let mut passed = [0u16; STRETCH + 1];
-        let mut count = 0;
-        let mut at = self.stride - 1;
-        while at < end {
-            let print = self.fingerprint(word_at(text, at));
+        self.isa.run(
+            #[inline(always)]
+            || {
+                let starts = self.alphabet.starts(text, shifts.len());
+                // A sample at p speaks for the shifts from p − stride + 1 to p.
+                let (mut samples, mut count) = ([0u16; 128], 0);
+                let mut words = starts
+                    .iter()
+                    .rev()
+                    .fold(0u64, |words, &word| words << 1 | u64::from(word != 0));
+                while words != 0 {
+                    let word = words.trailing_zeros() as usize;
+                    words &= words - 1;
+                    let mut pending = starts[word];
+                    while pending != 0 {
+                        let first = pending.trailing_zeros() as usize;
+                        pending &= !(((1 << self.stride) - 1) << first);
+                        samples[count % 128] = (word * 64 + first + self.stride - 1) as u16;
+                        count += 1;
+                    }
+                    if count >= 64 || words == 0 {
+                        samples[..std::mem::take(&mut count)]
+                            .chunks(64)
+                            .for_each(|samples| self.test(text, samples, marks));
+                    }
+                }
+                marks.iter_mut().zip(starts).for_each(|(marks, starts)| *marks &= starts);
+            },
+        );
+    }
+
+    #[inline(always)]
+    fn test(&self, text: &[u8], samples: &[u16], marks: &mut Marks) {
+        // The samples that pass are noted with no branch and no store, so that the filter's cache
+        // misses overlap.
+        let mut passed: u64 = 0;
+        for &at in samples.iter().rev() {
+            let print = self.fingerprint(word_at(text, at.into()));
             let bits = filter_bits(print);
-            passed[count] = at as u16;
-            count += usize::from(self.filter[scale(print, &self.filter)] & bits == bits);
-            at += self.stride;
+            passed =
+                passed << 1 | u64::from(self.filter[scale(print, &self.filter)] & bits == bits);
         }
-        for at in passed[..count].iter().map(|&at| usize::from(at)) {
-            let print = self.fingerprint(word_at(text, at));
-            let mut offsets = self.offsets[scale(print, &self.offsets)];
+        while passed != 0 {
+            let at = usize::from(samples[passed.trailing_zeros() as usize]);
+            passed &= passed - 1;
+            let mut offsets =
+                self.offsets[scale(self.fingerprint(word_at(text, at)), &self.offsets)];
             while offsets != 0 {
                 let shift = at - offsets.trailing_zeros() as usize;
                 offsets &= offsets - 1;
-                if shift < shifts.len() {
-                    marks[shift / 64] |= 1 << (shift % 64);
+                if let Some(word) = marks.get_mut(shift / 64) {
+                    *word |= 1 << (shift % 64);
                 }
             }
         }
@@ -94,9 +133,10 @@ impl StridedSieve {
 /// The eight bytes at `at`, padded with zeros at the end of `bytes`.
 #[inline]
 fn word_at(bytes: &[u8], at: usize) -> u64 {
-    match bytes[at..].first_chunk::<8>() {
+    let rest = bytes.get(at..).unwrap_or_default();
+    match rest.first_chunk::<8>() {
         Some(word) => u64::from_le_bytes(*word),
-        None => bytes[at..].iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)),
+        None => rest.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)),
     }
 }
 
