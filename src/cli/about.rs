@@ -50,6 +50,7 @@ fn manual(called: &str) -> Manual {
         ],
         about: ABOUT,
         commands: &[],
+        takes_folders: false,
         groups: GROUPS
             .iter()
             .map(|(heading, flags)| (*heading, flags.iter().map(|flag| flag.topic).collect()))

@@ -28,7 +28,13 @@ pub(super) fn to_utf8<'a>(
     name: &str,
     warnings: &mut Vec<String>,
 ) -> Cow<'a, [u8]> {
-    let text = decode_file(contents);
+    let mut text = decode_file(contents);
+    if !text.contains(&b'\n') && text.trim_end().contains(&b'\r') {
+        warnings.push(format!(
+            "{name} has no line feed, so its carriage returns were taken as line ends"
+        ));
+        text = text.replace("\r", "\n").into();
+    }
     if text.is_utf8() {
         return text;
     }

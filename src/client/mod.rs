@@ -72,6 +72,7 @@ fn manual() -> Manual {
         usage: &["COMMAND [ARGS...]"],
         about: "karpc is the small client of karpd. It exits with 0 on success and 2 on an error, except that `search` has karp's exit codes.",
         commands: COMMANDS,
+        takes_folders: true,
         groups: vec![(
             "Flags",
             [&flags[..], &[Topic::GENERATE, Topic::HELP, Topic::VERSION]].concat(),
@@ -111,6 +112,9 @@ pub(crate) fn run(name: String, mut args: Vec<OsString>, console: &mut Console) 
         bail!("no command was given\n\n{}", manual().help(false).trim_end())
     };
     let command = command.to_string_lossy();
+    if command == "help" {
+        return print(console, &manual().help(true));
+    }
     let requests = requests(&command, folders, waits)?;
     ensure!(!waits || command == "add", "--wait goes with `add` only");
     ensure!(!as_json || command == "status", "--json goes with `status` only");
@@ -179,9 +183,14 @@ fn requests(command: &str, folders: &[PathBuf], waits: bool) -> Result<Vec<Reque
 }
 
 fn send(request: &Request, as_json: bool, console: &mut Console) -> Result<()> {
-    let mut connection = match (Connection::open(request, PATIENCE), request) {
+    let connection = match (Connection::open(request, PATIENCE), request) {
         (Err(error), Request::Add { .. }) if is_absent(&error) => {
             launch::start_daemon(request, PATIENCE)?
+        }
+        // Only a daemon changes the list of roots, so one is run for the moment.
+        (Err(error), Request::Remove(_)) if is_absent(&error) => {
+            let removed = follow(launch::start_daemon(request, PATIENCE)?, request, false, console);
+            return send(&Request::Stop, false, console).and(removed);
         }
         (Err(error), Request::Stop) if is_absent(&error) => {
             return Ok(console.message("no daemon is running")?);
@@ -191,6 +200,16 @@ fn send(request: &Request, as_json: bool, console: &mut Console) -> Result<()> {
         }
         (connection, _) => connection?,
     };
+    follow(connection, request, as_json, console)
+}
+
+/// Shows the replies to a request.
+fn follow(
+    mut connection: Connection,
+    request: &Request,
+    as_json: bool,
+    console: &mut Console,
+) -> Result<()> {
     let mut bar = report::ProgressBar::default();
     loop {
         match connection.receive()? {

@@ -72,7 +72,7 @@ pub(crate) fn ask(caller: &Caller, console: &mut Console) -> Result<Answer> {
         }
     };
     if has_printed {
-        bail!("the answer is incomplete, because {failure}; run the search again");
+        bail!("the search was cut short, because {failure}; run it again");
     }
     Ok(Answer::Declined(failure))
 }

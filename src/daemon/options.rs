@@ -39,6 +39,7 @@ fn manual() -> Manual {
         usage: &["[ROOT...] [--config FILE]"],
         about: ABOUT,
         commands: &[],
+        takes_folders: true,
         groups: vec![("Flags", vec![config, Topic::GENERATE, Topic::HELP, Topic::VERSION])],
         notes: NOTES,
     }

@@ -16,6 +16,7 @@ use crate::protocol::{self, Reply, Request, Status};
 use crate::root::Root;
 use crate::scan::Destination;
 use crate::sync::lock;
+use crate::text::show;
 use crate::watch::Cookie;
 
 /// How long a client may pause before its request is whole.
@@ -63,6 +64,14 @@ impl Daemon {
             }
             Request::Add { path, waits } => {
                 let root = self.roots.add(&path)?;
+                if let Some(outer) =
+                    root.path.parent().and_then(|parent| self.roots.covering(parent))
+                {
+                    let (inner, outer) = (show(&root.path), show(&outer.path));
+                    (&**peer).message(&format!(
+                        "{inner} lies inside the root {outer}, and now has an index of its own too"
+                    ))?;
+                }
                 if waits {
                     self.wait_for(&[root], peer)?;
                 }

@@ -159,7 +159,7 @@ impl Narrowed {
             }
         }
         format!(
-            "ruled out {} of {files} files and {} of {chunks} chunks",
+            "ruled out {} of {files} files and {} of {chunks} chunks in the root",
             files - kept_files,
             chunks - kept_chunks
         )

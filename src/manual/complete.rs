@@ -67,6 +67,7 @@ pub(super) fn zsh(manual: &Manual) -> String {
             .replace(']', "\\]")
             .replace(':', "\\:")
     };
+    let only_folders = if manual.takes_folders { " -/" } else { "" };
     let mut out = format!("#compdef {name}\n\n_{name}() {{\n");
     if !manual.commands.is_empty() {
         out += "  if ((CURRENT > 2)) && [[ $words[2] == search ]]; then\n    shift words\n    ((CURRENT--))\n    words[1]=karp\n    _normal\n    return\n  fi\n";
@@ -96,7 +97,7 @@ pub(super) fn zsh(manual: &Manual) -> String {
         out += &format!("    '1:command:({})' \\\n", commands.join(" "));
     }
     format!(
-        "{out}    '*:path:_files'\n}}\n\nif [[ $funcstack[1] == _{name} ]]; then\n  _{name} \"$@\"\nelse\n  compdef _{name} {name}\nfi\n"
+        "{out}    '*:path:_files{only_folders}'\n}}\n\nif [[ $funcstack[1] == _{name} ]]; then\n  _{name} \"$@\"\nelse\n  compdef _{name} {name}\nfi\n"
     )
 }
 
@@ -112,8 +113,18 @@ pub(super) fn fish(manual: &Manual) -> String {
         );
     }
     if !manual.commands.is_empty() {
-        let handover = "(complete -C \"karp \"(commandline -ct))";
-        out += &format!("{start} -n '__fish_seen_subcommand_from search' -a {}\n", quote(handover));
+        let handover =
+            r#"(complete -C (commandline -cp | string replace -r '^.*?\ssearch\s' 'karp '))"#;
+        out +=
+            &format!("{start} -f -n '__fish_seen_subcommand_from search' -a {}\n", quote(handover));
+    }
+    let start = if manual.commands.is_empty() {
+        start
+    } else {
+        format!("{start} -n 'not __fish_seen_subcommand_from search'")
+    };
+    if manual.takes_folders {
+        out += &format!("{start} -f -a '(__fish_complete_directories)'\n");
     }
     for flag in manual.flags() {
         let short = flag.short.map_or(String::new(), |short| format!(" -s {short}"));

@@ -97,6 +97,8 @@ pub(crate) struct Manual {
     pub(crate) usage: &'static [&'static str],
     pub(crate) about: &'static str,
     pub(crate) commands: &'static [Topic],
+    /// Its plain arguments are never files.
+    pub(crate) takes_folders: bool,
     /// Flags, under their headings.
     pub(crate) groups: Vec<(&'static str, Vec<Topic>)>,
     /// Closing sections, each a heading and its paragraphs.

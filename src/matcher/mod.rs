@@ -156,6 +156,14 @@ impl Matcher {
         }
     }
 
+    /// Whether a match may depend on where the searched text starts, as with `\A`. ripgrep's then
+    /// depends on where its buffers start, so the file has to be read in the same way.
+    pub(crate) fn heeds_text_start(&self) -> bool {
+        let Engine::Regex(_, sources) = &self.engine else { return false };
+        self.line_by_line
+            && sources.bytes().windows(2).any(|pair| matches!(pair, br"\A" | b"-m" | b"^$"))
+    }
+
     /// The most bytes in a match, for literals: chunks overlap by one less.
     pub(crate) fn max_match_len(&self) -> Option<usize> {
         match &self.engine {

@@ -82,7 +82,7 @@ impl Legacy {
         Self { detector: Box::new(EncodingDetector::new(Iso2022JpDetection::Deny)), sampled: 0 }
     }
 
-    pub(super) fn convert(&mut self, text: &[u8], matcher: &Matcher) -> io::Result<Vec<u8>> {
+    pub(super) fn convert(&mut self, text: &[u8], matcher: &Matcher) -> Vec<u8> {
         let lines = || text.split_inclusive(|&byte| byte == b'\n');
         for line in lines().filter(|line| !is_utf8(line)) {
             if self.sampled >= WINDOW {
@@ -98,15 +98,15 @@ impl Legacy {
                 converted.extend_from_slice(line);
                 continue;
             }
-            // A few accents are too little to tell by, so the commonest encoding gets a try too.
-            let [guessed, western] =
-                [guess, WINDOWS_1252].map(|encoding| encoding.decode_without_bom_handling(line).0);
-            let is_western = guessed != western
-                && !matcher.is_found(guessed.as_bytes())?
-                && matcher.is_found(western.as_bytes())?;
-            converted.extend_from_slice(if is_western { western } else { guessed }.as_bytes());
+            // A few accents are too little to tell by. So if the guess hides a match, the line may
+            // be in the commonest encoding after all, or be UTF-8 with a stray byte.
+            let decode = |encoding: &'static Encoding| encoding.decode_without_bom_handling(line).0;
+            let mut readings = [guess, WINDOWS_1252, UTF_8].into_iter().map(decode);
+            let matching =
+                readings.find(|reading| matcher.is_found(reading.as_bytes()).unwrap_or(false));
+            converted.extend_from_slice(matching.unwrap_or_else(|| decode(guess)).as_bytes());
         }
-        Ok(converted)
+        converted
     }
 }
 
@@ -130,7 +130,7 @@ impl Read for Converted<'_> {
             self.ready = io::Cursor::new(if is_utf8(&text) {
                 text
             } else {
-                self.legacy.convert(&text, self.matcher)?
+                self.legacy.convert(&text, self.matcher)
             });
         }
         self.ready.read(buffer)

@@ -198,9 +198,7 @@ impl FileSearch<'_> {
         if query.reads_raw_bytes() {
             return reading.shifts();
         }
-        let starts_short = is_raw
-            && !reading.searcher.as_mapped
-            && reading.searcher.printer.binary != Binary::Text;
+        let starts_short = is_raw && !reading.searcher.as_mapped;
         reading.lines(if starts_short { FIRST_READ } else { usize::MAX }, u64::MAX)
     }
 

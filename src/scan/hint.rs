@@ -118,8 +118,7 @@ impl Probe {
         }
         if !is_utf8(text) {
             let lenient = self.lenient(matcher)?;
-            return finds(lenient, &Legacy::new().convert(text, lenient).ok()?)
-                .then_some(Cause::Legacy);
+            return finds(lenient, &Legacy::new().convert(text, lenient)).then_some(Cause::Legacy);
         }
         ((self.doubts.composed || may_compose(text)) && finds(self.lenient(matcher)?, text))
             .then_some(Cause::Accents)

@@ -123,7 +123,7 @@ impl<'a> Input<'a> {
         };
         self.end += len;
         self.bytes_read += len as u64;
-        self.reads += 1;
+        self.reads += u64::from(len > 0);
         // One call reads at most 2 GB, however much there is.
         let is_short = self.end < limit && len < 1 << 30;
         self.is_exhausted =
@@ -153,7 +153,7 @@ impl<'a> Input<'a> {
         self.offset += len as u64;
     }
 
-    /// Empties the window and moves it. Only for a [`Self::file`].
+    /// Empties the window and moves it. A stream is left as it is.
     pub(super) fn seek(&mut self, offset: u64) {
         if let Source::File { next, .. } = &mut self.source {
             (*next, self.offset) = (offset, offset);
@@ -163,6 +163,8 @@ impl<'a> Input<'a> {
 
     /// Puts a decoder between the window and everything that has not been consumed.
     pub(super) fn wrap(&mut self, decoder: impl FnOnce(Box<dyn Read + 'a>) -> Box<dyn Read + 'a>) {
+        // The decoder then gets its bytes in the same pieces as ripgrep's does.
+        self.seek(self.offset);
         let head = Cursor::new(self.window().to_vec());
         let rest = std::mem::replace(&mut self.source, Source::Stream(Box::new(io::empty())));
         let all: Box<dyn Read> =

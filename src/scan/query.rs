@@ -99,7 +99,11 @@ impl Query {
 
     /// Whether a file's output can be had from the lines around its matches alone.
     pub(crate) fn is_local_to_matches(&self) -> bool {
-        !self.format.invert && !self.selection.passthru && !self.selection.stop_on_nonmatch
+        let Selection { passthru, stop_on_nonmatch, .. } = self.selection;
+        !self.format.invert
+            && !passthru
+            && !stop_on_nonmatch
+            && !self.matcher.as_ref().is_some_and(Matcher::heeds_text_start)
     }
 
     pub(crate) fn reads_raw_bytes(&self) -> bool {

@@ -77,13 +77,16 @@ impl Reading<'_> {
             let fresh = &window[seen..];
             let end = memchr::memrchr(terminator, fresh)
                 .or_else(|| cuts_at_nul.then(|| memchr::memrchr(0, fresh))?);
-            let Some(whole) = (if is_last { Some(len) } else { end.map(|end| seen + end + 1) })
-            else {
+            // In ripgrep, a last line with no terminator is a buffer of its own, unless it is mapped.
+            let end =
+                end.map(|end| seen + end + 1).filter(|_| !(is_last && self.searcher.as_mapped));
+            let Some(whole) = end.or(is_last.then_some(len)) else {
                 seen = len;
                 continue;
             };
             proceed!(self.searcher.feed(&window[..whole], offset));
             self.is_mid_line = window[..whole].last() != Some(&terminator);
+            let is_last = is_last && whole == len;
             self.probe(whole);
             if is_last || self.searcher.searched >= until && !self.searcher.owes_context() {
                 return Ok(!is_last);

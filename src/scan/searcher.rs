@@ -96,11 +96,26 @@ impl<'a> Searcher<'a> {
     #[inline]
     pub(super) fn feed(&mut self, text: &[u8], base: u64) -> Flow {
         self.base = base;
+        let goes_on = self.search(text)?;
+        // Under `-v`, ripgrep drops only the rest of the buffer when its printer has seen enough.
+        // So a later NUL byte still counts.
+        if !goes_on && self.invert && self.is_fast() && !self.as_mapped && !self.is_at_limit() {
+            (self.searched, self.owed) = (base + text.len() as u64, 0);
+            return Ok(true);
+        }
+        Ok(goes_on)
+    }
+
+    #[inline]
+    fn search(&mut self, text: &[u8]) -> Flow {
         let from = self.index(self.searched);
         if from >= text.len() {
             return Ok(true);
         }
-        if !self.is_at_limit() {
+        if self.is_at_limit() && self.invert && self.is_fast() && !self.as_mapped {
+            // Past the limit, ripgrep selects the first line of each new buffer.
+            proceed!(self.select(text, from..self.terminator.line_end(text, from)));
+        } else if !self.is_at_limit() {
             let (matcher, mut tally) = (self.matcher, Tally::default());
             let mut flow = Ok(true);
             matcher.lines(&text[from..], &mut tally, &mut |line| {
@@ -112,6 +127,7 @@ impl<'a> Searcher<'a> {
         }
         if !self.is_at_limit() {
             proceed!(self.take(text, text.len(), self.invert));
+            self.pass_over(text.len());
         }
         if self.is_at_limit() { self.wind_down(text) } else { Ok(true) }
     }
@@ -120,13 +136,17 @@ impl<'a> Searcher<'a> {
     fn matching(&mut self, text: &[u8], line: Range<usize>) -> Flow {
         proceed!(self.take(text, line.start, self.invert));
         if self.is_at_limit() {
-            if self.is_fast() && self.owed == 0 {
-                self.searched = self.base + line.end as u64;
-                return Ok(false);
-            }
+            self.pass_over(line.end);
             return Ok(true);
         }
         self.take(text, line.end, !self.invert)
+    }
+
+    /// Counts as searched all that ripgrep has looked at when `-v` reaches `--max-count`.
+    fn pass_over(&mut self, end: usize) {
+        if self.is_fast() {
+            self.searched = self.base + end as u64;
+        }
     }
 
     /// Takes the lines up to `end`, all of which are selected or all not.

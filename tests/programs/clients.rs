@@ -67,7 +67,7 @@ fn a_daemon_that_dies_or_freezes_mid_answer_gives_exit_code_2_and_no_line_twice(
         assert_eq!(client.line(), "line 0");
         world.signal(sent);
         let rest = client.finish();
-        rest.exits(2).says("the answer is incomplete");
+        rest.exits(2).says("the search was cut short");
         assert!(
             rest.out
                 .lines()

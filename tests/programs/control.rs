@@ -53,6 +53,15 @@ fn remove_forgets_a_root_and_deletes_its_index() {
 }
 
 #[test]
+fn remove_works_with_no_daemon_and_leaves_none() {
+    let mut world = World::with(&[("f", "text\n")]).indexed();
+    world.end(Signal::TERM);
+    world.karpc(&["remove", "."]).exits(0);
+    assert!(files_in(&world.home(".cache")).is_empty());
+    world.karpc(&["status"]).exits(2);
+}
+
+#[test]
 fn reindex_replaces_every_segment() {
     let world = World::with(&[("f", "text\n")]).indexed();
     let before = files_in(&world.home(".cache"));

@@ -178,7 +178,10 @@ fn plant(dice: &mut Dice) -> World {
 /// The mixes in which karp differs on purpose, as docs/ripgrep.md lists them.
 fn is_known_difference(args: &[String]) -> bool {
     let has = |flag: &str| args.iter().any(|arg| arg == flag);
+    let goes_line_by_line = has("--stop-on-nonmatch") || has("--passthru");
     has("--stop-on-nonmatch") && has("-v")
+        || goes_line_by_line && has("--crlf")
+        || has("--null-data") && (has(r"\Aa") || has(r"a\z"))
 }
 
 fn command_line(dice: &mut Dice) -> Vec<String> {

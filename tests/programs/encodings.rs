@@ -84,7 +84,7 @@ fn other_scripts_and_mixed_files_are_detected() {
     let world = World::new();
     world.write("ru", WINDOWS_1251.encode("Съешь же ещё этих мягких французских булок\n").0);
     world.write("ja", SHIFT_JIS.encode("これは日本語で書かれた文章です。\n").0);
-    world.write("mixed", b"na\xefve\nna\xc3\xafve\n");
+    world.write("mixed", b"na\xefve\nna\xc3\xafve \xff\n");
     let world = world.indexed();
     world
         .agree(&["--any-encoding", "-o", "булок|日本語|naïve"])
@@ -110,6 +110,8 @@ fn pattern_snippet_and_config_files_work_however_they_were_saved() {
         world.agree(&["-Ff", "../given"]).prints("f:un café\nf:noir\n");
         world.agree(&["--snippet", "../given"]).prints("f:un café\nf:noir\n");
     }
+    world.write("../given", "café\rnoir\r");
+    world.agree(&["-cf", "../given"]).prints("f:2\n").says("no line feed");
     for form in forms("-n\n--regexp=café\n") {
         world.write("../given", form);
         world

@@ -22,7 +22,7 @@ impl NibbleSieve {
     /// number of them.
     pub(super) fn suits(count: usize, shortest: usize, isa: Isa) -> bool {
         let most = if shortest < 8 { 64 } else { 24 };
-isa != Isa::Portable && count <= most
+        isa != Isa::Portable && count <= most
     }
 
     pub(super) fn new<'a>(
