@@ -86,7 +86,7 @@ def peak_memory(command: Command) -> float:
         pid, peak = spawn(command, output.fileno()), 0.0
         while os.waitpid(pid, os.WNOHANG)[0] == 0:
             peak = max(peak, memory(pid, "VmHWM"))
-            time.sleep(0.002)
+            time.sleep(0.01)
     return peak
 
 

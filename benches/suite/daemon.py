@@ -16,10 +16,10 @@ def processor_seconds(pid: int) -> float:
     return sum(int(path.read_text().split()[0]) for path in Path(f"/proc/{pid}/task").glob("*/schedstat")) / 1e9
 
 
-def compare(bench: Bench, tool: str, queries: list[Query], command: Callable[[Query], Command]) -> None:
+def compare(bench: Bench, tool: str, queries: list[Query], command: Callable[[Query], Command], rounds: int = 3) -> None:
     ratios: dict[Query, float] = {}
     for query in queries:
-        theirs, ours = race([[bench.rg, *query.args], command(query)])
+        theirs, ours = race([[bench.rg, *query.args], command(query)], rounds)
         ratios[query] = theirs / ours
         print(f"  {query}{ratios[query]:8.1f}x {ours * 1e3:9.2f} ms", flush=True)
     bench.record(tool, ratios)
@@ -75,12 +75,12 @@ def peers(bench: Bench) -> None:
         return [xgrep, "--no-hints", *case, *regex, *letters(query, "iwl"), "--", query.pattern]
 
     subprocess.run([xgrep, "init"], env=ENVIRONMENT, check=True)
-    compare(bench, "xgrep", queries, for_xgrep)
+    compare(bench, "xgrep", queries, for_xgrep, rounds=1)
 
     if not Path(".fmgrep/manifest.json").exists():
         subprocess.run([fmgrep, "index", "."], env=ENVIRONMENT, check=True)
     # Its daemon slows ripgrep, so ripgrep is timed before it starts.
-    baseline = {query: race([[bench.rg, *query.args]])[0] for query in queries}
+    baseline = {query: race([[bench.rg, *query.args]], rounds=1)[0] for query in queries}
     with subprocess.Popen([fmgrep, "serve"], env=ENVIRONMENT, stdout=subprocess.PIPE, text=True) as server:
         try:
             assert server.stdout

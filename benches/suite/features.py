@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from . import setup
-from .bench import ENVIRONMENT, SCRATCH, Bench, Command, figure, peak_memory, printed, race
+from .bench import ENVIRONMENT, OUTPUT, SCRATCH, Bench, Command, figure, peak_memory, printed, race
 
 
 def lists(bench: Bench) -> None:
@@ -23,10 +23,22 @@ def lists(bench: Bench) -> None:
         path = SCRATCH / f"list{number}"
         path.write_bytes(b"\n".join(patterns) + b"\n")
         args = ["-F", "-f", str(path)]
-        bench.check(karp, args)
-        theirs, ours = race([[bench.rg, *args], [*karp, *args]], rounds=3 if len(patterns) < 10**6 else 1)
+        if len(patterns) < 10**5:
+            bench.check(karp, args)
+            theirs, ours = race([[bench.rg, *args], [*karp, *args]])
+        else:
+            # ripgrep is slow here, so one run of each gives the time, the memory and the output.
+            (theirs, their_peak, expected), (ours, our_peak, found) = (watched([*tool, *args]) for tool in ([bench.rg], karp))
+            if sorted(found.splitlines()) != sorted(expected.splitlines()):
+                raise SystemExit(f"karp and ripgrep disagree on {name}")
+            figure(f"{name}: memory as a share of ripgrep's", our_peak / their_peak)
         figure(f"{name}: speed-up over ripgrep", theirs / ours, "x")
-    figure(f"{name}: memory as a share of ripgrep's", peak_memory([*karp, *args]) / peak_memory([bench.rg, *args]))
+
+
+def watched(command: Command) -> tuple[float, float, bytes]:
+    began = time.perf_counter()
+    peak = peak_memory(command)
+    return time.perf_counter() - began, peak, OUTPUT.read_bytes()
 
 
 def snippet(bench: Bench) -> None:
