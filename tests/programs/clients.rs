@@ -7,7 +7,7 @@ use std::os::unix::process::CommandExt;
 use bstr::ByteSlice;
 use rustix::process::Signal;
 
-use crate::world::{NOBODY, Run, World, chmod, eventually, is_root};
+use crate::world::{NOBODY, Run, World, alone, chmod, eventually, is_root};
 
 /// A search request, written from docs/protocol.md alone.
 fn request(world: &World, args: &[&str]) -> Vec<u8> {
@@ -91,6 +91,7 @@ fn a_daemon_that_talks_nonsense_is_passed_over() {
 
 #[test]
 fn bad_clients_harm_no_one() {
+    let _turn = alone();
     let world = wordy();
     let stalled: Vec<UnixStream> =
         (0..20).map(|_| send(&world, &request(&world, &["line"]))).collect();
@@ -111,6 +112,7 @@ fn bad_clients_harm_no_one() {
 
 #[test]
 fn clients_past_the_limits_are_refused_and_search_for_themselves() {
+    let _turn = alone();
     let world = World::with(&[("f", "needle\n")]).indexed();
     let mut held: Vec<UnixStream> =
         (0..128).map(|_| send(&world, &request(&world, &["--watch", "needle"]))).collect();
@@ -151,6 +153,7 @@ fn oversized_patterns_are_refused_under_a_memory_cap() {
 
 #[test]
 fn many_clients_get_right_answers_during_a_branch_switch() {
+    let _turn = alone();
     let switch = |world: &World, branch: &str| {
         (0..10_000).for_each(|number| {
             world.write(format!("d{}/f{number}", number % 100), format!("on {branch}\n"))

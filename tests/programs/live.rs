@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use crate::random::{Dice, rounds};
 use crate::watcher::flood;
-use crate::world::{Run, Running, World, eventually, signal};
+use crate::world::{Run, Running, World, alone, eventually, signal};
 
 const ROUTES: [&str; 2] = ["--no-daemon", "--require-daemon"];
 
@@ -114,6 +114,7 @@ fn events_carry_the_data_of_a_match_message() {
 
 #[test]
 fn a_save_through_a_temporary_file_is_one_clean_batch() {
+    let _turn = alone();
     for (route, path) in [(ROUTES[0], "."), (ROUTES[1], "."), (ROUTES[0], "f")] {
         let world = World::with(&[("f", "word kept\nword 0\n")]).indexed();
         let mut replay = Replay::start(&world, route, &["word", path]);
