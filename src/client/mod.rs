@@ -128,18 +128,13 @@ fn print(console: &mut Console, text: &str) -> Result<u8> {
 }
 
 fn search(caller: &Caller, console: &mut Console) -> Result<u8> {
-    let mut karp = match ask(caller, console)? {
+    let reason = match ask(caller, console)? {
         Answer::Done(code) => return Ok(code),
-        Answer::Shortlist(..) => Command::new(launch::sibling("karp")),
-        Answer::Declined(reason) => {
-            let mut karp = Command::new(launch::sibling("karp"));
-            karp.env(
-                search::HAND_OVER,
-                format!("{} {}", std::process::id(), printable(reason.as_bytes())),
-            );
-            karp
-        }
+        Answer::Declined(reason) => Some(reason),
+        Answer::Shortlist(..) => None,
     };
+    let mut karp = Command::new(launch::sibling("karp"));
+    karp.envs(reason.as_deref().map(search::hand_over));
     Err(karp.arg0(&caller.name).args(&caller.args).exec()).context("cannot run karp")
 }
 

@@ -11,6 +11,7 @@ use super::connection::{Connection, PATIENCE};
 use crate::config::Caller;
 use crate::protocol::{self, MAX_PATTERN_FILE, Reply, Request, Shortlist};
 use crate::scan::Destination;
+use crate::text::printable;
 
 pub(crate) enum Answer {
     Done(u8),
@@ -22,7 +23,12 @@ pub(crate) enum Answer {
 
 /// Tells the `karp` that `karpc` becomes not to ask, and wait for, the same daemon again. The
 /// value starts with the process id, so that no child takes it for its own.
-pub(super) const HAND_OVER: &str = "KARP_DECLINED";
+const HAND_OVER: &str = "KARP_DECLINED";
+
+/// The variable and the value that [`handed_over`] reads.
+pub(super) fn hand_over(reason: &str) -> (&'static str, String) {
+    (HAND_OVER, format!("{} {}", std::process::id(), printable(reason.as_bytes())))
+}
 
 fn handed_over() -> Option<String> {
     Some(std::env::var(HAND_OVER).ok()?.strip_prefix(&format!("{} ", std::process::id()))?.into())

@@ -8,14 +8,13 @@ use encoding_rs::Encoding;
 
 use super::grams::Signer;
 use crate::matcher::{Terminator, may_compose};
+use crate::scan::{FIRST_READ, WINDOW};
 use crate::text::unmarked_utf16;
 use crate::walk::Stamp;
 
 /// Larger files are read by every query, on all cores. Offsets in the index have 32 bits.
 pub(crate) const MAX_FILE: u64 = u32::MAX as u64;
 const BLOCK: usize = 256 << 10;
-/// The first buffer of a search, in which a NUL byte ends it before any line is looked at.
-const HEAD: usize = 64 << 10;
 
 /// What about a file's bytes could make a search see other text than was indexed.
 pub(super) mod traits {
@@ -118,11 +117,14 @@ fn head_traits(head: &[u8]) -> u32 {
     match Encoding::for_bom(head) {
         Some((encoding, _)) if encoding == encoding_rs::UTF_8 => traits::UTF8_MARK,
         Some(_) => traits::UTF16_MARK,
-        None if memchr::memchr(0, &head[..head.len().min(HEAD)]).is_none() => 0,
+        None if memchr::memchr(0, &head[..head.len().min(WINDOW)]).is_none() => 0,
         None => {
             // A line that ends in the first three bytes is searched before the rest is read.
-            let early =
-                if head.iter().take(3).any(|&byte| byte == b'\n') { 0 } else { traits::EARLY_NUL };
+            let early = if head.iter().take(FIRST_READ).any(|&byte| byte == b'\n') {
+                0
+            } else {
+                traits::EARLY_NUL
+            };
             early | unmarked_utf16(head).map_or(0, |_| traits::UNMARKED_UTF16)
         }
     }

@@ -13,7 +13,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::crew::Crew;
-use super::input::{Input, Source, WINDOW};
+use super::input::{FIRST_READ, Input, Source, WINDOW};
 use super::reading::{Reading, report_shift};
 use super::searcher::{Flow, proceed};
 use super::{Query, Work};
@@ -213,7 +213,7 @@ impl Reading<'_> {
             *work += survey.work;
             if survey.has_nul {
                 self.input.seek(0);
-                return self.lines(3, u64::MAX);
+                return self.lines(FIRST_READ, u64::MAX);
             }
             if self.query.format.mode == Mode::CountShifts {
                 self.searcher.printer.count_shifts(survey.shift_count);

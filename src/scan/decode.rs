@@ -1,5 +1,6 @@
 //! Turning the start of an input into UTF-8 text.
 
+use std::borrow::Cow;
 use std::io::{self, BufRead, BufReader, Read};
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
@@ -101,10 +102,14 @@ impl Legacy {
             // A few accents are too little to tell by. So if the guess hides a match, the line may
             // be in the commonest encoding after all, or be UTF-8 with a stray byte.
             let decode = |encoding: &'static Encoding| encoding.decode_without_bom_handling(line).0;
-            let mut readings = [guess, WINDOWS_1252, UTF_8].into_iter().map(decode);
-            let matching =
-                readings.find(|reading| matcher.is_found(reading.as_bytes()).unwrap_or(false));
-            converted.extend_from_slice(matching.unwrap_or_else(|| decode(guess)).as_bytes());
+            let is_match =
+                |reading: &Cow<'_, str>| matcher.is_found(reading.as_bytes()).unwrap_or(false);
+            let mut reading = decode(guess);
+            if !is_match(&reading) {
+                let others = [WINDOWS_1252, UTF_8].into_iter().filter(|&other| other != guess);
+                reading = others.map(decode).find(is_match).unwrap_or(reading);
+            }
+            converted.extend_from_slice(reading.as_bytes());
         }
         converted
     }

@@ -8,7 +8,7 @@ use rustix::fs::OFlags;
 
 use super::crew::Crew;
 use super::hint::Cause;
-use super::input::{Input, Source, WINDOW};
+use super::input::{FIRST_READ, Input, Source, WINDOW};
 use super::reading::Reading;
 use super::searcher::{Flow, Searcher, proceed};
 use super::{Outcome, Query, Work, decode};
@@ -17,9 +17,6 @@ use crate::print::{Binary, Found, Halt, Outlet, Printer};
 use crate::walk::{
     Item, Listing, Notice, READ, Region, Severity, Stamp, Target, as_path, has_vanished,
 };
-
-/// ripgrep's first read, which looks for a byte-order mark, is a buffer of its own.
-const FIRST_READ: usize = 3;
 
 /// Buffers that a thread reuses from file to file.
 #[derive(Default)]

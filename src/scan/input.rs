@@ -8,7 +8,9 @@ use std::os::unix::fs::FileExt;
 
 /// How much is searched at once. ripgrep drops the whole buffer in which it meets a NUL byte, so
 /// this size decides what a binary file prints, and has to be the same as ripgrep's.
-pub(super) const WINDOW: usize = 64 << 10;
+pub(crate) const WINDOW: usize = 64 << 10;
+/// ripgrep's first read, which looks for a byte-order mark, is a buffer of its own.
+pub(crate) const FIRST_READ: usize = 3;
 /// Each read asks for this much more, so that a window that slides by a few bytes needs no other.
 const SLACK: usize = 8;
 

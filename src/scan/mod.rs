@@ -32,6 +32,7 @@ use crate::walk::{Notice, Spared};
 pub(crate) use commands::Commands;
 pub(crate) use crew::start_workers;
 pub(crate) use hint::Probe;
+pub(crate) use input::{FIRST_READ, WINDOW};
 pub(crate) use merge::Search;
 pub(crate) use query::{Decoding, Order, Query, Selection, SortKey, cores};
 

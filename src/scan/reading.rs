@@ -135,10 +135,12 @@ impl Reading<'_> {
         if region.end <= self.searcher.searched {
             return Ok(true);
         }
-        if self.is_mid_line {
+        let start = if self.is_mid_line {
             region.start = region.start.max(self.searcher.searched);
-        }
-        let start = if self.is_mid_line { region.start } else { self.context_start(region.start)? };
+            region.start
+        } else {
+            self.context_start(region.start)?
+        };
         self.input.seek(start);
         self.searcher.jump(region.start, region.line);
         self.lines(usize::MAX, region.end)

@@ -203,14 +203,9 @@ fn another_user_is_refused_at_both_ends() {
 fn a_client_that_sees_other_files_scans_for_itself() {
     let world =
         World::with(&[("d/f", "outer needle\n"), ("../other/f", "inner needle\n")]).indexed();
-    let inside =
-        |script: &str| world.command("unshare").args(["-Urm", "bash", "-ec", script]).ran();
-    if inside("mount --bind ../other d").code != 0 {
-        return eprintln!("skipped: user namespaces are not available");
+    if let Some(ran) = world.unshared("mount --bind ../other d", "karpc search --explain needle") {
+        ran.prints("d/f:inner needle\n").says("route: scan");
     }
-    inside("mount --bind ../other d; karpc search --explain needle")
-        .prints("d/f:inner needle\n")
-        .says("route: scan");
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::fs;
 
 use rustix::process::Signal;
 
-use crate::world::{Run, World, eventually};
+use crate::world::{World, eventually};
 
 /// Makes more events than the kernel will queue for a stopped process.
 pub fn flood(world: &World) {
@@ -69,12 +69,7 @@ fn past_the_watch_limit_answers_stay_right_and_status_names_the_remedy() {
 
 /// Runs a script as root of a user and mount namespace of its own, with a daemon there.
 fn in_namespace(world: &World, before: &str, after: &str) -> Option<crate::world::Ran> {
-    let run = |script: &str| world.command("unshare").args(["-Urm", "bash", "-ec", script]).ran();
-    if run(before).code != 0 {
-        eprintln!("skipped: user namespaces are not available");
-        return None;
-    }
-    Some(run(&format!("{before}; trap 'karpc stop' EXIT; karpc add --wait .; {after}")))
+    world.unshared(before, &format!("trap 'karpc stop' EXIT; karpc add --wait .; {after}"))
 }
 
 #[test]

@@ -257,6 +257,18 @@ impl World {
         self.command("bash").args(["-ec", script]).ran()
     }
 
+    /// Runs `setup` and then `script` as root of a user and mount namespace of their own. `None`
+    /// if this machine does not allow that.
+    pub fn unshared(&self, setup: &str, script: &str) -> Option<Ran> {
+        let run =
+            |script: &str| self.command("unshare").args(["-Urm", "bash", "-ec", script]).ran();
+        if run(setup).code != 0 {
+            eprintln!("skipped: user namespaces are not available");
+            return None;
+        }
+        Some(run(&format!("{setup}; {script}")))
+    }
+
     #[track_caller]
     pub fn change(&self, script: &str) {
         self.shell(script).exits(0);
