@@ -11,6 +11,8 @@ use crate::watch::{Happening, Listener};
 
 /// A batch closes after this long with no event.
 const QUIET: Duration = Duration::from_millis(6);
+/// The same once a file has been made, which may be renamed whatever it is called.
+const QUIET_NEW_FILE: Duration = Duration::from_millis(16);
 /// The same while a save seems to be half done.
 const QUIET_MID_SAVE: Duration = Duration::from_millis(120);
 const MAX_DELAY: Duration = Duration::from_millis(300);
@@ -19,8 +21,8 @@ const MAX_PATHS: usize = 8192;
 
 #[derive(Default)]
 struct State {
-    /// Each path, with whether more is expected to happen to it.
-    paths: HashMap<PathBuf, bool>,
+    /// Each path, with how long to wait for more to happen to it.
+    paths: HashMap<PathBuf, Duration>,
     is_everything: bool,
     events: u64,
     /// The folders whose events are wanted, unless a walk is still adding to them.
@@ -46,34 +48,48 @@ fn looks_temporary(path: &Path) -> bool {
     name.starts_with(b"tmp") || marks.iter().any(|mark| bstr::ByteSlice::contains_str(name, mark))
 }
 
+impl State {
+    fn concerns(&self, path: &Path) -> bool {
+        let is_inside = path.parent().is_some_and(|parent| self.folders.contains(parent));
+        let is_above = || {
+            let mut later = self.folders.range(path.to_path_buf()..);
+            later.next().is_some_and(|folder| folder.starts_with(path))
+        };
+        !self.is_everything && (self.is_walking || is_inside || is_above())
+    }
+
+    fn note(&mut self, path: &Path, happening: Happening) {
+        let before = self.paths.get(path).copied();
+        let quiet = match happening {
+            Happening::Created => QUIET_MID_SAVE,
+            Happening::Written => before.unwrap_or(QUIET),
+            Happening::Closed | Happening::Altered if looks_temporary(path) => QUIET_MID_SAVE,
+            Happening::Closed | Happening::Altered => before.unwrap_or(QUIET).min(QUIET_NEW_FILE),
+            // A file that came and went has been renamed into place.
+            Happening::Left if before.is_some() => QUIET,
+            // Any other may be about to be replaced.
+            Happening::Left => QUIET_MID_SAVE,
+        };
+        self.paths.insert(path.into(), quiet);
+        self.events += 1;
+        if self.paths.len() > MAX_PATHS {
+            (self.paths, self.is_everything) = (HashMap::new(), true);
+        }
+    }
+
+    /// The pause that closes the batch.
+    fn quiet(&self) -> Duration {
+        self.paths.values().copied().max().unwrap_or(QUIET)
+    }
+}
+
 impl Listener for Changes {
     fn hear(&self, path: &Path, happening: Happening) {
         let mut state = lock(&self.state);
-        let is_inside = path.parent().is_some_and(|parent| state.folders.contains(parent));
-        let is_above = || {
-            state
-                .folders
-                .range(path.to_path_buf()..)
-                .next()
-                .is_some_and(|folder| folder.starts_with(path))
-        };
-        if state.is_everything || !(state.is_walking || is_inside || is_above()) {
-            return;
+        if state.concerns(path) {
+            state.note(path, happening);
+            self.signal.notify_one();
         }
-        let before = state.paths.get(path).copied();
-        let is_unfinished = match happening {
-            Happening::Created => true,
-            Happening::Written => before == Some(true),
-            Happening::Closed | Happening::Altered => looks_temporary(path),
-            // A file that came and went has been renamed into place. Another may be about to be replaced.
-            Happening::Left => before.is_none(),
-        };
-        state.paths.insert(path.into(), is_unfinished);
-        state.events += 1;
-        if state.paths.len() > MAX_PATHS {
-            (state.paths, state.is_everything) = (HashMap::new(), true);
-        }
-        self.signal.notify_one();
     }
 
     fn lose_track(&self) {
@@ -100,12 +116,7 @@ impl Changes {
         let mut state = wait_until(&self.signal, lock(&self.state), limit, has_any);
         let began = Instant::now();
         while has_any(&state) && began.elapsed() < MAX_DELAY {
-            let quiet = if state.paths.values().any(|&is_unfinished| is_unfinished) {
-                QUIET_MID_SAVE
-            } else {
-                QUIET
-            };
-            let events = state.events;
+            let (quiet, events) = (state.quiet(), state.events);
             state = wait_until(&self.signal, state, quiet, |state| state.events != events);
             if state.events == events {
                 break;
@@ -117,5 +128,35 @@ impl Changes {
         } else {
             Batch::Paths(paths.into_keys().collect())
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Happening::*;
+    use super::*;
+
+    fn quiet_after(events: &[(&str, Happening)]) -> Duration {
+        let mut state = State::default();
+        events.iter().for_each(|&(path, happening)| state.note(path.as_ref(), happening));
+        state.quiet()
+    }
+
+    #[test]
+    fn a_batch_is_held_open_until_a_save_is_whole() {
+        let written = |path| [(path, Created), (path, Written), (path, Closed)];
+        let renamed = [&written("f.tmp")[..], &[("f.tmp", Left), ("f", Altered)]].concat();
+        let backed_up =
+            [&[("f", Left), ("f~", Altered)], &written("f")[..], &[("f~", Left)]].concat();
+        for (save, whole) in [(renamed, 4), (backed_up, 6)] {
+            assert!((1..whole).all(|len| quiet_after(&save[..len]) == QUIET_MID_SAVE), "{save:?}");
+            assert!(quiet_after(&save) <= QUIET_NEW_FILE, "{save:?}");
+        }
+    }
+
+    #[test]
+    fn a_new_file_of_any_name_is_given_a_moment_to_be_renamed() {
+        assert_eq!(quiet_after(&[("t", Created), ("t", Written), ("t", Closed)]), QUIET_NEW_FILE);
+        assert_eq!(quiet_after(&[("f", Written), ("f", Closed)]), QUIET);
     }
 }

@@ -136,7 +136,7 @@ pub fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
     }
 }
 
-/// Keeps the tests that swamp the machine apart from the one that depends on short pauses.
+/// Keeps apart the tests that swamp the machine or hold many descriptors.
 pub fn alone() -> MutexGuard<'static, ()> {
     static TURN: Mutex<()> = Mutex::new(());
     TURN.lock().unwrap_or_else(PoisonError::into_inner)
