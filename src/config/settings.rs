@@ -26,7 +26,7 @@ pub(crate) struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        const CHUNK_SIZE: NonZeroUsize = NonZeroUsize::new(16 << 10).unwrap();
+        const CHUNK_SIZE: NonZeroUsize = NonZeroUsize::new(4 << 10).unwrap();
         Self {
             version: 1,
             roots: Vec::new(),

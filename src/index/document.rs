@@ -56,6 +56,7 @@ pub(crate) struct Document {
 pub(crate) struct Recipe {
     /// The top half of a gram multiplier, which is all that bears on a gram of four bytes.
     pub(crate) multiplier: u32,
+    /// The least length of a chunk, but for a file's last.
     pub(crate) chunk_size: usize,
 }
 
@@ -64,6 +65,12 @@ impl Recipe {
     /// no more than that crosses at most one boundary.
     pub(super) fn min_solid(self) -> usize {
         (self.chunk_size / 16).min(1 << 20)
+    }
+
+    /// Whether a chunk of `len` bytes and about `words` distinct words is complete. Repetitive
+    /// text gets long chunks, since each of its pieces would need the same signature again.
+    fn is_full(self, len: usize, words: usize) -> bool {
+        len >= self.chunk_size && words >= self.chunk_size / 7 * 3 || len / 16 >= self.chunk_size
     }
 }
 
@@ -106,7 +113,7 @@ impl Reader {
             document.traits |= text_traits(block);
             cutter.feed(block, &mut document);
         }
-        if cutter.at > u64::from(cutter.open.0) {
+        if cutter.len() > 0 {
             cutter.cut(&mut document);
         }
         result.map(|()| document)
@@ -158,24 +165,28 @@ struct Cutter<'a> {
 
 impl Cutter<'_> {
     fn feed(&mut self, mut block: &[u8], document: &mut Document) {
-        let size = self.recipe.chunk_size as u64;
+        let size = self.recipe.chunk_size;
         while !block.is_empty() {
-            let lacking = size
-                .saturating_sub(self.at - u64::from(self.open.0) + 1)
-                .min(block.len() as u64) as usize;
-            let end = memchr::memchr(b'\n', &block[lacking..]).map(|end| lacking + end + 1);
+            let step = size.saturating_sub(self.len() + 1).max(size / 4).min(block.len());
+            let end = memchr::memchr(b'\n', &block[step..]).map(|end| step + end + 1);
             let piece;
             (piece, block) = block.split_at(end.unwrap_or(block.len()));
             self.signer.add(piece);
             self.at += piece.len() as u64;
-            // A short rest stays with this chunk, so that most files have only one.
-            if document.stamp.size - self.at >= size.div_ceil(2) {
+            // A short rest stays with this chunk.
+            if document.stamp.size - self.at >= size.div_ceil(2) as u64 {
                 self.lines += Terminator::LF.count(piece);
-                if end.is_some() && self.signer.solid >= self.recipe.min_solid() {
+                let is_full = self.recipe.is_full(self.len(), self.signer.distinct_words());
+                if is_full && end.is_some() && self.signer.solid >= self.recipe.min_solid() {
                     self.cut(document);
                 }
             }
         }
+    }
+
+    /// Of the current chunk.
+    fn len(&self) -> usize {
+        (self.at - u64::from(self.open.0)) as usize
     }
 
     fn cut(&mut self, document: &mut Document) {

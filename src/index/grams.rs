@@ -8,8 +8,8 @@
 use crate::fingerprint::lower_word;
 use crate::matcher::{Isa, squeeze};
 
-/// Signature bits for each distinct gram, which sets 38% of them.
-const BITS_PER_GRAM: f64 = 2.1;
+/// Signature bits for each distinct gram, which sets 41% of them.
+const BITS_PER_GRAM: f64 = 1.9;
 pub(super) const SHORTEST: usize = 3;
 
 /// The widths that a signature may have, in 64-bit words. Each costs a query a few cache misses,
@@ -150,6 +150,11 @@ impl Signer {
                 (self.len, self.has_overflowed) = (0, true);
             }
         }
+    }
+
+    /// About how many distinct four-byte words the chunk has so far.
+    pub(super) fn distinct_words(&self) -> usize {
+        if self.has_overflowed { MAX_WORDS } else { self.len }
     }
 
     fn raise(&mut self, class: usize) {

@@ -11,15 +11,14 @@ use std::collections::{BTreeMap, VecDeque};
 use std::io;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use crossbeam_channel::{Receiver, Sender};
-use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use super::Query;
 use super::chunks::{Chunk, Survey};
 use super::file::Scratch;
 use super::task::{Batch, Task};
+use super::{Query, pool};
 use crate::sync::lock;
 use crate::walk::Walker;
 
@@ -29,17 +28,8 @@ const AHEAD_BYTES_PER_THREAD: usize = 2 << 20;
 const MAX_AHEAD_BYTES: usize = 16 << 20;
 const MAX_CHUNKS_AHEAD: usize = 256;
 
-static POOL: OnceLock<Option<ThreadPool>> = OnceLock::new();
-
 thread_local! {
     static SCRATCH: Cell<Scratch> = Cell::default();
-}
-
-/// The process's workers, for searches on `threads` threads in all. The first call decides.
-pub(crate) fn start_workers(threads: usize) -> Option<&'static ThreadPool> {
-    let builder =
-        ThreadPoolBuilder::new().num_threads(threads.max(2) - 1).thread_name(|_| "search".into());
-    POOL.get_or_init(|| builder.build().ok()).as_ref()
 }
 
 pub(super) fn with_scratch<T>(work: impl FnOnce(&mut Scratch) -> T) -> T {
@@ -93,8 +83,11 @@ impl Board {
     /// Takes `wanted` if it is waiting, and otherwise the earliest task that there is room for.
     fn take(&mut self, wanted: Option<&Key>) -> Option<(Key, Chore)> {
         let taken = wanted.and_then(|key| self.waiting.remove_entry(key));
-        let taken = taken.or_else(|| self.has_room().then(|| self.waiting.pop_first())?)?;
-        self.ahead += usize::from(matches!(taken.0, Key::Walk(_)));
+        let mut taken = taken.or_else(|| self.has_room().then(|| self.waiting.pop_first())?)?;
+        if let Chore::Walk(task) = &mut taken.1 {
+            self.ahead += 1;
+            task.is_brief = self.waiting.len() < self.crew_size.max(1) && pool::is_started();
+        }
         Some(taken)
     }
 }
@@ -131,11 +124,15 @@ impl Shared {
         if board.waiting.len() < 2 || !board.has_room() || self.query.threads() < 2 {
             return;
         }
-        let Some(pool) = start_workers(self.query.threads()) else { return };
+        let Some(pool) = pool::start(self.query.threads()) else { return };
         let most = pool.current_num_threads().min(self.query.threads() - 1);
         let called = (most - board.helpers).min(board.waiting.len() - 1);
-        (board.helpers, board.crew_size) = (board.helpers + called, most + 1);
+        board.helpers += called;
+        let is_first_call = std::mem::replace(&mut board.crew_size, most + 1) == 0;
         drop(board);
+        if is_first_call {
+            pool::steer();
+        }
         for _ in 0..called {
             let shared = self.clone();
             pool.spawn(move || shared.help());

@@ -17,6 +17,7 @@ mod file;
 mod hint;
 mod input;
 mod merge;
+mod pool;
 mod query;
 mod reading;
 mod searcher;
@@ -30,10 +31,10 @@ use crate::matcher::Tally;
 use crate::print::Stats;
 use crate::walk::{Notice, Spared};
 pub(crate) use commands::Commands;
-pub(crate) use crew::start_workers;
 pub(crate) use hint::Probe;
 pub(crate) use input::{FIRST_READ, WINDOW};
 pub(crate) use merge::Search;
+pub(crate) use pool::keep_workers;
 pub(crate) use query::{Decoding, Order, Query, Selection, SortKey, cores};
 
 /// Where a search's output goes.

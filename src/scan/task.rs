@@ -17,7 +17,8 @@ use crate::print::{self, Halt, Outlet, Page};
 use crate::walk::{Item, Listing, Target, as_path};
 
 /// Rough costs, in tenths of a microsecond.
-const FUEL: u64 = 3000;
+const FUEL: u64 = 4000;
+const BRIEF_FUEL: u64 = 600;
 const NAME: u64 = 1;
 const FILE: u64 = 50;
 const BYTES_PER_UNIT: u64 = 600;
@@ -116,6 +117,8 @@ pub(super) struct Task {
     range: Range<usize>,
     /// Files are gathered as jobs, and not searched.
     gathers: bool,
+    /// Other threads are short of work, as at the start and the end of a search.
+    pub(super) is_brief: bool,
 }
 
 /// What a task came to. Its output precedes that of `deferred`, which precedes that of `next`.
@@ -130,7 +133,7 @@ pub(super) struct Batch {
 
 impl Task {
     pub(super) fn new(entries: Entries, gathers: bool) -> Self {
-        Self { range: 0..entries.len(), entries, gathers }
+        Self { range: 0..entries.len(), entries, gathers, is_brief: false }
     }
 
     /// `place` is the entry indexes that lead to the task's first. Returns the tasks that remain.
@@ -142,6 +145,7 @@ impl Task {
     ) -> (Batch, Vec<(Key, Self)>) {
         let (gathers, mut batch) = (self.gathers, Batch::default());
         let is_light = shared.query.matcher.is_none() && !gathers;
+        let fuel = if self.is_brief { BRIEF_FUEL } else { FUEL };
         let mut levels = vec![self];
         let mut spent = 0;
         while let Some(level) = levels.last_mut() {
@@ -174,7 +178,7 @@ impl Task {
                 spent += FILE + (batch.outcome.work.bytes_read - before) / BYTES_PER_UNIT;
             }
             let is_settled = batch.outcome.matched && shared.query.ends_at_match();
-            if spent >= FUEL
+            if spent >= fuel
                 || batch.page.bytes.len() >= PAGE
                 || is_settled
                 || shared.cancel.load(Relaxed)
@@ -182,7 +186,7 @@ impl Task {
                 break;
             }
         }
-        let rest = divide(&levels, place, if is_light { NAME } else { FILE });
+        let rest = divide(&levels, place, fuel, if is_light { NAME } else { FILE });
         batch.next = rest.iter().map(|(key, _)| key.clone()).collect();
         (batch, rest)
     }
@@ -220,7 +224,7 @@ fn search(
 }
 
 /// Cuts what is left of each level into tasks of about one tank of fuel, in path order.
-fn divide(levels: &[Task], place: &[usize], file_cost: u64) -> Vec<(Key, Task)> {
+fn divide(levels: &[Task], place: &[usize], fuel: u64, file_cost: u64) -> Vec<(Key, Task)> {
     let mut place = place[..place.len() - 1].to_vec();
     place.extend(levels.iter().map(|level| level.range.start.wrapping_sub(1)));
     let mut tasks = Vec::new();
@@ -233,12 +237,9 @@ fn divide(levels: &[Task], place: &[usize], file_cost: u64) -> Vec<(Key, Task)> 
                 Target::Folder { .. } | Target::NamedFolder { .. } => FOLDER_UNSEEN,
                 _ => file_cost,
             };
-            if cost >= FUEL * 3 / 4 || index + 1 == level.range.end {
-                let task = Task {
-                    entries: level.entries.clone(),
-                    range: start..index + 1,
-                    gathers: level.gathers,
-                };
+            if cost >= fuel * 3 / 4 || index + 1 == level.range.end {
+                let task =
+                    Task { entries: level.entries.clone(), range: start..index + 1, ..*level };
                 tasks.push((Key::Walk([&place[..], &[start]].concat()), task));
                 (start, cost) = (index + 1, 0);
             }
