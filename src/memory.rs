@@ -1,4 +1,4 @@
-//! Keeping a long-lived process's heap close to what it uses. glibc needs telling.
+//! Hints about memory: to glibc, which keeps more heap than a daemon uses, and to the processor.
 
 /// Stops the allocator from taking an arena for every thread, and from keeping large blocks.
 pub(crate) fn configure(threads: usize) {
@@ -19,4 +19,16 @@ pub(crate) fn release() {
     unsafe {
         libc::malloc_trim(0);
     }
+}
+
+/// Starts loading the cache line that `value` begins in.
+#[inline]
+pub(crate) fn prefetch<T: ?Sized>(value: &T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has SSE, and a prefetch cannot fault.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch(std::ptr::from_ref(value).cast(), _MM_HINT_T0);
+    }
+    let _ = value;
 }

@@ -7,6 +7,7 @@ use super::document::traits::*;
 use super::plan::Plan;
 use super::segment::{Segment, contains, insert, members};
 use crate::matcher::{Matcher, Shape, Terminator};
+use crate::memory::prefetch;
 use crate::print::Binary;
 use crate::scan::{Decoding, Query};
 use crate::walk::{DocId, FolderId, Guide, Marks, Region, Stamp, Tree};
@@ -185,6 +186,15 @@ impl Guide for Narrowed {
                 .picks
                 .as_ref()
                 .map_or(true, |all| contains(&all[id.segment as usize].docs, id.doc as usize))
+    }
+
+    fn expect(&self, id: DocId) {
+        prefetch(self.snapshot.doc(id));
+    }
+
+    fn expect_regions(&self, id: DocId) {
+        let chunks = self.snapshot.volume(id).segment.chunks(self.snapshot.doc(id));
+        chunks.iter().step_by(5).take(8).for_each(prefetch);
     }
 
     fn stamp(&self, id: DocId) -> Stamp {

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 
 use super::document::{Document, Recipe};
 use super::grams::{self, Gram, WIDTHS};
+use crate::memory::prefetch;
 use crate::walk::{Region, Stamp};
 
 const MAGIC: &[u8; 8] = b"karp-seg";
@@ -33,7 +34,7 @@ pub(super) struct Doc {
 }
 
 #[derive(Clone, Copy)]
-struct Chunk {
+pub(super) struct Chunk {
     start: u32,
     lines: u32,
     /// Its place in a set of the segment's chunks.
@@ -276,7 +277,7 @@ impl Segment {
         docs
     }
 
-    fn chunks(&self, doc: &Doc) -> &[Chunk] {
+    pub(super) fn chunks(&self, doc: &Doc) -> &[Chunk] {
         &self.chunks[doc.first_chunk as usize..][..doc.chunk_count as usize]
     }
 
@@ -306,16 +307,6 @@ impl Segment {
         }
         regions
     }
-}
-
-#[inline]
-fn prefetch(bytes: &[u8; 8]) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 processor has SSE, and a prefetch cannot fault.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch(bytes.as_ptr().cast(), std::arch::x86_64::_MM_HINT_T0);
-    }
-    let _ = bytes;
 }
 
 #[inline]

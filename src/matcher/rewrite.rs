@@ -3,7 +3,7 @@
 //! Unicode case folding and normalisation change the length of what they touch, so neither can be
 //! done inside a fingerprint. Texts that need neither, nearly all of them, are not copied.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
 
 use bstr::ByteSlice;
@@ -85,6 +85,8 @@ fn wide_chars(text: &[u8]) -> impl Iterator<Item = (Range<usize>, char)> {
 pub(super) struct CaseMap {
     /// From each non-ASCII variant to the lowest of its case class.
     lowest: HashMap<char, char>,
+    /// The bytes that those start with.
+    leads: Vec<u8>,
 }
 
 impl CaseMap {
@@ -106,10 +108,16 @@ impl CaseMap {
             let first = variants.next().unwrap_or(c);
             lowest.extend(variants.filter(|v| !v.is_ascii()).map(|variant| (variant, first)));
         }
-        (!lowest.is_empty()).then_some(Self { lowest })
+        let leads = lowest.keys().map(|c| c.encode_utf8(&mut [0; 4]).as_bytes()[0]);
+        let leads = Vec::from_iter(BTreeSet::from_iter(leads));
+        (!lowest.is_empty()).then_some(Self { lowest, leads })
     }
 
     pub(super) fn fold(&self, text: &[u8]) -> Option<Rewritten> {
+        // ASCII patterns have no more than two.
+        if let [one @ other] | [one, other] = self.leads[..] {
+            memchr::memchr2(one, other, text)?;
+        }
         let mut copy = Rewritten::new();
         for (piece, c) in wide_chars(text) {
             if let Some(lowest) = self.lowest.get(&c) {

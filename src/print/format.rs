@@ -73,6 +73,12 @@ impl Format {
         }
     }
 
+    /// Whether a file's first match settles all that is printed for it.
+    pub(crate) fn stops_at_first_match(&self) -> bool {
+        !self.stats
+            && (self.mode == Mode::WithMatch || self.quiet && self.mode != Mode::WithoutMatch)
+    }
+
     /// Whether lines are printed at all.
     pub(crate) fn shows_lines(&self) -> bool {
         matches!(self.mode, Mode::Lines | Mode::Json) && !self.quiet

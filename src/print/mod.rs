@@ -199,9 +199,7 @@ impl<'a> Printer<'a> {
         }
         self.count += if self.matcher.spans_lines { matches } else { 1 };
         self.add_stats(record, matches);
-        let is_settled =
-            format.mode == Mode::WithMatch || format.quiet && format.mode != Mode::WithoutMatch;
-        Ok(format.stats || !is_settled)
+        Ok(!format.stops_at_first_match())
     }
 
     #[inline]

@@ -4,6 +4,9 @@ use std::cell::OnceCell;
 
 use super::{Format, Halt, Links};
 
+/// Spares a page its first several doublings.
+const FIRST_CAPACITY: usize = 8 << 10;
+
 /// Output that has not been passed on yet.
 #[derive(Default)]
 pub(crate) struct Page {
@@ -115,6 +118,7 @@ impl<'a> Pen<'a> {
         if self.written() == 0 {
             let page = &mut *self.outlet.page;
             page.opens_with_gap |= page.bytes.is_empty();
+            page.bytes.reserve(if page.bytes.is_empty() { FIRST_CAPACITY } else { 0 });
             page.bytes.extend_from_slice(&self.format.file_gap);
             if self.format.heading && self.format.with_path {
                 self.path_then(self.format.terminator.as_bytes());

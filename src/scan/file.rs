@@ -99,6 +99,11 @@ impl FileSearch<'_> {
             let closed = program.close();
             return result.and(closed.map_err(Halt::Input));
         }
+        if let (Target::File { doc: Some(doc) }, Some(guide)) =
+            (self.item.target, &self.listing.guide)
+        {
+            guide.expect_regions(doc);
+        }
         let flags = if self.is_interactive() { OFlags::RDONLY | OFlags::NOCTTY } else { READ };
         let file = File::from(self.listing.location.open(self.listing.name(self.item), flags)?);
         let source = match self.is_interactive() {

@@ -12,6 +12,8 @@ use crate::walk::Region;
 
 /// Read past the end of a region, in the hope that it finishes the line.
 const OVERSHOOT: usize = 256;
+/// A region is likely to match this near its start.
+const FIRST_LOOK: usize = 8 << 10;
 /// A binary file's line is cut at a NUL byte once it is this long.
 const LONGEST_BINARY_LINE: usize = 8 << 20;
 
@@ -143,7 +145,8 @@ impl Reading<'_> {
         };
         self.input.seek(start);
         self.searcher.jump(region.start, region.line);
-        self.lines(usize::MAX, region.end)
+        let first = if self.query.format.stops_at_first_match() { FIRST_LOOK } else { usize::MAX };
+        self.lines(first, region.end)
     }
 
     /// Where the context before the line at `start` begins.

@@ -69,6 +69,9 @@ pub(crate) trait Guide: Send + Sync {
     /// Whether no file is ruled out.
     fn keeps_all(&self) -> bool;
     fn may_match(&self, doc: DocId) -> bool;
+    /// Hints that the file will be asked about, and then that its regions will.
+    fn expect(&self, doc: DocId);
+    fn expect_regions(&self, doc: DocId);
     /// The stamp that the file had when it was indexed.
     fn stamp(&self, doc: DocId) -> Stamp;
     /// The bytes that a search of the file would count as searched.
@@ -169,6 +172,21 @@ impl Listing {
         &self.names[item.name.start as usize..item.name.end as usize]
     }
 
+    fn reserve(&mut self, items: usize, name_bytes: usize) {
+        self.items.reserve(items);
+        self.names.reserve(name_bytes);
+    }
+
+    /// Opens the folder if that shortens the paths of enough files to pay.
+    fn anchor_if_busy(&mut self) {
+        let mut files = self.items.iter().filter(|item| matches!(item.target, Target::File { .. }));
+        if files.nth(3).is_some()
+            && let Ok(fd) = self.location.open(b".", OFlags::PATH | OFlags::DIRECTORY)
+        {
+            self.location = std::mem::take(&mut self.location).maybe_anchored_at(fd);
+        }
+    }
+
     pub(crate) fn push(&mut self, name: &[u8], target: Target) {
         let start = self.names.len() as u32;
         self.names.extend_from_slice(name);
@@ -186,6 +204,7 @@ pub(crate) struct Walker {
     observer: Option<Arc<dyn Observer>>,
     /// Files that the index rules out are still counted.
     counts_all: bool,
+    opens_files: bool,
     /// Whether any file has passed the filters. Until one has, nothing is pruned, so that a search
     /// of no files can be told from a search with no matches.
     pub(crate) found_any: AtomicBool,
@@ -202,11 +221,11 @@ pub(crate) struct Scope<'a> {
 }
 
 impl Walker {
-    /// With `skips_output`, the file that the caller's output goes to is left out.
+    /// With `opens_files`, the file that the caller's output goes to is left out.
     pub(crate) fn new(
         scope: Scope<'_>,
         counts_all: bool,
-        skips_output: bool,
+        opens_files: bool,
         notices: &mut Vec<Notice>,
     ) -> Self {
         let Scope { mut filters, starts, caller, cwd, observer } = scope;
@@ -222,13 +241,14 @@ impl Walker {
                 notices,
             ),
             cwd_path: caller.cwd.clone(),
-            output: caller.stdout_file.filter(|_| skips_output),
+            output: caller.stdout_file.filter(|_| opens_files),
             found_any: AtomicBool::new(false),
             filters,
             starts,
             cwd,
             observer,
             counts_all,
+            opens_files,
         }
     }
 
@@ -368,6 +388,9 @@ impl Walker {
             listing.ancestors.push((stat.st_dev, stat.st_ino));
         }
         self.select(&mut listing, folder, cached.map(|(cached, _)| cached.signature), notices);
+        if self.opens_files && !listing.was_read_from_disk && listing.depth > 1 {
+            listing.anchor_if_busy();
+        }
         Ok(listing)
     }
 

@@ -6,6 +6,7 @@ use super::location::kind_of;
 use super::rules::Signature;
 use super::{DocId, Entry, Folder, Guide, Kind, Known, Listing, Marks, Notice, Severity, Stamp};
 use super::{Target, Verdict, Walker, as_path, is_archive};
+use crate::memory::prefetch;
 
 /// A folder's path, on which one entry's name after another is put.
 #[derive(Default)]
@@ -70,31 +71,40 @@ impl Walker {
             | Marks::HAS_LINKS.when(self.filters.follow)
             | Marks::HAS_ARCHIVES.when(self.filters.archives);
         let needs_all = self.counts_all || self.observer.is_some() || listing.is_suspect;
-        if guide.is_none_or(|guide| guide.keeps_all()) {
-            listing.items.reserve(folder.entries.len());
-            listing.names.reserve(folder.names_len());
-        }
-        let mut found_any = self.found_any.load(Relaxed);
-        for entry in &folder.entries {
-            let is_pruned = !needs_all
-                && found_any
-                && guide.is_some_and(|guide| match entry.known {
-                    Known::Doc(doc) => {
-                        !guide.may_match(doc) && !self.is_archive(folder.name(entry))
-                    }
-                    Known::Folder(id) => !guide.marks_below(id).any(worth_entering),
-                    _ => {
-                        has_verdicts
-                            && !revives
-                            && entry.verdict == Verdict::Exclude
-                            && entry.kind != Kind::Link
-                    }
-                });
-            if !is_pruned && selection.consider(listing, folder.name(entry), entry) && !found_any {
-                found_any = true;
+        let is_pruned = |guide: &dyn Guide, entry: &Entry| match entry.known {
+            Known::Doc(doc) => !guide.may_match(doc) && !self.is_archive(folder.name(entry)),
+            Known::Folder(id) => !guide.marks_below(id).any(worth_entering),
+            _ => {
+                has_verdicts
+                    && !revives
+                    && entry.verdict == Verdict::Exclude
+                    && entry.kind != Kind::Link
+            }
+        };
+        let mut entries = folder.entries.iter();
+        while !self.found_any.load(Relaxed) {
+            let Some(entry) = entries.next() else { return };
+            if selection.consider(listing, folder.name(entry), entry) {
                 self.found_any.store(true, Relaxed);
             }
         }
+        let Some(guide) = guide.filter(|guide| !needs_all && !guide.keeps_all()) else {
+            listing.reserve(entries.len(), folder.names_len());
+            return entries
+                .for_each(|entry| _ = selection.consider(listing, folder.name(entry), entry));
+        };
+        // The time goes in cache misses, so all that is needed is asked for before any is used.
+        let kept: Vec<&Entry> = entries.filter(|entry| !is_pruned(guide, entry)).collect();
+        for entry in &kept {
+            prefetch(folder.name(entry));
+            match entry.known {
+                Known::Doc(doc) => guide.expect(doc),
+                Known::Folder(id) => prefetch(&**guide.tree().folder(id)),
+                _ => {}
+            }
+        }
+        listing.reserve(kept.len(), kept.iter().map(|entry| folder.name(entry).len()).sum());
+        kept.iter().for_each(|entry| _ = selection.consider(listing, folder.name(entry), entry));
     }
 
     #[inline]
