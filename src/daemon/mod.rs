@@ -78,7 +78,7 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
     // Holding a working directory would keep its file system from being unmounted.
     std::env::set_current_dir("/")?;
     log(&format!("version {VERSION}, listening on {}", show(&socket.path)));
-    scan::keep_workers(threads);
+    scan::pool::keep_workers(threads);
 
     let mounts = Mutex::new(Mounts::new());
     let commons = Arc::new(commons(settings, threads, &folders, socket.cookies())?);

@@ -9,7 +9,7 @@ use super::segment::{Segment, contains, insert, members};
 use crate::matcher::{Matcher, Shape, Terminator};
 use crate::memory::prefetch;
 use crate::print::Binary;
-use crate::scan::{Decoding, Query};
+use crate::scan::{Decoding, Query, pool};
 use crate::walk::{DocId, FolderId, Guide, Marks, Region, Stamp, Tree};
 
 /// Sets over one segment.
@@ -18,6 +18,8 @@ struct Picks {
     docs: Vec<u64>,
     /// Empty if files are taken whole.
     chunks: Vec<u64>,
+    /// Those that hold the documents.
+    folders: Vec<FolderId>,
 }
 
 pub(crate) struct Narrowed {
@@ -66,7 +68,7 @@ fn pick(segment: &Segment, plan: &Plan, is_by_line: bool) -> Picks {
     let mut chunks = segment.every_chunk();
     if is_by_line {
         plan.narrow(&mut chunks, &|grams, set| segment.require(grams, set));
-        return Picks { docs: segment.docs_of(&chunks), chunks };
+        return Picks { docs: segment.docs_of(&chunks), chunks, ..Picks::default() };
     }
     // The pieces of a match may lie in different chunks, so each is looked for by itself.
     let mut docs = segment.docs_of(&chunks);
@@ -77,7 +79,7 @@ fn pick(segment: &Segment, plan: &Plan, is_by_line: bool) -> Picks {
             docs.iter_mut().zip(segment.docs_of(&having)).for_each(|(word, kept)| *word &= kept);
         }
     });
-    Picks { docs, chunks: Vec::new() }
+    Picks { docs, ..Picks::default() }
 }
 
 impl Narrowed {
@@ -124,16 +126,19 @@ impl Narrowed {
             && !query.reads_raw_bytes()
             && matcher.syntax.terminator != Terminator::NUL
             && query.is_local_to_matches();
-        self.marks = snapshot.tree.marks_below();
-        let mut all: Vec<Picks> = snapshot.shelves.iter().map(|_| Picks::default()).collect();
-        for (place, shelf) in snapshot.shelves() {
+        let (shared, forcing) = (self.snapshot.clone(), self.forcing);
+        let all = pool::map(snapshot.shelves.len(), move |place| {
+            let Some(shelf) = &shared.shelves[place] else { return Picks::default() };
             let segment = &shelf.volume.segment;
             let mut picks = pick(segment, &plan, is_by_line);
-            segment.having(self.forcing).for_each(|doc| insert(&mut picks.docs, doc));
-            members(&picks.docs).for_each(|doc| {
-                snapshot.tree.raise(&mut self.marks, shelf.owners[doc], Marks::CANDIDATE)
-            });
-            all[place as usize] = picks;
+            segment.having(forcing).for_each(|doc| insert(&mut picks.docs, doc));
+            picks.folders = members(&picks.docs).map(|doc| shelf.owners[doc]).collect();
+            picks.folders.dedup();
+            picks
+        });
+        self.marks = snapshot.tree.marks_below();
+        for &folder in all.iter().flat_map(|picks| &picks.folders) {
+            snapshot.tree.raise(&mut self.marks, folder, Marks::CANDIDATE);
         }
         Ok(all)
     }

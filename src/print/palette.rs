@@ -41,7 +41,7 @@ impl Palette {
         if self.matched.is_empty() { &self.unstyled } else { &self.matched }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn paint(&self, out: &mut Vec<u8>, style: &[u8], text: &[u8]) {
         if self.is_on() {
             out.extend_from_slice(style);

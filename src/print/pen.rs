@@ -68,7 +68,17 @@ impl<'a> Pen<'a> {
         self.out().extend_from_slice(bytes);
     }
 
-    #[inline]
+    /// Most separators are one byte or none, which need no call to copy.
+    #[inline(always)]
+    fn push_separator(&mut self, separator: &[u8]) {
+        match *separator {
+            [] => {}
+            [byte] => self.out().push(byte),
+            _ => self.push(separator),
+        }
+    }
+
+    #[inline(always)]
     pub(super) fn paint(&mut self, style: &[u8], text: &[u8]) {
         self.escapes += style.len() + self.format.palette.reset.len();
         self.format.palette.paint(&mut self.outlet.page.bytes, style, text);
@@ -142,7 +152,7 @@ impl<'a> Pen<'a> {
         true
     }
 
-    #[inline]
+    #[inline(always)]
     fn bare_path(&mut self) {
         self.paint(&self.format.palette.path, &self.format.shown(self.path));
     }
@@ -184,7 +194,7 @@ impl<'a> Pen<'a> {
         ];
         for (number, style) in numbers {
             if let Some(number) = number {
-                self.push(separator);
+                self.push_separator(separator);
                 self.paint(style, itoa::Buffer::new().format(number).as_bytes());
                 separator = field;
             }
@@ -192,6 +202,6 @@ impl<'a> Pen<'a> {
         if is_linked {
             self.escape(Links::CLOSE);
         }
-        self.push(separator);
+        self.push_separator(separator);
     }
 }

@@ -17,7 +17,7 @@ mod file;
 mod hint;
 mod input;
 mod merge;
-mod pool;
+pub(crate) mod pool;
 mod query;
 mod reading;
 mod searcher;
@@ -34,7 +34,6 @@ pub(crate) use commands::Commands;
 pub(crate) use hint::Probe;
 pub(crate) use input::{FIRST_READ, WINDOW};
 pub(crate) use merge::Search;
-pub(crate) use pool::keep_workers;
 pub(crate) use query::{Decoding, Order, Query, Selection, SortKey, cores};
 
 /// Where a search's output goes.

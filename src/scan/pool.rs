@@ -1,7 +1,8 @@
 //! The process's search threads.
 
+use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use rustix::thread::{Pid, gettid, sched_getaffinity, sched_getcpu, sched_setaffinity};
@@ -51,4 +52,34 @@ pub(super) fn steer() {
         // A refusal costs only speed.
         workers.iter().for_each(|&worker| _ = sched_setaffinity(Some(worker), &others));
     }
+}
+
+/// `work` for each of `0..count`, in order. Workers that are free help, and none that is busy is
+/// waited for, which rayon's own joins would do.
+pub(crate) fn map<T: Send + 'static>(
+    count: usize,
+    work: impl Fn(usize) -> T + Send + Sync + 'static,
+) -> Vec<T> {
+    let (sender, results) = crossbeam_channel::unbounded();
+    let next = AtomicUsize::new(0);
+    let take_all = Arc::new(move || {
+        let indexes = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
+        for index in indexes.take_while(|&index| index < count) {
+            let _ = sender.send((index, panic::catch_unwind(AssertUnwindSafe(|| work(index)))));
+        }
+    });
+    if let Some(Some(pool)) = POOL.get().filter(|_| count > 1) {
+        steer();
+        for take_all in
+            std::iter::repeat_n(take_all.clone(), pool.current_num_threads().min(count - 1))
+        {
+            pool.spawn(move || take_all());
+        }
+    }
+    take_all();
+    let mut done: Vec<_> = results.iter().take(count).collect();
+    done.sort_unstable_by_key(|&(index, _)| index);
+    done.into_iter()
+        .map(|(_, result)| result.unwrap_or_else(|cause| panic::resume_unwind(cause)))
+        .collect()
 }
