@@ -48,7 +48,7 @@ def soak(bench: Bench) -> None:
     print("     edits   heap MB  index MB  segments  descriptors  query ms")
     try:
         with bench.daemon(tree) as (pid, _):
-            for edit in range(100_001):
+            for edit in range(200_001):
                 file, token = dice.choice(files), f"edit_{edit}_token"
                 os.truncate(file, sizes[file])
                 with file.open("a") as output:
@@ -57,7 +57,7 @@ def soak(bench: Bench) -> None:
                     raise SystemExit(f"edit {edit} was missed")
                 if edit % 1000 == 0:
                     seconds([bench.karpc, "wait"])
-                if edit % 10_000 == 0:
+                if edit % 20_000 == 0:
                     status, descriptors = bench.status(), len(list(Path(f"/proc/{pid}/fd").iterdir()))
                     query = race([[*client, "tcp_v4_early_demux"]])[0]
                     sizes_now = f"{memory(pid, 'RssAnon'):10.1f}{status['index_bytes'] / 1e6:10.1f}{status['segments']:10}"

@@ -28,14 +28,14 @@ const NOTES: &[(&str, &str)] = &[
     ),
     (
         "Ignore files",
-        "From the strongest: .rgignore, .ignore, .gitignore, .git/info/exclude, git's global ignore \
-         file, --ignore-file. Git's count only inside a repository. A path that is named outright is \
-         always searched.",
+        "From the strongest: .rgignore, .ignore, .gitignore, .git/info/exclude, git's global \
+         ignore file, --ignore-file. Git's count only inside a repository. A path that is \
+         named outright is always searched.",
     ),
     (
         "Exit code",
-        "0 if something matched, 1 if nothing did, and 2 after an error, even if something matched. \
-         With -q, a match gives 0 in spite of errors.",
+        "0 if something matched, 1 if nothing did, and 2 after an error, even if something \
+         matched. With -q, a match gives 0 in spite of errors.",
     ),
 ];
 

@@ -6,6 +6,7 @@ mod about;
 mod args;
 mod conflicts;
 mod flags;
+mod format;
 mod parse;
 mod patterns;
 mod resolve;

@@ -3,20 +3,19 @@
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::Path;
-use std::process::{Command, Stdio};
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use ignore::overrides::{Override, OverrideBuilder};
 use ignore::types::{Types, TypesBuilder};
 
-use super::args::{Args, Color, TypeChange};
+use super::args::{Args, PatternSource, TypeChange};
 use super::patterns::Patterns;
 use super::{Host, conflicts};
 use crate::config::Caller;
 use crate::fingerprint::Fingerprinter;
 use crate::matcher::{Form, Matcher, PatternList, Terminator};
-use crate::print::{Binary, Format, Links, Mode, Palette};
+use crate::print::{Binary, Format, Mode};
 use crate::scan::{Commands, Decoding, Probe, Query, Selection};
 use crate::walk::{Filters, Kind, Location, Start, kind_of};
 
@@ -39,10 +38,10 @@ pub(crate) struct Resolved {
 }
 
 /// What the named paths are.
-struct Paths {
-    is_one_file: bool,
+pub(super) struct Paths {
+    pub(super) is_one_file: bool,
     are_few_files: bool,
-    is_only_stdin: bool,
+    pub(super) is_only_stdin: bool,
 }
 
 impl Paths {
@@ -102,8 +101,7 @@ impl Args {
 
     fn takes_patterns_from_stdin(&self) -> bool {
         let is_stdin = |path: &Path| path == Path::new("-");
-        let from_stdin =
-            |source: &_| matches!(source, super::args::PatternSource::File(path) if is_stdin(path));
+        let from_stdin = |source: &_| matches!(source, PatternSource::File(path) if is_stdin(path));
         self.snippet.as_deref().is_some_and(is_stdin) || self.patterns.iter().any(from_stdin)
     }
 
@@ -246,81 +244,6 @@ impl Args {
             }
         }
         Ok(builder.build()?)
-    }
-
-    fn format(&mut self, caller: &Caller, paths: &Paths, selection: Selection) -> Format {
-        let mut format = std::mem::take(&mut self.format);
-        let (is_terminal, vimgrep) = (caller.stdout_is_terminal, format.per_match);
-        format.mode = match format.mode {
-            Mode::Lines if self.shifts => Mode::Shifts,
-            Mode::Count | Mode::CountMatches if self.shifts => Mode::CountShifts,
-            Mode::CountMatches if format.invert => Mode::Count,
-            Mode::Count if format.only_matching => Mode::CountMatches,
-            mode => mode,
-        };
-        format.live = self.watch;
-        format.stats = (format.stats || format.mode == Mode::Json)
-            && format.mode != Mode::Files
-            && !self.watch;
-        format.terminator = self.syntax.terminator;
-        format.eager = self.line_buffered.unwrap_or(is_terminal);
-        format.column = self.column.unwrap_or(vimgrep);
-        format.heading = self.heading.unwrap_or(is_terminal) && !vimgrep && !self.watch;
-        format.with_path = self.with_filename.unwrap_or(vimgrep || !paths.is_one_file);
-        let wants_numbers = format.mode == Mode::Json
-            || is_terminal && !paths.is_only_stdin
-            || format.column
-            || vimgrep;
-        format.line_number = format.shows_lines() && self.line_number.unwrap_or(wants_numbers);
-        format.match_field = self.match_field.take().unwrap_or_else(|| b":".into());
-        format.context_field = self.context_field.take().unwrap_or_else(|| b"-".into());
-
-        let ending = format.terminator.as_bytes().to_vec();
-        let separator = self.context_separator.take().unwrap_or_else(|| Some(b"--".into()));
-        format.gap = separator.map_or(Vec::new(), |separator| [separator, ending.clone()].concat());
-        if format.heading {
-            format.file_gap = ending;
-        } else if selection.before > 0 || selection.after > 0 {
-            format.file_gap = format.gap.clone();
-        }
-
-        let can_color = || {
-            is_terminal
-                && caller.var("TERM").is_some_and(|term| term != "dumb")
-                && caller.var("NO_COLOR").is_none()
-        };
-        if self.color == Color::Always || self.color == Color::Auto && can_color() {
-            format.palette = Palette::new(&self.colors);
-            format.links = (!self.link_template.is_empty()).then(|| self.links(caller));
-        }
-        format
-    }
-
-    fn links(&self, caller: &Caller) -> Links {
-        let printed = |program| {
-            Command::new(program)
-                .stdin(Stdio::null())
-                .output()
-                .ok()
-                .filter(|output| output.status.success())
-        };
-        let told = self
-            .hostname_bin
-            .as_ref()
-            .and_then(printed)
-            .and_then(|output| String::from_utf8(output.stdout).ok());
-        let host = (told.map(|host| host.trim().to_owned()).filter(|host| !host.is_empty()))
-            .or_else(|| grep_cli::hostname().ok()?.into_string().ok());
-        let wsl = caller
-            .var("WSL_DISTRO_NAME")
-            .and_then(|name| name.to_str())
-            .map(|name| format!("wsl$/{name}"));
-        Links::new(
-            &self.link_template,
-            &host.unwrap_or_default(),
-            &wsl.unwrap_or_default(),
-            caller.cwd.clone(),
-        )
     }
 }
 

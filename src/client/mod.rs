@@ -70,7 +70,8 @@ fn manual() -> Manual {
         name: "karpc",
         summary: "control the karp daemon, and search through it",
         usage: &["COMMAND [ARGS...]"],
-        about: "karpc is the small client of karpd. It exits with 0 on success and 2 on an error, except that `search` has karp's exit codes.",
+        about: "karpc is the small client of karpd. It exits with 0 on success and 2 on an \
+                error, except that `search` has karp's exit codes.",
         commands: COMMANDS,
         takes_folders: true,
         groups: vec![(
@@ -79,7 +80,8 @@ fn manual() -> Manual {
         )],
         notes: &[(
             "Environment",
-            "KARP_SOCKET names the daemon's socket, which is otherwise karp/karpd.sock in XDG_RUNTIME_DIR.",
+            "KARP_SOCKET names the daemon's socket, which is otherwise karp/karpd.sock in \
+             XDG_RUNTIME_DIR.",
         )],
     }
 }

@@ -9,21 +9,24 @@ use lexopt::Arg;
 use crate::manual::{Manual, Offer, Topic, VERSION};
 use crate::text::show;
 
-const ABOUT: &str = "karpd indexes each ROOT, the roots in its config file, and those that `karpc add` \
-has registered. It watches them, so that karp and karpc get in milliseconds exactly what a scan \
-would print at that moment. It runs in the foreground and logs to standard error. One runs for each user.";
+const ABOUT: &str = "karpd indexes each ROOT, the roots in its config file, and those that \
+`karpc add` has registered. It watches them, so that karp and karpc get in milliseconds \
+exactly what a scan would print at that moment. It runs in the foreground and logs to \
+standard error. One runs for each user.";
 
 const NOTES: &[(&str, &str)] = &[
     ("Signals", "SIGHUP reads the config file again. SIGTERM and SIGINT stop the daemon cleanly."),
     (
         "Files",
-        "The socket is karp/karpd.sock in XDG_RUNTIME_DIR, or what KARP_SOCKET names. Indexes are under \
-         XDG_CACHE_HOME, and may be deleted at any time. The registered roots are under XDG_STATE_HOME. \
-         The config file is karp/config.toml in XDG_CONFIG_HOME, and need not exist.",
+        "The socket is karp/karpd.sock in XDG_RUNTIME_DIR, or what KARP_SOCKET names. Indexes \
+         are under XDG_CACHE_HOME, and may be deleted at any time. The registered roots are \
+         under XDG_STATE_HOME. The config file is karp/config.toml in XDG_CONFIG_HOME, and \
+         need not exist.",
     ),
     (
         "Settings",
-        "The config file may set roots, max_watches, force_sweep, sweep_interval, threads and chunk_size. The example config.toml explains each.",
+        "The config file may set roots, max_watches, force_sweep, sweep_interval, threads and \
+         chunk_size. The example config.toml explains each.",
     ),
 ];
 

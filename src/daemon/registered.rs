@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use crate::config::private_folder;
+use crate::config::{check_version, private_folder};
 use crate::text::show;
 use crate::walk::{as_bytes, as_path};
 
@@ -45,11 +45,7 @@ impl Registered {
     pub(super) fn read(&self) -> Result<Vec<PathBuf>> {
         let parse = |contents: Vec<u8>| {
             let stored: Stored = serde_json::from_slice(&contents)?;
-            ensure!(
-                stored.version == VERSION,
-                "it has format version {}, and this karpd reads {VERSION}",
-                stored.version
-            );
+            check_version(stored.version, VERSION)?;
             let path = |stored: StoredPath| match stored {
                 StoredPath::Text(text) => PathBuf::from(text),
                 StoredPath::Bytes(bytes) => as_path(&bytes).into(),
@@ -61,7 +57,11 @@ impl Registered {
         match fs::read(self.path()) {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(Vec::new()),
             contents => contents.map_err(anyhow::Error::from).and_then(parse).with_context(|| {
-                format!("the list of roots in {} is damaged or unreadable, and is left as it is; mend it or delete it", show(&self.path()))
+                format!(
+                    "the list of roots in {} is damaged or unreadable, and is left as it \
+                     is; mend it or delete it",
+                    show(&self.path())
+                )
             }),
         }
     }

@@ -90,7 +90,7 @@ pub(super) struct Accepted<'a> {
 }
 
 impl Daemon {
-    /// An error is a reason to decline. If it lies in the command line, the client will meet it too.
+    /// An error is a reason to decline. If it lies in the command line, the client meets it too.
     pub(super) fn accept<'a>(
         &self,
         peer: &Peer,

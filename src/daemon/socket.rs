@@ -2,13 +2,12 @@
 
 use std::fs::{self, DirBuilder, File, OpenOptions};
 use std::os::fd::FromRawFd;
-use std::os::unix::fs::{DirBuilderExt, FileTypeExt, MetadataExt};
+use std::os::unix::fs::{DirBuilderExt, FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::os::unix::net::UnixListener;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
-use rustix::fs::OFlags;
 
 use crate::config::{private_folder, socket_path};
 use crate::text::show;
@@ -52,12 +51,8 @@ fn take_lock(socket: &Path, has_own_folder: bool) -> Result<File> {
     made.with_context(|| show(folder))?;
     let path = beside(socket, "lock");
     loop {
-        let mut options = OpenOptions::new();
-        std::os::unix::fs::OpenOptionsExt::custom_flags(
-            &mut options,
-            OFlags::NOFOLLOW.bits() as i32,
-        );
-        let lock = options
+        let lock = OpenOptions::new()
+            .custom_flags(libc::O_NOFOLLOW)
             .write(true)
             .create(true)
             .truncate(false)
@@ -108,7 +103,7 @@ impl Socket {
                 lock,
             });
         };
-        // SAFETY: the service manager passed this descriptor to this process, and nothing else has it.
+        // SAFETY: the service manager passed this descriptor to this process, for it alone.
         let listener = unsafe { UnixListener::from_raw_fd(fd) };
         listener.set_nonblocking(false)?;
         let address =

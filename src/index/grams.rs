@@ -23,7 +23,8 @@ const RECENT_BITS: u32 = 13;
 const MAX_WORDS: usize = 48 << 10;
 const PIECE: usize = 16 << 10;
 /// Words are handled this many at a time, all loads before all stores. A processor that may not
-/// guess whether a load depends on an earlier store, as in many virtual machines, is twice as fast so.
+/// guess whether a load depends on an earlier store, as in many virtual machines, is twice as fast
+/// so.
 const BATCH: usize = 8;
 
 /// A gram is its bytes as a little-endian number. Indexed text has no NUL, so the lengths differ.

@@ -108,8 +108,7 @@ impl Narrowed {
         let snapshot = &*self.snapshot;
         if query.format.invert || query.selection.passthru {
             return Err("lines that do not match are printed");
-        } else if matches!(query.decoding, Decoding::As(encoding) if !encoding.is_ascii_compatible())
-        {
+        } else if matches!(query.decoding, Decoding::As(other) if !other.is_ascii_compatible()) {
             return Err("files are read in another encoding");
         }
         let min_solid = snapshot.shelves().map(|(_, shelf)| shelf.volume.segment.min_solid).min();

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 
 use super::document::{Document, Recipe};
 use super::grams::{self, Gram, WIDTHS};
+use crate::config::check_version;
 use crate::memory::prefetch;
 use crate::walk::{Region, Stamp};
 
@@ -156,11 +157,7 @@ impl Segment {
     pub(super) fn parse(bytes: Bytes) -> Result<Self> {
         let mut fields = Fields(&bytes);
         ensure!(&fields.take()? == MAGIC, "it is not a segment");
-        let version = fields.u32()?;
-        ensure!(
-            version == VERSION,
-            "it has format version {version}, and this karpd reads {VERSION}"
-        );
+        check_version(fields.u32()?, VERSION)?;
         ensure!(fields.u32()? == crc32fast::hash(fields.0), "its checksum is wrong");
         let (multiplier, min_solid) = (fields.u32()?, fields.u32()? as usize);
         let (mut docs, mut chunks) = (Vec::new(), Vec::<Chunk>::new());

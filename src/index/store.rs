@@ -14,7 +14,7 @@ use memmap2::Mmap;
 use serde::{Deserialize, Serialize};
 
 use super::segment::Segment;
-use crate::config::private_folder;
+use crate::config::{check_version, private_folder};
 use crate::text::show;
 use crate::walk::{Stamp, as_bytes};
 
@@ -32,11 +32,7 @@ struct Manifest {
 impl Manifest {
     fn read(folder: &Path) -> Result<Self> {
         let manifest: Self = serde_json::from_slice(&fs::read(folder.join(MANIFEST))?)?;
-        ensure!(
-            manifest.version == VERSION,
-            "it has format version {}, and this karpd reads {VERSION}",
-            manifest.version
-        );
+        check_version(manifest.version, VERSION)?;
         ensure!(
             manifest.segments.iter().all(|name| !name.contains('/')),
             "it names a file elsewhere"

@@ -111,7 +111,8 @@ impl Subscription {
         }
     }
 
-    /// Waits a little for something to search again. `sweep_at` is given if some folder is unwatched.
+    /// Waits a little for something to search again. `sweep_at` is given if some folder is
+    /// unwatched.
     fn next_focus(&self, coverage: &Mutex<Coverage>, sweep_at: Option<&mut Instant>) -> Focus {
         let Batch::Paths(paths) = self.changes.next(POLL) else { return Focus::everything() };
         let coverage = lock(coverage);

@@ -26,7 +26,8 @@ pub(super) fn bash(manual: &Manual) -> String {
     let mut out = format!(
         "_{name}() {{\n  local cur=${{COMP_WORDS[COMP_CWORD]}} prev=${{COMP_WORDS[COMP_CWORD-1]}}\n"
     );
-    out += "  [[ $cur == = ]] && cur=\n  [[ $prev == = ]] && prev=${COMP_WORDS[COMP_CWORD-2]}\n  COMPREPLY=()\n";
+    out += "  [[ $cur == = ]] && cur=\n";
+    out += "  [[ $prev == = ]] && prev=${COMP_WORDS[COMP_CWORD-2]}\n  COMPREPLY=()\n";
     let reply =
         |words: &str| format!("mapfile -t COMPREPLY < <(compgen -W \"{words}\" -- \"$cur\")");
     if !manual.commands.is_empty() {
@@ -36,7 +37,8 @@ pub(super) fn bash(manual: &Manual) -> String {
             reply(&commands.join(" "))
         );
         out += "  elif [[ ${COMP_WORDS[1]} == search ]]; then\n";
-        out += "    declare -F _karp >/dev/null || eval \"$(karp --generate complete-bash)\"\n    _karp\n    return\n  fi\n";
+        out += "    declare -F _karp >/dev/null || eval \"$(karp --generate complete-bash)\"\n";
+        out += "    _karp\n    return\n  fi\n";
     }
     out += "  case $prev in\n";
     for flag in manual.flags() {
@@ -70,7 +72,9 @@ pub(super) fn zsh(manual: &Manual) -> String {
     let only_folders = if manual.takes_folders { " -/" } else { "" };
     let mut out = format!("#compdef {name}\n\n_{name}() {{\n");
     if !manual.commands.is_empty() {
-        out += "  if ((CURRENT > 2)) && [[ $words[2] == search ]]; then\n    shift words\n    ((CURRENT--))\n    words[1]=karp\n    _normal\n    return\n  fi\n";
+        out += "  if ((CURRENT > 2)) && [[ $words[2] == search ]]; then\n";
+        out += "    shift words\n    ((CURRENT--))\n    words[1]=karp\n";
+        out += "    _normal\n    return\n  fi\n";
     }
     out += "  _arguments -s -S \\\n";
     for flag in manual.flags() {
@@ -96,9 +100,9 @@ pub(super) fn zsh(manual: &Manual) -> String {
         let commands: Vec<&str> = manual.commands.iter().map(|command| command.name).collect();
         out += &format!("    '1:command:({})' \\\n", commands.join(" "));
     }
-    format!(
-        "{out}    '*:path:_files{only_folders}'\n}}\n\nif [[ $funcstack[1] == _{name} ]]; then\n  _{name} \"$@\"\nelse\n  compdef _{name} {name}\nfi\n"
-    )
+    out += &format!("    '*:path:_files{only_folders}'\n}}\n\n");
+    out += &format!("if [[ $funcstack[1] == _{name} ]]; then\n  _{name} \"$@\"\n");
+    format!("{out}else\n  compdef _{name} {name}\nfi\n")
 }
 
 pub(super) fn fish(manual: &Manual) -> String {

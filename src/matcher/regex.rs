@@ -48,7 +48,8 @@ impl Regex {
     pub(super) fn new(patterns: &PatternList, syntax: &Syntax) -> Result<Self> {
         ensure!(
             patterns.bytes().len() + patterns.len() <= MAX_REGEX_BYTES,
-            "the regexes exceed the limit of {} MiB; for a long list of literals, use -F and no empty line",
+            "the regexes exceed the limit of {} MiB; for a long list of literals, use -F and \
+             no empty line",
             MAX_REGEX_BYTES >> 20
         );
         let sources: Vec<&str> = patterns.iter().map(str::from_utf8).collect::<Result<_, _>>()?;
@@ -57,7 +58,10 @@ impl Regex {
             Dialect::Pcre2 => Self::pcre2(&sources, syntax),
             Dialect::Auto => Self::default_engine(&sources, syntax).or_else(|first| {
                 Self::pcre2(&sources, syntax).map_err(|second| {
-                    anyhow!("neither engine takes this regex.\n\nThe default engine: {first}\n\nPCRE2: {second}")
+                    anyhow!(
+                        "neither engine takes this regex.\n\nThe default engine: \
+                         {first}\n\nPCRE2: {second}"
+                    )
                 })
             }),
         }

@@ -13,7 +13,7 @@ pub(super) const BLOCK: usize = 64;
 pub(crate) enum Isa {
     /// Plain Rust, which the compiler vectorises for the build's baseline.
     Portable,
-    /// Only ever made after the processor was seen to have AVX2 and the bit instructions of its time.
+    /// Only made after the processor was seen to have AVX2 and the bit instructions of its time.
     #[cfg(target_arch = "x86_64")]
     Avx2,
 }

@@ -76,7 +76,8 @@ impl Request {
         let version = u32::from_le_bytes(version);
         if u64::from(version) != VERSION {
             let cause = format!(
-                "the daemon speaks protocol version {VERSION}, not {version}; restart it after an upgrade"
+                "the daemon speaks protocol version {VERSION}, not {version}; \
+                 restart it after an upgrade"
             );
             return Err(malformed(cause));
         }

@@ -5,7 +5,7 @@
 //! logarithm of the tree's size, and a file is read again about as often.
 
 use std::fs::File;
-use std::io::{self, ErrorKind};
+use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
@@ -43,6 +43,13 @@ impl Chore {
     fn name<'a>(&self, tree: &'a Tree) -> &'a [u8] {
         let folder = tree.folder(self.folder);
         folder.name(&folder.entries[self.index])
+    }
+
+    /// The time until the file may be read.
+    fn wait(&self, is_urgent: bool) -> Duration {
+        let Some(stamp) = self.stamp else { return Duration::ZERO };
+        let rest = REST + Duration::from_secs(stamp.size / BYTES_PER_SECOND_OF_REST);
+        time_to_settle(stamp, if is_urgent { Duration::ZERO } else { rest.min(MAX_REST) })
     }
 
     fn weight(&self) -> u64 {
@@ -146,14 +153,7 @@ impl Keeper {
         let mut pending =
             if snapshot.census.pending > 0 { chores(tree, Entry::is_pending) } else { Vec::new() };
         self.stamp(&mut pending, tree);
-        let wait = |chore: &Chore| {
-            let rest = |stamp: Stamp| {
-                (REST + Duration::from_secs(stamp.size / BYTES_PER_SECOND_OF_REST)).min(MAX_REST)
-            };
-            chore.stamp.map_or(Duration::ZERO, |stamp| {
-                time_to_settle(stamp, if is_urgent { Duration::ZERO } else { rest(stamp) })
-            })
-        };
+        let wait = |chore: &Chore| chore.wait(is_urgent);
         let mut due = None;
         if is_urgent {
             std::thread::sleep(pending.iter().map(wait).max().unwrap_or_default());
@@ -199,6 +199,37 @@ impl Keeper {
         }
     }
 
+    /// One reading for each chore, in order.
+    fn read_all(&self, chores: &[Chore], tree: &Tree, recipe: Recipe) -> Vec<Reading> {
+        let read_one = |reader: &mut Reader, chore: &Chore| {
+            let mut state = lock(&self.root.state);
+            state.report.progress.0 += chore.weight();
+            if state.orders.close.is_some() {
+                return Reading::Later;
+            }
+            drop(state);
+            read(reader, chore, tree).unwrap_or_else(|error| match error.raw_os_error() {
+                Some(libc::EMFILE | libc::ENFILE | libc::ENOMEM | libc::EINTR) => Reading::Later,
+                _ => Reading::Refused,
+            })
+        };
+        // Files differ in size a millionfold, so each thread takes the next as it is free.
+        let next = AtomicUsize::new(0);
+        let take_all = |_: rayon::BroadcastContext<'_>| {
+            let (mut reader, mut readings) = (None, Vec::new());
+            loop {
+                let place = next.fetch_add(1, Relaxed);
+                let Some(chore) = chores.get(place) else { return readings };
+                let reader = reader.get_or_insert_with(|| Reader::new(recipe));
+                readings.push((place, read_one(reader, chore)));
+            }
+        };
+        let mut readings: Vec<(usize, Reading)> =
+            self.commons.pool.broadcast(take_all).into_iter().flatten().collect();
+        readings.sort_unstable_by_key(|&(place, _)| place);
+        readings.into_iter().map(|(_, reading)| reading).collect()
+    }
+
     /// Reads files into one segment. Returns whether any has to be tried again.
     fn add_segment(&mut self, snapshot: &mut Snapshot, chores: &[Chore]) -> bool {
         let commons = self.commons.clone();
@@ -206,45 +237,8 @@ impl Keeper {
         let chunk_size = lock(&commons.settings).chunk_size.get();
         let multiplier = (Fingerprinter::random(Scheme::Prime).gram_multiplier(0) >> 32) as u32 | 1;
         let recipe = Recipe { multiplier, chunk_size };
-        let (root, tree) = (&*self.root, &snapshot.tree);
-        let read_one = |reader: &mut Reader, chore: &Chore| {
-            let mut state = lock(&root.state);
-            state.report.progress.0 += chore.weight();
-            let is_closing = state.orders.close.is_some();
-            drop(state);
-            match if is_closing { Ok(Reading::Later) } else { read(reader, chore, tree) } {
-                Err(error)
-                    if matches!(
-                        error.raw_os_error(),
-                        Some(libc::EMFILE | libc::ENFILE | libc::ENOMEM)
-                    ) =>
-                {
-                    Reading::Later
-                }
-                Err(error) if error.kind() == ErrorKind::Interrupted => Reading::Later,
-                reading => reading.unwrap_or(Reading::Refused),
-            }
-        };
-        // Files differ in size a millionfold, so each thread takes the next as it is free.
-        let next = AtomicUsize::new(0);
-        let take_all = |_: rayon::BroadcastContext<'_>| -> Vec<(usize, Reading)> {
-            let mut reader = None;
-            let places = std::iter::repeat_with(|| next.fetch_add(1, Relaxed))
-                .take_while(|&place| place < chores.len());
-            places
-                .map(|place| {
-                    (
-                        place,
-                        read_one(reader.get_or_insert_with(|| Reader::new(recipe)), &chores[place]),
-                    )
-                })
-                .collect()
-        };
-        let mut readings: Vec<(usize, Reading)> =
-            commons.pool.broadcast(take_all).into_iter().flatten().collect();
-        readings.sort_unstable_by_key(|&(place, _)| place);
         let (mut documents, mut outcomes) = (Vec::new(), Vec::new());
-        for (_, reading) in readings {
+        for reading in self.read_all(chores, &snapshot.tree, recipe) {
             let id = DocId { segment: snapshot.free_place(), doc: documents.len() as u32 };
             outcomes.push(match reading {
                 Reading::Signed { document, has_other_names } => {

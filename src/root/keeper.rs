@@ -188,7 +188,10 @@ impl Keeper {
         }
         let committed = self.store.commit(&root.snapshot().volumes());
         self.disk_problem = result.and(committed).err().map(|error| {
-            format!("the index cannot be saved, so it is held in memory; free or unlock the cache folder: {error:#}")
+            format!(
+                "the index cannot be saved, so it is held in memory; free or unlock the \
+                 cache folder: {error:#}"
+            )
         });
     }
 

@@ -12,10 +12,8 @@ use super::keeper::Keeper;
 use crate::config::Caller;
 use crate::index::{Catalog, Snapshot, key};
 use crate::walk::{
-    Entry, Folder, FolderId, IgnoreOptions, Kind, Known, Location, Marks, RULE_NAMES,
-};
-use crate::walk::{
-    Rulebook, Rules, Stamp, Tree, Verdict, as_bytes, as_path, is_archive, with_slash,
+    Entry, Folder, FolderId, IgnoreOptions, Kind, Known, Location, Marks, RULE_NAMES, Rulebook,
+    Rules, Stamp, Tree, Verdict, as_bytes, as_path, is_archive, with_slash,
 };
 
 struct Visit {
@@ -274,7 +272,8 @@ impl Keeper {
         self.lease.release_all();
         snapshot.identity = None;
         self.root_problem = Some(format!(
-            "it cannot be listed ({error}); it is indexed again when it can, or `karpc remove` forgets it"
+            "it cannot be listed ({error}); it is indexed again when it can, \
+             or `karpc remove` forgets it"
         ));
     }
 }

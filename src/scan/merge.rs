@@ -226,7 +226,8 @@ impl<'a> Search<'a> {
             && !self.has_files
             && !self.crew.shared.walker.found_any.load(Relaxed)
         {
-            let text = "no files were searched: the ignore rules and filters left none. --debug says why each was skipped";
+            let text = "no files were searched: the ignore rules and filters left none. --debug \
+                        says why each was skipped";
             self.report(&Notice { severity: Severity::Error, text: text.into() })?;
         }
         let Outcome { matched, mut stats, work, hint, .. } = self.outcome;

@@ -37,7 +37,7 @@ pub(crate) fn keep_workers(threads: usize) {
 }
 
 /// Keeps the workers off the calling thread's processor. On a machine that was busy a moment ago,
-/// Linux wakes a thread where it last ran, and may take 10 ms to see that another processor is idle.
+/// Linux wakes a thread where it last ran, and may take 10 ms to see that another is idle.
 pub(super) fn steer() {
     let workers = lock(&STEERED);
     if workers.is_empty() {

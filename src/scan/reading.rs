@@ -79,7 +79,7 @@ impl Reading<'_> {
             let fresh = &window[seen..];
             let end = memchr::memrchr(terminator, fresh)
                 .or_else(|| cuts_at_nul.then(|| memchr::memrchr(0, fresh))?);
-            // In ripgrep, a last line with no terminator is a buffer of its own, unless it is mapped.
+            // In ripgrep, a last line with no terminator is a buffer of its own, unless mapped.
             let end =
                 end.map(|end| seen + end + 1).filter(|_| !(is_last && self.searcher.as_mapped));
             let Some(whole) = end.or(is_last.then_some(len)) else {

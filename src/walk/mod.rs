@@ -7,6 +7,7 @@
 
 mod filters;
 mod ignore_file;
+mod listing;
 mod location;
 mod rules;
 mod select;
@@ -14,7 +15,6 @@ mod tree;
 
 use std::fmt::Display;
 use std::io;
-use std::ops::Range;
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -24,6 +24,7 @@ use rustix::fs::OFlags;
 
 use crate::config::Caller;
 pub(crate) use filters::{Filters, is_archive};
+pub(crate) use listing::{Item, Listing, Spared, Target};
 pub(crate) use location::{Location, READ, as_bytes, as_path, is_local, kind_of, with_slash};
 pub(crate) use rules::{IgnoreOptions, RULE_NAMES, Rulebook, Rules};
 pub(crate) use tree::{
@@ -84,7 +85,8 @@ pub(crate) trait Guide: Send + Sync {
 
 /// Follows a walk, and may confine it.
 pub(crate) trait Observer: Send + Sync {
-    /// Called before the folder at the absolute `path`, which the caller knows as `shown`, is listed.
+    /// Called before the folder at the absolute `path`, which the caller knows as `shown`, is
+    /// listed.
     fn enters(&self, path: &[u8], shown: &[u8]);
     /// The walk's result depends on a file that may lie outside the folders entered.
     fn depends_on(&self, path: &Path);
@@ -109,88 +111,6 @@ impl Start {
 
     pub(crate) fn openable(&self) -> &[u8] {
         if self.is_implied { b"." } else { &self.path }
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Target {
-    File {
-        doc: Option<DocId>,
-    },
-    /// A file that the caller named, which no filter applies to.
-    NamedFile {
-        is_regular: bool,
-    },
-    Stdin,
-    Folder {
-        known: Option<FolderId>,
-    },
-    NamedFolder {
-        start: usize,
-    },
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Item {
-    name: Range<u32>,
-    pub(crate) target: Target,
-}
-
-/// Files in a search's scope that the index spared it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Spared {
-    pub(crate) files: u64,
-    pub(crate) bytes: u64,
-}
-
-/// The entries of one folder that a search goes on to.
-#[derive(Default)]
-pub(crate) struct Listing {
-    pub(crate) location: Location,
-    /// The caller's name for the folder: empty, or ending in a slash.
-    pub(crate) shown: Vec<u8>,
-    names: Vec<u8>,
-    pub(crate) items: Vec<Item>,
-    pub(crate) guide: Option<Arc<dyn Guide>>,
-    /// See [`is_local`].
-    pub(crate) is_local: bool,
-    pub(crate) was_read_from_disk: bool,
-    pub(crate) spared: Spared,
-    rules: Arc<Rules>,
-    depth: usize,
-    /// The guide's stamps must be checked here and below.
-    is_suspect: bool,
-    /// The device that `--one-file-system` keeps to.
-    device: u64,
-    /// The device and inode of this folder and of those above it, when links are followed.
-    ancestors: Vec<(u64, u64)>,
-}
-
-impl Listing {
-    #[inline]
-    pub(crate) fn name(&self, item: &Item) -> &[u8] {
-        &self.names[item.name.start as usize..item.name.end as usize]
-    }
-
-    fn reserve(&mut self, items: usize, name_bytes: usize) {
-        self.items.reserve(items);
-        self.names.reserve(name_bytes);
-    }
-
-    /// Opens the folder if that shortens the paths of enough files to pay.
-    fn anchor_if_busy(&mut self) {
-        let mut files = self.items.iter().filter(|item| matches!(item.target, Target::File { .. }));
-        if files.nth(3).is_some()
-            && let Ok(fd) = self.location.open(b".", OFlags::PATH | OFlags::DIRECTORY)
-        {
-            self.location = std::mem::take(&mut self.location).maybe_anchored_at(fd);
-        }
-    }
-
-    pub(crate) fn push(&mut self, name: &[u8], target: Target) {
-        let start = self.names.len() as u32;
-        self.names.extend_from_slice(name);
-        self.items.push(Item { name: start..self.names.len() as u32, target });
     }
 }
 

@@ -4,8 +4,10 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::location::kind_of;
 use super::rules::Signature;
-use super::{DocId, Entry, Folder, Guide, Kind, Known, Listing, Marks, Notice, Severity, Stamp};
-use super::{Target, Verdict, Walker, as_path, is_archive};
+use super::{
+    DocId, Entry, Folder, Guide, Kind, Known, Listing, Marks, Notice, Severity, Stamp, Target,
+    Verdict, Walker, as_path, is_archive,
+};
 use crate::memory::prefetch;
 
 /// A folder's path, on which one entry's name after another is put.

@@ -167,7 +167,10 @@ impl Hub {
             .with_event_kinds(EventKindMask::CORE | EventKindMask::ACCESS_CLOSE);
         let receiver = inbox.clone();
         let watcher = RecommendedWatcher::new(move |event| receiver.receive(event), config)
-            .context("cannot start watching files; the sysctl fs.inotify.max_user_instances may be too low")?;
+            .context(
+                "cannot start watching files; the sysctl fs.inotify.max_user_instances may \
+                 be too low",
+            )?;
         let registry =
             Registry { watcher, holders: HashMap::new(), limit: None, is_forced_off: false };
         Ok(Arc::new(Self { registry: Mutex::new(registry), inbox }))

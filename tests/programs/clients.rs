@@ -124,6 +124,8 @@ fn clients_past_the_limits_are_refused_and_search_for_themselves() {
     // Each of these waits for a list of patterns that never comes.
     held.extend((0..384).map(|_| send(&world, &request(&world, &["-f", "-"]))));
     eventually("the door is shut", || {
+        // One may have been refused while an earlier client was still on its way out.
+        held.push(send(&world, &request(&world, &["-f", "-"])));
         world.karp(&["--require-daemon", "needle"]).err.contains("limit of 512 connections")
     });
     world.karp(&["needle"]).exits(0).prints("f:needle\n");

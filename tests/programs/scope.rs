@@ -102,7 +102,7 @@ fn the_index_narrows_each_kind_of_pattern_and_drops_no_match() {
         &[r"\x43olou?r\sa\.b"],
         &["(Color|Colour|Hue) [a-c]"],
         &["-i", "σοφός"],
-        &[r"(?-u)caf\xe9"],
+        &[r"(?-u)caf\xe9 cr\xe8"],
         &["-P", r"(?<=Colour )a"],
         &["--shifts", "a.b\tS"],
     ] {
@@ -118,10 +118,13 @@ fn the_index_narrows_each_kind_of_pattern_and_drops_no_match() {
 
 #[test]
 fn only_the_chunks_that_may_match_are_read() {
+    // The hash is random, so the needle has many grams that the rest lacks.
+    let needle = "quick brown fox jumps";
     let lines: String = (0..100_000).map(|number| format!("entry_{number}_end\n")).collect();
+    let lines = lines.replace("entry_77777_end", needle);
     let world = World::with(&[("big", &lines)]).indexed();
-    let ran = world.karp(&["--require-daemon", "--explain", "-nb", "entry_77777_end"]);
-    ran.prints(format!("big:77778:{}:entry_77777_end\n", lines.find("entry_77777_").unwrap()));
+    let ran = world.karp(&["--require-daemon", "--explain", "-nb", needle]);
+    ran.prints(format!("big:77778:{}:{needle}\n", lines.find(needle).unwrap()));
     assert!(ran.figure("read:", " bytes") < lines.len() as u64 / 10, "{ran:?}");
 }
 

@@ -6,27 +6,66 @@ use crate::manual::Offer;
 use crate::print::Binary;
 
 pub(super) const CHOOSING: &[Flag] = &[
-    value("glob", "GLOB", "Search only matching paths; !GLOB leaves out.", |a, v| add(&mut a.globs, text(v)?)).short('g').common()
-        .more("Globs are written as in .gitignore. They outrank every ignore rule, and a later one outranks an earlier one."),
+    value("glob", "GLOB", "Search only matching paths; !GLOB leaves out.", |a, v| {
+        add(&mut a.globs, text(v)?)
+    })
+    .short('g')
+    .common()
+    .more(
+        "Globs are written as in .gitignore. They outrank every ignore rule, and a later one \
+         outranks an earlier one.",
+    ),
     value("iglob", "GLOB", "Like --glob, ignoring case.", |a, v| add(&mut a.iglobs, text(v)?)),
-    switch("glob-case-insensitive", "Treat every --glob as an --iglob.", |a, on| a.globs_ignore_case = on).undo("no-glob-case-insensitive"),
-    value("type", "TYPE", "Search only files of this type.", |a, v| add(&mut a.type_changes, TypeChange::Select(text(v)?)))
-        .short('t').common().offer(Offer::Types)
-        .more("May be repeated. `all` is every known type. --type-list shows them."),
-    value("type-not", "TYPE", "Leave out files of this type.", |a, v| add(&mut a.type_changes, TypeChange::Negate(text(v)?)))
-        .short('T').common().offer(Offer::Types),
-    value("type-add", "SPEC", "Add a glob to a type, as NAME:GLOB.", |a, v| add(&mut a.type_changes, TypeChange::Add(text(v)?)))
-        .more("NAME:include:A,B adds the globs of types A and B."),
-    value("type-clear", "TYPE", "Forget the globs of a type.", |a, v| add(&mut a.type_changes, TypeChange::Clear(text(v)?))).offer(Offer::Types),
-    switch("hidden", "Search hidden files and folders.", |a, on| a.filters.hidden = on).short('.').common().undo("no-hidden")
+    switch("glob-case-insensitive", "Treat every --glob as an --iglob.", |a, on| {
+        a.globs_ignore_case = on
+    })
+    .undo("no-glob-case-insensitive"),
+    value("type", "TYPE", "Search only files of this type.", |a, v| {
+        add(&mut a.type_changes, TypeChange::Select(text(v)?))
+    })
+    .short('t')
+    .common()
+    .offer(Offer::Types)
+    .more("May be repeated. `all` is every known type. --type-list shows them."),
+    value("type-not", "TYPE", "Leave out files of this type.", |a, v| {
+        add(&mut a.type_changes, TypeChange::Negate(text(v)?))
+    })
+    .short('T')
+    .common()
+    .offer(Offer::Types),
+    value("type-add", "SPEC", "Add a glob to a type, as NAME:GLOB.", |a, v| {
+        add(&mut a.type_changes, TypeChange::Add(text(v)?))
+    })
+    .more("NAME:include:A,B adds the globs of types A and B."),
+    value("type-clear", "TYPE", "Forget the globs of a type.", |a, v| {
+        add(&mut a.type_changes, TypeChange::Clear(text(v)?))
+    })
+    .offer(Offer::Types),
+    switch("hidden", "Search hidden files and folders.", |a, on| a.filters.hidden = on)
+        .short('.')
+        .common()
+        .undo("no-hidden")
         .more("That includes .git, unless a glob leaves it out."),
-    switch("unrestricted", "-u ignored, -uu hidden, -uuu binary files too.", unrestrict).short('u').common(),
-    switch("follow", "Follow symbolic links.", |a, on| a.filters.follow = on).short('L').common().undo("no-follow")
+    switch("unrestricted", "-u ignored, -uu hidden, -uuu binary files too.", unrestrict)
+        .short('u')
+        .common(),
+    switch("follow", "Follow symbolic links.", |a, on| a.filters.follow = on)
+        .short('L')
+        .common()
+        .undo("no-follow")
         .more("A broken link or a loop is reported as an error."),
-    value("max-depth", "NUM", "Go at most NUM levels below each path.", |a, v| put(&mut a.filters.max_depth, Some(number(v)?))).short('d'),
-    value("max-filesize", "SIZE", "Leave out files larger than SIZE.", |a, v| put(&mut a.filters.max_filesize, Some(size(v)?)))
-        .more("A size may end in K, M or G."),
-    switch("one-file-system", "Stay on the file system of each path.", |a, on| a.filters.one_file_system = on).undo("no-one-file-system"),
+    value("max-depth", "NUM", "Go at most NUM levels below each path.", |a, v| {
+        put(&mut a.filters.max_depth, Some(number(v)?))
+    })
+    .short('d'),
+    value("max-filesize", "SIZE", "Leave out files larger than SIZE.", |a, v| {
+        put(&mut a.filters.max_filesize, Some(size(v)?))
+    })
+    .more("A size may end in K, M or G."),
+    switch("one-file-system", "Stay on the file system of each path.", |a, on| {
+        a.filters.one_file_system = on
+    })
+    .undo("no-one-file-system"),
 ];
 
 fn no_ignore(args: &mut Args, is_on: bool) {

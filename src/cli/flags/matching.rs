@@ -17,44 +17,108 @@ fn dialect(args: &mut Args, is_on: bool, dialect: Dialect) {
 }
 
 pub(super) const PATTERNS: &[Flag] = &[
-    value("regexp", "PATTERN", "Search for this pattern; may be repeated.", |a, v| add(&mut a.patterns, PatternSource::Given(v)))
-        .short('e').common()
-        .more("A line is printed if any pattern matches. With -e or -f, every plain argument is a path."),
-    value("file", "FILE", "Read patterns from FILE, one a line.", |a, v| add(&mut a.patterns, PatternSource::File(v.into())))
-        .short('f').common().offer(Offer::Files)
-        .more("- is standard input. An empty line matches everything. With -F the list may hold millions of literals."),
-    switch("fixed-strings", "Take patterns as literals, not regexes.", |a, on| a.syntax.fixed = on).short('F').common().undo("no-fixed-strings"),
-    value("snippet", "FILE", "Find FILE's text, whatever its white space.", |a, v| put(&mut a.snippet, Some(v.into())))
-        .common().offer(Offer::Files)
-        .more("- is standard input. Indentation, wrapping, blank lines and line ends may all differ. Each match prints as a block of lines."),
-    switch("ignore-case", "Ignore case.", |a, _| a.syntax.case = Case::Insensitive).short('i').common()
+    value("regexp", "PATTERN", "Search for this pattern; may be repeated.", |a, v| {
+        add(&mut a.patterns, PatternSource::Given(v))
+    })
+    .short('e')
+    .common()
+    .more(
+        "A line is printed if any pattern matches. With -e or -f, every plain argument is a \
+         path.",
+    ),
+    value("file", "FILE", "Read patterns from FILE, one a line.", |a, v| {
+        add(&mut a.patterns, PatternSource::File(v.into()))
+    })
+    .short('f')
+    .common()
+    .offer(Offer::Files)
+    .more(
+        "- is standard input. An empty line matches everything. With -F the list may hold \
+         millions of literals.",
+    ),
+    switch("fixed-strings", "Take patterns as literals, not regexes.", |a, on| a.syntax.fixed = on)
+        .short('F')
+        .common()
+        .undo("no-fixed-strings"),
+    value("snippet", "FILE", "Find FILE's text, whatever its white space.", |a, v| {
+        put(&mut a.snippet, Some(v.into()))
+    })
+    .common()
+    .offer(Offer::Files)
+    .more(
+        "- is standard input. Indentation, wrapping, blank lines and line ends may all differ. \
+         Each match prints as a block of lines.",
+    ),
+    switch("ignore-case", "Ignore case.", |a, _| a.syntax.case = Case::Insensitive)
+        .short('i')
+        .common()
         .more("Uses Unicode's simple case folding. The last of -i, -s and -S wins."),
-    switch("smart-case", "Ignore case unless a pattern has a capital.", |a, _| a.syntax.case = Case::Smart).short('S').common(),
-    switch("case-sensitive", "Mind case, as is the default.", |a, _| a.syntax.case = Case::Sensitive).short('s'),
-    switch("word-regexp", "Match only whole words.", |a, _| a.syntax.boundary = Some(Boundary::Word)).short('w').common()
-        .more("No word character may touch either end of a match. The last of -w and -x wins."),
-    switch("line-regexp", "Match only whole lines.", |a, _| a.syntax.boundary = Some(Boundary::Line)).short('x').common(),
-    switch("invert-match", "Select the lines that do not match.", |a, on| a.format.invert = on).short('v').common().undo("no-invert-match"),
+    switch("smart-case", "Ignore case unless a pattern has a capital.", |a, _| {
+        a.syntax.case = Case::Smart
+    })
+    .short('S')
+    .common(),
+    switch("case-sensitive", "Mind case, as is the default.", |a, _| {
+        a.syntax.case = Case::Sensitive
+    })
+    .short('s'),
+    switch("word-regexp", "Match only whole words.", |a, _| {
+        a.syntax.boundary = Some(Boundary::Word)
+    })
+    .short('w')
+    .common()
+    .more("No word character may touch either end of a match. The last of -w and -x wins."),
+    switch("line-regexp", "Match only whole lines.", |a, _| {
+        a.syntax.boundary = Some(Boundary::Line)
+    })
+    .short('x')
+    .common(),
+    switch("invert-match", "Select the lines that do not match.", |a, on| a.format.invert = on)
+        .short('v')
+        .common()
+        .undo("no-invert-match"),
     switch("multiline", "Let a match span lines.", |a, on| {
         a.syntax.multi_line = on;
         a.stop_on_nonmatch &= !on;
     })
-    .short('U').common().undo("no-multiline")
+    .short('U')
+    .common()
+    .undo("no-multiline")
     .more("If the pattern can match a line end, each file is held in memory whole."),
-    switch("multiline-dotall", "With -U, let a dot match a line end.", |a, on| a.syntax.dot_all = on).undo("no-multiline-dotall"),
-    switch("pcre2", "Use PCRE2, for look-around and backreferences.", |a, on| dialect(a, on, Dialect::Pcre2)).short('P').common().undo("no-pcre2"),
+    switch("multiline-dotall", "With -U, let a dot match a line end.", |a, on| {
+        a.syntax.dot_all = on
+    })
+    .undo("no-multiline-dotall"),
+    switch("pcre2", "Use PCRE2, for look-around and backreferences.", |a, on| {
+        dialect(a, on, Dialect::Pcre2)
+    })
+    .short('P')
+    .common()
+    .undo("no-pcre2"),
     value("engine", "ENGINE", "Choose the regex engine.", |a, v| {
-        put(&mut a.syntax.dialect, choice(v, ENGINES, &[Dialect::Default, Dialect::Pcre2, Dialect::Auto])?)
+        put(
+            &mut a.syntax.dialect,
+            choice(v, ENGINES, &[Dialect::Default, Dialect::Pcre2, Dialect::Auto])?,
+        )
     })
     .offer(Offer::Choices(ENGINES))
     .more("auto turns to PCRE2 for what the default engine refuses."),
-    switch("auto-hybrid-regex", "An old name for --engine=auto.", |a, on| dialect(a, on, Dialect::Auto)).undo("no-auto-hybrid-regex"),
-    switch("no-unicode", "Match bytes, with ASCII classes and case.", |a, on| a.no_unicode = on).undo("unicode"),
-    switch("no-pcre2-unicode", "An old name for --no-unicode.", |a, on| a.no_unicode = on).undo("pcre2-unicode"),
-    value("regex-size-limit", "SIZE", "Allow a compiled regex this much memory.", |a, v| put(&mut a.syntax.size_limit, Some(size(v)? as usize)))
-        .more("The default is 100M. A size may end in K, M or G."),
-    value("dfa-size-limit", "SIZE", "Allow a regex's cache this much memory.", |a, v| put(&mut a.syntax.dfa_size_limit, Some(size(v)? as usize)))
-        .more("Past it the search slows down but goes on."),
+    switch("auto-hybrid-regex", "An old name for --engine=auto.", |a, on| {
+        dialect(a, on, Dialect::Auto)
+    })
+    .undo("no-auto-hybrid-regex"),
+    switch("no-unicode", "Match bytes, with ASCII classes and case.", |a, on| a.no_unicode = on)
+        .undo("unicode"),
+    switch("no-pcre2-unicode", "An old name for --no-unicode.", |a, on| a.no_unicode = on)
+        .undo("pcre2-unicode"),
+    value("regex-size-limit", "SIZE", "Allow a compiled regex this much memory.", |a, v| {
+        put(&mut a.syntax.size_limit, Some(size(v)? as usize))
+    })
+    .more("The default is 100M. A size may end in K, M or G."),
+    value("dfa-size-limit", "SIZE", "Allow a regex's cache this much memory.", |a, v| {
+        put(&mut a.syntax.dfa_size_limit, Some(size(v)? as usize))
+    })
+    .more("Past it the search slows down but goes on."),
 ];
 
 fn decoding(label: &str) -> anyhow::Result<Decoding> {
@@ -71,40 +135,85 @@ fn binary(args: &mut Args, is_on: bool, binary: Binary) {
 }
 
 pub(super) const READING: &[Flag] = &[
-    switch("text", "Search binary files as if they were text.", |a, on| binary(a, on, Binary::Text)).short('a').common().undo("no-text")
-        .more("This can send control codes to the terminal."),
-    switch("binary", "Search binary files, and say which match.", |a, on| binary(a, on, Binary::Summarize)).undo("no-binary")
-        .more("A NUL byte makes a file binary. By default the search of such a file stops there, unless the file was named."),
-    value("encoding", "LABEL", "Read files in this encoding.", |a, v| put(&mut a.decoding, decoding(&text(v)?)?))
-        .short('E').unset("no-encoding", |a| a.decoding = Decoding::Marked)
-        .more("Takes the labels of the WHATWG Encoding Standard. The default, auto, follows a byte-order mark; none does not."),
-    switch("any-encoding", "Detect each file's encoding.", |a, on| a.decoding = if on { Decoding::Detected } else { Decoding::Marked })
-        .common().undo("no-any-encoding")
-        .more("Finds text in legacy encodings and in UTF-16 with no byte-order mark, and prints it as UTF-8. Composed and decomposed accents match alike. The last of this and -E wins."),
+    switch("text", "Search binary files as if they were text.", |a, on| {
+        binary(a, on, Binary::Text)
+    })
+    .short('a')
+    .common()
+    .undo("no-text")
+    .more("This can send control codes to the terminal."),
+    switch("binary", "Search binary files, and say which match.", |a, on| {
+        binary(a, on, Binary::Summarize)
+    })
+    .undo("no-binary")
+    .more(
+        "A NUL byte makes a file binary. By default the search of such a file stops there, \
+         unless the file was named.",
+    ),
+    value("encoding", "LABEL", "Read files in this encoding.", |a, v| {
+        put(&mut a.decoding, decoding(&text(v)?)?)
+    })
+    .short('E')
+    .unset("no-encoding", |a| a.decoding = Decoding::Marked)
+    .more(
+        "Takes the labels of the WHATWG Encoding Standard. The default, auto, follows a \
+         byte-order mark; none does not.",
+    ),
+    switch("any-encoding", "Detect each file's encoding.", |a, on| {
+        a.decoding = if on { Decoding::Detected } else { Decoding::Marked }
+    })
+    .common()
+    .undo("no-any-encoding")
+    .more(
+        "Finds text in legacy encodings and in UTF-16 with no byte-order mark, and prints it as \
+         UTF-8. Composed and decomposed accents match alike. The last of this and -E wins.",
+    ),
     switch("crlf", "Let $ match before a carriage return.", |a, on| {
         let terminator = &mut a.syntax.terminator;
         *terminator = if on { Terminator::CRLF } else { Terminator { crlf: false, ..*terminator } };
     })
     .undo("no-crlf"),
-    switch("null-data", "End lines at NUL bytes, in input and output.", |a, _| a.syntax.terminator = Terminator::NUL).more("Implies -a."),
+    switch("null-data", "End lines at NUL bytes, in input and output.", |a, _| {
+        a.syntax.terminator = Terminator::NUL
+    })
+    .more("Implies -a."),
     switch("search-zip", "Search inside compressed files.", |a, on| {
         a.filters.archives = on;
         a.pre.take_if(|_| on);
     })
-    .short('z').common().undo("no-search-zip")
+    .short('z')
+    .common()
+    .undo("no-search-zip")
     .more("Runs gzip, bzip2, xz, lz4, brotli, zstd or uncompress, by the file's extension."),
     value("pre", "COMMAND", "Search what COMMAND prints for each file.", |a, v| {
         a.filters.archives &= v.is_empty();
         put(&mut a.pre, optional_path(v))
     })
-    .unset("no-pre", |a| a.pre = None).offer(Offer::Files)
-    .more("COMMAND gets the path as its argument and the file on standard input. The index is not used."),
-    value("pre-glob", "GLOB", "Use --pre only for files that match GLOB.", |a, v| add(&mut a.pre_globs, text(v)?)),
-    value("max-count", "NUM", "Stop each file after NUM matching lines.", |a, v| put(&mut a.max_count, Some(number(v)?))).short('m').common(),
+    .unset("no-pre", |a| a.pre = None)
+    .offer(Offer::Files)
+    .more(
+        "COMMAND gets the path as its argument and the file on standard input. The index is not \
+         used.",
+    ),
+    value("pre-glob", "GLOB", "Use --pre only for files that match GLOB.", |a, v| {
+        add(&mut a.pre_globs, text(v)?)
+    }),
+    value("max-count", "NUM", "Stop each file after NUM matching lines.", |a, v| {
+        put(&mut a.max_count, Some(number(v)?))
+    })
+    .short('m')
+    .common(),
     switch("stop-on-nonmatch", "Stop each file after its first run of matching lines.", |a, _| {
         a.stop_on_nonmatch = true;
         a.syntax.multi_line = false;
     }),
-    switch("mmap", "Detect binary files as ripgrep does when it maps them.", |a, on| a.mmap = Some(on)).undo("no-mmap")
-        .more("Only the first 64 KiB and the printed lines are then checked for NUL bytes. This is the default when up to ten files, and no folders, are named. karp itself never maps a searched file."),
+    switch("mmap", "Detect binary files as ripgrep does when it maps them.", |a, on| {
+        a.mmap = Some(on)
+    })
+    .undo("no-mmap")
+    .more(
+        "Only the first 64 KiB and the printed lines are then checked for NUL bytes. This is \
+         the default when up to ten files, and no folders, are named. karp itself never maps a \
+         searched file.",
+    ),
 ];

@@ -19,27 +19,77 @@ fn json(args: &mut Args, is_on: bool) {
 }
 
 pub(super) const PRINTING: &[Flag] = &[
-    value("after-context", "NUM", "Show NUM lines after each match.", |a, v| put(&mut a.context().after, Some(number(v)?))).short('A').common(),
-    value("before-context", "NUM", "Show NUM lines before each match.", |a, v| put(&mut a.context().before, Some(number(v)?))).short('B').common(),
-    value("context", "NUM", "Show NUM lines around each match.", |a, v| put(&mut a.context().both, Some(number(v)?))).short('C').common()
-        .more("-A and -B each override their side."),
-    switch("passthru", "Show every line, matching or not.", |a, _| a.context = Context { passthru: true, ..Context::default() }),
-    switch("only-matching", "Print only the matches, one a line.", |a, _| a.format.only_matching = true).short('o').common(),
-    value("replace", "TEXT", "Print TEXT in place of each match.", |a, v| put(&mut a.format.replacement, Some(text(v)?.into()))).short('r').common()
-        .more("$1, ${name} and $0 stand for groups, and $$ for a dollar sign. Files are never changed."),
-    switch("count", "Print each file's number of matching lines.", |a, _| a.set_mode(Mode::Count)).short('c').common(),
-    switch("count-matches", "Print each file's number of matches.", |a, _| a.set_mode(Mode::CountMatches)),
-    switch("include-zero", "Print counts of zero too.", |a, on| a.format.include_zero = on).undo("no-include-zero"),
-    switch("files-with-matches", "Print only the paths of files that match.", |a, _| a.set_mode(Mode::WithMatch)).short('l').common(),
-    switch("files-without-match", "Print only the paths of files that do not match.", |a, _| a.set_mode(Mode::WithoutMatch)),
-    switch("files", "List the files that would be searched.", |a, _| a.set_mode(Mode::Files)).common(),
+    value("after-context", "NUM", "Show NUM lines after each match.", |a, v| {
+        put(&mut a.context().after, Some(number(v)?))
+    })
+    .short('A')
+    .common(),
+    value("before-context", "NUM", "Show NUM lines before each match.", |a, v| {
+        put(&mut a.context().before, Some(number(v)?))
+    })
+    .short('B')
+    .common(),
+    value("context", "NUM", "Show NUM lines around each match.", |a, v| {
+        put(&mut a.context().both, Some(number(v)?))
+    })
+    .short('C')
+    .common()
+    .more("-A and -B each override their side."),
+    switch("passthru", "Show every line, matching or not.", |a, _| {
+        a.context = Context { passthru: true, ..Context::default() }
+    }),
+    switch("only-matching", "Print only the matches, one a line.", |a, _| {
+        a.format.only_matching = true
+    })
+    .short('o')
+    .common(),
+    value("replace", "TEXT", "Print TEXT in place of each match.", |a, v| {
+        put(&mut a.format.replacement, Some(text(v)?.into()))
+    })
+    .short('r')
+    .common()
+    .more(
+        "$1, ${name} and $0 stand for groups, and $$ for a dollar sign. Files are never \
+         changed.",
+    ),
+    switch("count", "Print each file's number of matching lines.", |a, _| a.set_mode(Mode::Count))
+        .short('c')
+        .common(),
+    switch("count-matches", "Print each file's number of matches.", |a, _| {
+        a.set_mode(Mode::CountMatches)
+    }),
+    switch("include-zero", "Print counts of zero too.", |a, on| a.format.include_zero = on)
+        .undo("no-include-zero"),
+    switch("files-with-matches", "Print only the paths of files that match.", |a, _| {
+        a.set_mode(Mode::WithMatch)
+    })
+    .short('l')
+    .common(),
+    switch("files-without-match", "Print only the paths of files that do not match.", |a, _| {
+        a.set_mode(Mode::WithoutMatch)
+    }),
+    switch("files", "List the files that would be searched.", |a, _| a.set_mode(Mode::Files))
+        .common(),
     switch("json", "Print ripgrep's JSON Lines messages.", json).common().undo("no-json"),
-    switch("shifts", "Print the byte offset of every occurrence.", |a, on| a.shifts = on).undo("no-shifts")
-        .more("The one pattern is a literal, and may hold line ends. Offsets count from 0 and overlapping occurrences are included. Files are taken as raw bytes, binary or not. With -c, the occurrences are counted."),
-    switch("quiet", "Print nothing; the exit code tells.", |a, _| a.format.quiet = true).short('q').common(),
-    switch("stats", "End with figures on the search.", |a, on| a.format.stats = on).undo("no-stats"),
-    switch("watch", "Keep running, and print matches that come and go.", |a, on| a.watch = on).common().undo("no-watch")
-        .more("Each line starts with + or -. A line that only moved within its file is not reported. With --json the messages are `added`, `removed` and `synced`."),
+    switch("shifts", "Print the byte offset of every occurrence.", |a, on| a.shifts = on)
+        .undo("no-shifts")
+        .more(
+            "The one pattern is a literal, and may hold line ends. Offsets count from 0 and \
+         overlapping occurrences are included. Files are taken as raw bytes, binary or not. \
+         With -c, the occurrences are counted.",
+        ),
+    switch("quiet", "Print nothing; the exit code tells.", |a, _| a.format.quiet = true)
+        .short('q')
+        .common(),
+    switch("stats", "End with figures on the search.", |a, on| a.format.stats = on)
+        .undo("no-stats"),
+    switch("watch", "Keep running, and print matches that come and go.", |a, on| a.watch = on)
+        .common()
+        .undo("no-watch")
+        .more(
+            "Each line starts with + or -. A line that only moved within its file is not reported. \
+         With --json the messages are `added`, `removed` and `synced`.",
+        ),
 ];
 
 fn chunk_size(args: &mut Args, value: std::ffi::OsString) -> anyhow::Result<()> {
@@ -49,22 +99,47 @@ fn chunk_size(args: &mut Args, value: std::ffi::OsString) -> anyhow::Result<()> 
 }
 
 pub(super) const RUNNING: &[Flag] = &[
-    switch("no-daemon", "Scan, even if the daemon could answer.", |a, _| a.route = Route::Scan).common(),
-    switch("require-daemon", "Exit with 2 rather than scan.", |a, _| a.route = Route::Daemon).more("The last of this and --no-daemon wins."),
-    switch("explain", "Say on stderr how the search was done.", |a, on| a.explain = on).common().undo("no-explain")
-        .more("Gives the route and its reason, what the index ruled out, the matcher, the prime, what was read, and the fingerprint hits and false matches."),
-    value("threads", "NUM", "Use at most NUM threads.", |a, v| put(&mut a.threads, positive(v)?)).short('j').more("0, the default, means one for each core."),
-    value("chunk-size", "SIZE", "Share out large files in chunks of SIZE.", chunk_size)
-        .more("The default is 256K. A file is large from 16 chunks on. The output does not depend on it."),
-    value("fingerprint", "SCHEME", "Choose what is random in a fingerprint.", |a, v| put(&mut a.scheme, choice(v, SCHEMES, &[Scheme::Prime, Scheme::Polynomial])?))
-        .offer(Offer::Choices(SCHEMES))
-        .more("prime, the default, draws the modulus. polynomial draws the base. The output does not depend on it."),
-    value("seed", "NUM", "Draw the prime or base from NUM, to repeat a run.", |a, v| put(&mut a.seed, Some(number(v)?))),
+    switch("no-daemon", "Scan, even if the daemon could answer.", |a, _| a.route = Route::Scan)
+        .common(),
+    switch("require-daemon", "Exit with 2 rather than scan.", |a, _| a.route = Route::Daemon)
+        .more("The last of this and --no-daemon wins."),
+    switch("explain", "Say on stderr how the search was done.", |a, on| a.explain = on)
+        .common()
+        .undo("no-explain")
+        .more(
+            "Gives the route and its reason, what the index ruled out, the matcher, the prime, \
+             what was read, and the fingerprint hits and false matches.",
+        ),
+    value("threads", "NUM", "Use at most NUM threads.", |a, v| put(&mut a.threads, positive(v)?))
+        .short('j')
+        .more("0, the default, means one for each core."),
+    value("chunk-size", "SIZE", "Share out large files in chunks of SIZE.", chunk_size).more(
+        "The default is 256K. A file is large from 16 chunks on. The output does not \
+             depend on it.",
+    ),
+    value("fingerprint", "SCHEME", "Choose what is random in a fingerprint.", |a, v| {
+        put(&mut a.scheme, choice(v, SCHEMES, &[Scheme::Prime, Scheme::Polynomial])?)
+    })
+    .offer(Offer::Choices(SCHEMES))
+    .more(
+        "prime, the default, draws the modulus. polynomial draws the base. The output does \
+         not depend on it.",
+    ),
+    value("seed", "NUM", "Draw the prime or base from NUM, to repeat a run.", |a, v| {
+        put(&mut a.seed, Some(number(v)?))
+    }),
     switch("no-config", "Read no config file.", |a, _| a.no_config = true),
-    switch("no-messages", "Say nothing of files that cannot be read.", |a, on| a.no_messages = on).undo("messages").more("The exit code is still 2."),
-    switch("no-ignore-messages", "Say nothing of faults in ignore files.", |a, on| a.no_ignore_messages = on).undo("ignore-messages"),
+    switch("no-messages", "Say nothing of files that cannot be read.", |a, on| a.no_messages = on)
+        .undo("messages")
+        .more("The exit code is still 2."),
+    switch("no-ignore-messages", "Say nothing of faults in ignore files.", |a, on| {
+        a.no_ignore_messages = on
+    })
+    .undo("ignore-messages"),
     switch("debug", "Say on stderr why each file is skipped.", |a, _| a.filters.debug = true),
-    switch("trace", "The same as --debug and --explain together.", |a, _| (a.filters.debug, a.explain) = (true, true)),
+    switch("trace", "The same as --debug and --explain together.", |a, _| {
+        (a.filters.debug, a.explain) = (true, true)
+    }),
 ];
 
 pub(super) const ABOUT: &[Flag] = &[

@@ -1,0 +1,91 @@
+//! Settling what a search prints, from the flags and from where its output goes.
+
+use std::process::{Command, Stdio};
+
+use super::args::{Args, Color};
+use super::resolve::Paths;
+use crate::config::Caller;
+use crate::print::{Format, Links, Mode, Palette};
+use crate::scan::Selection;
+
+impl Args {
+    pub(super) fn format(
+        &mut self,
+        caller: &Caller,
+        paths: &Paths,
+        selection: Selection,
+    ) -> Format {
+        let mut format = std::mem::take(&mut self.format);
+        let (is_terminal, vimgrep) = (caller.stdout_is_terminal, format.per_match);
+        format.mode = match format.mode {
+            Mode::Lines if self.shifts => Mode::Shifts,
+            Mode::Count | Mode::CountMatches if self.shifts => Mode::CountShifts,
+            Mode::CountMatches if format.invert => Mode::Count,
+            Mode::Count if format.only_matching => Mode::CountMatches,
+            mode => mode,
+        };
+        format.live = self.watch;
+        format.stats = (format.stats || format.mode == Mode::Json)
+            && format.mode != Mode::Files
+            && !self.watch;
+        format.terminator = self.syntax.terminator;
+        format.eager = self.line_buffered.unwrap_or(is_terminal);
+        format.column = self.column.unwrap_or(vimgrep);
+        format.heading = self.heading.unwrap_or(is_terminal) && !vimgrep && !self.watch;
+        format.with_path = self.with_filename.unwrap_or(vimgrep || !paths.is_one_file);
+        let wants_numbers = format.mode == Mode::Json
+            || is_terminal && !paths.is_only_stdin
+            || format.column
+            || vimgrep;
+        format.line_number = format.shows_lines() && self.line_number.unwrap_or(wants_numbers);
+        format.match_field = self.match_field.take().unwrap_or_else(|| b":".into());
+        format.context_field = self.context_field.take().unwrap_or_else(|| b"-".into());
+
+        let ending = format.terminator.as_bytes().to_vec();
+        let separator = self.context_separator.take().unwrap_or_else(|| Some(b"--".into()));
+        format.gap = separator.map_or(Vec::new(), |separator| [separator, ending.clone()].concat());
+        if format.heading {
+            format.file_gap = ending;
+        } else if selection.before > 0 || selection.after > 0 {
+            format.file_gap = format.gap.clone();
+        }
+
+        let can_color = || {
+            is_terminal
+                && caller.var("TERM").is_some_and(|term| term != "dumb")
+                && caller.var("NO_COLOR").is_none()
+        };
+        if self.color == Color::Always || self.color == Color::Auto && can_color() {
+            format.palette = Palette::new(&self.colors);
+            format.links = (!self.link_template.is_empty()).then(|| self.links(caller));
+        }
+        format
+    }
+
+    fn links(&self, caller: &Caller) -> Links {
+        let printed = |program| {
+            Command::new(program)
+                .stdin(Stdio::null())
+                .output()
+                .ok()
+                .filter(|output| output.status.success())
+        };
+        let told = self
+            .hostname_bin
+            .as_ref()
+            .and_then(printed)
+            .and_then(|output| String::from_utf8(output.stdout).ok());
+        let host = (told.map(|host| host.trim().to_owned()).filter(|host| !host.is_empty()))
+            .or_else(|| grep_cli::hostname().ok()?.into_string().ok());
+        let wsl = caller
+            .var("WSL_DISTRO_NAME")
+            .and_then(|name| name.to_str())
+            .map(|name| format!("wsl$/{name}"));
+        Links::new(
+            &self.link_template,
+            &host.unwrap_or_default(),
+            &wsl.unwrap_or_default(),
+            caller.cwd.clone(),
+        )
+    }
+}

@@ -1,0 +1,90 @@
+//! What a walk yields for each folder.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rustix::fs::OFlags;
+
+use super::{DocId, FolderId, Guide, Location, Rules};
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Target {
+    File {
+        doc: Option<DocId>,
+    },
+    /// A file that the caller named, which no filter applies to.
+    NamedFile {
+        is_regular: bool,
+    },
+    Stdin,
+    Folder {
+        known: Option<FolderId>,
+    },
+    NamedFolder {
+        start: usize,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Item {
+    name: Range<u32>,
+    pub(crate) target: Target,
+}
+
+/// Files in a search's scope that the index spared it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Spared {
+    pub(crate) files: u64,
+    pub(crate) bytes: u64,
+}
+
+/// The entries of one folder that a search goes on to.
+#[derive(Default)]
+pub(crate) struct Listing {
+    pub(crate) location: Location,
+    /// The caller's name for the folder: empty, or ending in a slash.
+    pub(crate) shown: Vec<u8>,
+    pub(super) names: Vec<u8>,
+    pub(crate) items: Vec<Item>,
+    pub(crate) guide: Option<Arc<dyn Guide>>,
+    /// See [`is_local`](super::is_local).
+    pub(crate) is_local: bool,
+    pub(crate) was_read_from_disk: bool,
+    pub(crate) spared: Spared,
+    pub(super) rules: Arc<Rules>,
+    pub(super) depth: usize,
+    /// The guide's stamps must be checked here and below.
+    pub(super) is_suspect: bool,
+    /// The device that `--one-file-system` keeps to.
+    pub(super) device: u64,
+    /// The device and inode of this folder and of those above it, when links are followed.
+    pub(super) ancestors: Vec<(u64, u64)>,
+}
+
+impl Listing {
+    #[inline]
+    pub(crate) fn name(&self, item: &Item) -> &[u8] {
+        &self.names[item.name.start as usize..item.name.end as usize]
+    }
+
+    pub(super) fn reserve(&mut self, items: usize, name_bytes: usize) {
+        self.items.reserve(items);
+        self.names.reserve(name_bytes);
+    }
+
+    /// Opens the folder if that shortens the paths of enough files to pay.
+    pub(super) fn anchor_if_busy(&mut self) {
+        let mut files = self.items.iter().filter(|item| matches!(item.target, Target::File { .. }));
+        if files.nth(3).is_some()
+            && let Ok(fd) = self.location.open(b".", OFlags::PATH | OFlags::DIRECTORY)
+        {
+            self.location = std::mem::take(&mut self.location).maybe_anchored_at(fd);
+        }
+    }
+
+    pub(crate) fn push(&mut self, name: &[u8], target: Target) {
+        let start = self.names.len() as u32;
+        self.names.extend_from_slice(name);
+        self.items.push(Item { name: start..self.names.len() as u32, target });
+    }
+}
