@@ -113,21 +113,19 @@ impl Listener for Root {
 }
 
 impl Root {
-    /// Queries are answered in full from this moment, at the speed of a scan at first.
-    pub(crate) fn open(path: PathBuf, commons: &Arc<Commons>) -> std::io::Result<Arc<Self>> {
-        let orders = Orders { requests: 1, ..Orders::default() };
+    fn new(path: PathBuf) -> Self {
         let state = State {
             snapshot: Arc::new(Snapshot::new(path.clone())),
             journal: None,
-            orders,
+            orders: Orders { requests: 1, ..Orders::default() },
             report: Report::default(),
         };
-        let root = Arc::new(Self {
-            path,
-            state: Mutex::new(state),
-            signal: Condvar::new(),
-            keeper: Mutex::new(None),
-        });
+        Self { path, state: Mutex::new(state), signal: Condvar::new(), keeper: Mutex::new(None) }
+    }
+
+    /// Queries are answered in full from this moment, at the speed of a scan at first.
+    pub(crate) fn open(path: PathBuf, commons: &Arc<Commons>) -> std::io::Result<Arc<Self>> {
+        let root = Arc::new(Self::new(path));
         commons.hub.listen(Arc::downgrade(&root) as Weak<dyn Listener>);
         let keeper = Keeper::new(root.clone(), commons.clone());
         *lock(&root.keeper) =
@@ -151,6 +149,11 @@ impl Root {
         {
             self.signal.notify_all();
         }
+    }
+
+    /// Marks a folder for the queries that come before the keeper's copy is shared.
+    fn doubt(&self, folder: &Path) {
+        Arc::make_mut(&mut lock(&self.state).snapshot).tree.touch(folder, Change::Entry);
     }
 
     fn order(&self, change: impl FnOnce(&mut Orders)) -> Orders {

@@ -146,6 +146,7 @@ impl Keeper {
         let identity = super::identity(&path);
         if std::mem::replace(&mut snapshot.identity, identity) != identity {
             snapshot.tree.mark(Tree::ROOT, Marks::SUSPECT);
+            self.root.doubt(&path);
         }
         self.root_problem = None;
         let below = snapshot.tree.marks_below();
@@ -252,23 +253,28 @@ impl Keeper {
             .children()
             .filter(|&(name, id)| folder.known(name, Kind::Folder) != Known::Folder(id))
         {
-            self.lease.release(
-                tree.remove(id, own.path.join(as_path(name))).iter().map(PathBuf::as_path),
-            );
+            self.forget(tree, id, own.path.join(as_path(name)));
         }
         tree.set(own.id, folder, marks);
         tree.review(own.id);
+    }
+
+    /// Drops a folder and its watches. Queries still have it, so they are warned first.
+    fn forget(&mut self, tree: &mut Tree, id: FolderId, path: PathBuf) {
+        self.root.doubt(&path);
+        self.lease.release(tree.remove(id, path).iter().map(PathBuf::as_path));
     }
 
     /// Leaves a folder that cannot be listed to the queries, which report it as a scan would.
     fn give_up(&mut self, snapshot: &mut Snapshot, own: &Visit, error: &io::Error) {
         let tree = &mut snapshot.tree;
         if let Some((parent, index)) = own.parent {
-            self.lease.release(tree.remove(own.id, own.path.clone()).iter().map(PathBuf::as_path));
+            self.forget(tree, own.id, own.path.clone());
             tree.entry_mut(parent, index).known = Known::Nothing;
             return tree.review(parent);
         }
         self.replace(tree, own, Folder::default(), Marks::SUSPECT);
+        self.root.doubt(&own.path);
         self.lease.release_all();
         snapshot.identity = None;
         self.root_problem = Some(format!(
@@ -295,5 +301,41 @@ fn visit(
         is_suspect: marks.any(Marks::SUSPECT),
         is_unwatched: false,
         kept_marks,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use super::super::{Commons, Root};
+    use super::*;
+    use crate::watch::Hub;
+
+    #[test]
+    fn queries_stop_trusting_a_folder_before_its_watch_goes() {
+        let temp = tempfile::tempdir().unwrap();
+        let top = temp.path().canonicalize().unwrap().join("tree");
+        fs::create_dir_all(top.join("build/deep")).unwrap();
+        let commons = Commons {
+            hub: Hub::start(None).unwrap(),
+            settings: Default::default(),
+            cache: temp.path().join("cache"),
+            own_folders: Vec::new(),
+            caller: Caller::default(),
+            pool: rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap(),
+            building: Default::default(),
+        };
+        let root = Arc::new(Root::new(top.clone()));
+        let mut keeper = Keeper::new(root.clone(), Arc::new(commons));
+        let is_suspect = || root.snapshot().tree.locate(&top.join("build/deep")).unwrap().1;
+        root.revise(|copy| keeper.survey(copy));
+        assert_eq!((keeper.lease.len(), is_suspect()), (3, false));
+
+        fs::write(temp.path().join(".ignore"), "build").unwrap();
+        root.revise(|copy| {
+            keeper.survey(copy);
+            assert_eq!((keeper.lease.len(), is_suspect()), (1, true));
+        });
     }
 }

@@ -335,8 +335,9 @@ impl World {
         serde_json::from_slice(&self.karpc(&["status", "--json"]).exits(0).out).unwrap()
     }
 
+    /// Null while there is no root.
     pub fn root_status(&self) -> Value {
-        self.status()["roots"][0].take()
+        self.status()["roots"][0].clone()
     }
 
     /// Asks the daemon and then scans, in `folder`, and checks that the answers are the same.
