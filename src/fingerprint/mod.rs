@@ -162,7 +162,7 @@ impl Fingerprinter {
     }
 
     /// The fingerprint of `prefix`'s bytes followed by `bytes`. `FOLD` lowers ASCII letters first.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn extend<const FOLD: bool>(&self, prefix: u64, bytes: &[u8]) -> u64 {
         let (words, rest) = bytes.as_chunks::<8>();
         let mut value = prefix;

@@ -2,6 +2,27 @@
 
 use std::ops::Range;
 
+#[cfg(not(target_arch = "x86_64"))]
+use memchr::{memchr as find, memrchr as rfind};
+#[cfg(target_arch = "x86_64")]
+use near::{find, rfind};
+
+/// A line's end is a few vectors away, so code that can be inlined beats the widest there is.
+#[cfg(target_arch = "x86_64")]
+mod near {
+    use memchr::arch::x86_64::sse2::memchr::One;
+
+    #[inline(always)]
+    pub(super) fn find(byte: u8, text: &[u8]) -> Option<usize> {
+        One::new(byte).map_or_else(|| memchr::memchr(byte, text), |one| one.find(text))
+    }
+
+    #[inline(always)]
+    pub(super) fn rfind(byte: u8, text: &[u8]) -> Option<usize> {
+        One::new(byte).map_or_else(|| memchr::memrchr(byte, text), |one| one.rfind(text))
+    }
+}
+
 /// What ends a line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Terminator {
@@ -38,13 +59,13 @@ impl Terminator {
     /// The start of the line that holds offset `at`.
     #[inline]
     pub(crate) fn line_start(self, text: &[u8], at: usize) -> usize {
-        memchr::memrchr(self.byte, &text[..at]).map_or(0, |end| end + 1)
+        rfind(self.byte, &text[..at]).map_or(0, |end| end + 1)
     }
 
     /// The end of the line that holds offset `at`, terminator included.
     #[inline]
     pub(crate) fn line_end(self, text: &[u8], at: usize) -> usize {
-        memchr::memchr(self.byte, &text[at..]).map_or(text.len(), |end| at + end + 1)
+        find(self.byte, &text[at..]).map_or(text.len(), |end| at + end + 1)
     }
 
     /// The whole lines that `span` touches.

@@ -90,6 +90,14 @@ impl Format {
         path.iter().map(|&byte| if byte == b'/' { separator } else { byte }).collect()
     }
 
+    /// Whether a matching line is printed as it stands, after no more than its path and number.
+    pub(super) fn is_bare(&self) -> bool {
+        let alters_line = self.needs_spans() || self.trim || self.max_columns.is_some();
+        let alters_prefix =
+            self.palette.is_on() || self.byte_offset || self.null || self.path_separator.is_some();
+        self.shows_lines() && !self.live && !alters_line && !alters_prefix
+    }
+
     /// Whether a printed line depends on where its matches are.
     pub(super) fn needs_spans(&self) -> bool {
         self.mode == Mode::Json

@@ -88,11 +88,7 @@ impl<'a> Writer<'a, '_> {
         if self.is_too_long(line.len()) {
             return self.too_long(line, 0..line.len(), self.spans);
         }
-        self.pen.push(line);
-        match line.last() == Some(&self.pen.format.terminator.byte) {
-            true => self.pen.after_line(),
-            false => self.pen.end_line(),
-        }
+        self.pen.line(line)
     }
 
     fn marked(&mut self, place: Place, line: &[u8], spans: Spans<'_>) -> Result<(), Halt> {

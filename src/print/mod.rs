@@ -96,6 +96,8 @@ pub(crate) struct Printer<'a> {
     pub(crate) binary: Binary,
     /// Where the first NUL byte was seen.
     pub(crate) binary_offset: Option<u64>,
+    /// See [`Format::is_bare`].
+    is_bare: bool,
     count: u64,
     stats: Stats,
     started: Option<Instant>,
@@ -115,6 +117,7 @@ impl<'a> Printer<'a> {
             pen: Pen::new(format, path, outlet),
             started: format.stats.then(Instant::now),
             binary_offset: None,
+            is_bare: format.is_bare() && !matcher.spans_lines,
             count: 0,
             stats: Stats::default(),
             matcher,
@@ -133,8 +136,17 @@ impl<'a> Printer<'a> {
     }
 
     /// Returns whether to go on with the file.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn record(&mut self, record: &Record<'_>) -> Result<bool, Halt> {
+        if !(self.is_bare && record.is_match && self.binary_offset.is_none()) {
+            return self.dress(record);
+        }
+        self.count += 1;
+        self.pen.open_file();
+        self.pen.bare_line(record.line, record.bytes()).map(|()| true)
+    }
+
+    fn dress(&mut self, record: &Record<'_>) -> Result<bool, Halt> {
         let format = self.pen.format;
         if !format.shows_lines() {
             return if record.is_match { self.tally(record) } else { Ok(true) };

@@ -2,7 +2,7 @@
 
 use std::cell::OnceCell;
 
-use super::{Format, Halt, Links};
+use super::{Format, Halt, Links, push_number};
 
 /// Spares a page its first several doublings.
 const FIRST_CAPACITY: usize = 8 << 10;
@@ -118,7 +118,7 @@ impl<'a> Pen<'a> {
 
     /// An event's frame is only whole at its end.
     #[inline]
-    pub(super) fn after_line(&mut self) -> Result<(), Halt> {
+    fn after_line(&mut self) -> Result<(), Halt> {
         if self.format.live { Ok(()) } else { self.drain_if_full() }
     }
 
@@ -171,6 +171,31 @@ impl<'a> Pen<'a> {
     pub(super) fn path_then(&mut self, separator: &[u8]) {
         self.linked_path();
         self.push(if self.format.null { b"\0" } else { separator });
+    }
+
+    /// A whole matching line, in a format that [is bare](Format::is_bare).
+    #[inline(always)]
+    pub(super) fn bare_line(&mut self, number: Option<u64>, line: &[u8]) -> Result<(), Halt> {
+        let format = self.format;
+        if format.with_path && !format.heading {
+            self.push(self.path);
+            self.push_separator(&format.match_field);
+        }
+        if let Some(number) = number {
+            push_number(self.out(), number);
+            self.push_separator(&format.match_field);
+        }
+        self.line(line)
+    }
+
+    /// Adds the terminator if `line` lacks it.
+    #[inline(always)]
+    pub(super) fn line(&mut self, line: &[u8]) -> Result<(), Halt> {
+        self.push(line);
+        match line.last() == Some(&self.format.terminator.byte) {
+            true => self.after_line(),
+            false => self.end_line(),
+        }
     }
 
     /// The fields before a line.

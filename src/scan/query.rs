@@ -51,6 +51,12 @@ pub(crate) struct Selection {
     pub(crate) stop_on_nonmatch: bool,
 }
 
+impl Selection {
+    pub(super) fn ignores_other_lines(self) -> bool {
+        self.before == 0 && self.after == 0 && !self.passthru && !self.stop_on_nonmatch
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Query {
     /// `None` when files are only listed.

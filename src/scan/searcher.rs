@@ -45,6 +45,8 @@ pub(super) struct Searcher<'a> {
     pub(super) count: u64,
     /// Under `-v`, ripgrep lets the first line that fails pass `--stop-on-nonmatch`.
     forgives: bool,
+    /// The matching lines are selected, and the others have no bearing.
+    is_plain: bool,
 }
 
 impl<'a> Searcher<'a> {
@@ -65,6 +67,7 @@ impl<'a> Searcher<'a> {
             numbered: (format.line_number && format.shows_lines()).then_some((0, 1)),
             owed: 0,
             count: 0,
+            is_plain: !format.invert && query.selection.ignores_other_lines(),
             forgives: format.invert && !matcher.line_by_line && !query.selection.passthru,
         }
     }
@@ -133,7 +136,12 @@ impl<'a> Searcher<'a> {
     }
 
     /// Takes a matching line, and the others since the last one.
+    #[inline(always)]
     fn matching(&mut self, text: &[u8], line: Range<usize>) -> Flow {
+        if self.is_plain {
+            (self.searched, self.count) = (self.base + line.end as u64, self.count + 1);
+            return self.emit(text, line, true);
+        }
         proceed!(self.take(text, line.start, self.invert));
         if self.is_at_limit() {
             self.pass_over(line.end);
@@ -247,6 +255,7 @@ impl<'a> Searcher<'a> {
         self.emit(text, line, false)
     }
 
+    #[inline(always)]
     fn emit(&mut self, text: &[u8], range: Range<usize>, is_match: bool) -> Flow {
         let offset = self.base + range.start as u64;
         let has_context = self.selection.before > 0 || self.selection.after > 0;
