@@ -17,6 +17,7 @@ from typing import Any
 from .setup import CACHE
 
 Command = Sequence[str | Path]
+ABSENT: str = "a_word_that_is_not_there"
 SCRATCH: Path = CACHE / "scratch"
 OUTPUT: Path = SCRATCH / "output"
 ENVIRONMENT: dict[str, str] = {
@@ -122,7 +123,7 @@ class Bench:
 
     def scan_time(self) -> float:
         """The unit of "scans": one `rg -n` in the working directory."""
-        return race([[self.rg, "-n", "a_word_that_is_not_there"]], rounds=5)[0]
+        return race([[self.rg, "-n", ABSENT]], rounds=5)[0]
 
     def status(self) -> dict[str, Any]:
         return json.loads(printed([self.karpc, "status", "--json"]))["roots"][0]

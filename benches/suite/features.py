@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from . import setup
-from .bench import ENVIRONMENT, OUTPUT, SCRATCH, Bench, Command, figure, peak_memory, printed, race
+from .bench import ABSENT, ENVIRONMENT, OUTPUT, SCRATCH, Bench, Command, figure, peak_memory, printed, race
 
 
 def lists(bench: Bench) -> None:
@@ -51,7 +51,7 @@ def snippet(bench: Bench) -> None:
         searches.append(["-n", "--snippet", str(SCRATCH / f"snippet{number}")])
         if not printed([bench.karp, "--no-daemon", *searches[-1]]).startswith(source.encode()):
             raise SystemExit(f"the snippet from {source} was not found")
-    scan: Command = [bench.rg, "-n", "a_word_that_is_not_there"]
+    scan: Command = [bench.rg, "-n", ABSENT]
     theirs, *ours = race([scan, *([bench.karp, "--no-daemon", *args] for args in searches)])
     figure("no daemon", statistics.geometric_mean(ours) / theirs, " scans")
     with bench.daemon(bench.corpus):

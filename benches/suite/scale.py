@@ -8,9 +8,7 @@ import time
 from pathlib import Path
 
 from . import setup
-from .bench import ENVIRONMENT, Bench, Command, figure, memory, printed, race, seconds
-
-ABSENT: str = "a_word_that_is_not_there"
+from .bench import ABSENT, ENVIRONMENT, Bench, Command, figure, memory, printed, race, seconds
 
 
 def copies(bench: Bench) -> None:

@@ -18,7 +18,7 @@ def call(*command: str | Path, cwd: Path = CACHE) -> None:
 
 def programs(given: Path | None) -> Path:
     if given:
-        return given.resolve()
+        return given
     call("cargo", "build", "--release", "--locked", "--target-dir", "target", cwd=PROJECT)
     return PROJECT / "target/release"
 

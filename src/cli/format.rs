@@ -46,7 +46,7 @@ impl Args {
         format.gap = separator.map_or(Vec::new(), |separator| [separator, ending.clone()].concat());
         if format.heading {
             format.file_gap = ending;
-        } else if selection.before > 0 || selection.after > 0 {
+        } else if selection.has_context() {
             format.file_gap = format.gap.clone();
         }
 

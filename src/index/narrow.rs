@@ -177,7 +177,7 @@ impl Guide for Narrowed {
     }
 
     fn marks_below(&self, folder: FolderId) -> Marks {
-        if self.keeps_all() { Marks::CANDIDATE } else { self.marks[folder.0 as usize] }
+        self.marks[folder.0 as usize]
     }
 
     fn keeps_all(&self) -> bool {
@@ -197,8 +197,10 @@ impl Guide for Narrowed {
     }
 
     fn expect_regions(&self, id: DocId) {
-        let chunks = self.snapshot.volume(id).segment.chunks(self.snapshot.doc(id));
-        chunks.iter().step_by(5).take(8).for_each(prefetch);
+        if self.picks.is_ok() {
+            let chunks = self.snapshot.volume(id).segment.chunks(self.snapshot.doc(id));
+            chunks.iter().step_by(5).take(8).for_each(prefetch);
+        }
     }
 
     fn stamp(&self, id: DocId) -> Stamp {

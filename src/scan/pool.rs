@@ -20,9 +20,11 @@ static AVOIDED: AtomicUsize = AtomicUsize::new(usize::MAX);
 
 /// The workers, for searches on `threads` threads in all. The first call decides.
 pub(super) fn start(threads: usize) -> Option<&'static ThreadPool> {
-    let builder =
-        ThreadPoolBuilder::new().num_threads(threads.max(2) - 1).thread_name(|_| "search".into());
-    POOL.get_or_init(|| builder.build().ok()).as_ref()
+    let build = || {
+        let builder = ThreadPoolBuilder::new().num_threads(threads.max(2) - 1);
+        builder.thread_name(|_| "search".into()).build().ok()
+    };
+    POOL.get_or_init(build).as_ref()
 }
 
 pub(super) fn is_started() -> bool {
@@ -70,9 +72,8 @@ pub(crate) fn map<T: Send + 'static>(
     });
     if let Some(Some(pool)) = POOL.get().filter(|_| count > 1) {
         steer();
-        for take_all in
-            std::iter::repeat_n(take_all.clone(), pool.current_num_threads().min(count - 1))
-        {
+        for _ in 0..pool.current_num_threads().min(count - 1) {
+            let take_all = take_all.clone();
             pool.spawn(move || take_all());
         }
     }

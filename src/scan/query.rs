@@ -52,8 +52,9 @@ pub(crate) struct Selection {
 }
 
 impl Selection {
-    pub(super) fn ignores_other_lines(self) -> bool {
-        self.before == 0 && self.after == 0 && !self.passthru && !self.stop_on_nonmatch
+    #[inline]
+    pub(crate) fn has_context(self) -> bool {
+        self.before > 0 || self.after > 0
     }
 }
 
@@ -105,11 +106,12 @@ impl Query {
 
     /// Whether a file's output can be had from the lines around its matches alone.
     pub(crate) fn is_local_to_matches(&self) -> bool {
-        let Selection { passthru, stop_on_nonmatch, .. } = self.selection;
-        !self.format.invert
-            && !passthru
-            && !stop_on_nonmatch
-            && !self.matcher.as_ref().is_some_and(Matcher::heeds_text_start)
+        !self.heeds_other_lines() && !self.matcher.as_ref().is_some_and(Matcher::heeds_text_start)
+    }
+
+    /// Whether lines that do not match have a bearing on the output, other than as context.
+    pub(super) fn heeds_other_lines(&self) -> bool {
+        self.format.invert || self.selection.passthru || self.selection.stop_on_nonmatch
     }
 
     pub(crate) fn reads_raw_bytes(&self) -> bool {

@@ -67,7 +67,7 @@ impl<'a> Searcher<'a> {
             numbered: (format.line_number && format.shows_lines()).then_some((0, 1)),
             owed: 0,
             count: 0,
-            is_plain: !format.invert && query.selection.ignores_other_lines(),
+            is_plain: !query.heeds_other_lines() && !query.selection.has_context(),
             forgives: format.invert && !matcher.line_by_line && !query.selection.passthru,
         }
     }
@@ -258,8 +258,8 @@ impl<'a> Searcher<'a> {
     #[inline(always)]
     fn emit(&mut self, text: &[u8], range: Range<usize>, is_match: bool) -> Flow {
         let offset = self.base + range.start as u64;
-        let has_context = self.selection.before > 0 || self.selection.after > 0;
-        let follows_gap = has_context && self.printed.is_some_and(|printed| printed < offset);
+        let follows_gap =
+            self.selection.has_context() && self.printed.is_some_and(|printed| printed < offset);
         if follows_gap && !is_match {
             self.printer.gap();
         }
@@ -299,9 +299,9 @@ impl<'a> Searcher<'a> {
 
     /// How much of the text last fed is not needed again. The rest may become context.
     pub(super) fn release(&mut self, text: &[u8]) -> usize {
-        let Selection { before, after, .. } = self.selection;
+        let selection = self.selection;
         // ripgrep keeps one line more than it can need, which moves the ends of its buffers.
-        let kept = if before > 0 || after > 0 { before.saturating_add(1) } else { 0 };
+        let kept = if selection.has_context() { selection.before.saturating_add(1) } else { 0 };
         let released =
             self.terminator.lines_back(text, self.unprinted().min(text.len()), text.len(), kept);
         if self.numbered.is_some_and(|(offset, _)| self.index(offset) < released) {

@@ -65,7 +65,7 @@ pub(crate) struct Region {
 /// What the index knows of one root, for one query.
 pub(crate) trait Guide: Send + Sync {
     fn tree(&self) -> &Tree;
-    /// The marks of a folder and of all below it.
+    /// The marks of a folder and of all below it. There are none to ask for if it keeps all.
     fn marks_below(&self, folder: FolderId) -> Marks;
     /// Whether no file is ruled out.
     fn keeps_all(&self) -> bool;

@@ -75,8 +75,8 @@ pub(super) const PRINTING: &[Flag] = &[
         .undo("no-shifts")
         .more(
             "The one pattern is a literal, and may hold line ends. Offsets count from 0 and \
-         overlapping occurrences are included. Files are taken as raw bytes, binary or not. \
-         With -c, the occurrences are counted.",
+             overlapping occurrences are included. Files are taken as raw bytes, binary or not. \
+             With -c, the occurrences are counted.",
         ),
     switch("quiet", "Print nothing; the exit code tells.", |a, _| a.format.quiet = true)
         .short('q')
@@ -88,7 +88,7 @@ pub(super) const PRINTING: &[Flag] = &[
         .undo("no-watch")
         .more(
             "Each line starts with + or -. A line that only moved within its file is not reported. \
-         With --json the messages are `added`, `removed` and `synced`.",
+             With --json the messages are `added`, `removed` and `synced`.",
         ),
 ];
 
@@ -115,7 +115,7 @@ pub(super) const RUNNING: &[Flag] = &[
         .more("0, the default, means one for each core."),
     value("chunk-size", "SIZE", "Share out large files in chunks of SIZE.", chunk_size).more(
         "The default is 256K. A file is large from 16 chunks on. The output does not \
-             depend on it.",
+         depend on it.",
     ),
     value("fingerprint", "SCHEME", "Choose what is random in a fingerprint.", |a, v| {
         put(&mut a.scheme, choice(v, SCHEMES, &[Scheme::Prime, Scheme::Polynomial])?)
