@@ -7,7 +7,7 @@ use std::os::unix::process::CommandExt;
 use bstr::ByteSlice;
 use rustix::process::Signal;
 
-use crate::world::{NOBODY, Run, World, alone, chmod, eventually, is_root};
+use crate::world::{NOBODY, Run, World, alone, chmod, eventually, has, is_root};
 
 /// A search request, written from docs/protocol.md alone.
 fn request(world: &World, args: &[&str]) -> Vec<u8> {
@@ -185,8 +185,8 @@ fn many_clients_get_right_answers_during_a_branch_switch() {
 
 #[test]
 fn another_user_is_refused_at_both_ends() {
-    if !is_root() {
-        return eprintln!("skipped: only root can act as two users");
+    if !has("root, to act as two users", is_root()) {
+        return;
     }
     let mut world = World::with(&[("f", "needle\n")]);
     world.share_programs();

@@ -159,8 +159,8 @@ fn waiting_on_a_terminal_shows_progress() {
 #[test]
 fn a_service_manager_can_pass_the_socket_and_hears_when_it_is_ready() {
     let mut world = World::with(&[("f", "x\n")]);
-    if world.shell("command -v systemd-socket-activate").code != 0 {
-        return eprintln!("skipped: systemd-socket-activate is not installed");
+    if !world.has_program("systemd-socket-activate") {
+        return;
     }
     let notices = UnixDatagram::bind(world.base.join("notify")).unwrap();
     notices.set_read_timeout(Some(PATIENCE)).unwrap();

@@ -146,6 +146,16 @@ pub fn is_root() -> bool {
     rustix::process::geteuid().is_root()
 }
 
+/// Whether a prerequisite is met. If not, the test is to be skipped, which CI does not allow.
+#[track_caller]
+pub fn has(prerequisite: &str, is_met: bool) -> bool {
+    if !is_met {
+        assert!(std::env::var("CI").as_deref() != Ok("true"), "this test needs {prerequisite}");
+        eprintln!("skipped: this test needs {prerequisite}");
+    }
+    is_met
+}
+
 pub fn signal(child: &Child, signal: Signal) {
     rustix::process::kill_process(Pid::from_child(child), signal).unwrap();
 }
@@ -262,11 +272,13 @@ impl World {
     pub fn unshared(&self, setup: &str, script: &str) -> Option<Ran> {
         let run =
             |script: &str| self.command("unshare").args(["-Urm", "bash", "-ec", script]).ran();
-        if run(setup).code != 0 {
-            eprintln!("skipped: user namespaces are not available");
-            return None;
-        }
-        Some(run(&format!("{setup}; {script}")))
+        has("user namespaces", run(setup).code == 0).then(|| run(&format!("{setup}; {script}")))
+    }
+
+    /// See [`has`].
+    #[track_caller]
+    pub fn has_program(&self, name: &str) -> bool {
+        has(name, self.shell(&format!("command -v {name}")).code == 0)
     }
 
     #[track_caller]
