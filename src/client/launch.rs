@@ -4,7 +4,7 @@ use std::fs::{self, OpenOptions};
 use std::os::unix::fs::OpenOptionsExt;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
@@ -40,7 +40,8 @@ pub(super) fn start_daemon(request: &Request, patience: Duration) -> Result<Conn
     }
     let old_len = log.metadata()?.len() as usize;
     let mut command = Command::new(sibling("karpd"));
-    command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(log);
+    // The daemon reads no input. An empty pipe serves where there is no /dev/null.
+    command.stdin(std::io::pipe()?.0).stdout(log.try_clone()?).stderr(log);
     // SAFETY: the closure makes one system call, which is safe between fork and exec.
     unsafe { command.pre_exec(|| Ok(rustix::process::setsid().map(drop)?)) };
     let mut daemon = command.spawn().context("cannot start karpd")?;

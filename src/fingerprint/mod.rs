@@ -21,6 +21,7 @@ mod rolling;
 mod sweep;
 
 use std::fmt;
+use std::hash::{BuildHasher, RandomState};
 
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
@@ -79,7 +80,7 @@ pub struct Fingerprinter {
 impl Fingerprinter {
     /// Draws the scheme's random parameter from the operating system's entropy.
     pub fn random(scheme: Scheme) -> Self {
-        Self::from_seed(scheme, rand::random())
+        Self::from_seed(scheme, random_seed())
     }
 
     /// Draws the scheme's random parameter from `seed`. One build of karp always draws the same
@@ -212,6 +213,12 @@ impl Fingerprinter {
         let mut rng = StdRng::seed_from_u64(self.modulus() ^ self.base() ^ salt);
         self.modulus.factor(rng.random_range(1..self.modulus())).scaled() | 1
     }
+}
+
+/// A number drawn from the operating system's entropy, which the standard library gets by a system
+/// call. In a static program `rand` would open `/dev/urandom`, and a sandbox may have none.
+pub(crate) fn random_seed() -> u64 {
+    RandomState::new().hash_one(())
 }
 
 /// Rejection sampling, so that every prime of the size is equally likely.

@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use super::segment::Segment;
 use crate::config::{check_version, private_folder};
+use crate::fingerprint::random_seed;
 use crate::text::show;
 use crate::walk::{Stamp, as_bytes};
 
@@ -152,7 +153,7 @@ impl Store {
 
     /// Writes a segment, which counts from the next commit.
     pub(crate) fn save(&mut self, bytes: &[u8]) -> Result<Volume> {
-        Volume::map(self.write(&format!("{:016x}.seg", rand::random::<u64>()), bytes)?)
+        Volume::map(self.write(&format!("{:016x}.seg", random_seed()), bytes)?)
     }
 
     /// Makes `volumes` the whole index, and deletes every other file.

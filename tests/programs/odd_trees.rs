@@ -174,3 +174,14 @@ fn names_cannot_forge_log_status_or_error_lines() {
         );
     }
 }
+
+#[test]
+fn nothing_needs_dev() {
+    let script =
+        "karp needle; trap 'karpc stop' EXIT; karpc add --wait .; karp --require-daemon ne";
+    if let Some(ran) =
+        World::with(&[("f", "needle\n")]).unshared("mount -t tmpfs none /dev", script)
+    {
+        ran.exits(0).prints("f:needle\nf:needle\n");
+    }
+}
