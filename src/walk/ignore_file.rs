@@ -107,21 +107,31 @@ pub(super) fn global_path(
     let named = configs.iter().flatten().find_map(|config| {
         consulted(config);
         let contents = cwd.read(as_bytes(config)).ok()??;
-        contents.lines().find_map(excludes_file).map(<[u8]>::to_vec)
+        excludes_file(&contents).map(<[u8]>::to_vec)
     });
     match (named, home) {
+        (Some(path), _) if path.is_empty() => None,
         (Some(path), Some(home)) => Some(as_path(&path.replace("~", as_bytes(home))).into()),
         (Some(path), None) => Some(as_path(&path).into()),
         (None, _) => Some(config_home?.join("git/ignore")),
     }
 }
 
-/// The value of an `excludesFile = PATH` line. As in ripgrep, a path with a space is not seen.
-fn excludes_file(line: &[u8]) -> Option<&[u8]> {
-    let (key, value) = line.split_once_str("=")?;
-    let value = value.trim_ascii();
-    let value = value.strip_prefix(b"\"").unwrap_or(value);
-    let value = value.strip_suffix(b"\"").unwrap_or(value).trim_ascii();
-    let is_path = !value.is_empty() && !value.iter().any(u8::is_ascii_whitespace);
-    (key.trim_ascii().eq_ignore_ascii_case(b"excludesfile") && is_path).then_some(value)
+/// The value of the first `excludesFile = PATH` in a git config file, read as ripgrep reads it. So
+/// a path with a space is not seen, and a missing value is taken from the next line.
+fn excludes_file(config: &[u8]) -> Option<&[u8]> {
+    let mut lines = config.lines().map(<[u8]>::trim_ascii).filter(|line| !line.is_empty());
+    while let Some(line) = lines.next() {
+        let Some((key, value)) = line.split_once_str("=") else { continue };
+        if !key.trim_ascii().eq_ignore_ascii_case(b"excludesfile") {
+            continue;
+        }
+        let value = if value.is_empty() { lines.clone().next()? } else { value.trim_ascii() };
+        let path = value.strip_prefix(b"\"").unwrap_or(value);
+        let path = path.strip_suffix(b"\"").unwrap_or(path).trim_ascii();
+        if !path.iter().any(u8::is_ascii_whitespace) {
+            return Some(path);
+        }
+    }
+    None
 }

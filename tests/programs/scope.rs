@@ -144,3 +144,15 @@ fn no_file_is_too_large_or_odd_to_be_found() {
     world.program("karpc", &["add", "--wait"]).arg(OsStr::from_bytes(b"not-\xff")).ran().exits(0);
     assert_eq!(world.status()["roots"][1]["registered"], true);
 }
+
+#[test]
+fn an_empty_excludes_file_setting_turns_the_global_rules_off() {
+    let world = World::with(&[("a.log", "needle\n"), (".git/HEAD", "")]).indexed();
+    world.write(world.home(".config/git/ignore"), "*.log\n");
+    for (setting, expected) in
+        [("", ""), ("excludesFile = \"\"", "a.log\n"), ("excludesfile =\n[user]", "a.log\n")]
+    {
+        world.write(world.home(".gitconfig"), format!("[core]\n{setting}\n"));
+        world.agree(&["-l", "needle", "."]).prints(expected.replace("a.log", "./a.log"));
+    }
+}
