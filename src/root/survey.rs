@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use rustix::fs::OFlags;
 
 use super::keeper::Keeper;
 use crate::config::Caller;
@@ -61,7 +60,7 @@ impl Surveyor<'_> {
                 return Ok(Finding { rules, listing: None });
             }
         }
-        let fd = location.open(b".", OFlags::RDONLY | OFlags::DIRECTORY)?;
+        let fd = location.open_to_list()?;
         let mut folder = Folder::read(fd.as_fd())?;
         let location = location.anchored_at(fd);
         folder.rules = self.rulebook.load(&location, folder.present, &mut notices);

@@ -115,6 +115,15 @@ impl Location {
         self.resolve(name, |at, path| fs::openat(at, path, flags | OFlags::CLOEXEC, Mode::empty()))
     }
 
+    /// Opens the folder itself to be listed, which needs no permission to enter it.
+    pub(crate) fn open_to_list(&self) -> io::Result<OwnedFd> {
+        let flags = OFlags::RDONLY | OFlags::DIRECTORY;
+        self.open(b".", flags).or_else(|error| match error.kind() {
+            io::ErrorKind::PermissionDenied => self.open(&self.path, flags),
+            _ => Err(error),
+        })
+    }
+
     pub(crate) fn stat(&self, name: &[u8], follow: bool) -> io::Result<Stat> {
         let flags = if follow { AtFlags::empty() } else { AtFlags::SYMLINK_NOFOLLOW };
         self.resolve(name, |at, path| fs::statat(at, path, flags))

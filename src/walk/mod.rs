@@ -304,7 +304,9 @@ impl Walker {
             false => self.rulebook.within(&listing.rules, &folder.rules, path_len),
         };
         if self.filters.follow {
-            let stat = listing.location.stat(b".", true)?;
+            let location = &listing.location;
+            let stat =
+                location.stat(b".", true).or_else(|_| location.stat(&location.path, true))?;
             listing.ancestors.push((stat.st_dev, stat.st_ino));
         }
         self.select(&mut listing, folder, cached.map(|(cached, _)| cached.signature), notices);
@@ -315,7 +317,7 @@ impl Walker {
     }
 
     fn read(&self, listing: &mut Listing, cached: Option<&Folder>) -> io::Result<Folder> {
-        let fd = listing.location.open(b".", OFlags::RDONLY | OFlags::DIRECTORY)?;
+        let fd = listing.location.open_to_list()?;
         let mut folder = Folder::read(fd.as_fd())?;
         if let Some(cached) = cached {
             for index in 0..folder.entries.len() {

@@ -185,3 +185,18 @@ fn nothing_needs_dev() {
         ran.exits(0).prints("f:needle\nf:needle\n");
     }
 }
+
+#[test]
+fn a_folder_that_can_be_read_but_not_entered_is_listed() {
+    let world = World::with(&[("d/f", "needle\n")]).unprivileged().indexed();
+    chmod(world.path("d"), 0o644);
+    for _ in 0..2 {
+        for args in [&["--files"][..], &["--files", "d"], &["--files", "-L"]] {
+            world.agree(args).exits(0).prints("d/f\n");
+        }
+        world.agree(&["needle"]).exits(2).says("d/f: Permission denied");
+        world.settle();
+    }
+    chmod(world.path("d"), 0o755);
+    world.agree(&["needle"]).prints("d/f:needle\n");
+}
