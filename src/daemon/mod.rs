@@ -7,6 +7,7 @@ mod roots;
 mod search;
 mod serve;
 mod socket;
+mod systemd;
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -97,17 +98,12 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
     let peers = daemon.peers.clone();
     thread::Builder::new().name("monitor".into()).spawn(move || peers.monitor())?;
     daemon.listen(&socket)?;
-    tell_systemd(&[NotifyState::Ready]);
+    systemd::notify(NotifyState::Ready);
     daemon.attend(&inbox, &mut socket)?;
-    tell_systemd(&[NotifyState::Stopping]);
+    systemd::notify(NotifyState::Stopping);
     socket.unlink();
     daemon.stop();
     Ok(0)
-}
-
-fn tell_systemd(states: &[NotifyState<'_>]) {
-    sd_notify::notify(states)
-        .unwrap_or_else(|error| log(&format!("cannot notify systemd: {error}")));
 }
 
 fn prepare_process(threads: usize) {

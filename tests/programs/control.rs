@@ -1,8 +1,9 @@
 //! Starting, steering and stopping the daemon.
 
 use std::fs;
+use std::os::linux::net::SocketAddrExt;
 use std::os::unix::fs::MetadataExt;
-use std::os::unix::net::UnixDatagram;
+use std::os::unix::net::{SocketAddr, UnixDatagram};
 
 use rustix::process::Signal;
 
@@ -178,4 +179,18 @@ fn a_service_manager_can_pass_the_socket_and_hears_when_it_is_ready() {
     world.agree(&["x"]).prints("f:x\n");
     assert_eq!(world.end(Signal::TERM), Some(0));
     assert!(world.socket().exists(), "the socket is the manager's to remove");
+}
+
+#[test]
+fn readiness_reaches_a_socket_with_an_abstract_name() {
+    let mut world = World::new();
+    let name = world.base.to_str().unwrap();
+    let notices = UnixDatagram::bind_addr(&SocketAddr::from_abstract_name(name).unwrap()).unwrap();
+    notices.set_read_timeout(Some(PATIENCE)).unwrap();
+    let mut daemon = world.program("karpd", &[]);
+    daemon.env("NOTIFY_SOCKET", format!("@{name}"));
+    world.start_with(daemon);
+    let mut message = [0; 64];
+    let len = notices.recv(&mut message).unwrap();
+    assert_eq!(&message[..len], b"READY=1\n");
 }
