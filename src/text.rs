@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fmt::Write;
 
+use bstr::ByteSlice;
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
@@ -79,6 +80,18 @@ pub(crate) fn decode_legacy(bytes: &[u8]) -> (&'static Encoding, String) {
     detector.feed(&bytes[..bytes.len().min(1 << 20)], false);
     let encoding = detector.guess(None, Utf8Detection::Deny);
     (encoding, encoding.decode_without_bom_handling(bytes).0.into_owned())
+}
+
+/// As [`decode_legacy`], but lines that are UTF-8 stay as they are.
+pub(crate) fn decode_legacy_lines(bytes: &[u8]) -> (&'static Encoding, String) {
+    let lines = || bytes.lines_with_terminator();
+    let legacy: Vec<u8> = lines().filter(|line| !line.is_utf8()).flatten().copied().collect();
+    let (encoding, _) = decode_legacy(&legacy);
+    let decode = |line| {
+        str::from_utf8(line)
+            .map_or_else(|_| encoding.decode_without_bom_handling(line).0, Cow::from)
+    };
+    (encoding, lines().map(decode).collect())
 }
 
 #[cfg(test)]

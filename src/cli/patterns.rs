@@ -11,7 +11,7 @@ use bstr::ByteSlice;
 use super::Host;
 use super::args::{Args, PatternSource};
 use crate::matcher::PatternList;
-use crate::text::{decode_file, decode_legacy, printable, show};
+use crate::text::{decode_file, decode_legacy, decode_legacy_lines, printable, show};
 
 /// Longer lists are left to the set finder, which drops duplicates by itself.
 const MAX_DEDUPLICATED: usize = 4096;
@@ -38,15 +38,9 @@ pub(super) fn to_utf8<'a>(
     if text.is_utf8() {
         return text;
     }
-    let invalid: Vec<u8> =
-        text.lines_with_terminator().filter(|line| !line.is_utf8()).flatten().copied().collect();
-    let (encoding, _) = decode_legacy(&invalid);
+    let (encoding, converted) = decode_legacy_lines(&text);
     warnings.push(format!("{name} is not UTF-8, so it was read as {}", encoding.name()));
-    let convert = |line: &[u8]| match line.is_utf8() {
-        true => line.to_vec(),
-        false => encoding.decode_without_bom_handling(line).0.into_owned().into_bytes(),
-    };
-    text.lines_with_terminator().flat_map(convert).collect()
+    converted.into_bytes().into()
 }
 
 impl Patterns {

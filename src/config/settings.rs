@@ -1,13 +1,15 @@
 //! The daemon's `config.toml`.
 
+use std::char::REPLACEMENT_CHARACTER;
 use std::io::ErrorKind;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
+use bstr::ByteSlice;
 use serde::{Deserialize, Deserializer, de::Error};
 
-use crate::text::{decode_file, decode_legacy, printable, show};
+use crate::text::{decode_file, decode_legacy_lines, printable, show};
 
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -22,6 +24,9 @@ pub(crate) struct Settings {
     pub(crate) sweep_interval: u32,
     pub(crate) threads: Option<NonZeroUsize>,
     pub(crate) chunk_size: NonZeroUsize,
+    /// Says which encoding was guessed for a value, if one had to be.
+    #[serde(skip)]
+    pub(crate) warning: Option<String>,
 }
 
 impl Default for Settings {
@@ -35,6 +40,7 @@ impl Default for Settings {
             sweep_interval: 900,
             threads: None,
             chunk_size: CHUNK_SIZE,
+            warning: None,
         }
     }
 }
@@ -79,10 +85,27 @@ impl Settings {
         }
     }
 
+    /// Bytes that are not UTF-8 count only if they lie in a value.
     fn parse(contents: &[u8]) -> Result<Self> {
         let bytes = decode_file(contents);
-        let text = str::from_utf8(&bytes).map_or_else(|_| decode_legacy(&bytes).1, str::to_owned);
-        toml::from_str(&text).map_err(|error| {
+        let as_utf8 = Self::from_text(&bytes.to_str_lossy());
+        let is_damaged = |root: &PathBuf| root.to_string_lossy().contains(REPLACEMENT_CHARACTER);
+        if as_utf8.as_ref().is_ok_and(|settings| !settings.roots.iter().any(is_damaged)) {
+            return as_utf8;
+        }
+        let is_legacy = |line: &[u8]| !line.is_utf8() && !line.trim_start().starts_with(b"#");
+        let Some(index) = bytes.lines().position(is_legacy) else { return as_utf8 };
+        let (encoding, text) = decode_legacy_lines(&bytes);
+        let warning = format!(
+            "line {} of the config file is not UTF-8, so it was read as {}; save it as UTF-8",
+            index + 1,
+            encoding.name()
+        );
+        Ok(Self { warning: Some(warning), ..Self::from_text(&text)? })
+    }
+
+    fn from_text(text: &str) -> Result<Self> {
+        toml::from_str(text).map_err(|error| {
             let before = text.get(..error.span().map_or(0, |span| span.start)).unwrap_or_default();
             let index = before.matches('\n').count();
             let line = text.lines().nth(index).unwrap_or_default().trim();
@@ -131,6 +154,24 @@ mod tests {
             let error = Settings::parse(text.as_bytes()).unwrap_err().to_string();
             assert!(error.starts_with(expected), "{error}");
         }
+    }
+
+    #[test]
+    fn a_legacy_byte_in_a_comment_does_not_change_a_value() {
+        for text in
+            [&b"# \xe9t\xe9\nroots = ['/caf\xc3\xa9']"[..], b"roots = ['/caf\xc3\xa9'] # \xe9"]
+        {
+            let settings = Settings::parse(text).unwrap();
+            assert_eq!((settings.roots, settings.warning), (vec!["/café".into()], None));
+        }
+    }
+
+    #[test]
+    fn a_guess_at_a_values_encoding_is_reported_with_its_line() {
+        let settings =
+            Settings::parse(b"roots = [\n'/caf\xc3\xa9',\n'/caf\xe9 cr\xe8me']").unwrap();
+        assert_eq!(settings.roots, [Path::new("/café"), Path::new("/café crème")]);
+        assert!(settings.warning.unwrap().starts_with("line 3 "));
     }
 
     #[test]

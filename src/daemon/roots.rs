@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use anyhow::{Context, Result, bail, ensure};
 
 use super::registered::Registered;
+use crate::config::Settings;
 use crate::index::Store;
 use crate::log::log;
 use crate::protocol::RootStatus;
@@ -74,7 +75,8 @@ impl Roots {
     /// Takes up the current settings and list.
     pub(super) fn reload(&self) -> Result<()> {
         let mut sources = lock(&self.sources);
-        let configured = lock(&self.commons.settings).roots.clone();
+        let Settings { roots: configured, warning, .. } = lock(&self.commons.settings).clone();
+        warning.inspect(|warning| log(warning));
         sources.configured =
             configured.into_iter().map(|path| path.canonicalize().unwrap_or(path)).collect();
         match self.list.read() {

@@ -120,13 +120,14 @@ impl Daemon {
                 .to_owned()
         });
         let (roots, list_problem) = self.roots.status();
+        let warning = lock(&self.commons.settings).warning.clone();
         Status {
             version: VERSION.into(),
             protocol: protocol::VERSION,
             pid: std::process::id(),
             connections: self.peers.count(),
             subscriptions: Arc::strong_count(&self.subscriptions) - 1,
-            problems: [lock(&self.config_problem).clone(), list_problem, barrier]
+            problems: [lock(&self.config_problem).clone(), warning, list_problem, barrier]
                 .into_iter()
                 .flatten()
                 .collect(),
