@@ -343,8 +343,8 @@ impl Matcher {
 }
 
 fn choose_engine(patterns: PatternList, syntax: &Syntax, prints: &Fingerprinter) -> Result<Engine> {
-    let literals = |patterns: PatternList| {
-        let fold = match syntax.case {
+    let literals = |patterns: PatternList, case: Case| {
+        let fold = match case {
             Case::Smart => !syntax::has_capital(&patterns),
             case => case == Case::Insensitive,
         };
@@ -355,21 +355,21 @@ fn choose_engine(patterns: PatternList, syntax: &Syntax, prints: &Fingerprinter)
             let solid = patterns
                 .map(|snippet| snippet.iter().copied().filter(|&b| !is_blank(b)).collect())?;
             ensure!(!solid.bytes().is_empty(), "the snippet holds nothing but white space");
-            Ok(Engine::Snippet(literals(solid)?))
+            Ok(Engine::Snippet(literals(solid, syntax.case)?))
         }
         Form::Bytes => {
             ensure!(!patterns.bytes().is_empty(), "--shifts needs a pattern that is not empty");
-            Ok(Engine::Literals(literals(patterns)?))
+            Ok(Engine::Literals(literals(patterns, syntax.case)?))
         }
         Form::Pattern => {
             let is_verbatim = syntax::are_verbatim(&patterns, syntax);
             if is_verbatim && suits_karp_rabin(&patterns, syntax) {
-                return Ok(Engine::Literals(literals(patterns)?));
+                return Ok(Engine::Literals(literals(patterns, syntax.case)?));
             }
             let parsed = !is_verbatim && syntax.dialect != Dialect::Pcre2;
-            match parsed.then(|| syntax::alternatives(&patterns, syntax)).flatten() {
-                Some(found) if suits_karp_rabin(&found, syntax) => {
-                    Ok(Engine::Literals(literals(found)?))
+            match parsed.then(|| syntax::literals(&patterns, syntax)).flatten() {
+                Some((found, case)) if suits_karp_rabin(&found, syntax) => {
+                    Ok(Engine::Literals(literals(found, case)?))
                 }
                 _ => Ok(Engine::Regex(Regex::new(&patterns, syntax)?, patterns)),
             }

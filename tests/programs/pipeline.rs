@@ -200,3 +200,20 @@ fn explain_reports_the_search_and_a_seed_repeats_it() {
     explain(&["be|not"]).says("Karp-Rabin, a set of 2 literals");
     explain(&["b+e"]).says("matcher: regex");
 }
+
+#[test]
+fn regexes_that_only_spell_out_literals_go_to_karp_rabin() {
+    let world = World::with(&[("f", "foo FOO Foo fob\n")]);
+    for (args, matcher, expected) in [
+        (&["(?i)foo"][..], "Karp-Rabin", "foo FOO Foo"),
+        (&["-S", "(?i:Fob|FOO)"], "Karp-Rabin", "foo FOO Foo fob"),
+        (&["-i", "(?-i)Foo"], "Karp-Rabin", "Foo"),
+        (&["(?x) [f] o{2} # a comment"], "Karp-Rabin", "foo"),
+        (&["(f|F)o(?:o|b)"], "Karp-Rabin", "foo Foo fob"),
+        (&["F(?i)oo"], "regex", "FOO Foo"),
+        (&["-e", "(?i)FOB", "-e", "foo"], "regex", "foo fob"),
+    ] {
+        let ran = world.karp(&[&["--explain", "-oI"], args].concat());
+        ran.prints(expected.replace(' ', "\n") + "\n").says(&format!("matcher: {matcher}"));
+    }
+}
