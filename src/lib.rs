@@ -18,6 +18,7 @@ pub mod fingerprint;
 
 mod cli;
 mod client;
+mod clock;
 mod config;
 mod daemon;
 mod index;

@@ -2,10 +2,11 @@
 
 use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
-use std::sync::{Condvar, Mutex};
-use std::time::{Duration, Instant};
+use std::sync::{Arc, Condvar, Mutex};
+use std::time::Duration;
 
-use crate::sync::{lock, wait_until};
+use crate::clock::Clock;
+use crate::sync::lock;
 use crate::walk::as_bytes;
 use crate::watch::{Happening, Listener};
 
@@ -30,8 +31,8 @@ struct State {
     is_walking: bool,
 }
 
-#[derive(Default)]
 pub(super) struct Changes {
+    clock: Arc<dyn Clock>,
     state: Mutex<State>,
     signal: Condvar,
 }
@@ -99,6 +100,10 @@ impl Listener for Changes {
 }
 
 impl Changes {
+    pub(super) fn new(clock: Arc<dyn Clock>) -> Self {
+        Self { clock, state: Mutex::default(), signal: Condvar::new() }
+    }
+
     pub(super) fn begin_walk(&self) {
         lock(&self.state).is_walking = true;
     }
@@ -112,12 +117,15 @@ impl Changes {
 
     /// Waits up to `limit` for a change, and then for the changes to pause.
     pub(super) fn next(&self, limit: Duration) -> Batch {
+        let clock = &*self.clock;
         let has_any = |state: &State| state.is_everything || !state.paths.is_empty();
-        let mut state = wait_until(&self.signal, lock(&self.state), limit, has_any);
-        let began = Instant::now();
-        while has_any(&state) && began.elapsed() < MAX_DELAY {
+        let mut state = clock.wait_until(&self.signal, &self.state, limit, has_any);
+        let began = clock.now();
+        while has_any(&state) && clock.since(began) < MAX_DELAY {
             let (quiet, events) = (state.quiet(), state.events);
-            state = wait_until(&self.signal, state, quiet, |state| state.events != events);
+            drop(state);
+            state =
+                clock.wait_until(&self.signal, &self.state, quiet, |state| state.events != events);
             if state.events == events {
                 break;
             }
@@ -135,28 +143,53 @@ impl Changes {
 mod tests {
     use super::Happening::*;
     use super::*;
+    use crate::clock::SimulatedClock;
 
-    fn quiet_after(events: &[(&str, Happening)]) -> Duration {
-        let mut state = State::default();
-        events.iter().for_each(|&(path, happening)| state.note(path.as_ref(), happening));
-        state.quiet()
+    /// Plays events, each some milliseconds after the last. Returns when each batch closed.
+    fn batches(events: &[(u64, &'static str, Happening)]) -> Vec<u128> {
+        let clock = SimulatedClock::new();
+        let changes = Arc::new(Changes::new(clock.clone()));
+        changes.begin_walk();
+        let mut at = Duration::ZERO;
+        for &(pause, path, happening) in events {
+            let changes = changes.clone();
+            at += Duration::from_millis(pause);
+            clock.after(at, move || changes.hear(path.as_ref(), happening));
+        }
+        let next = || match changes.next(Duration::from_secs(1)) {
+            Batch::Paths(paths) if paths.is_empty() => None,
+            _ => Some(clock.elapsed().as_millis()),
+        };
+        std::iter::from_fn(next).collect()
+    }
+
+    fn made(pause: u64, path: &'static str) -> [(u64, &'static str, Happening); 3] {
+        [(pause, path, Created), (0, path, Written), (0, path, Closed)]
     }
 
     #[test]
-    fn a_batch_is_held_open_until_a_save_is_whole() {
-        let written = |path| [(path, Created), (path, Written), (path, Closed)];
-        let renamed = [&written("f.tmp")[..], &[("f.tmp", Left), ("f", Altered)]].concat();
+    fn a_save_with_a_pause_half_way_is_one_batch() {
+        let renamed = [&made(0, "f.tmp")[..], &[(100, "f.tmp", Left), (0, "f", Altered)]];
+        assert_eq!(batches(&renamed.concat()), [106]);
         let backed_up =
-            [&[("f", Left), ("f~", Altered)], &written("f")[..], &[("f~", Left)]].concat();
-        for (save, whole) in [(renamed, 4), (backed_up, 6)] {
-            assert!((1..whole).all(|len| quiet_after(&save[..len]) == QUIET_MID_SAVE), "{save:?}");
-            assert!(quiet_after(&save) <= QUIET_NEW_FILE, "{save:?}");
-        }
+            [&[(0, "f", Left), (0, "f~", Altered)], &made(100, "f")[..], &[(100, "f~", Left)]];
+        assert_eq!(batches(&backed_up.concat()), [216]);
+    }
+
+    #[test]
+    fn a_slower_save_is_two() {
+        let renamed = [&made(0, "f.tmp")[..], &[(130, "f.tmp", Left), (0, "f", Altered)]];
+        assert_eq!(batches(&renamed.concat()).len(), 2);
     }
 
     #[test]
     fn a_new_file_of_any_name_is_given_a_moment_to_be_renamed() {
-        assert_eq!(quiet_after(&[("t", Created), ("t", Written), ("t", Closed)]), QUIET_NEW_FILE);
-        assert_eq!(quiet_after(&[("f", Written), ("f", Closed)]), QUIET);
+        assert_eq!(batches(&made(0, "t")), [16]);
+        assert_eq!(batches(&[(0, "f", Written), (0, "f", Closed)]), [6]);
+    }
+
+    #[test]
+    fn changes_that_never_pause_are_still_reported() {
+        assert_eq!(batches(&[(5, "log", Written); 100]), [305, 506]);
     }
 }

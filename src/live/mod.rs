@@ -38,7 +38,7 @@ pub(crate) struct Subscription {
 
 impl Subscription {
     pub(crate) fn new(hub: &Arc<Hub>) -> Self {
-        let changes = Arc::new(Changes::default());
+        let changes = Arc::new(Changes::new(hub.clock.clone()));
         changes.begin_walk();
         hub.listen(Arc::downgrade(&changes) as Weak<dyn Listener>);
         Self { hub: hub.clone(), changes }
@@ -62,9 +62,10 @@ impl Subscription {
             .collect();
         let (mut ledger, mut told) = (Ledger::default(), HashSet::new());
         let (mut focus, mut route) = (Focus::everything(), Some(route));
-        let mut sweep_at = Instant::now() + SWEEP;
+        let clock = &*self.hub.clock;
+        let mut sweep_at = clock.now() + SWEEP;
         loop {
-            let began = Instant::now();
+            let began = clock.now();
             self.changes.begin_walk();
             if focus.is_everything() {
                 lock(&coverage).note_starts(&starts);
@@ -96,7 +97,7 @@ impl Subscription {
                     "some folders are polled, so their changes show later: {}",
                     refusal.remedy()
                 ))?;
-                sweep_at = sweep_at.max(Instant::now() + 4 * began.elapsed());
+                sweep_at = sweep_at.max(clock.now() + 4 * clock.since(began));
             }
             ledger.update(&pass.focus, findings, &query.format)?;
             focus = loop {
@@ -120,9 +121,9 @@ impl Subscription {
             return Focus::everything();
         }
         let mut focus = coverage.focus(&paths);
-        if let Some(sweep_at) = sweep_at.filter(|at| **at <= Instant::now()) {
+        if let Some(sweep_at) = sweep_at.filter(|at| **at <= self.hub.clock.now()) {
             coverage.unwatched().for_each(|(shown, _)| focus.add(shown));
-            *sweep_at = Instant::now() + SWEEP;
+            *sweep_at = self.hub.clock.now() + SWEEP;
         }
         focus
     }

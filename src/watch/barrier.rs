@@ -82,31 +82,21 @@ impl Barrier {
         is_made.then_some(cookie)
     }
 
-    fn path(&self, cookie: u64) -> PathBuf {
-        self.folder.join(cookie.to_string())
-    }
-}
-
-/// A cookie on its way through the queue. Its file is deleted when it is dropped, which can wait
-/// until the query has been answered.
-pub(crate) struct Cookie<'a>(pub(super) Option<(&'a Barrier, u64)>);
-
-impl Cookie<'_> {
-    /// Returns once the listeners have heard of every change made before the cookie was. `false`
-    /// if that could not be ensured.
-    pub(crate) fn wait(&self) -> bool {
-        let Some((barrier, cookie)) = self.0 else { return false };
-        let is_passed = *wait_until(&barrier.signal, lock(&barrier.reached), TIMEOUT, |&reached| {
-            reached >= cookie
-        }) >= cookie;
-        barrier.is_watched.fetch_and(is_passed, SeqCst);
+    /// Whether the cookie's event came in time.
+    pub(super) fn wait(&self, cookie: u64) -> bool {
+        let is_reached = |reached: &u64| *reached >= cookie;
+        let is_passed =
+            is_reached(&wait_until(&self.signal, lock(&self.reached), TIMEOUT, is_reached));
+        self.is_watched.fetch_and(is_passed, SeqCst);
         is_passed
     }
-}
 
-impl Drop for Cookie<'_> {
-    fn drop(&mut self) {
+    pub(super) fn discard(&self, cookie: u64) {
         // It has gone already if its folder has.
-        let _ = self.0.map(|(barrier, cookie)| fs::remove_file(barrier.path(cookie)));
+        let _ = fs::remove_file(self.path(cookie));
+    }
+
+    fn path(&self, cookie: u64) -> PathBuf {
+        self.folder.join(cookie.to_string())
     }
 }

@@ -4,20 +4,24 @@
 //! nothing and a file made just after a `mkdir` is either listed or reported.
 
 mod barrier;
+mod inotify;
+mod lease;
 mod mounts;
+#[cfg(test)]
+pub(crate) mod scripted;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, Weak};
 
-use anyhow::{Context, Result};
-use notify::event::{CreateKind, ModifyKind, RenameMode};
-use notify::{ErrorKind, EventKind, EventKindMask, PathOp, RecommendedWatcher, Watcher};
+use anyhow::Result;
 
+use crate::clock::Clock;
 use crate::sync::lock;
-use crate::walk::{Change, is_local};
-use barrier::Barrier;
-pub(crate) use barrier::Cookie;
+use crate::walk::Change;
+use inotify::Inotify;
+use lease::Registry;
+pub(crate) use lease::{Lease, Refusal};
 pub(crate) use mounts::Mounts;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,40 +49,21 @@ pub(crate) trait Listener: Send + Sync {
     fn lose_track(&self);
 }
 
-/// Why a folder is not watched.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Refusal {
-    OwnLimit,
-    KernelLimit,
-    /// Its file system can change without events.
-    Silent,
-    Forced,
-    /// It is gone, is unreadable, or has too long a path.
-    Unreachable,
-}
-
-impl Refusal {
-    pub(crate) fn remedy(self) -> &'static str {
-        match self {
-            Self::OwnLimit => "the watch limit is reached; raise max_watches in karp's config.toml",
-            Self::KernelLimit => {
-                "the kernel's watch limit is reached; raise the sysctl fs.inotify.max_user_watches"
-            }
-            Self::Silent => {
-                "the file system may change without events; move the tree to a local disk for speed"
-            }
-            Self::Forced => "force_sweep is set in karp's config.toml; unset it to use events",
-            Self::Unreachable => {
-                "a folder cannot be watched; it may be unreadable, or its path too long"
-            }
-        }
-    }
+/// Where events come from. It delivers them to an [`Inbox`], in the order that they happened.
+trait EventSource: Send + Sync {
+    /// Returns the folders that it could not watch.
+    fn watch(&self, folders: &[&Path]) -> HashMap<PathBuf, Refusal>;
+    fn unwatch(&self, folder: &Path);
+    /// Puts a marker behind all the events so far. `None` if it cannot.
+    fn issue_cookie(&self) -> Option<u64>;
+    /// Whether all the events before the marker were delivered in time.
+    fn await_cookie(&self, cookie: u64) -> bool;
+    fn discard_cookie(&self, cookie: u64);
 }
 
 #[derive(Default)]
 struct Inbox {
     listeners: Mutex<Vec<Weak<dyn Listener>>>,
-    barrier: Option<Barrier>,
 }
 
 impl Inbox {
@@ -89,71 +74,18 @@ impl Inbox {
         listeners.iter().for_each(|listener| tell(&**listener));
     }
 
-    fn receive(&self, event: notify::Result<notify::Event>) {
-        let Some(event) = event.ok().filter(|event| !event.need_rescan()) else {
-            // A cookie may be among the lost events. Those issued by now have their answer.
-            let issued = self.barrier.as_ref().map(|barrier| (barrier, barrier.issued()));
-            self.each(|listener| listener.lose_track());
-            return issued.into_iter().for_each(|(barrier, cookie)| barrier.reach(cookie));
-        };
-        let happening = match event.kind {
-            // Each side of the rename has had an event of its own.
-            EventKind::Modify(ModifyKind::Name(RenameMode::Both)) => return,
-            EventKind::Modify(ModifyKind::Name(RenameMode::From)) | EventKind::Remove(_) => {
-                Happening::Left
-            }
-            EventKind::Modify(ModifyKind::Data(_)) => Happening::Written,
-            EventKind::Access(_) => Happening::Closed,
-            EventKind::Create(CreateKind::File) => Happening::Created,
-            _ => Happening::Altered,
-        };
-        for path in &event.paths {
-            if !self.barrier.as_ref().is_some_and(|barrier| barrier.takes(path)) {
-                self.each(|listener| listener.hear(path, happening));
-            }
-        }
+    fn deliver(&self, path: &Path, happening: Happening) {
+        self.each(|listener| listener.hear(path, happening));
     }
-}
 
-struct Registry {
-    watcher: RecommendedWatcher,
-    /// How many leases hold each folder.
-    holders: HashMap<Arc<Path>, usize>,
-    limit: Option<usize>,
-    is_forced_off: bool,
-}
-
-impl Registry {
-    /// Returns the operations that failed.
-    fn apply(&mut self, mut operations: Vec<PathOp>) -> HashMap<PathBuf, Refusal> {
-        let mut refused = HashMap::new();
-        while !operations.is_empty() {
-            let Err(error) = self.watcher.update_paths(std::mem::take(&mut operations)) else {
-                break;
-            };
-            let is_full = matches!(error.source.kind, ErrorKind::MaxFilesWatch);
-            let refusal = if is_full { Refusal::KernelLimit } else { Refusal::Unreachable };
-            // Past the kernel's limit the rest would fail one round trip at a time.
-            let gives_up = is_full || error.origin.is_none();
-            let (rest, failed) = if gives_up {
-                (Vec::new(), error.remaining)
-            } else {
-                (error.remaining, Vec::new())
-            };
-            refused.extend(
-                error
-                    .origin
-                    .iter()
-                    .chain(&failed)
-                    .map(|operation| (operation.as_path().into(), refusal)),
-            );
-            operations = rest;
-        }
-        refused
+    fn lose_track(&self) {
+        self.each(|listener| listener.lose_track());
     }
 }
 
 pub(crate) struct Hub {
+    pub(crate) clock: Arc<dyn Clock>,
+    source: Arc<dyn EventSource>,
     registry: Mutex<Registry>,
     inbox: Arc<Inbox>,
 }
@@ -161,19 +93,13 @@ pub(crate) struct Hub {
 impl Hub {
     /// `cookies` is a folder of the caller's own, without which there is no barrier.
     pub(crate) fn start(cookies: Option<PathBuf>) -> Result<Arc<Self>> {
-        let inbox = Arc::new(Inbox { barrier: cookies.map(Barrier::new), ..Inbox::default() });
-        // The default mask reports every open, which would slow all other readers of the tree.
-        let config = notify::Config::default()
-            .with_event_kinds(EventKindMask::CORE | EventKindMask::ACCESS_CLOSE);
-        let receiver = inbox.clone();
-        let watcher = RecommendedWatcher::new(move |event| receiver.receive(event), config)
-            .context(
-                "cannot start watching files; the sysctl fs.inotify.max_user_instances may \
-                 be too low",
-            )?;
-        let registry =
-            Registry { watcher, holders: HashMap::new(), limit: None, is_forced_off: false };
-        Ok(Arc::new(Self { registry: Mutex::new(registry), inbox }))
+        let inbox = Arc::new(Inbox::default());
+        let source = Arc::new(Inotify::start(inbox.clone(), cookies)?);
+        Ok(Self::new(source, inbox, <dyn Clock>::system()))
+    }
+
+    fn new(source: Arc<dyn EventSource>, inbox: Arc<Inbox>, clock: Arc<dyn Clock>) -> Arc<Self> {
+        Arc::new(Self { clock, source, registry: Mutex::default(), inbox })
     }
 
     /// Applies to the folders that are watched from now on.
@@ -191,92 +117,27 @@ impl Hub {
 
     /// Starts a barrier, which the cookie's `wait` ends.
     pub(crate) fn cookie(&self) -> Cookie<'_> {
-        let watch = |folder: &Path| {
-            lock(&self.registry).apply(vec![PathOp::watch_non_recursive(folder)]).is_empty()
-        };
-        Cookie(
-            self.inbox.barrier.as_ref().and_then(|barrier| Some((barrier, barrier.issue(watch)?))),
-        )
+        Cookie { source: &*self.source, number: self.source.issue_cookie() }
     }
 }
 
-/// The folders that one root or live query has the hub watch.
-pub(crate) struct Lease {
-    hub: Arc<Hub>,
-    folders: HashSet<Arc<Path>>,
+/// A marker on its way through the queue of events. Dropping it deletes a file, which can wait
+/// until the query has been answered.
+pub(crate) struct Cookie<'a> {
+    source: &'a dyn EventSource,
+    number: Option<u64>,
 }
 
-impl Lease {
-    pub(crate) fn new(hub: &Arc<Hub>) -> Self {
-        Self { hub: hub.clone(), folders: HashSet::new() }
-    }
-
-    pub(crate) fn len(&self) -> usize {
-        self.folders.len()
-    }
-
-    /// Watches whatever folders are at `paths` now, and says which it does not.
-    pub(crate) fn watch(&mut self, paths: &[&Path]) -> Vec<Option<Refusal>> {
-        let filesystem = |path: &&Path| match rustix::fs::statfs(*path) {
-            Ok(filesystem) => (!is_local(&filesystem)).then_some(Refusal::Silent),
-            Err(_) => Some(Refusal::Unreachable),
-        };
-        let mut refusals: Vec<Option<Refusal>> = paths.iter().map(filesystem).collect();
-        let mut registry = lock(&self.hub.registry);
-        let mut operations = Vec::new();
-        for (&path, refusal) in
-            paths.iter().zip(&mut refusals).filter(|(_, refusal)| refusal.is_none())
-        {
-            let shared = registry.holders.get_key_value(path).map(|(path, _)| path.clone());
-            if registry.is_forced_off {
-                *refusal = Some(Refusal::Forced);
-            } else if shared.is_none()
-                && registry.limit.is_some_and(|limit| registry.holders.len() >= limit)
-            {
-                *refusal = Some(Refusal::OwnLimit);
-            } else {
-                let held = shared.unwrap_or_else(|| path.into());
-                *registry.holders.entry(held.clone()).or_default() +=
-                    usize::from(self.folders.insert(held.clone()));
-                operations.push(PathOp::watch_non_recursive(path));
-            }
-        }
-        let refused = registry.apply(operations);
-        drop(registry);
-        for (&path, refusal) in paths.iter().zip(&mut refusals) {
-            *refusal = refusal.or_else(|| refused.get(path).copied());
-        }
-        self.release(
-            paths
-                .iter()
-                .zip(&refusals)
-                .filter(|(_, refusal)| refusal.is_some())
-                .map(|(path, _)| *path),
-        );
-        refusals
-    }
-
-    pub(crate) fn release<'a>(&mut self, paths: impl IntoIterator<Item = &'a Path>) {
-        for path in paths.into_iter().filter(|path| self.folders.remove(*path)) {
-            let mut registry = lock(&self.hub.registry);
-            let Some(holders) = registry.holders.get_mut(path) else { continue };
-            *holders -= 1;
-            if *holders == 0 {
-                registry.holders.remove(path);
-                // notify has dropped the watch by itself if the folder has gone.
-                let _ = registry.watcher.unwatch(path);
-            }
-        }
-    }
-
-    pub(crate) fn release_all(&mut self) {
-        let all: Vec<Arc<Path>> = self.folders.iter().cloned().collect();
-        self.release(all.iter().map(|path| &**path));
+impl Cookie<'_> {
+    /// Returns once the listeners have heard of every change made before the cookie was. `false`
+    /// if that could not be ensured.
+    pub(crate) fn wait(&self) -> bool {
+        self.number.is_some_and(|number| self.source.await_cookie(number))
     }
 }
 
-impl Drop for Lease {
+impl Drop for Cookie<'_> {
     fn drop(&mut self) {
-        self.release_all();
+        self.number.into_iter().for_each(|number| self.source.discard_cookie(number));
     }
 }

@@ -1,7 +1,6 @@
 //! Live queries, with and without the daemon.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
 use rustix::process::Signal;
 use serde_json::Value;
@@ -113,43 +112,19 @@ fn events_carry_the_data_of_a_match_message() {
     assert!(coloured.line().starts_with("\x1b[1;32m+\x1b[0m"));
 }
 
-/// Saves `f` as editors do, with a pause half-way that would close an ordinary batch.
-fn save(world: &World, text: &str, keeps_backup: bool) {
-    let rename = |from, to| std::fs::rename(world.path(from), world.path(to)).unwrap();
-    let pause = || std::thread::sleep(Duration::from_millis(30));
-    if keeps_backup {
-        rename("f", "f~");
-        pause();
-        world.write("f", text);
-        std::fs::remove_file(world.path("f~")).unwrap();
-    } else {
-        world.write("f.tmp", text);
-        pause();
-        rename("f.tmp", "f");
-    }
-}
-
 #[test]
-fn a_save_through_a_temporary_file_is_one_clean_batch() {
+fn a_save_through_a_temporary_file_reports_only_the_lines_that_changed() {
     for (route, path) in [(ROUTES[0], "."), (ROUTES[1], "."), (ROUTES[0], "f")] {
-        let world = World::with(&[("f", "word kept\nword 0\n")]).indexed();
+        let world = World::with(&[("f", "word kept\nword 0\n"), (".ignore", "*.tmp")]).indexed();
         let mut replay = Replay::start(&world, route, &["word", path]);
-        let mut version = 0;
-        for keeps_backup in [false, true] {
-            // A busy machine can stretch any one save past the longest wait.
-            let is_clean = |_| {
-                version += 1;
-                save(&world, &format!("word kept\nword {version}\n"), keeps_backup);
-                let events = replay.batch();
-                replay.catch_up(&world);
-                let show = |event: &Value| format!("{} {}", event["type"], event["data"]["lines"]);
-                events.iter().map(show).eq([
-                    format!(r#""removed" {{"text":"word {}\n"}}"#, version - 1),
-                    format!(r#""added" {{"text":"word {version}\n"}}"#),
-                ])
-            };
-            assert!((0..8).any(is_clean), "{route} {path} {keeps_backup}");
-        }
+        world.change("printf 'word kept\\nword 1\\n' > f.tmp; mv f.tmp f");
+        let show = |event: &Value| format!("{} {}", event["type"], event["data"]["lines"]);
+        assert_eq!(
+            Vec::from_iter(replay.batch().iter().map(show)),
+            [r#""removed" {"text":"word 0\n"}"#, r#""added" {"text":"word 1\n"}"#]
+        );
+        world.change("mv f f~; echo word 2 > f; rm f~");
+        replay.catch_up(&world);
     }
 }
 

@@ -1,0 +1,127 @@
+//! Sharing watches among roots and live queries, within the limits.
+
+use std::collections::{HashMap, HashSet};
+use std::path::Path;
+use std::sync::Arc;
+
+use super::Hub;
+use crate::sync::lock;
+use crate::walk::is_local;
+
+/// Why a folder is not watched.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Refusal {
+    OwnLimit,
+    KernelLimit,
+    /// Its file system can change without events.
+    Silent,
+    Forced,
+    /// It is gone, is unreadable, or has too long a path.
+    Unreachable,
+}
+
+impl Refusal {
+    pub(crate) fn remedy(self) -> &'static str {
+        match self {
+            Self::OwnLimit => "the watch limit is reached; raise max_watches in karp's config.toml",
+            Self::KernelLimit => {
+                "the kernel's watch limit is reached; raise the sysctl fs.inotify.max_user_watches"
+            }
+            Self::Silent => {
+                "the file system may change without events; move the tree to a local disk for speed"
+            }
+            Self::Forced => "force_sweep is set in karp's config.toml; unset it to use events",
+            Self::Unreachable => {
+                "a folder cannot be watched; it may be unreadable, or its path too long"
+            }
+        }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Registry {
+    /// How many leases hold each folder.
+    holders: HashMap<Arc<Path>, usize>,
+    pub(super) limit: Option<usize>,
+    pub(super) is_forced_off: bool,
+}
+
+/// The folders that one root or live query has the hub watch.
+pub(crate) struct Lease {
+    hub: Arc<Hub>,
+    folders: HashSet<Arc<Path>>,
+}
+
+impl Lease {
+    pub(crate) fn new(hub: &Arc<Hub>) -> Self {
+        Self { hub: hub.clone(), folders: HashSet::new() }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.folders.len()
+    }
+
+    /// Watches whatever folders are at `paths` now, and says which it does not.
+    pub(crate) fn watch(&mut self, paths: &[&Path]) -> Vec<Option<Refusal>> {
+        let filesystem = |path: &&Path| match rustix::fs::statfs(*path) {
+            Ok(filesystem) => (!is_local(&filesystem)).then_some(Refusal::Silent),
+            Err(_) => Some(Refusal::Unreachable),
+        };
+        let mut refusals: Vec<Option<Refusal>> = paths.iter().map(filesystem).collect();
+        let mut registry = lock(&self.hub.registry);
+        let mut wanted = Vec::new();
+        for (&path, refusal) in
+            paths.iter().zip(&mut refusals).filter(|(_, refusal)| refusal.is_none())
+        {
+            let shared = registry.holders.get_key_value(path).map(|(path, _)| path.clone());
+            if registry.is_forced_off {
+                *refusal = Some(Refusal::Forced);
+            } else if shared.is_none()
+                && registry.limit.is_some_and(|limit| registry.holders.len() >= limit)
+            {
+                *refusal = Some(Refusal::OwnLimit);
+            } else {
+                let held = shared.unwrap_or_else(|| path.into());
+                *registry.holders.entry(held.clone()).or_default() +=
+                    usize::from(self.folders.insert(held.clone()));
+                wanted.push(path);
+            }
+        }
+        let refused = self.hub.source.watch(&wanted);
+        drop(registry);
+        for (&path, refusal) in paths.iter().zip(&mut refusals) {
+            *refusal = refusal.or_else(|| refused.get(path).copied());
+        }
+        self.release(
+            paths
+                .iter()
+                .zip(&refusals)
+                .filter(|(_, refusal)| refusal.is_some())
+                .map(|(path, _)| *path),
+        );
+        refusals
+    }
+
+    pub(crate) fn release<'a>(&mut self, paths: impl IntoIterator<Item = &'a Path>) {
+        for path in paths.into_iter().filter(|path| self.folders.remove(*path)) {
+            let mut registry = lock(&self.hub.registry);
+            let Some(holders) = registry.holders.get_mut(path) else { continue };
+            *holders -= 1;
+            if *holders == 0 {
+                registry.holders.remove(path);
+                self.hub.source.unwatch(path);
+            }
+        }
+    }
+
+    pub(crate) fn release_all(&mut self) {
+        let all: Vec<Arc<Path>> = self.folders.iter().cloned().collect();
+        self.release(all.iter().map(|path| &**path));
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        self.release_all();
+    }
+}
