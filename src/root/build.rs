@@ -8,7 +8,7 @@ use std::fs::File;
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::Duration;
 
 use rayon::prelude::*;
 use rustix::fs::OFlags;
@@ -45,11 +45,11 @@ impl Chore {
         folder.name(&folder.entries[self.index])
     }
 
-    /// The time until the file may be read.
-    fn wait(&self, is_urgent: bool) -> Duration {
+    /// The time until the file has rested. `now` is the time of day.
+    fn wait(&self, now: i64) -> Duration {
         let Some(stamp) = self.stamp else { return Duration::ZERO };
         let rest = REST + Duration::from_secs(stamp.size / BYTES_PER_SECOND_OF_REST);
-        time_to_settle(stamp, if is_urgent { Duration::ZERO } else { rest.min(MAX_REST) })
+        rest.min(MAX_REST).saturating_sub(stamp.age(now))
     }
 
     fn weight(&self) -> u64 {
@@ -65,19 +65,6 @@ enum Reading {
     /// It is as good as it will be until it changes.
     Refused,
     Later,
-}
-
-/// The time until a file has been unchanged for `rest`. A stamp as recent as the clock's tick could
-/// survive another write, so there is always some wait.
-fn time_to_settle(stamp: Stamp, rest: Duration) -> Duration {
-    let tick = if stamp.ctime % 1_000_000_000 == 0 {
-        Duration::from_millis(2100)
-    } else {
-        Duration::from_millis(20)
-    };
-    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_nanos() as i64;
-    // A time far in the future is another machine's clock, and waiting would not help.
-    rest.max(tick).saturating_sub(Duration::from_nanos(now.abs_diff(stamp.ctime)))
 }
 
 fn chores(tree: &Tree, is_wanted: impl Fn(&Entry) -> bool) -> Vec<Chore> {
@@ -135,7 +122,7 @@ fn read(reader: &mut Reader, chore: &Chore, tree: &Tree) -> io::Result<Reading> 
     let hides_text = || stamp.size == 0 && rustix::io::pread(&file, &mut [0], 0) != Ok(0);
     if kind_of(&stat) != Kind::File || stamp.size > MAX_FILE || hides_text() {
         return Ok(Reading::Refused);
-    } else if !time_to_settle(stamp, Duration::ZERO).is_zero() {
+    } else if Some(stamp) != chore.stamp {
         return Ok(Reading::Later);
     }
     let folder = &chore.location.path[with_slash(as_bytes(&tree.path)).len()..];
@@ -153,11 +140,10 @@ impl Keeper {
         let mut pending =
             if snapshot.census.pending > 0 { chores(tree, Entry::is_pending) } else { Vec::new() };
         self.stamp(&mut pending, tree);
-        let wait = |chore: &Chore| chore.wait(is_urgent);
         let mut due = None;
-        if is_urgent {
-            std::thread::sleep(pending.iter().map(wait).max().unwrap_or_default());
-        } else {
+        if !is_urgent {
+            let now = self.clock().wall();
+            let wait = |chore: &Chore| chore.wait(now);
             due = pending.iter().map(wait).filter(|wait| !wait.is_zero()).min();
             pending.retain(|chore| wait(chore).is_zero());
         }
@@ -172,6 +158,10 @@ impl Keeper {
         let total = pending.iter().map(Chore::weight).sum();
         lock(&self.root.state).report.progress = (0, total);
         drop(snapshot);
+        // A file is read only if its stamp lasts a tick from here, so that any later write changes
+        // it. The stamp's own time cannot tell that, since it may come from another machine's clock.
+        let ticks = pending.iter().filter_map(|chore| chore.stamp.map(Stamp::tick));
+        self.clock().sleep(ticks.max().unwrap_or_default());
 
         let root = self.root.clone();
         for part in parts(&pending, total).take_while(|_| lock(&root.state).orders.close.is_none())

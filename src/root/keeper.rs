@@ -6,9 +6,10 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::{Commons, Orders, Root, State, sweep};
+use crate::clock::Clock;
 use crate::index::{Snapshot, Store};
 use crate::log::log;
-use crate::sync::{lock, wait_until};
+use crate::sync::lock;
 use crate::text::{amount, show};
 use crate::walk::{FolderId, Marks};
 use crate::watch::{Lease, Listener, Refusal};
@@ -31,7 +32,7 @@ pub(super) struct Keeper {
     pub(super) root_problem: Option<String>,
     pub(super) disk_problem: Option<String>,
     swept_at: Instant,
-    requests_met: u64,
+    pub(super) requests_met: u64,
 }
 
 impl Keeper {
@@ -42,11 +43,15 @@ impl Keeper {
             refusals: HashMap::new(),
             root_problem: None,
             disk_problem: None,
-            swept_at: Instant::now(),
+            swept_at: commons.hub.clock.now(),
             requests_met: 0,
             root,
             commons,
         }
+    }
+
+    pub(super) fn clock(&self) -> &(dyn Clock + 'static) {
+        &*self.commons.hub.clock
     }
 
     pub(super) fn log(&self, text: &str) {
@@ -69,7 +74,7 @@ impl Keeper {
             rest =
                 panic::catch_unwind(AssertUnwindSafe(|| self.round(orders))).unwrap_or_else(|_| {
                     self.root.lose_track();
-                    std::thread::sleep(RETRY);
+                    self.clock().sleep(RETRY);
                     RETRY
                 });
             if self.requests_met == 0 && !self.is_closing() {
@@ -108,11 +113,11 @@ impl Keeper {
             0 => return FOREVER,
             seconds => Duration::from_secs(seconds.into()),
         };
-        interval.saturating_sub(self.swept_at.elapsed())
+        interval.saturating_sub(self.clock().since(self.swept_at))
     }
 
     /// Sleeps for at most `rest`, and takes the orders that have come.
-    fn await_orders(&self, rest: Duration) -> Orders {
+    pub(super) fn await_orders(&self, rest: Duration) -> Orders {
         let root = &*self.root;
         let is_urgent = |state: &State| {
             state.orders.requests > self.requests_met || state.orders.close.is_some()
@@ -122,15 +127,15 @@ impl Keeper {
         let is_called = |state: &State| {
             is_urgent(state) || state.orders.has_news || state.orders.has_drift != had_drift
         };
-        let state = wait_until(&root.signal, lock(&root.state), rest, is_called);
-        let mut state = wait_until(&root.signal, state, DEBOUNCE, is_urgent);
+        drop(self.clock().wait_until(&root.signal, &root.state, rest, is_called));
+        let mut state = self.clock().wait_until(&root.signal, &root.state, DEBOUNCE, is_urgent);
         let orders = state.orders;
         (state.orders.has_news, state.orders.reindex, state.orders.rewatch) = (false, false, false);
         orders
     }
 
     /// Returns how long to rest if nothing more happens.
-    fn round(&mut self, orders: Orders) -> Duration {
+    pub(super) fn round(&mut self, orders: Orders) -> Duration {
         let is_urgent = orders.requests > self.requests_met;
         self.drop_volumes(orders.reindex);
         if orders.reindex || orders.rewatch {
@@ -140,7 +145,7 @@ impl Keeper {
         if self.sweep_in(orders.has_drift).is_zero() || is_urgent && orders.has_drift {
             lock(&self.root.state).orders.has_drift = false;
             sweep::run(&self.root);
-            self.swept_at = Instant::now();
+            self.swept_at = self.clock().now();
         }
         let root = self.root.clone();
         root.revise(|snapshot| self.survey(snapshot));

@@ -8,6 +8,8 @@ mod build;
 mod keeper;
 mod survey;
 mod sweep;
+#[cfg(test)]
+mod tests;
 
 use std::collections::HashMap;
 use std::os::unix::fs::MetadataExt;
@@ -113,20 +115,26 @@ impl Listener for Root {
 }
 
 impl Root {
-    fn new(path: PathBuf) -> Self {
+    fn new(path: PathBuf, hub: &Arc<Hub>) -> Arc<Self> {
         let state = State {
             snapshot: Arc::new(Snapshot::new(path.clone())),
             journal: None,
             orders: Orders { requests: 1, ..Orders::default() },
             report: Report::default(),
         };
-        Self { path, state: Mutex::new(state), signal: Condvar::new(), keeper: Mutex::new(None) }
+        let root = Arc::new(Self {
+            path,
+            state: Mutex::new(state),
+            signal: Condvar::new(),
+            keeper: Mutex::new(None),
+        });
+        hub.listen(Arc::downgrade(&root) as Weak<dyn Listener>);
+        root
     }
 
     /// Queries are answered in full from this moment, at the speed of a scan at first.
     pub(crate) fn open(path: PathBuf, commons: &Arc<Commons>) -> std::io::Result<Arc<Self>> {
-        let root = Arc::new(Self::new(path));
-        commons.hub.listen(Arc::downgrade(&root) as Weak<dyn Listener>);
+        let root = Self::new(path, &commons.hub);
         let keeper = Keeper::new(root.clone(), commons.clone());
         *lock(&root.keeper) =
             Some(thread::Builder::new().name("keeper".into()).spawn(|| keeper.run())?);

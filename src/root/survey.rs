@@ -302,39 +302,3 @@ fn visit(
         kept_marks,
     }
 }
-
-#[cfg(test)]
-mod tests {
-    use std::fs;
-
-    use super::super::{Commons, Root};
-    use super::*;
-    use crate::watch::Hub;
-
-    #[test]
-    fn queries_stop_trusting_a_folder_before_its_watch_goes() {
-        let temp = tempfile::tempdir().unwrap();
-        let top = temp.path().canonicalize().unwrap().join("tree");
-        fs::create_dir_all(top.join("build/deep")).unwrap();
-        let commons = Commons {
-            hub: Hub::start(None).unwrap(),
-            settings: Default::default(),
-            cache: temp.path().join("cache"),
-            own_folders: Vec::new(),
-            caller: Caller::default(),
-            pool: rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap(),
-            building: Default::default(),
-        };
-        let root = Arc::new(Root::new(top.clone()));
-        let mut keeper = Keeper::new(root.clone(), Arc::new(commons));
-        let is_suspect = || root.snapshot().tree.locate(&top.join("build/deep")).unwrap().1;
-        root.revise(|copy| keeper.survey(copy));
-        assert_eq!((keeper.lease.len(), is_suspect()), (3, false));
-
-        fs::write(temp.path().join(".ignore"), "build").unwrap();
-        root.revise(|copy| {
-            keeper.survey(copy);
-            assert_eq!((keeper.lease.len(), is_suspect()), (1, true));
-        });
-    }
-}

@@ -9,6 +9,7 @@ use std::ops::{BitOr, BitOrAssign};
 use std::os::fd::BorrowedFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::location::{self, as_bytes};
 use super::rules::{FolderRules, Present, RULE_NAMES, Signature};
@@ -56,6 +57,23 @@ pub(crate) struct Stamp {
     /// In nanoseconds since 1970, wrapping.
     pub(crate) mtime: i64,
     pub(crate) ctime: i64,
+}
+
+impl Stamp {
+    /// Whether its file system seems to keep only whole seconds.
+    pub(crate) fn is_coarse(self) -> bool {
+        self.ctime % 1_000_000_000 == 0
+    }
+
+    /// The longest time for which further writes could leave the stamp as it is.
+    pub(crate) fn tick(self) -> Duration {
+        Duration::from_millis(if self.is_coarse() { 2100 } else { 20 })
+    }
+
+    /// How far its change time lies from the time of day `now`, in either direction.
+    pub(crate) fn age(self, now: i64) -> Duration {
+        Duration::from_nanos(now.abs_diff(self.ctime))
+    }
 }
 
 fn nanos(seconds: i64, nanos: i64) -> i64 {

@@ -1,0 +1,103 @@
+//! The keeper, run step by step on real files with a simulated clock and scripted events.
+
+use std::fs;
+
+use super::*;
+use crate::clock::{Clock, SimulatedClock};
+use crate::walk::{Kind, Known, Stamp};
+use crate::watch::Happening::*;
+use crate::watch::scripted::Script;
+
+struct Rig {
+    _temp: tempfile::TempDir,
+    top: PathBuf,
+    clock: Arc<SimulatedClock>,
+    script: Arc<Script>,
+    root: Arc<Root>,
+    keeper: Keeper,
+}
+
+impl Rig {
+    /// An indexed tree of `files`.
+    fn new(files: &[&str]) -> Self {
+        let temp = tempfile::tempdir().unwrap();
+        let top = temp.path().canonicalize().unwrap().join("tree");
+        for file in files {
+            fs::create_dir_all(top.join(file).parent().unwrap()).unwrap();
+            fs::write(top.join(file), "old\n").unwrap();
+        }
+        let clock = SimulatedClock::new();
+        let (hub, script) = Script::start(&clock);
+        let commons = Commons {
+            hub,
+            settings: Default::default(),
+            cache: temp.path().join("cache"),
+            own_folders: Vec::new(),
+            caller: Caller::default(),
+            pool: rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap(),
+            building: Default::default(),
+        };
+        let root = Root::new(top.clone(), &commons.hub);
+        let keeper = Keeper::new(root.clone(), Arc::new(commons));
+        let mut rig = Self { _temp: temp, top, clock, script, root, keeper };
+        rig.step(Duration::ZERO);
+        rig
+    }
+
+    /// One turn of the keeper's loop. Returns the rest that it asks for.
+    fn step(&mut self, rest: Duration) -> Duration {
+        let orders = self.keeper.await_orders(rest);
+        let rest = self.keeper.round(orders);
+        self.keeper.requests_met = orders.requests;
+        rest
+    }
+
+    /// Writes a file just now, by the simulated time of day, and reports that.
+    fn write(&self, name: &str, text: &str) {
+        let path = self.top.join(name);
+        fs::write(&path, text).unwrap();
+        self.clock.set_wall(Stamp::from(&path.metadata().unwrap()).ctime);
+        self.script.report(&path, &[Written, Closed]);
+    }
+
+    fn known(&self, name: &str) -> Known {
+        self.root.snapshot().tree.folder(Tree::ROOT).known(name.as_bytes(), Kind::File)
+    }
+}
+
+#[test]
+fn queries_stop_trusting_a_folder_before_its_watch_goes() {
+    let Rig { _temp, top, root, mut keeper, script, .. } = Rig::new(&["build/deep/f"]);
+    let is_suspect = || root.snapshot().tree.locate(&top.join("build/deep")).unwrap().1;
+    assert_eq!((lock(&script.watched).len(), is_suspect()), (3, false));
+    fs::write(top.with_file_name(".ignore"), "build").unwrap();
+    root.revise(|copy| {
+        keeper.survey(copy);
+        assert_eq!((keeper.lease.len(), is_suspect()), (1, true));
+    });
+}
+
+#[test]
+fn a_file_is_indexed_only_once_it_has_rested() {
+    let mut rig = Rig::new(&["log"]);
+    let mut rest = Duration::ZERO;
+    for line in 0..20 {
+        rig.write("log", &"line\n".repeat(line));
+        rest = rig.step(Duration::ZERO);
+        assert_eq!(rig.known("log"), Known::Nothing);
+    }
+    assert_eq!(rest, Duration::from_millis(850));
+    rig.step(rest);
+    assert!(matches!(rig.known("log"), Known::Doc(_)));
+}
+
+#[test]
+fn a_stamp_must_last_a_tick_however_old_it_looks() {
+    let mut rig = Rig::new(&["f"]);
+    rig.write("f", "first\n");
+    rig.clock.set_wall(rig.clock.wall() + 10_000_000_000);
+    let path = rig.top.join("f");
+    rig.clock.after(Duration::from_millis(160), || fs::write(path, "the second\n").unwrap());
+    rig.step(Duration::ZERO);
+    assert_eq!(rig.known("f"), Known::Nothing);
+}
