@@ -27,6 +27,7 @@ mod log;
 mod manual;
 mod matcher;
 mod memory;
+mod platform;
 mod print;
 mod protocol;
 mod root;

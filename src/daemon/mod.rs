@@ -231,7 +231,7 @@ impl Daemon {
                 .for_each(|root| root.lose_track());
         }
         drop(mounts);
-        cookie.wait()
+        self.commons.hub.catch_up(cookie)
     }
 
     fn stop(&self) {

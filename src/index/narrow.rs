@@ -32,6 +32,7 @@ pub(crate) struct Narrowed {
     /// Every file is visited, if only to say that it has no match.
     visits_all: bool,
     strips_mark: bool,
+    checks_stamps: bool,
     on_drift: Box<dyn Fn() + Send + Sync>,
 }
 
@@ -87,6 +88,7 @@ impl Narrowed {
     pub(crate) fn new(
         snapshot: Arc<Snapshot>,
         query: &Query,
+        checks_stamps: bool,
         on_drift: Box<dyn Fn() + Send + Sync>,
     ) -> Self {
         let mut narrowed = Self {
@@ -96,6 +98,7 @@ impl Narrowed {
             visits_all: query.format.heeds_misses(),
             strips_mark: query.decoding != Decoding::Raw,
             snapshot,
+            checks_stamps,
             on_drift,
         };
         if let Some(matcher) = &query.matcher {
@@ -182,6 +185,10 @@ impl Guide for Narrowed {
 
     fn keeps_all(&self) -> bool {
         self.visits_all || self.picks.is_err()
+    }
+
+    fn checks_stamps(&self) -> bool {
+        self.checks_stamps
     }
 
     fn may_match(&self, id: DocId) -> bool {

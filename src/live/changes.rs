@@ -1,6 +1,6 @@
 //! Gathering a live query's events into batches.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::Duration;
@@ -25,6 +25,9 @@ struct State {
     /// Each path, with how long to wait for more to happen to it.
     paths: HashMap<PathBuf, Duration>,
     is_everything: bool,
+    /// The inode numbers of the shared files that were written to.
+    shared: HashSet<u64>,
+    has_doubt: bool,
     events: u64,
     /// The folders whose events are wanted, unless a walk is still adding to them.
     folders: BTreeSet<PathBuf>,
@@ -64,12 +67,12 @@ impl State {
         let quiet = match happening {
             Happening::Created => QUIET_MID_SAVE,
             Happening::Written => before.unwrap_or(QUIET),
-            Happening::Closed | Happening::Altered if looks_temporary(path) => QUIET_MID_SAVE,
-            Happening::Closed | Happening::Altered => before.unwrap_or(QUIET).min(QUIET_NEW_FILE),
             // A file that came and went has been renamed into place.
             Happening::Left if before.is_some() => QUIET,
             // Any other may be about to be replaced.
             Happening::Left => QUIET_MID_SAVE,
+            _ if looks_temporary(path) => QUIET_MID_SAVE,
+            _ => before.unwrap_or(QUIET).min(QUIET_NEW_FILE),
         };
         self.paths.insert(path.into(), quiet);
         self.events += 1;
@@ -97,6 +100,16 @@ impl Listener for Changes {
         lock(&self.state).is_everything = true;
         self.signal.notify_one();
     }
+
+    fn hear_shared(&self, inodes: &HashSet<u64>) {
+        lock(&self.state).shared.extend(inodes);
+        self.signal.notify_one();
+    }
+
+    fn hear_doubt(&self) {
+        lock(&self.state).has_doubt = true;
+        self.signal.notify_one();
+    }
 }
 
 impl Changes {
@@ -115,11 +128,20 @@ impl Changes {
         folders.into_iter().for_each(|folders| state.folders = folders);
     }
 
+    /// What [`Listener::hear_shared`] has been told since the last call.
+    pub(super) fn take_shared(&self) -> HashSet<u64> {
+        let mut state = lock(&self.state);
+        state.has_doubt = false;
+        std::mem::take(&mut state.shared)
+    }
+
     /// Waits up to `limit` for a change, and then for the changes to pause.
     pub(super) fn next(&self, limit: Duration) -> Batch {
         let clock = &*self.clock;
         let has_any = |state: &State| state.is_everything || !state.paths.is_empty();
-        let mut state = clock.wait_until(&self.signal, &self.state, limit, has_any);
+        let is_called =
+            |state: &State| has_any(state) || state.has_doubt || !state.shared.is_empty();
+        let mut state = clock.wait_until(&self.signal, &self.state, limit, is_called);
         let began = clock.now();
         while has_any(&state) && clock.since(began) < MAX_DELAY {
             let (quiet, events) = (state.quiet(), state.events);
@@ -169,16 +191,16 @@ mod tests {
 
     #[test]
     fn a_save_with_a_pause_half_way_is_one_batch() {
-        let renamed = [&made(0, "f.tmp")[..], &[(100, "f.tmp", Left), (0, "f", Altered)]];
+        let renamed = [&made(0, "f.tmp")[..], &[(100, "f.tmp", Left), (0, "f", MovedIn)]];
         assert_eq!(batches(&renamed.concat()), [106]);
         let backed_up =
-            [&[(0, "f", Left), (0, "f~", Altered)], &made(100, "f")[..], &[(100, "f~", Left)]];
+            [&[(0, "f", Left), (0, "f~", MovedIn)], &made(100, "f")[..], &[(100, "f~", Left)]];
         assert_eq!(batches(&backed_up.concat()), [216]);
     }
 
     #[test]
     fn a_slower_save_is_two() {
-        let renamed = [&made(0, "f.tmp")[..], &[(130, "f.tmp", Left), (0, "f", Altered)]];
+        let renamed = [&made(0, "f.tmp")[..], &[(130, "f.tmp", Left), (0, "f", MovedIn)]];
         assert_eq!(batches(&renamed.concat()).len(), 2);
     }
 

@@ -118,6 +118,11 @@ impl Coverage {
         focus
     }
 
+    /// The real paths of the folders that the query depends on.
+    pub(super) fn real_folders(&self) -> impl Iterator<Item = &PathBuf> {
+        self.names.keys()
+    }
+
     /// Whether anything that raises no event here has changed since it was last looked at.
     pub(super) fn has_outside_change(&self) -> bool {
         self.outside.iter().any(|(path, &seen)| Sighting::of(path) != seen)

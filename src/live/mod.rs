@@ -8,6 +8,7 @@ mod changes;
 mod coverage;
 mod focus;
 mod ledger;
+mod stamps;
 
 use std::collections::HashSet;
 use std::io;
@@ -24,6 +25,7 @@ use changes::{Batch, Changes};
 use coverage::{Coverage, Pass};
 use focus::Focus;
 use ledger::{Findings, Ledger};
+use stamps::Stamps;
 
 /// How often the files outside the watched folders are looked at.
 const POLL: Duration = Duration::from_millis(200);
@@ -34,6 +36,7 @@ const SWEEP: Duration = Duration::from_secs(1);
 pub(crate) struct Subscription {
     hub: Arc<Hub>,
     changes: Arc<Changes>,
+    stamps: Stamps,
 }
 
 impl Subscription {
@@ -41,12 +44,12 @@ impl Subscription {
         let changes = Arc::new(Changes::new(hub.clock.clone()));
         changes.begin_walk();
         hub.listen(Arc::downgrade(&changes) as Weak<dyn Listener>);
-        Self { hub: hub.clone(), changes }
+        Self { hub: hub.clone(), changes, stamps: Stamps::new(hub) }
     }
 
     /// Runs until the output has no reader, or `cancel` is set.
     pub(crate) fn follow(
-        self,
+        mut self,
         query: Arc<Query>,
         mut scope: Scope<'_>,
         route: &[String],
@@ -62,7 +65,7 @@ impl Subscription {
             .collect();
         let (mut ledger, mut told) = (Ledger::default(), HashSet::new());
         let (mut focus, mut route) = (Focus::everything(), Some(route));
-        let clock = &*self.hub.clock;
+        let clock = self.hub.clock.clone();
         let mut sweep_at = clock.now() + SWEEP;
         loop {
             let began = clock.now();
@@ -89,7 +92,11 @@ impl Subscription {
                 }
             }
             let mut current = lock(&coverage);
-            self.changes.end_walk(current.settle());
+            let folders = current.settle();
+            if folders.is_some() {
+                self.stamps.doubt();
+            }
+            self.changes.end_walk(folders);
             let refusal = current.unwatched().next().map(|(_, refusal)| refusal);
             drop(current);
             if let Some(refusal) = refusal {
@@ -114,12 +121,16 @@ impl Subscription {
 
     /// Waits a little for something to search again. `sweep_at` is given if some folder is
     /// unwatched.
-    fn next_focus(&self, coverage: &Mutex<Coverage>, sweep_at: Option<&mut Instant>) -> Focus {
-        let Batch::Paths(paths) = self.changes.next(POLL) else { return Focus::everything() };
+    fn next_focus(&mut self, coverage: &Mutex<Coverage>, sweep_at: Option<&mut Instant>) -> Focus {
+        let batch = self.changes.next(self.stamps.sweep_in().map_or(POLL, |left| left.min(POLL)));
+        self.hub.look_up_names();
+        let written = self.changes.take_shared();
+        let Batch::Paths(mut paths) = batch else { return Focus::everything() };
         let coverage = lock(coverage);
         if coverage.has_outside_change() {
             return Focus::everything();
         }
+        self.stamps.add_unreported(&mut paths, &written, coverage.real_folders());
         let mut focus = coverage.focus(&paths);
         if let Some(sweep_at) = sweep_at.filter(|at| **at <= self.hub.clock.now()) {
             coverage.unwatched().for_each(|(shown, _)| focus.add(shown));

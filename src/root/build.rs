@@ -6,6 +6,7 @@
 
 use std::fs::File;
 use std::io;
+use std::os::fd::AsFd;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
@@ -16,9 +17,10 @@ use rustix::fs::OFlags;
 use super::keeper::Keeper;
 use crate::fingerprint::{Fingerprinter, Scheme};
 use crate::index::{Document, MAX_FILE, Reader, Recipe, Snapshot, Volume, key, segment, weight};
+use crate::platform::{Inode, inspect_open};
 use crate::sync::lock;
 use crate::walk::{
-    DocId, Entry, FolderId, Kind, Known, Location, READ, Stamp, Tree, as_bytes, kind_of, with_slash,
+    DocId, Entry, FolderId, Kind, Known, Location, READ, Stamp, Tree, as_bytes, with_slash,
 };
 
 /// The text of one segment. Its signatures are held in memory, twice, while it is built.
@@ -60,7 +62,7 @@ impl Chore {
 enum Reading {
     Signed {
         document: Document,
-        has_other_names: bool,
+        inode: Inode,
     },
     /// It is as good as it will be until it changes.
     Refused,
@@ -116,20 +118,17 @@ fn read(reader: &mut Reader, chore: &Chore, tree: &Tree) -> io::Result<Reading> 
     // Indexing should not show in access times, but only a file's owner may ask for that.
     let open = |flags: OFlags| chore.location.open(name, READ | OFlags::NOFOLLOW | flags);
     let file = File::from(open(OFlags::NOATIME).or_else(|_| open(OFlags::empty()))?);
-    let stat = rustix::fs::fstat(&file)?;
-    let stamp = Stamp::from(&stat);
+    let inode = inspect_open(file.as_fd())?;
+    let stamp = inode.stamp;
     // A pseudo file has no size, but may have text.
     let hides_text = || stamp.size == 0 && rustix::io::pread(&file, &mut [0], 0) != Ok(0);
-    if kind_of(&stat) != Kind::File || stamp.size > MAX_FILE || hides_text() {
+    if inode.kind != Kind::File || stamp.size > MAX_FILE || hides_text() {
         return Ok(Reading::Refused);
     } else if Some(stamp) != chore.stamp {
         return Ok(Reading::Later);
     }
     let folder = &chore.location.path[with_slash(as_bytes(&tree.path)).len()..];
-    Ok(Reading::Signed {
-        document: reader.read(&file, stamp, key(folder, name))?,
-        has_other_names: stat.st_nlink > 1,
-    })
+    Ok(Reading::Signed { document: reader.read(&file, stamp, key(folder, name))?, inode })
 }
 
 impl Keeper {
@@ -228,16 +227,21 @@ impl Keeper {
         let multiplier = (Fingerprinter::random(Scheme::Prime).gram_multiplier(0) >> 32) as u32 | 1;
         let recipe = Recipe { multiplier, chunk_size };
         let (mut documents, mut outcomes) = (Vec::new(), Vec::new());
+        let (aliases, mut has_new_links) = (commons.hub.aliases(), false);
         for reading in self.read_all(chores, &snapshot.tree, recipe) {
             let id = DocId { segment: snapshot.free_place(), doc: documents.len() as u32 };
             outcomes.push(match reading {
-                Reading::Signed { document, has_other_names } => {
+                Reading::Signed { document, inode } => {
                     documents.push(document);
-                    if has_other_names { Known::SharedDoc(id) } else { Known::Doc(id) }
+                    has_new_links |= inode.link_count > 1 && aliases.share(&inode);
+                    if aliases.is_shared(&inode) { Known::SharedDoc(id) } else { Known::Doc(id) }
                 }
                 Reading::Refused => Known::Unindexable,
                 Reading::Later => Known::Nothing,
             });
+        }
+        if has_new_links {
+            commons.hub.raise_doubt();
         }
         if !documents.is_empty() {
             let bytes = commons.pool.install(move || segment::encode(recipe, &documents));

@@ -5,19 +5,21 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::{Commons, Orders, Root, State, sweep};
+use super::{Commons, Orders, Root, State};
 use crate::clock::Clock;
 use crate::index::{Snapshot, Store};
 use crate::log::log;
 use crate::sync::lock;
 use crate::text::{amount, show};
 use crate::walk::{FolderId, Marks};
-use crate::watch::{Lease, Listener, Refusal};
+use crate::watch::{BlindSpot, Lease, Listener, Refusal};
 
 /// Events are left to gather for this long. Their marks are not.
 const DEBOUNCE: Duration = Duration::from_millis(150);
 /// The least time between the sweeps that queries ask for.
 const SWEEP_GAP: Duration = Duration::from_secs(3);
+/// Doubts that no query is waiting on are settled in at most one part in this many of the time.
+const DOUBT_DUTY: u32 = 50;
 /// How soon a missing root or a failed write is tried again.
 const RETRY: Duration = Duration::from_secs(5);
 const FOREVER: Duration = Duration::from_secs(86_400);
@@ -31,7 +33,11 @@ pub(super) struct Keeper {
     pub(super) refusals: HashMap<FolderId, Refusal>,
     pub(super) root_problem: Option<String>,
     pub(super) disk_problem: Option<String>,
+    /// Held by the survey in progress.
+    pub(super) blind_spot: Option<BlindSpot>,
     swept_at: Instant,
+    /// When a doubt may next be settled.
+    settles_at: Instant,
     pub(super) requests_met: u64,
 }
 
@@ -44,6 +50,8 @@ impl Keeper {
             root_problem: None,
             disk_problem: None,
             swept_at: commons.hub.clock.now(),
+            settles_at: commons.hub.clock.now(),
+            blind_spot: None,
             requests_met: 0,
             root,
             commons,
@@ -116,16 +124,27 @@ impl Keeper {
         interval.saturating_sub(self.clock().since(self.swept_at))
     }
 
+    /// The time left until the next check of all stamps that a doubt calls for.
+    fn settle_in(&self, orders: Orders) -> Duration {
+        match orders {
+            Orders { has_doubt: false, .. } => FOREVER,
+            Orders { is_doubt_urgent: true, .. } => Duration::ZERO,
+            _ => self.settles_at.saturating_duration_since(self.clock().now()),
+        }
+    }
+
     /// Sleeps for at most `rest`, and takes the orders that have come.
     pub(super) fn await_orders(&self, rest: Duration) -> Orders {
         let root = &*self.root;
         let is_urgent = |state: &State| {
             state.orders.requests > self.requests_met || state.orders.close.is_some()
         };
-        let had_drift = lock(&root.state).orders.has_drift;
-        let rest = rest.min(self.sweep_in(had_drift));
+        let schedule =
+            |orders: Orders| (orders.has_drift, orders.has_doubt, orders.is_doubt_urgent);
+        let before = lock(&root.state).orders;
+        let rest = rest.min(self.sweep_in(before.has_drift)).min(self.settle_in(before));
         let is_called = |state: &State| {
-            is_urgent(state) || state.orders.has_news || state.orders.has_drift != had_drift
+            is_urgent(state) || state.orders.has_news || schedule(state.orders) != schedule(before)
         };
         drop(self.clock().wait_until(&root.signal, &root.state, rest, is_called));
         let mut state = self.clock().wait_until(&root.signal, &root.state, DEBOUNCE, is_urgent);
@@ -142,20 +161,48 @@ impl Keeper {
             self.root.lose_track();
             self.lease.release_all();
         }
-        if self.sweep_in(orders.has_drift).is_zero() || is_urgent && orders.has_drift {
+        let is_behind = orders.has_drift || !self.refusals.is_empty();
+        let sweeps = self.sweep_in(orders.has_drift).is_zero() || is_urgent && is_behind;
+        if sweeps {
             lock(&self.root.state).orders.has_drift = false;
-            sweep::run(&self.root);
+            self.check_listings();
             self.swept_at = self.clock().now();
         }
-        let root = self.root.clone();
-        root.revise(|snapshot| self.survey(snapshot));
-        if root.snapshot().identity.is_none() {
+        self.update_tree();
+        let orders = lock(&self.root.state).orders;
+        if sweeps || self.settle_in(orders).is_zero() || is_urgent && orders.has_doubt {
+            self.settle_doubts();
+        }
+        if self.root.snapshot().identity.is_none() {
             return RETRY;
         }
         self.report();
         let rest = self.build(is_urgent).unwrap_or(FOREVER);
         self.save_stragglers();
         if self.disk_problem.is_some() { rest.min(RETRY) } else { rest }
+    }
+
+    /// Lists and watches the folders that events have put in doubt.
+    fn update_tree(&mut self) {
+        let (root, hub) = (self.root.clone(), self.commons.hub.clone());
+        hub.catch_up(&hub.cookie());
+        let blind_spot = lock(&root.state).blind_spot.take();
+        root.revise(|snapshot| self.survey(snapshot));
+        drop((blind_spot, self.blind_spot.take()));
+        // Every file that was listed must have had its name looked up before it is indexed.
+        hub.catch_up(&hub.cookie());
+    }
+
+    /// Finds the files that were written to under another name.
+    fn settle_doubts(&mut self) {
+        self.root.order(|orders| (orders.has_doubt, orders.is_doubt_urgent) = (false, false));
+        let (raised, began) = (self.commons.hub.doubts().raised, self.clock().now());
+        let has_changes = self.check_stamps();
+        lock(&self.root.state).doubts_settled = raised;
+        self.settles_at = began + DOUBT_DUTY * self.clock().since(began);
+        if has_changes {
+            self.update_tree();
+        }
     }
 
     /// Forgets the segments whose files have been tampered with, or all of them.

@@ -11,7 +11,7 @@ mod sweep;
 #[cfg(test)]
 mod tests;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Condvar, Mutex, Weak};
@@ -25,8 +25,8 @@ use crate::index::{Narrowed, Snapshot};
 use crate::protocol::RootStatus;
 use crate::scan::Query;
 use crate::sync::{lock, wait_until};
-use crate::walk::{Change, Marks, Tree};
-use crate::watch::{Happening, Hub, Listener};
+use crate::walk::{Change, Marks, RULE_NAMES, Tree};
+use crate::watch::{BlindSpot, Happening, Hub, Listener};
 use keeper::Keeper;
 
 /// If more paths than this change during one step of the keeper, the whole root is checked.
@@ -52,6 +52,10 @@ struct Orders {
     has_news: bool,
     /// Something may have changed with no event.
     has_drift: bool,
+    /// A doubt has been raised since the stamps were last checked.
+    has_doubt: bool,
+    /// Queries are paying for that doubt.
+    is_doubt_urgent: bool,
     reindex: bool,
     /// The limits on watches have changed.
     rewatch: bool,
@@ -78,11 +82,15 @@ struct State {
     journal: Option<HashMap<PathBuf, Change>>,
     orders: Orders,
     report: Report,
+    /// How many doubts had been raised when the keeper last began a check of all stamps.
+    doubts_settled: u64,
+    blind_spot: Option<BlindSpot>,
 }
 
 pub(crate) struct Root {
     /// Absolute, and free of links when it was added.
     pub(crate) path: PathBuf,
+    hub: Arc<Hub>,
     state: Mutex<State>,
     signal: Condvar,
     keeper: Mutex<Option<JoinHandle<()>>>,
@@ -98,12 +106,12 @@ fn identity(path: &Path) -> Option<(u64, u64)> {
 impl Listener for Root {
     fn hear(&self, path: &Path, happening: Happening) {
         if path.starts_with(&self.path) {
-            // A new link changes another file's stamp, and no event says which.
-            let is_link = || {
-                std::fs::symlink_metadata(path).is_ok_and(|own| own.is_file() && own.nlink() > 1)
-            };
-            let path = if happening == Happening::Created && is_link() { &self.path } else { path };
             self.touch(path, happening.change());
+            // New rules can bring in folders that have not been watched.
+            let name = path.file_name().unwrap_or_default();
+            if RULE_NAMES.contains(&name.as_encoded_bytes()) {
+                self.await_watches();
+            }
         } else if happening == Happening::Left && self.path.starts_with(path) {
             self.lose_track();
         }
@@ -111,6 +119,24 @@ impl Listener for Root {
 
     fn lose_track(&self) {
         self.touch(&self.path, Change::Entry);
+        self.await_watches();
+    }
+
+    fn hear_new_folder(&self, path: &Path) {
+        if path.starts_with(&self.path) {
+            self.await_watches();
+        }
+    }
+
+    fn hear_shared(&self, inodes: &HashSet<u64>) {
+        let paths = self.snapshot().tree.paths_of(inodes);
+        paths.iter().for_each(|path| self.touch(path, Change::Contents));
+    }
+
+    fn hear_doubt(&self) {
+        if !std::mem::replace(&mut lock(&self.state).orders.has_doubt, true) {
+            self.signal.notify_all();
+        }
     }
 }
 
@@ -121,9 +147,12 @@ impl Root {
             journal: None,
             orders: Orders { requests: 1, ..Orders::default() },
             report: Report::default(),
+            doubts_settled: 0,
+            blind_spot: Some(hub.blind_spot()),
         };
         let root = Arc::new(Self {
             path,
+            hub: hub.clone(),
             state: Mutex::new(state),
             signal: Condvar::new(),
             keeper: Mutex::new(None),
@@ -157,6 +186,26 @@ impl Root {
         {
             self.signal.notify_all();
         }
+    }
+
+    /// Holds a blind spot until the keeper's next survey is done.
+    fn await_watches(&self) {
+        let mut state = lock(&self.state);
+        if state.blind_spot.is_none() && state.orders.close.is_none() {
+            (state.blind_spot, state.orders.has_news) = (Some(self.hub.blind_spot()), true);
+            self.signal.notify_all();
+        }
+    }
+
+    /// Whether any indexed file may have been written to under a name that is not known yet.
+    fn is_in_doubt(&self) -> bool {
+        let doubts = self.hub.doubts();
+        let is_in_doubt =
+            doubts.blind_spots > 0 || doubts.raised > lock(&self.state).doubts_settled;
+        if is_in_doubt {
+            self.order(|orders| orders.is_doubt_urgent = true);
+        }
+        is_in_doubt
     }
 
     /// Marks a folder for the queries that come before the keeper's copy is shared.
@@ -202,7 +251,10 @@ impl Root {
     /// The index's view for a query. Without a barrier just passed, every stamp is checked.
     pub(crate) fn narrow(self: &Arc<Self>, query: &Query, passed_barrier: bool) -> Narrowed {
         self.check_identity();
+        // Asked first, because a doubt is settled only after the snapshot has its marks.
+        let is_in_doubt = self.is_in_doubt();
         let mut snapshot = self.snapshot();
+        let checks_stamps = is_in_doubt || snapshot.tree.has(Marks::OVER_LIMIT);
         if !passed_barrier {
             Arc::make_mut(&mut snapshot).tree.mark(Tree::ROOT, Marks::SUSPECT);
         }
@@ -210,6 +262,7 @@ impl Root {
         Narrowed::new(
             snapshot,
             query,
+            checks_stamps,
             Box::new(move || _ = root.order(|orders| orders.has_drift = true)),
         )
     }
@@ -244,6 +297,8 @@ impl Root {
     /// Asks the keeper to end. [`Self::join`] waits for that.
     pub(crate) fn close(&self, deletes_index: bool) {
         self.order(|orders| orders.close = Some(deletes_index));
+        let blind_spot = lock(&self.state).blind_spot.take();
+        drop(blind_spot);
     }
 
     pub(crate) fn join(&self) {

@@ -10,10 +10,12 @@ use rayon::prelude::*;
 use super::keeper::Keeper;
 use crate::config::Caller;
 use crate::index::{Catalog, Snapshot, key};
+use crate::platform::Inode;
 use crate::walk::{
     Entry, Folder, FolderId, IgnoreOptions, Kind, Known, Location, Marks, RULE_NAMES, Rulebook,
-    Rules, Stamp, Tree, Verdict, as_bytes, as_path, is_archive, with_slash,
+    Rules, Tree, Verdict, as_bytes, as_path, is_archive, with_slash,
 };
+use crate::watch::{Aliases, Refusal};
 
 struct Visit {
     id: FolderId,
@@ -25,7 +27,7 @@ struct Visit {
     is_suspect: bool,
     /// It, or a folder above it, is not watched.
     is_unwatched: bool,
-    /// [`Marks::UNWATCHED`], if it is the top of what is not watched.
+    /// The marks that say so, if it is the top of what is not watched.
     kept_marks: Marks,
 }
 
@@ -40,6 +42,7 @@ struct Surveyor<'a> {
     snapshot: &'a Snapshot,
     rulebook: &'a Rulebook,
     catalog: &'a Catalog,
+    aliases: &'a Aliases,
 }
 
 impl Surveyor<'_> {
@@ -63,10 +66,16 @@ impl Surveyor<'_> {
         let fd = location.open_to_list()?;
         let mut folder = Folder::read(fd.as_fd())?;
         let location = location.anchored_at(fd);
+        let rule_files = rule_files(&location, &folder);
+        folder.rule_stamps = rule_files.iter().map(|(_, file)| file.stamp).collect();
         folder.rules = self.rulebook.load(&location, folder.present, &mut notices);
         let rules = self.rulebook.within(&visit.outer, &folder.rules, location.path.len());
         folder.signature = rules.signature;
-        let mut marks = visit.kept_marks | Marks::RECHECK.when(!notices.is_empty());
+        let mut marks = visit.kept_marks
+            | Marks::RECHECK.when(
+                !notices.is_empty()
+                    || rule_files.iter().any(|(_, file)| self.aliases.is_shared(file)),
+            );
         let top_len = with_slash(as_bytes(&self.snapshot.tree.path)).len();
         for index in 0..folder.entries.len() {
             let mut entry = folder.entries[index];
@@ -88,7 +97,7 @@ impl Surveyor<'_> {
                     );
                 }
             }
-            marks |= entry_marks(&location, name, &entry);
+            marks |= entry_marks(name, &entry);
             folder.entries[index] = entry;
         }
         folder.shrink();
@@ -100,28 +109,30 @@ impl Surveyor<'_> {
         if known.doc().is_none() && self.catalog.is_empty() {
             return Known::Nothing;
         }
-        let Ok(stat) = location.stat(name, false) else { return Known::Nothing };
-        let stamp = Stamp::from(&stat);
+        let Ok(file) = location.inspect(name) else { return Known::Nothing };
+        let stamp = file.stamp;
         match known
             .doc()
             .or_else(|| self.catalog.find(key, stamp))
             .filter(|&doc| self.snapshot.stamp(doc) == stamp)
         {
-            Some(doc) if stat.st_nlink > 1 => Known::SharedDoc(doc),
+            Some(doc) if self.aliases.is_shared(&file) => Known::SharedDoc(doc),
             Some(doc) => Known::Doc(doc),
             None => Known::Nothing,
         }
     }
 }
 
-fn entry_marks(location: &Location, name: &[u8], entry: &Entry) -> Marks {
-    let has_other_names = || {
-        location
-            .stat(name, false)
-            .map_or(true, |stat| entry.kind == Kind::File && stat.st_nlink > 1)
-    };
-    let changes_unheard = RULE_NAMES.contains(&name)
-        && (name == b".git" || entry.kind == Kind::Link || has_other_names());
+/// The ignore files that a folder has, as they are now.
+pub(super) fn rule_files(location: &Location, folder: &Folder) -> Vec<(&'static [u8], Inode)> {
+    let names = RULE_NAMES.into_iter().zip(folder.present).filter(|(_, is_present)| *is_present);
+    let files = names.filter_map(|(name, _)| Some((name, location.inspect(name).ok()?)));
+    files.filter(|(_, file)| file.kind == Kind::File).collect()
+}
+
+fn entry_marks(name: &[u8], entry: &Entry) -> Marks {
+    let changes_unheard =
+        RULE_NAMES.contains(&name) && (name == b".git" || entry.kind == Kind::Link);
     Marks::RECHECK.when(changes_unheard)
         | Marks::HAS_IGNORED.when(entry.verdict == Verdict::Exclude)
         | Marks::HAS_LINKS.when(entry.kind == Kind::Link)
@@ -153,7 +164,12 @@ impl Keeper {
         let mut level = vec![visit(&snapshot.tree, Tree::ROOT, None, path, outer)];
         while !level.is_empty() {
             self.watch(&mut level);
-            let surveyor = Surveyor { snapshot, rulebook: &rulebook, catalog: &catalog };
+            let surveyor = Surveyor {
+                snapshot,
+                rulebook: &rulebook,
+                catalog: &catalog,
+                aliases: self.commons.hub.aliases(),
+            };
             let examine = |visit: &Visit| match visit.parent.is_none() && identity.is_none() {
                 true => Err(io::Error::from(io::ErrorKind::NotFound)),
                 false => surveyor.examine(visit),
@@ -181,13 +197,19 @@ impl Keeper {
         );
         let mut wanted: Vec<&mut Visit> =
             level.iter_mut().filter(|visit| visit.is_suspect && !visit.is_unwatched).collect();
+        let watches = self.lease.len();
         let refusals = self
             .lease
             .watch(&wanted.iter().map(|visit| visit.path.as_path()).collect::<Vec<&Path>>());
         for (visit, refusal) in wanted.iter_mut().zip(refusals) {
-            (visit.is_unwatched, visit.kept_marks) =
-                (refusal.is_some(), Marks::UNWATCHED.when(refusal.is_some()));
+            let is_over_limit = matches!(refusal, Some(Refusal::OwnLimit | Refusal::KernelLimit));
+            visit.is_unwatched = refusal.is_some();
+            visit.kept_marks =
+                Marks::UNWATCHED.when(visit.is_unwatched) | Marks::OVER_LIMIT.when(is_over_limit);
             self.refusals.extend(refusal.map(|refusal| (visit.id, refusal)));
+        }
+        if self.lease.len() > watches && self.blind_spot.is_none() {
+            self.blind_spot = Some(self.commons.hub.blind_spot());
         }
     }
 
@@ -291,7 +313,7 @@ fn visit(
     outer: Arc<Rules>,
 ) -> Visit {
     let marks = tree.marks(id);
-    let kept_marks = Marks::UNWATCHED.when(marks.any(Marks::UNWATCHED));
+    let kept_marks = marks & (Marks::UNWATCHED | Marks::OVER_LIMIT);
     Visit {
         id,
         parent,

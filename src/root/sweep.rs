@@ -1,45 +1,100 @@
 //! Looking for the changes that raise no event, without slowing queries meanwhile.
 
+use std::path::{Path, PathBuf};
+
+use rayon::prelude::*;
 use walkdir::WalkDir;
 
-use super::Root;
-use crate::walk::{Change, FolderId, Known, Marks, Stamp, Tree, as_bytes};
+use super::keeper::Keeper;
+use super::survey::rule_files;
+use crate::index::Snapshot;
+use crate::platform::Inode;
+use crate::walk::{Change, FolderId, Known, Location, Marks, Tree, as_path};
+use crate::watch::Aliases;
 
-/// Compares the disk with the tree, and treats each difference as an event. Folders that are not
-/// watched are handed to the survey, which also tries their watches again.
-pub(super) fn run(root: &Root) {
-    let snapshot = root.snapshot();
+/// A file that is no longer as the tree has it.
+struct Difference {
+    path: PathBuf,
+    known: Known,
+    /// The file as it is now, if its stamp changed but it is still the same file.
+    changed_in_place: Option<Inode>,
+}
+
+impl Keeper {
+    /// Has the survey list again, and watch again, each folder whose names differ from the disk's.
+    /// It also gets the folders that are not watched.
+    pub(super) fn check_listings(&self) {
+        let (root, snapshot) = (&self.root, self.root.snapshot());
+        let tree = &snapshot.tree;
+        let mut pending = vec![(Tree::ROOT, root.path.clone())];
+        while let Some((id, path)) = pending.pop() {
+            let (folder, marks) = (tree.folder(id), tree.marks(id));
+            let on_disk = WalkDir::new(&path).min_depth(1).max_depth(1).sort_by_file_name();
+            let on_disk = on_disk.into_iter().flatten().map(|entry| entry.file_name().to_owned());
+            let names = folder.entries.iter().map(|entry| as_path(folder.name(entry)).as_os_str());
+            if marks.any(Marks::UNWATCHED | Marks::SUSPECT)
+                || !marks.any(Marks::STALE) && !on_disk.eq(names)
+            {
+                root.touch(&path, Change::Entry);
+            } else {
+                pending.extend(folder.children().map(|(name, id)| (id, path.join(as_path(name)))));
+            }
+        }
+    }
+
+    /// Treats each changed stamp as an event. Returns whether there was any.
+    pub(super) fn check_stamps(&self) -> bool {
+        let (hub, snapshot) = (&self.commons.hub, self.root.snapshot());
+        let tree = &snapshot.tree;
+        let folders = tree.descend(Tree::ROOT, tree.path.clone());
+        let compare =
+            |(id, path): &(FolderId, PathBuf)| compare(&snapshot, *id, path, hub.aliases());
+        let differences: Vec<Difference> =
+            self.commons.pool.install(|| folders.par_iter().flat_map_iter(compare).collect());
+        if differences.is_empty() {
+            return false;
+        }
+        // A file that has still had no event after this was reached by another name.
+        hub.catch_up(&hub.cookie());
+        let current = self.root.snapshot();
+        for Difference { path, known, changed_in_place } in differences {
+            if let Some(file) = changed_in_place.filter(|_| current.tree.known_at(&path) == known) {
+                hub.aliases().share(&file);
+            }
+            self.root.touch(&path, Change::Entry);
+        }
+        true
+    }
+}
+
+fn compare(snapshot: &Snapshot, id: FolderId, path: &Path, aliases: &Aliases) -> Vec<Difference> {
     let tree = &snapshot.tree;
-    let is_left_to_survey = |id: FolderId| tree.marks(id).any(Marks::UNWATCHED | Marks::SUSPECT);
-    if is_left_to_survey(Tree::ROOT) {
-        return root.touch(&root.path, Change::Entry);
+    let is_swept = tree.marks(id).any(Marks::SUSPECT | Marks::UNWATCHED);
+    if is_swept || tree.locate(path).is_none_or(|(_, is_in_swept)| is_in_swept) {
+        return Vec::new();
     }
-    let mut parents = vec![Tree::ROOT];
-    let mut walk = WalkDir::new(&root.path).min_depth(1).into_iter();
-    while let Some(found) = walk.next() {
-        let Ok(found) = found else { continue };
-        parents.truncate(found.depth());
-        let Some(folder) = parents.last().map(|&id| tree.folder(id)) else { continue };
-        let known = folder
-            .find(as_bytes(found.file_name().as_ref()))
-            .map(|index| folder.entries[index].known);
-        let is_folder = found.file_type().is_dir();
-        let is_same = match known {
-            Some(Known::Folder(id)) if is_folder && !is_left_to_survey(id) => {
-                parents.push(id);
-                continue;
+    let (folder, location) = (tree.folder(id), Location::absolute(path).anchored());
+    let mut differences = Vec::new();
+    let mut add = |name: &[u8], changed_in_place: Option<Inode>| {
+        let path = path.join(as_path(name));
+        differences.push(Difference { known: tree.known_at(&path), path, changed_in_place });
+    };
+    for entry in &folder.entries {
+        let Some(doc) = entry.known.doc() else { continue };
+        let (name, stamp) = (folder.name(entry), snapshot.stamp(doc));
+        match location.inspect(name) {
+            Ok(file) if file.stamp != stamp => {
+                add(name, (file.stamp.inode == stamp.inode).then_some(file))
             }
-            Some(Known::Doc(doc) | Known::SharedDoc(doc)) => {
-                found.metadata().is_ok_and(|own| Stamp::from(&own) == snapshot.stamp(doc))
-            }
-            Some(Known::Nothing | Known::Unindexable) => true,
-            Some(Known::Folder(_)) | None => false,
-        };
-        if !is_same {
-            root.touch(found.path(), Change::Entry);
-        }
-        if is_folder {
-            walk.skip_current_dir();
+            Ok(file) if aliases.is_shared(&file) == (entry.known == Known::SharedDoc(doc)) => {}
+            _ => add(name, None),
         }
     }
+    // An ignore file may itself be ignored, and so have no document.
+    for (name, file) in rule_files(&location, folder) {
+        if !folder.rule_stamps.contains(&file.stamp) {
+            add(name, Some(file));
+        }
+    }
+    differences
 }

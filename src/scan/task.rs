@@ -20,6 +20,7 @@ use crate::walk::{Item, Listing, Target, as_path};
 const FUEL: u64 = 4000;
 const BRIEF_FUEL: u64 = 600;
 const NAME: u64 = 1;
+const STAMP: u64 = 10;
 const FILE: u64 = 50;
 const BYTES_PER_UNIT: u64 = 600;
 const FOLDER_IN_MEMORY: u64 = 8;
@@ -161,6 +162,7 @@ impl Task {
                     batch.outcome.spare(inner.spared);
                     spent +=
                         if inner.was_read_from_disk { FOLDER_ON_DISK } else { FOLDER_IN_MEMORY };
+                    spent += inner.stamps_checked * STAMP;
                     levels.push(Self::new(Entries::Folder(Arc::new(inner)), gathers));
                 }
             } else if is_light {

@@ -3,9 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use rustix::fs::OFlags;
+use super::{DocId, Entry, Folder, FolderId, Guide, Known, Location, Rules};
 
-use super::{DocId, FolderId, Guide, Location, Rules};
+/// The number of files whose shorter paths pay for opening their folder.
+const ENOUGH_TO_ANCHOR: usize = 4;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Target {
@@ -53,8 +54,10 @@ pub(crate) struct Listing {
     pub(crate) spared: Spared,
     pub(super) rules: Arc<Rules>,
     pub(super) depth: usize,
-    /// The guide's stamps must be checked here and below.
+    /// The guide's listings cannot be trusted here and below.
     pub(super) is_suspect: bool,
+    pub(super) checks_stamps: bool,
+    pub(crate) stamps_checked: u64,
     /// The device that `--one-file-system` keeps to.
     pub(super) device: u64,
     /// The device and inode of this folder and of those above it, when links are followed.
@@ -72,13 +75,30 @@ impl Listing {
         self.names.reserve(name_bytes);
     }
 
-    /// Opens the folder if that shortens the paths of enough files to pay.
+    /// Opens the folder if enough of its files are to be read.
     pub(super) fn anchor_if_busy(&mut self) {
-        let mut files = self.items.iter().filter(|item| matches!(item.target, Target::File { .. }));
-        if files.nth(3).is_some()
-            && let Ok(fd) = self.location.open(b".", OFlags::PATH | OFlags::DIRECTORY)
-        {
-            self.location = std::mem::take(&mut self.location).maybe_anchored_at(fd);
+        let files = self.items.iter().filter(|item| matches!(item.target, Target::File { .. }));
+        self.anchor_for(files.take(ENOUGH_TO_ANCHOR).count());
+    }
+
+    /// Opens the folder if enough of its stamps are to be checked.
+    pub(super) fn anchor_to_check(&mut self, folder: &Folder) {
+        let checked = folder.entries.iter().filter(|entry| self.must_check(entry));
+        self.anchor_for(checked.take(ENOUGH_TO_ANCHOR).count());
+    }
+
+    fn anchor_for(&mut self, files: usize) {
+        if files >= ENOUGH_TO_ANCHOR && !self.location.is_anchored() {
+            self.location = std::mem::take(&mut self.location).anchored();
+        }
+    }
+
+    /// Whether the index can speak for a file only if its stamp is unchanged.
+    #[inline]
+    pub(super) fn must_check(&self, entry: &Entry) -> bool {
+        match entry.known {
+            Known::Doc(_) => self.checks_stamps,
+            known => matches!(known, Known::SharedDoc(_)),
         }
     }
 

@@ -12,7 +12,8 @@ use std::sync::{Arc, LazyLock};
 use rustix::fs::{self, AtFlags, FileType, Mode, OFlags, RawDir, Stat};
 use rustix::process::{Resource, getrlimit};
 
-use super::tree::Kind;
+pub(crate) use crate::platform::kind_of;
+use crate::platform::{self, Inode, Kind, kind_from};
 
 /// Below `PATH_MAX`. Longer paths are opened a piece at a time.
 const MAX_PATH: usize = 4000;
@@ -81,6 +82,18 @@ impl Location {
         self
     }
 
+    pub(super) fn is_anchored(&self) -> bool {
+        self.anchored == self.path.len()
+    }
+
+    /// Opens the folder, if it can, so that the kernel has less of each path to resolve.
+    pub(crate) fn anchored(self) -> Self {
+        match self.open(b".", OFlags::PATH | OFlags::DIRECTORY) {
+            Ok(fd) => self.maybe_anchored_at(fd),
+            Err(_) => self,
+        }
+    }
+
     /// As [`Self::anchored_at`], if descriptors are not short.
     pub(super) fn maybe_anchored_at(self, fd: OwnedFd) -> Self {
         if HELD.load(Relaxed) < *MAX_HELD { self.anchored_at(fd) } else { self }
@@ -129,6 +142,11 @@ impl Location {
         self.resolve(name, |at, path| fs::statat(at, path, flags))
     }
 
+    /// As [`Self::stat`], for what a name itself stands for, and with more to say.
+    pub(crate) fn inspect(&self, name: &[u8]) -> io::Result<Inode> {
+        self.resolve(name, platform::inspect_at)
+    }
+
     /// The contents of a regular file. `Ok(None)` if there is none by that name.
     pub(super) fn read(&self, name: &[u8]) -> io::Result<Option<Vec<u8>>> {
         use io::ErrorKind::{NotADirectory, NotFound, PermissionDenied};
@@ -148,19 +166,6 @@ impl Location {
         let mut contents = Vec::with_capacity((stat.st_size as usize).min(1 << 20) + 1);
         file.take(u64::MAX).read_to_end(&mut contents)?;
         Ok(Some(contents))
-    }
-}
-
-pub(crate) fn kind_of(stat: &Stat) -> Kind {
-    kind_from(FileType::from_raw_mode(stat.st_mode))
-}
-
-fn kind_from(file_type: FileType) -> Kind {
-    match file_type {
-        FileType::RegularFile => Kind::File,
-        FileType::Directory => Kind::Folder,
-        FileType::Symlink => Kind::Link,
-        _ => Kind::Special,
     }
 }
 
@@ -187,33 +192,4 @@ pub(super) fn list(fd: BorrowedFd<'_>, mut each: impl FnMut(&[u8], Kind, u64)) -
         each(name, kind, entry.ino());
     }
     Ok(())
-}
-
-/// Whether a file system is one of those known to keep its files in this kernel. On them every
-/// write raises an event, and a short read means the end of the file. Network, FUSE and pseudo
-/// file systems promise neither.
-pub(crate) fn is_local(filesystem: &fs::StatFs) -> bool {
-    const MAGIC: [u32; 20] = [
-        0xef53,      // ext2, ext3, ext4
-        0x5846_5342, // XFS
-        0x9123_683e, // Btrfs
-        0x0102_1994, // tmpfs
-        0x794c_7630, // overlayfs
-        0xf2f5_2010, // F2FS
-        0x2fc1_2fc1, // ZFS
-        0xca45_1a4e, // bcachefs
-        0x8584_58f6, // ramfs
-        0x4d44,      // FAT
-        0x2011_bab0, // exFAT
-        0x7366_746e, // NTFS3
-        0x7371_7368, // SquashFS
-        0xe0f5_e1e2, // EROFS
-        0x9660,      // ISO 9660
-        0xf15f,      // eCryptfs
-        0x3153_464a, // JFS
-        0x5265_4973, // ReiserFS
-        0x3434,      // NILFS
-        0x2405_1905, // UBIFS
-    ];
-    MAGIC.contains(&(filesystem.f_type as u32))
 }

@@ -23,9 +23,10 @@ use std::sync::atomic::AtomicBool;
 use rustix::fs::OFlags;
 
 use crate::config::Caller;
+pub(crate) use crate::platform::is_local;
 pub(crate) use filters::{Filters, is_archive};
 pub(crate) use listing::{Item, Listing, Spared, Target};
-pub(crate) use location::{Location, READ, as_bytes, as_path, is_local, kind_of, with_slash};
+pub(crate) use location::{Location, READ, as_bytes, as_path, kind_of, with_slash};
 pub(crate) use rules::{IgnoreOptions, RULE_NAMES, Rulebook, Rules};
 pub(crate) use tree::{
     Change, DocId, Entry, Folder, FolderId, Kind, Known, Marks, Stamp, Tree, Verdict,
@@ -69,6 +70,8 @@ pub(crate) trait Guide: Send + Sync {
     fn marks_below(&self, folder: FolderId) -> Marks;
     /// Whether no file is ruled out.
     fn keeps_all(&self) -> bool;
+    /// Whether any file may have changed with no event, though the listings still hold.
+    fn checks_stamps(&self) -> bool;
     fn may_match(&self, doc: DocId) -> bool;
     /// Hints that the file will be asked about, and then that its regions will.
     fn expect(&self, doc: DocId);
@@ -285,6 +288,8 @@ impl Walker {
         let marks = cached.map_or(Marks::STALE, |(_, marks)| marks);
         listing.is_suspect |= marks.any(Marks::SUSPECT | Marks::UNWATCHED);
         listing.was_read_from_disk = listing.is_suspect || marks.any(Marks::STALE);
+        listing.checks_stamps =
+            listing.is_suspect || guide.as_ref().is_some_and(|guide| guide.checks_stamps());
         listing.is_local = true;
         let from_disk;
         let folder = match cached {
@@ -294,7 +299,11 @@ impl Walker {
                 &from_disk
             }
         };
-        let rereads = marks.any(Marks::RECHECK) || self.rulebook.options.ignore_case;
+        if self.opens_files && (listing.checks_stamps || marks.any(Marks::UNINDEXED)) {
+            listing.anchor_to_check(folder);
+        }
+        let rereads =
+            marks.any(Marks::RECHECK) || listing.checks_stamps || self.rulebook.options.ignore_case;
         let path_len = listing.location.path.len();
         listing.rules = match listing.was_read_from_disk || rereads {
             true => {
@@ -310,7 +319,7 @@ impl Walker {
             listing.ancestors.push((stat.st_dev, stat.st_ino));
         }
         self.select(&mut listing, folder, cached.map(|(cached, _)| cached.signature), notices);
-        if self.opens_files && !listing.was_read_from_disk && listing.depth > 1 {
+        if self.opens_files {
             listing.anchor_if_busy();
         }
         Ok(listing)

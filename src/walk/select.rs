@@ -72,7 +72,7 @@ impl Walker {
             | Marks::HAS_IGNORED.when(revives)
             | Marks::HAS_LINKS.when(self.filters.follow)
             | Marks::HAS_ARCHIVES.when(self.filters.archives);
-        let needs_all = self.counts_all || self.observer.is_some() || listing.is_suspect;
+        let needs_all = self.counts_all || self.observer.is_some() || listing.checks_stamps;
         let is_pruned = |guide: &dyn Guide, entry: &Entry| match entry.known {
             Known::Doc(doc) => !guide.may_match(doc) && !self.is_archive(folder.name(entry)),
             Known::Folder(id) => !guide.marks_below(id).any(worth_entering),
@@ -231,20 +231,22 @@ impl Selection<'_> {
         }
         let limit = filters.max_filesize?;
         let size = match (self.guide, entry.known) {
-            (Some(guide), Known::Doc(doc)) if !listing.is_suspect => guide.stamp(doc).size,
+            (Some(guide), Known::Doc(doc)) if !listing.checks_stamps => guide.stamp(doc).size,
             _ => stat()?.st_size as u64,
         };
         (size > limit).then_some("it is larger than --max-filesize")
     }
 
-    /// The file's entry in the index, if that is sure to describe it.
+    /// The file's entry in the index, unless that would wrongly rule it out. The stamp of a file
+    /// that may match is checked when it is opened.
     #[inline]
-    fn vouched(&self, listing: &Listing, name: &[u8], entry: &Entry) -> Option<DocId> {
+    fn vouched(&self, listing: &mut Listing, name: &[u8], entry: &Entry) -> Option<DocId> {
         let (guide, doc) = self.guide.zip(entry.known.doc())?;
         if self.walker.is_archive(name) {
             return None;
         }
-        if listing.is_suspect || entry.known == Known::SharedDoc(doc) {
+        if listing.must_check(entry) && !guide.may_match(doc) {
+            listing.stamps_checked += 1;
             let stamp = listing.location.stat(name, false).map(|stat| Stamp::from(&stat));
             if stamp.ok() != Some(guide.stamp(doc)) {
                 guide.report_drift();

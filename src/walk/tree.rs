@@ -4,23 +4,16 @@
 //! in doubt, and a walk goes to the disk for exactly that. Folders are shared between copies of
 //! the tree, so a query holds a snapshot for as long as it likes.
 
+use std::collections::HashSet;
 use std::io;
-use std::ops::{BitOr, BitOrAssign};
+use std::ops::{BitAnd, BitOr, BitOrAssign};
 use std::os::fd::BorrowedFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::location::{self, as_bytes};
 use super::rules::{FolderRules, Present, RULE_NAMES, Signature};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
-    File,
-    Folder,
-    Link,
-    Special,
-}
+pub(crate) use crate::platform::{Kind, Stamp};
 
 /// What a set of rules says of a path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,60 +38,6 @@ impl Verdict {
             ignore::Match::None => Self::Silent,
             ignore::Match::Ignore(_) => Self::Exclude,
             ignore::Match::Whitelist(_) => Self::Include,
-        }
-    }
-}
-
-/// What changes whenever a file's contents do.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Stamp {
-    pub(crate) inode: u64,
-    pub(crate) size: u64,
-    /// In nanoseconds since 1970, wrapping.
-    pub(crate) mtime: i64,
-    pub(crate) ctime: i64,
-}
-
-impl Stamp {
-    /// Whether its file system seems to keep only whole seconds.
-    pub(crate) fn is_coarse(self) -> bool {
-        self.ctime % 1_000_000_000 == 0
-    }
-
-    /// The longest time for which further writes could leave the stamp as it is.
-    pub(crate) fn tick(self) -> Duration {
-        Duration::from_millis(if self.is_coarse() { 2100 } else { 20 })
-    }
-
-    /// How far its change time lies from the time of day `now`, in either direction.
-    pub(crate) fn age(self, now: i64) -> Duration {
-        Duration::from_nanos(now.abs_diff(self.ctime))
-    }
-}
-
-fn nanos(seconds: i64, nanos: i64) -> i64 {
-    seconds.wrapping_mul(1_000_000_000).wrapping_add(nanos)
-}
-
-impl From<&rustix::fs::Stat> for Stamp {
-    fn from(stat: &rustix::fs::Stat) -> Self {
-        Self {
-            inode: stat.st_ino,
-            size: stat.st_size as u64,
-            mtime: nanos(stat.st_mtime, stat.st_mtime_nsec as i64),
-            ctime: nanos(stat.st_ctime, stat.st_ctime_nsec as i64),
-        }
-    }
-}
-
-impl From<&std::fs::Metadata> for Stamp {
-    fn from(metadata: &std::fs::Metadata) -> Self {
-        use std::os::unix::fs::MetadataExt;
-        Self {
-            inode: metadata.ino(),
-            size: metadata.size(),
-            mtime: nanos(metadata.mtime(), metadata.mtime_nsec()),
-            ctime: nanos(metadata.ctime(), metadata.ctime_nsec()),
         }
     }
 }
@@ -156,6 +95,8 @@ impl Marks {
     pub(crate) const HAS_ARCHIVES: Self = Self(1 << 7);
     /// It has a file that the query at hand may match.
     pub(crate) const CANDIDATE: Self = Self(1 << 8);
+    /// It is unwatched only for lack of watches, so it may hide a link to any file of the root.
+    pub(crate) const OVER_LIMIT: Self = Self(1 << 9);
 
     pub(crate) fn any(self, of: Self) -> bool {
         self.0 & of.0 != 0
@@ -175,6 +116,14 @@ impl BitOr for Marks {
 
     fn bitor(self, other: Self) -> Self {
         Self(self.0 | other.0)
+    }
+}
+
+impl BitAnd for Marks {
+    type Output = Self;
+
+    fn bitand(self, other: Self) -> Self {
+        Self(self.0 & other.0)
     }
 }
 
@@ -220,6 +169,8 @@ pub(crate) struct Folder {
     pub(crate) present: Present,
     pub(crate) rules: FolderRules,
     pub(crate) signature: Signature,
+    /// Those that its ignore files had when they were read.
+    pub(crate) rule_stamps: Vec<Stamp>,
 }
 
 impl Folder {
@@ -392,6 +343,20 @@ impl Tree {
         found
     }
 
+    /// The paths of the files that have one of these inode numbers.
+    pub(crate) fn paths_of(&self, inodes: &HashSet<u64>) -> Vec<PathBuf> {
+        let mut paths = Vec::new();
+        for (id, path) in self.descend(Self::ROOT, self.path.clone()) {
+            // A shared file is never vouched for.
+            if self.marks(id).any(Marks::UNINDEXED) {
+                let folder = self.folder(id);
+                let files = folder.entries.iter().filter(|entry| inodes.contains(&entry.inode));
+                paths.extend(files.map(|entry| path.join(super::as_path(folder.name(entry)))));
+            }
+        }
+        paths
+    }
+
     /// The folder at `path`, and whether it lies in a suspect one.
     pub(crate) fn locate(&self, path: &Path) -> Option<(FolderId, bool)> {
         let rest = as_bytes(path.strip_prefix(&self.path).ok()?);
@@ -408,6 +373,13 @@ impl Tree {
     fn entry_at(&self, path: &Path) -> Option<(FolderId, Option<usize>)> {
         let (id, _) = self.locate(path.parent()?)?;
         Some((id, self.folder(id).find(as_bytes(path.file_name()?.as_ref()))))
+    }
+
+    pub(crate) fn known_at(&self, path: &Path) -> Known {
+        match self.entry_at(path) {
+            Some((id, Some(index))) => self.folder(id).entries[index].known,
+            _ => Known::Nothing,
+        }
     }
 
     /// Marks what an event puts in doubt, and returns whether it was not in doubt already. Paths

@@ -49,11 +49,13 @@ fn receive(event: notify::Result<notify::Event>, inbox: &Inbox, barrier: Option<
         EventKind::Modify(ModifyKind::Data(_)) => Happening::Written,
         EventKind::Access(_) => Happening::Closed,
         EventKind::Create(CreateKind::File) => Happening::Created,
+        EventKind::Create(_) => Happening::FolderCreated,
+        EventKind::Modify(ModifyKind::Name(_)) => Happening::MovedIn,
         _ => Happening::Altered,
     };
     for path in &event.paths {
         if !barrier.is_some_and(|barrier| barrier.takes(path)) {
-            inbox.deliver(path, happening);
+            inbox.deliver(path, happening, event.tracker());
         }
     }
 }

@@ -3,6 +3,7 @@
 //! Folders are watched one by one, and before they are listed, so that ignored folders cost
 //! nothing and a file made just after a `mkdir` is either listed or reported.
 
+mod aliases;
 mod barrier;
 mod inotify;
 mod lease;
@@ -10,7 +11,7 @@ mod mounts;
 #[cfg(test)]
 pub(crate) mod scripted;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, Weak};
 
@@ -19,6 +20,7 @@ use anyhow::Result;
 use crate::clock::Clock;
 use crate::sync::lock;
 use crate::walk::Change;
+pub(crate) use aliases::Aliases;
 use inotify::Inotify;
 use lease::Registry;
 pub(crate) use lease::{Lease, Refusal};
@@ -26,11 +28,15 @@ pub(crate) use mounts::Mounts;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Happening {
+    /// Something other than a folder was made, or linked, under this name.
     Created,
+    FolderCreated,
+    /// Something was renamed to this name.
+    MovedIn,
     Written,
     /// A writer closed it.
     Closed,
-    /// Its attributes changed, or something was renamed to its name.
+    /// Its attributes changed.
     Altered,
     /// It was deleted or renamed, which also ends the watches below it.
     Left,
@@ -47,6 +53,12 @@ pub(crate) trait Listener: Send + Sync {
     fn hear(&self, path: &Path, happening: Happening);
     /// Events were lost, so anything may have changed.
     fn lose_track(&self);
+    /// A folder has appeared, in which things may have happened before it is watched.
+    fn hear_new_folder(&self, _path: &Path) {}
+    /// The shared files with these inode numbers were written to, under one name or another.
+    fn hear_shared(&self, inodes: &HashSet<u64>);
+    /// [`Hub::doubts`] has changed.
+    fn hear_doubt(&self);
 }
 
 /// Where events come from. It delivers them to an [`Inbox`], in the order that they happened.
@@ -61,12 +73,35 @@ trait EventSource: Send + Sync {
     fn discard_cookie(&self, cookie: u64);
 }
 
-#[derive(Default)]
+/// See [`aliases`] for what doubts and blind spots are.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Doubts {
+    /// How many have been raised so far.
+    pub(crate) raised: u64,
+    pub(crate) blind_spots: usize,
+}
+
+/// Keeps a doubt open while folders wait for their watches. Dropping it calls the listeners.
+pub(crate) struct BlindSpot(Arc<Inbox>);
+
+impl Drop for BlindSpot {
+    fn drop(&mut self) {
+        self.0.raise_doubt();
+        lock(&self.0.doubts).blind_spots -= 1;
+    }
+}
+
 struct Inbox {
     listeners: Mutex<Vec<Weak<dyn Listener>>>,
+    aliases: Aliases,
+    doubts: Mutex<Doubts>,
 }
 
 impl Inbox {
+    fn new(clock: Arc<dyn Clock>) -> Self {
+        Self { listeners: Mutex::default(), aliases: Aliases::new(clock), doubts: Mutex::default() }
+    }
+
     fn each(&self, tell: impl Fn(&dyn Listener)) {
         // Upgraded under the lock but dropped outside it.
         let listeners: Vec<Arc<dyn Listener>> =
@@ -74,8 +109,16 @@ impl Inbox {
         listeners.iter().for_each(|listener| tell(&**listener));
     }
 
-    fn deliver(&self, path: &Path, happening: Happening) {
+    fn deliver(&self, path: &Path, happening: Happening, rename: Option<usize>) {
+        if self.aliases.note(path, happening, rename) {
+            self.raise_doubt();
+        }
         self.each(|listener| listener.hear(path, happening));
+    }
+
+    fn raise_doubt(&self) {
+        lock(&self.doubts).raised += 1;
+        self.each(|listener| listener.hear_doubt());
     }
 
     fn lose_track(&self) {
@@ -88,18 +131,27 @@ pub(crate) struct Hub {
     source: Arc<dyn EventSource>,
     registry: Mutex<Registry>,
     inbox: Arc<Inbox>,
+    /// Held until the listeners have been told, so that no other search gets ahead of that.
+    looking_up: Mutex<()>,
 }
 
 impl Hub {
     /// `cookies` is a folder of the caller's own, without which there is no barrier.
     pub(crate) fn start(cookies: Option<PathBuf>) -> Result<Arc<Self>> {
-        let inbox = Arc::new(Inbox::default());
+        let clock = <dyn Clock>::system();
+        let inbox = Arc::new(Inbox::new(clock.clone()));
         let source = Arc::new(Inotify::start(inbox.clone(), cookies)?);
-        Ok(Self::new(source, inbox, <dyn Clock>::system()))
+        Ok(Self::new(source, inbox, clock))
     }
 
     fn new(source: Arc<dyn EventSource>, inbox: Arc<Inbox>, clock: Arc<dyn Clock>) -> Arc<Self> {
-        Arc::new(Self { clock, source, registry: Mutex::default(), inbox })
+        Arc::new(Self {
+            clock,
+            source,
+            registry: Mutex::default(),
+            inbox,
+            looking_up: Mutex::default(),
+        })
     }
 
     /// Applies to the folders that are watched from now on.
@@ -119,6 +171,46 @@ impl Hub {
     pub(crate) fn cookie(&self) -> Cookie<'_> {
         Cookie { source: &*self.source, number: self.source.issue_cookie() }
     }
+
+    /// Tells the listeners of all that had changed before the cookie, under any name. `false` if
+    /// some events may not have arrived.
+    pub(crate) fn catch_up(&self, cookie: &Cookie<'_>) -> bool {
+        let is_passed = cookie.wait();
+        self.look_up_names();
+        is_passed
+    }
+
+    /// Tells the listeners what the events so far mean for the other names of their files.
+    pub(crate) fn look_up_names(&self) {
+        let _turn = lock(&self.looking_up);
+        let lookup = self.aliases().look_up(|| _ = self.cookie().wait());
+        self.inbox.each(|listener| {
+            lookup.new_folders.iter().for_each(|folder| listener.hear_new_folder(folder));
+            if !lookup.written.is_empty() {
+                listener.hear_shared(&lookup.written);
+            }
+        });
+        if lookup.raises_doubt || !lookup.new_folders.is_empty() {
+            self.raise_doubt();
+        }
+    }
+
+    pub(crate) fn aliases(&self) -> &Aliases {
+        &self.inbox.aliases
+    }
+
+    pub(crate) fn doubts(&self) -> Doubts {
+        *lock(&self.inbox.doubts)
+    }
+
+    pub(crate) fn raise_doubt(&self) {
+        self.inbox.raise_doubt();
+    }
+
+    pub(crate) fn blind_spot(&self) -> BlindSpot {
+        lock(&self.inbox.doubts).blind_spots += 1;
+        BlindSpot(self.inbox.clone())
+    }
 }
 
 /// A marker on its way through the queue of events. Dropping it deletes a file, which can wait
@@ -131,7 +223,7 @@ pub(crate) struct Cookie<'a> {
 impl Cookie<'_> {
     /// Returns once the listeners have heard of every change made before the cookie was. `false`
     /// if that could not be ensured.
-    pub(crate) fn wait(&self) -> bool {
+    fn wait(&self) -> bool {
         self.number.is_some_and(|number| self.source.await_cookie(number))
     }
 }

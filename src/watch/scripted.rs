@@ -16,13 +16,18 @@ pub(crate) struct Script {
 
 impl Script {
     pub(crate) fn start(clock: &Arc<SimulatedClock>) -> (Arc<Hub>, Arc<Self>) {
-        let inbox = Arc::new(Inbox::default());
+        let inbox = Arc::new(Inbox::new(clock.clone()));
         let script = Arc::new(Self { inbox: inbox.clone(), watched: Mutex::default() });
         (Hub::new(script.clone(), inbox, clock.clone()), script)
     }
 
     pub(crate) fn report(&self, path: &Path, happenings: &[Happening]) {
-        happenings.iter().for_each(|&happening| self.inbox.deliver(path, happening));
+        happenings.iter().for_each(|&happening| self.inbox.deliver(path, happening, None));
+    }
+
+    pub(crate) fn report_rename(&self, from: &Path, to: &Path) {
+        self.inbox.deliver(from, Happening::Left, Some(1));
+        self.inbox.deliver(to, Happening::MovedIn, Some(1));
     }
 }
 

@@ -1,0 +1,162 @@
+//! What the file system records about a file.
+
+use std::os::fd::BorrowedFd;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::time::Duration;
+
+use rustix::fs::{self, AtFlags, FileType, Stat, StatxAttributes, StatxFlags};
+use rustix::io::{Errno, Result};
+
+/// Asks Linux 6.8 or later for a mount id that is never used again.
+const UNIQUE_MOUNT_ID: StatxFlags = StatxFlags::from_bits_retain(0x4000);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    File,
+    Folder,
+    Link,
+    Special,
+}
+
+pub(crate) fn kind_of(stat: &Stat) -> Kind {
+    kind_from(FileType::from_raw_mode(stat.st_mode))
+}
+
+pub(crate) fn kind_from(file_type: FileType) -> Kind {
+    match file_type {
+        FileType::RegularFile => Kind::File,
+        FileType::Directory => Kind::Folder,
+        FileType::Symlink => Kind::Link,
+        _ => Kind::Special,
+    }
+}
+
+/// What changes whenever a file's contents do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Stamp {
+    pub(crate) inode: u64,
+    pub(crate) size: u64,
+    /// In nanoseconds since 1970, wrapping.
+    pub(crate) mtime: i64,
+    pub(crate) ctime: i64,
+}
+
+impl Stamp {
+    /// Whether its file system seems to keep only whole seconds.
+    pub(crate) fn is_coarse(self) -> bool {
+        self.ctime % 1_000_000_000 == 0
+    }
+
+    /// The longest time for which further writes could leave the stamp as it is.
+    pub(crate) fn tick(self) -> Duration {
+        Duration::from_millis(if self.is_coarse() { 2100 } else { 20 })
+    }
+
+    /// How far its change time lies from the time of day `now`, in either direction.
+    pub(crate) fn age(self, now: i64) -> Duration {
+        Duration::from_nanos(now.abs_diff(self.ctime))
+    }
+}
+
+fn nanos(seconds: i64, nanos: i64) -> i64 {
+    seconds.wrapping_mul(1_000_000_000).wrapping_add(nanos)
+}
+
+impl From<&rustix::fs::Stat> for Stamp {
+    fn from(stat: &rustix::fs::Stat) -> Self {
+        Self {
+            inode: stat.st_ino,
+            size: stat.st_size as u64,
+            mtime: nanos(stat.st_mtime, stat.st_mtime_nsec as i64),
+            ctime: nanos(stat.st_ctime, stat.st_ctime_nsec as i64),
+        }
+    }
+}
+
+impl From<&std::fs::Metadata> for Stamp {
+    fn from(metadata: &std::fs::Metadata) -> Self {
+        use std::os::unix::fs::MetadataExt;
+        Self {
+            inode: metadata.ino(),
+            size: metadata.size(),
+            mtime: nanos(metadata.mtime(), metadata.mtime_nsec()),
+            ctime: nanos(metadata.ctime(), metadata.ctime_nsec()),
+        }
+    }
+}
+
+/// A file's stamp, and the ways in which it could change with no event in its folder.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Inode {
+    pub(crate) stamp: Stamp,
+    pub(crate) kind: Kind,
+    pub(crate) device: u64,
+    pub(crate) link_count: u64,
+    /// Its owner, if the owner may read it.
+    pub(crate) reading_owner: Option<u32>,
+    /// The rest is known from Linux 5.8, and is zero or false before.
+    pub(crate) mount_id: u64,
+    pub(crate) is_mount_point: bool,
+    pub(crate) is_encrypted: bool,
+}
+
+impl Inode {
+    /// The same for all the names of one file.
+    pub(crate) fn id(&self) -> (u64, u64) {
+        (self.device, self.stamp.inode)
+    }
+
+    /// As [`Self::id`], but different for each mount that the file is seen through.
+    pub(crate) fn id_in_mount(&self) -> [u64; 3] {
+        [self.mount_id, self.device, self.stamp.inode]
+    }
+}
+
+/// A symbolic link is not followed.
+pub(crate) fn inspect(path: &Path) -> Result<Inode> {
+    inspect_at(fs::CWD, path.as_os_str().as_bytes())
+}
+
+pub(crate) fn inspect_open(file: BorrowedFd<'_>) -> Result<Inode> {
+    inspect_at(file, b"")
+}
+
+/// An empty `path` stands for `folder` itself.
+pub(crate) fn inspect_at(folder: BorrowedFd<'_>, path: &[u8]) -> Result<Inode> {
+    let flags = AtFlags::SYMLINK_NOFOLLOW | AtFlags::NO_AUTOMOUNT | AtFlags::EMPTY_PATH;
+    let wanted = StatxFlags::BASIC_STATS | StatxFlags::MNT_ID | UNIQUE_MOUNT_ID;
+    let found = match fs::statx(folder, path, flags, wanted) {
+        Err(Errno::NOSYS) => return fs::statat(folder, path, flags).map(|stat| from_stat(&stat)),
+        found => found?,
+    };
+    let time = |time: fs::StatxTimestamp| nanos(time.tv_sec, time.tv_nsec.into());
+    Ok(Inode {
+        stamp: Stamp {
+            inode: found.stx_ino,
+            size: found.stx_size,
+            mtime: time(found.stx_mtime),
+            ctime: time(found.stx_ctime),
+        },
+        kind: kind_from(FileType::from_raw_mode(found.stx_mode.into())),
+        device: fs::makedev(found.stx_dev_major, found.stx_dev_minor),
+        link_count: found.stx_nlink.into(),
+        reading_owner: (found.stx_mode & 0o400 != 0).then_some(found.stx_uid),
+        mount_id: found.stx_mnt_id,
+        is_mount_point: found.stx_attributes.contains(StatxAttributes::MOUNT_ROOT),
+        is_encrypted: found.stx_attributes.contains(StatxAttributes::ENCRYPTED),
+    })
+}
+
+fn from_stat(stat: &Stat) -> Inode {
+    Inode {
+        stamp: stat.into(),
+        kind: kind_of(stat),
+        device: stat.st_dev,
+        link_count: stat.st_nlink as _,
+        reading_owner: (stat.st_mode & 0o400 != 0).then_some(stat.st_uid),
+        mount_id: 0,
+        is_mount_point: false,
+        is_encrypted: false,
+    }
+}
