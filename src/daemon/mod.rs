@@ -30,7 +30,7 @@ use crate::root::Commons;
 use crate::scan::{self, Destination};
 use crate::sync::lock;
 use crate::text::show;
-use crate::watch::{Cookie, Hub, Listener, Mounts};
+use crate::watch::Hub;
 use options::Options;
 use peers::Peers;
 use roots::Roots;
@@ -52,7 +52,6 @@ struct Daemon {
     commons: Arc<Commons>,
     roots: Roots,
     peers: Arc<Peers>,
-    mounts: Mutex<Mounts>,
     view: Option<[(u64, u64); 2]>,
     /// Each live query holds a clone.
     subscriptions: Arc<()>,
@@ -81,7 +80,6 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
     log(&format!("version {VERSION}, listening on {}", show(&socket.path)));
     scan::pool::keep_workers(threads);
 
-    let mounts = Mutex::new(Mounts::new());
     let commons = Arc::new(commons(settings, threads, &folders, socket.cookies())?);
     let daemon = Arc::new(Daemon {
         roots: Roots::start(commons.clone(), &folders.state, given)?,
@@ -91,7 +89,6 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
         config_problem: Mutex::default(),
         is_stopping: AtomicBool::new(false),
         commons,
-        mounts,
         config,
         signals,
     });
@@ -216,22 +213,6 @@ impl Daemon {
         let problem = problem.map(|error| format!("the settings were not reloaded: {error:#}"));
         log(problem.as_deref().unwrap_or("reloaded the settings"));
         *lock(&self.config_problem) = problem;
-    }
-
-    /// Marks, in every root, all that had changed before the cookie. `false` if it could not.
-    fn take_in_events(&self, cookie: &Cookie<'_>) -> bool {
-        // Held while marking, so that no other query can slip past a mount.
-        let mut mounts = lock(&self.mounts);
-        for point in mounts.changes() {
-            let is_affected = |path: &Path| path.starts_with(&point) || point.starts_with(path);
-            self.roots
-                .all()
-                .iter()
-                .filter(|root| is_affected(&root.path))
-                .for_each(|root| root.lose_track());
-        }
-        drop(mounts);
-        self.commons.hub.catch_up(cookie)
     }
 
     fn stop(&self) {

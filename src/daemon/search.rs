@@ -143,7 +143,7 @@ impl Daemon {
 
     /// Gives each start the index of its root, as of now. Returns the lines for `--explain`.
     fn guide(&self, resolved: &mut Resolved, places: Places, cookie: &Cookie<'_>) -> Vec<String> {
-        let passed_barrier = self.take_in_events(cookie);
+        let passed_barrier = self.commons.hub.catch_up(cookie);
         let mut guides: Vec<(Arc<Root>, Arc<Narrowed>)> = Vec::new();
         for (start, (root, real)) in resolved
             .starts

@@ -95,7 +95,7 @@ impl Daemon {
 
     /// Returns once everything that had changed in `roots` before the call is indexed.
     fn wait_for(&self, roots: &[Arc<Root>], peer: &Peer) -> io::Result<()> {
-        self.take_in_events(&self.commons.hub.cookie());
+        self.commons.hub.catch_up(&self.commons.hub.cookie());
         let tickets: Vec<u64> = roots.iter().map(|root| root.catch_up()).collect();
         for (root, ticket) in roots.iter().zip(tickets) {
             while !root.await_ticket(ticket, PROGRESS_INTERVAL) && !peer.cancel.load(Relaxed) {
@@ -114,7 +114,7 @@ impl Daemon {
     }
 
     fn status(&self) -> Status {
-        let barrier = (!self.take_in_events(&self.commons.hub.cookie())).then(|| {
+        let barrier = (!self.commons.hub.catch_up(&self.commons.hub.cookie())).then(|| {
             "the watcher cannot confirm that it is up to date, so each query checks every file; \
              the socket's folder may be full or read-only, or fs.inotify.max_user_watches used up"
                 .to_owned()

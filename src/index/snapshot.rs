@@ -51,8 +51,8 @@ pub(crate) struct Snapshot {
     pub(crate) tree: Tree,
     /// A document's id holds its place here.
     pub(crate) shelves: Vec<Option<Shelf>>,
-    /// The device and inode of the folder that was listed as the root.
-    pub(crate) identity: Option<(u64, u64)>,
+    /// The mount, device and inode of the folder that was listed as the root.
+    pub(crate) identity: Option<[u64; 3]>,
     pub(crate) census: Census,
 }
 

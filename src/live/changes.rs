@@ -28,6 +28,7 @@ struct State {
     /// The inode numbers of the shared files that were written to.
     shared: HashSet<u64>,
     has_doubt: bool,
+    has_mount_points: bool,
     events: u64,
     /// The folders whose events are wanted, unless a walk is still adding to them.
     folders: BTreeSet<PathBuf>,
@@ -101,6 +102,17 @@ impl Listener for Changes {
         self.signal.notify_one();
     }
 
+    fn hear_mounts(&self, points: &[PathBuf]) {
+        let state = lock(&self.state);
+        let is_affected = state.is_walking
+            || state.has_mount_points
+            || points.iter().any(|point| state.concerns(point));
+        drop(state);
+        if is_affected {
+            self.lose_track();
+        }
+    }
+
     fn hear_shared(&self, inodes: &HashSet<u64>) {
         lock(&self.state).shared.extend(inodes);
         self.signal.notify_one();
@@ -122,9 +134,9 @@ impl Changes {
     }
 
     /// `folders` is `None` if the walk left them as they were.
-    pub(super) fn end_walk(&self, folders: Option<BTreeSet<PathBuf>>) {
+    pub(super) fn end_walk(&self, folders: Option<BTreeSet<PathBuf>>, has_mount_points: bool) {
         let mut state = lock(&self.state);
-        state.is_walking = false;
+        (state.is_walking, state.has_mount_points) = (false, has_mount_points);
         folders.into_iter().for_each(|folders| state.folders = folders);
     }
 

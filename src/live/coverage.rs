@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use super::focus::Focus;
+use crate::platform::inspect;
 use crate::sync::lock;
 use crate::walk::{Observer, RULE_NAMES, Stamp, as_bytes, as_path};
 use crate::watch::{Hub, Lease, Refusal};
@@ -40,6 +41,8 @@ pub(super) struct Coverage {
     named_files: Vec<(PathBuf, Vec<u8>)>,
     /// Whether `names` is behind.
     has_changed: bool,
+    /// Whether any folder entered since the last search of everything was a mount point.
+    pub(super) has_mount_points: bool,
     /// Files outside the watched folders, which are polled.
     outside: HashMap<PathBuf, Sighting>,
 }
@@ -52,6 +55,7 @@ impl Coverage {
             names: HashMap::new(),
             named_files: Vec::new(),
             has_changed: true,
+            has_mount_points: false,
             outside: HashMap::new(),
             follows_links,
         }
@@ -61,6 +65,7 @@ impl Coverage {
     pub(super) fn note_starts(&mut self, starts: &[(PathBuf, Vec<u8>)]) {
         self.outside.clear();
         self.named_files.clear();
+        self.has_mount_points = false;
         self.has_changed = true;
         for (path, shown) in starts {
             let file = path.canonicalize().ok().filter(|real| !real.is_dir());
@@ -154,6 +159,7 @@ impl Observer for Pass {
             plain()
         };
         let refusal = coverage.lease.watch(&[&real])[0];
+        coverage.has_mount_points |= inspect(&real).is_ok_and(|folder| folder.is_mount_point);
         if real != as_path(path) {
             coverage.outside.insert(plain(), Sighting::of(as_path(path)));
         }

@@ -69,6 +69,7 @@ impl Subscription {
         let mut sweep_at = clock.now() + SWEEP;
         loop {
             let began = clock.now();
+            self.hub.check_mounts();
             self.changes.begin_walk();
             if focus.is_everything() {
                 lock(&coverage).note_starts(&starts);
@@ -96,7 +97,8 @@ impl Subscription {
             if folders.is_some() {
                 self.stamps.doubt();
             }
-            self.changes.end_walk(folders);
+            self.hub.check_mounts();
+            self.changes.end_walk(folders, current.has_mount_points);
             let refusal = current.unwatched().next().map(|(_, refusal)| refusal);
             drop(current);
             if let Some(refusal) = refusal {
@@ -122,6 +124,7 @@ impl Subscription {
     /// Waits a little for something to search again. `sweep_at` is given if some folder is
     /// unwatched.
     fn next_focus(&mut self, coverage: &Mutex<Coverage>, sweep_at: Option<&mut Instant>) -> Focus {
+        self.hub.check_mounts();
         let batch = self.changes.next(self.stamps.sweep_in().map_or(POLL, |left| left.min(POLL)));
         self.hub.look_up_names();
         let written = self.changes.take_shared();

@@ -12,7 +12,6 @@ mod sweep;
 mod tests;
 
 use std::collections::{HashMap, HashSet};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Condvar, Mutex, Weak};
 use std::thread::{self, JoinHandle};
@@ -22,6 +21,7 @@ use rayon::ThreadPool;
 
 use crate::config::{Caller, Settings};
 use crate::index::{Narrowed, Snapshot};
+use crate::platform::{Kind, inspect};
 use crate::protocol::RootStatus;
 use crate::scan::Query;
 use crate::sync::{lock, wait_until};
@@ -96,11 +96,8 @@ pub(crate) struct Root {
     keeper: Mutex<Option<JoinHandle<()>>>,
 }
 
-fn identity(path: &Path) -> Option<(u64, u64)> {
-    std::fs::symlink_metadata(path)
-        .ok()
-        .filter(|own| own.is_dir())
-        .map(|own| (own.dev(), own.ino()))
+fn identity(path: &Path) -> Option<[u64; 3]> {
+    inspect(path).ok().filter(|own| own.kind == Kind::Folder).map(|own| own.id_in_mount())
 }
 
 impl Listener for Root {
@@ -120,6 +117,23 @@ impl Listener for Root {
     fn lose_track(&self) {
         self.touch(&self.path, Change::Entry);
         self.await_watches();
+    }
+
+    fn hear_mounts(&self, points: &[PathBuf]) {
+        if points.iter().any(|point| self.path.starts_with(point)) {
+            return self.lose_track();
+        }
+        let snapshot = self.snapshot();
+        let mut mounted = Vec::new();
+        if snapshot.tree.has(Marks::MOUNT_POINT) {
+            mounted = snapshot.tree.descend(Tree::ROOT, self.path.clone());
+            mounted.retain(|&(id, _)| snapshot.tree.marks(id).any(Marks::MOUNT_POINT));
+        }
+        drop(snapshot);
+        let inside = points.iter().filter(|point| point.starts_with(&self.path));
+        for point in inside.chain(mounted.iter().map(|(_, path)| path)) {
+            self.touch(point, Change::Entry);
+        }
     }
 
     fn hear_new_folder(&self, path: &Path) {
@@ -226,12 +240,17 @@ impl Root {
 
     /// Lets `work` change a copy of the snapshot, and then shares the copy.
     fn revise<T>(&self, work: impl FnOnce(&mut Snapshot) -> T) -> T {
+        let mounts = self.hub.check_mounts();
         let mut state = lock(&self.state);
         state.journal = Some(HashMap::new());
         let mut copy = Snapshot::clone(&state.snapshot);
         drop(state);
         let result = work(&mut copy);
         copy.take_census();
+        // A mount that came and went may have been read, and the table no longer says where.
+        if self.hub.check_mounts() != mounts {
+            self.lose_track();
+        }
         let mut state = lock(&self.state);
         for (path, change) in state.journal.take().unwrap_or_default() {
             state.orders.has_news |= copy.tree.touch(&path, change);

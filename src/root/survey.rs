@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::keeper::Keeper;
 use crate::config::Caller;
 use crate::index::{Catalog, Snapshot, key};
-use crate::platform::Inode;
+use crate::platform::{Inode, inspect_open};
 use crate::walk::{
     Entry, Folder, FolderId, IgnoreOptions, Kind, Known, Location, Marks, RULE_NAMES, Rulebook,
     Rules, Tree, Verdict, as_bytes, as_path, is_archive, with_slash,
@@ -65,6 +65,7 @@ impl Surveyor<'_> {
         }
         let fd = location.open_to_list()?;
         let mut folder = Folder::read(fd.as_fd())?;
+        let is_mount_point = inspect_open(fd.as_fd())?.is_mount_point;
         let location = location.anchored_at(fd);
         let rule_files = rule_files(&location, &folder);
         folder.rule_stamps = rule_files.iter().map(|(_, file)| file.stamp).collect();
@@ -72,6 +73,7 @@ impl Surveyor<'_> {
         let rules = self.rulebook.within(&visit.outer, &folder.rules, location.path.len());
         folder.signature = rules.signature;
         let mut marks = visit.kept_marks
+            | Marks::MOUNT_POINT.when(is_mount_point && visit.parent.is_some())
             | Marks::RECHECK.when(
                 !notices.is_empty()
                     || rule_files.iter().any(|(_, file)| self.aliases.is_shared(file)),

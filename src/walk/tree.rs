@@ -97,6 +97,7 @@ impl Marks {
     pub(crate) const CANDIDATE: Self = Self(1 << 8);
     /// It is unwatched only for lack of watches, so it may hide a link to any file of the root.
     pub(crate) const OVER_LIMIT: Self = Self(1 << 9);
+    pub(crate) const MOUNT_POINT: Self = Self(1 << 10);
 
     pub(crate) fn any(self, of: Self) -> bool {
         self.0 & of.0 != 0

@@ -5,8 +5,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::Hub;
+use crate::platform::{inspect, is_local};
 use crate::sync::lock;
-use crate::walk::is_local;
 
 /// Why a folder is not watched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -15,6 +15,8 @@ pub(crate) enum Refusal {
     KernelLimit,
     /// Its file system can change without events.
     Silent,
+    /// Its names and contents change, with no event, when it is locked or unlocked.
+    Encrypted,
     Forced,
     /// It is gone, is unreadable, or has too long a path.
     Unreachable,
@@ -30,11 +32,29 @@ impl Refusal {
             Self::Silent => {
                 "the file system may change without events; move the tree to a local disk for speed"
             }
+            Self::Encrypted => {
+                "a folder is encrypted, and may be locked or unlocked; for speed, add a folder \
+                 inside it as a root"
+            }
             Self::Forced => "force_sweep is set in karp's config.toml; unset it to use events",
             Self::Unreachable => {
                 "a folder cannot be watched; it may be unreadable, or its path too long"
             }
         }
+    }
+}
+
+/// Why events from a folder would not tell of all its changes.
+fn obstacle(folder: &Path) -> Option<Refusal> {
+    let is_encrypted = |path: &Path| inspect(path).is_ok_and(|own| own.is_encrypted);
+    match rustix::fs::statfs(folder) {
+        Err(_) => Some(Refusal::Unreachable),
+        Ok(filesystem) if !is_local(&filesystem) => Some(Refusal::Silent),
+        // Further down, a folder's own path comes and goes with the key, which is noticed.
+        Ok(_) if is_encrypted(folder) && !folder.parent().is_some_and(is_encrypted) => {
+            Some(Refusal::Encrypted)
+        }
+        Ok(_) => None,
     }
 }
 
@@ -63,11 +83,7 @@ impl Lease {
 
     /// Watches whatever folders are at `paths` now, and says which it does not.
     pub(crate) fn watch(&mut self, paths: &[&Path]) -> Vec<Option<Refusal>> {
-        let filesystem = |path: &&Path| match rustix::fs::statfs(*path) {
-            Ok(filesystem) => (!is_local(&filesystem)).then_some(Refusal::Silent),
-            Err(_) => Some(Refusal::Unreachable),
-        };
-        let mut refusals: Vec<Option<Refusal>> = paths.iter().map(filesystem).collect();
+        let mut refusals: Vec<Option<Refusal>> = paths.iter().map(|path| obstacle(path)).collect();
         let mut registry = lock(&self.hub.registry);
         let mut wanted = Vec::new();
         for (&path, refusal) in

@@ -24,7 +24,7 @@ pub(crate) use aliases::Aliases;
 use inotify::Inotify;
 use lease::Registry;
 pub(crate) use lease::{Lease, Refusal};
-pub(crate) use mounts::Mounts;
+use mounts::Mounts;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Happening {
@@ -44,7 +44,10 @@ pub(crate) enum Happening {
 
 impl Happening {
     pub(crate) fn change(self) -> Change {
-        if matches!(self, Self::Written | Self::Closed) { Change::Contents } else { Change::Entry }
+        match self {
+            Self::Written | Self::Closed => Change::Contents,
+            _ => Change::Entry,
+        }
     }
 }
 
@@ -53,6 +56,8 @@ pub(crate) trait Listener: Send + Sync {
     fn hear(&self, path: &Path, happening: Happening);
     /// Events were lost, so anything may have changed.
     fn lose_track(&self);
+    /// Something was mounted or unmounted: at `points`, and perhaps at any other mount point.
+    fn hear_mounts(&self, points: &[PathBuf]);
     /// A folder has appeared, in which things may have happened before it is watched.
     fn hear_new_folder(&self, _path: &Path) {}
     /// The shared files with these inode numbers were written to, under one name or another.
@@ -131,7 +136,8 @@ pub(crate) struct Hub {
     source: Arc<dyn EventSource>,
     registry: Mutex<Registry>,
     inbox: Arc<Inbox>,
-    /// Held until the listeners have been told, so that no other search gets ahead of that.
+    /// Each is held until the listeners have been told, so that no other search gets ahead of that.
+    mounts: Mutex<Mounts>,
     looking_up: Mutex<()>,
 }
 
@@ -150,6 +156,7 @@ impl Hub {
             source,
             registry: Mutex::default(),
             inbox,
+            mounts: Mutex::new(Mounts::new()),
             looking_up: Mutex::default(),
         })
     }
@@ -175,9 +182,19 @@ impl Hub {
     /// Tells the listeners of all that had changed before the cookie, under any name. `false` if
     /// some events may not have arrived.
     pub(crate) fn catch_up(&self, cookie: &Cookie<'_>) -> bool {
+        self.check_mounts();
         let is_passed = cookie.wait();
         self.look_up_names();
         is_passed
+    }
+
+    /// Tells the listeners of any change to the mounts. Returns a number that each change raises.
+    pub(crate) fn check_mounts(&self) -> u64 {
+        let mut mounts = lock(&self.mounts);
+        if let Some(points) = mounts.changes() {
+            self.inbox.each(|listener| listener.hear_mounts(&points));
+        }
+        mounts.generation
     }
 
     /// Tells the listeners what the events so far mean for the other names of their files.

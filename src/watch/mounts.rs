@@ -10,25 +10,34 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use crate::walk::as_path;
 
-pub(crate) struct Mounts {
+pub(super) struct Mounts {
     table: Option<File>,
     lines: HashSet<Vec<u8>>,
+    /// How often the table has been found to have changed.
+    pub(super) generation: u64,
 }
 
 impl Mounts {
-    pub(crate) fn new() -> Self {
-        let mut mounts =
-            Self { table: File::open("/proc/self/mountinfo").ok(), lines: HashSet::new() };
+    pub(super) fn new() -> Self {
+        let mut mounts = Self {
+            table: File::open("/proc/self/mountinfo").ok(),
+            lines: HashSet::new(),
+            generation: 0,
+        };
         mounts.reread();
         mounts
     }
 
-    /// The places where something was mounted or unmounted since the last call.
-    pub(crate) fn changes(&mut self) -> Vec<PathBuf> {
+    /// `None` if nothing was mounted or unmounted since the last call. Otherwise the places where
+    /// the table differs, which leave out a mount that came and went, or was replaced by its like.
+    pub(super) fn changes(&mut self) -> Option<Vec<PathBuf>> {
         let is_ready = |table: &File| {
             poll(&mut [PollFd::new(table, PollFlags::PRI)], Some(&Timespec::default())) != Ok(0)
         };
-        if self.table.as_ref().is_some_and(is_ready) { self.reread() } else { Vec::new() }
+        self.table.as_ref().is_some_and(is_ready).then(|| {
+            self.generation += 1;
+            self.reread()
+        })
     }
 
     fn reread(&mut self) -> Vec<PathBuf> {
