@@ -2,12 +2,14 @@
 
 use std::fs::File;
 use std::io;
+use std::os::fd::AsFd;
 use std::os::unix::fs::FileExt;
 
 use encoding_rs::Encoding;
 
 use super::grams::Signer;
 use crate::matcher::{Terminator, may_compose};
+use crate::platform::has_weak_stamps;
 use crate::scan::{FIRST_READ, WINDOW};
 use crate::text::unmarked_utf16;
 use crate::walk::Stamp;
@@ -31,6 +33,8 @@ pub(super) mod traits {
     pub(in crate::index) const EARLY_NUL: u32 = 1 << 7;
     /// It is indexed up to its first NUL byte.
     pub(in crate::index) const LATE_NUL: u32 = 1 << 8;
+    /// Not about its bytes: see [`has_weak_stamps`](crate::platform::has_weak_stamps).
+    pub(in crate::index) const WEAK_STAMP: u32 = 1 << 9;
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -115,6 +119,9 @@ impl Reader {
         }
         if cutter.len() > 0 {
             cutter.cut(&mut document);
+        }
+        if has_weak_stamps(file.as_fd()) {
+            document.traits |= traits::WEAK_STAMP;
         }
         result.map(|()| document)
     }

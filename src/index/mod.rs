@@ -7,6 +7,7 @@ mod document;
 mod grams;
 mod narrow;
 pub(crate) mod plan;
+mod retired;
 pub(crate) mod segment;
 mod snapshot;
 mod store;

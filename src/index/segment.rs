@@ -9,6 +9,7 @@ use std::ops::{Deref, Range};
 use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 
+use super::document::traits::WEAK_STAMP;
 use super::document::{Document, Recipe};
 use super::grams::{self, Gram, WIDTHS};
 use crate::config::check_version;
@@ -32,6 +33,14 @@ pub(super) struct Doc {
     pub(super) traits: u32,
     first_chunk: u32,
     chunk_count: u32,
+}
+
+impl Doc {
+    /// Whether another file system, mounted at the same place, could have other contents under the
+    /// same stamp. Images that are built to be reproducible do.
+    pub(super) fn has_weak_stamp(&self) -> bool {
+        self.traits & WEAK_STAMP != 0 || self.stamp.is_coarse()
+    }
 }
 
 #[derive(Clone, Copy)]

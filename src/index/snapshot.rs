@@ -1,12 +1,12 @@
 //! A root's tree together with the segments that its entries point into.
 
 use std::collections::HashMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::Volume;
 use super::segment::Doc;
-use crate::walk::{DocId, FolderId, Known, Stamp, Tree};
+use crate::walk::{Change, DocId, FolderId, Known, Stamp, Tree};
 
 const NO_FOLDER: FolderId = FolderId(u32::MAX);
 
@@ -18,6 +18,7 @@ pub(crate) struct Shelf {
     /// In the units of [`weight`].
     pub(crate) live: u64,
     pub(crate) total: u64,
+    has_weak_stamps: bool,
 }
 
 impl Shelf {
@@ -56,9 +57,10 @@ pub(crate) struct Snapshot {
     pub(crate) census: Census,
 }
 
-/// Finds the document that a file had before, if it has not changed.
+/// Finds the document that a file had before, if it has not changed. Two documents for one stamp
+/// show that the stamp missed a change, so neither is found.
 #[derive(Default)]
-pub(crate) struct Catalog(HashMap<(u32, u64), DocId>);
+pub(crate) struct Catalog(HashMap<(u32, u64), Option<DocId>>);
 
 impl Catalog {
     fn entry(key: u32, stamp: Stamp) -> (u32, u64) {
@@ -70,7 +72,7 @@ impl Catalog {
     }
 
     pub(crate) fn find(&self, key: u32, stamp: Stamp) -> Option<DocId> {
-        self.0.get(&Self::entry(key, stamp)).copied()
+        self.0.get(&Self::entry(key, stamp)).copied().flatten()
     }
 }
 
@@ -110,14 +112,53 @@ impl Snapshot {
         self.doc(id).stamp
     }
 
+    /// As [`Tree::touch`], and gives up the documents whose stamps might not show the change.
+    pub(crate) fn touch(&mut self, path: &Path, change: Change) -> bool {
+        let mut is_news = false;
+        if change == Change::Closed
+            && let Some(id) = self.tree.known_at(path).doc()
+        {
+            self.volume(id).retire(id.doc);
+        } else if change == Change::Replaced
+            && self.shelves().any(|(_, shelf)| shelf.has_weak_stamps)
+            && let Some((top, _)) = self.tree.locate(path)
+        {
+            for (id, _) in self.tree.descend(top, path.into()) {
+                is_news |= self.forget_docs(id, |own, doc| own.doc(doc).has_weak_stamp());
+            }
+        }
+        self.tree.touch(path, change) || is_news
+    }
+
+    /// Leaves some files of a folder to be indexed again. Returns whether there were any.
+    fn forget_docs(&mut self, id: FolderId, is_chosen: impl Fn(&Self, DocId) -> bool) -> bool {
+        let mut has_any = false;
+        for index in 0..self.tree.folder(id).entries.len() {
+            if self.tree.folder(id).entries[index]
+                .known
+                .doc()
+                .is_some_and(|doc| is_chosen(self, doc))
+            {
+                self.tree.entry_mut(id, index).known = Known::Nothing;
+                has_any = true;
+            }
+        }
+        self.tree.review(id);
+        has_any
+    }
+
     pub(crate) fn catalog(&self) -> Catalog {
         let mut all =
             HashMap::with_capacity(self.shelves().map(|(_, shelf)| shelf.owners.len()).sum());
         for (segment, shelf) in self.shelves() {
-            let docs = (0..).zip(&shelf.volume.segment.docs);
-            all.extend(
-                docs.map(|(doc, own)| (Catalog::entry(own.key, own.stamp), DocId { segment, doc })),
-            );
+            let retired = shelf.volume.retired();
+            for (doc, own) in (0..).zip(&shelf.volume.segment.docs) {
+                if !own.has_weak_stamp() && !retired.contains(&doc) {
+                    all.entry(Catalog::entry(own.key, own.stamp))
+                        .and_modify(|earlier| *earlier = None)
+                        .or_insert(Some(DocId { segment, doc }));
+                }
+            }
         }
         Catalog(all)
     }
@@ -131,23 +172,19 @@ impl Snapshot {
         let (docs, place) = (&volume.segment.docs, self.free_place() as usize);
         let total = docs.iter().map(|doc| weight(doc.stamp.size)).sum();
         self.shelves.resize(self.shelves.len().max(place + 1), None);
-        self.shelves[place] =
-            Some(Shelf { owners: vec![NO_FOLDER; docs.len()].into(), volume, live: 0, total });
+        self.shelves[place] = Some(Shelf {
+            owners: vec![NO_FOLDER; docs.len()].into(),
+            has_weak_stamps: docs.iter().any(Doc::has_weak_stamp),
+            volume,
+            live: 0,
+            total,
+        });
     }
 
     /// Drops the shelves at `places`, which leaves their files to be indexed again.
     pub(crate) fn discard(&mut self, places: &[u32]) {
         for id in self.tree.ids() {
-            for index in 0..self.tree.folder(id).entries.len() {
-                if self.tree.folder(id).entries[index]
-                    .known
-                    .doc()
-                    .is_some_and(|doc| places.contains(&doc.segment))
-                {
-                    self.tree.entry_mut(id, index).known = Known::Nothing;
-                }
-            }
-            self.tree.review(id);
+            self.forget_docs(id, |_, doc| places.contains(&doc.segment));
         }
         places.iter().for_each(|&place| self.shelves[place as usize] = None);
     }

@@ -3,19 +3,22 @@
 //! Nothing here has to reach the disk in order. A segment carries its own checksum and the stamps
 //! of its files, so whatever a crash leaves is either right or is found out.
 
+use std::collections::HashSet;
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, ErrorKind, Write};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use memmap2::Mmap;
 use serde::{Deserialize, Serialize};
 
+use super::retired;
 use super::segment::Segment;
 use crate::config::{check_version, private_folder};
 use crate::fingerprint::random_seed;
+use crate::sync::lock;
 use crate::text::show;
 use crate::walk::{Stamp, as_bytes};
 
@@ -46,6 +49,7 @@ impl Manifest {
 pub(crate) struct Volume {
     pub(super) segment: Segment,
     file: Option<(PathBuf, Stamp)>,
+    retired: Mutex<HashSet<u32>>,
 }
 
 impl Volume {
@@ -55,11 +59,16 @@ impl Volume {
         // SAFETY: only the owner can write to the file, and karp never does once it has its name.
         // Queries check the stamp before they read, in case something else has.
         let bytes = unsafe { Mmap::map(&file) }?;
-        Ok(Self { segment: Segment::parse(Box::new(bytes))?, file: Some((path, stamp)) })
+        let (segment, retired) = (Segment::parse(Box::new(bytes))?, retired::read(&path)?);
+        Ok(Self { segment, file: Some((path, stamp)), retired: Mutex::new(retired) })
     }
 
     pub(crate) fn in_memory(bytes: Vec<u8>) -> Result<Self> {
-        Ok(Self { segment: Segment::parse(Box::new(bytes))?, file: None })
+        Ok(Self {
+            segment: Segment::parse(Box::new(bytes))?,
+            file: None,
+            retired: Mutex::default(),
+        })
     }
 
     /// Whether its file is as it was when its checksum was verified.
@@ -67,6 +76,22 @@ impl Volume {
         self.file.as_ref().is_none_or(|(path, stamp)| {
             rustix::fs::stat(path).is_ok_and(|stat| Stamp::from(&stat) == *stamp)
         })
+    }
+
+    pub(crate) fn retired(&self) -> HashSet<u32> {
+        lock(&self.retired).clone()
+    }
+
+    /// Keeps a document from being taken up again, by this daemon or the next.
+    pub(crate) fn retire(&self, doc: u32) {
+        let mut retired = lock(&self.retired);
+        if retired.insert(doc)
+            && let Some(path) = self.path()
+            && retired::append(path, doc).is_err()
+        {
+            // Better to build it again than to trust it.
+            let _ = fs::remove_file(path);
+        }
     }
 
     pub(crate) fn path(&self) -> Option<&Path> {
@@ -169,10 +194,12 @@ impl Store {
         let written = self.write(MANIFEST, &serde_json::to_vec(&manifest)?);
         // On a full disk this is what makes room.
         for entry in fs::read_dir(&self.folder).into_iter().flatten().flatten() {
-            if entry.file_name() != MANIFEST
-                && !manifest.segments.iter().any(|name| entry.file_name() == **name)
+            let path = entry.path();
+            let owner = retired::segment_of(&path).unwrap_or_else(|| path.clone());
+            if !path.ends_with(MANIFEST)
+                && !manifest.segments.iter().any(|name| owner.ends_with(name))
             {
-                let _ = fs::remove_file(entry.path());
+                let _ = fs::remove_file(path);
             }
         }
         self.committed = written.is_ok().then_some(manifest.segments);

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::{Commons, Orders, Root, State};
 use crate::clock::Clock;
-use crate::index::{Snapshot, Store};
+use crate::index::{Snapshot, Store, Volume};
 use crate::log::log;
 use crate::sync::lock;
 use crate::text::{amount, show};
@@ -231,7 +231,8 @@ impl Keeper {
         for (place, shelf) in
             root.snapshot().shelves().filter(|(_, shelf)| shelf.volume.path().is_none())
         {
-            let replace = |snapshot: &mut Snapshot, volume| {
+            let replace = |snapshot: &mut Snapshot, volume: Volume| {
+                shelf.volume.retired().into_iter().for_each(|doc| volume.retire(doc));
                 snapshot.shelves[place as usize].as_mut().map(|own| own.volume = Arc::new(volume))
             };
             result = result

@@ -115,7 +115,7 @@ impl Listener for Root {
     }
 
     fn lose_track(&self) {
-        self.touch(&self.path, Change::Entry);
+        self.touch(&self.path, Change::Replaced);
         self.await_watches();
     }
 
@@ -132,7 +132,7 @@ impl Listener for Root {
         drop(snapshot);
         let inside = points.iter().filter(|point| point.starts_with(&self.path));
         for point in inside.chain(mounted.iter().map(|(_, path)| path)) {
-            self.touch(point, Change::Entry);
+            self.touch(point, Change::Replaced);
         }
     }
 
@@ -144,7 +144,7 @@ impl Listener for Root {
 
     fn hear_shared(&self, inodes: &HashSet<u64>) {
         let paths = self.snapshot().tree.paths_of(inodes);
-        paths.iter().for_each(|path| self.touch(path, Change::Contents));
+        paths.iter().for_each(|path| self.touch(path, Change::Closed));
     }
 
     fn hear_doubt(&self) {
@@ -190,12 +190,12 @@ impl Root {
             let (path, change) = if journal.len() < MAX_JOURNAL {
                 (path, change)
             } else {
-                (&*self.path, Change::Entry)
+                (&*self.path, Change::Replaced)
             };
             let noted = journal.entry(path.into()).or_insert(change);
             *noted = change.max(*noted);
         }
-        if Arc::make_mut(&mut state.snapshot).tree.touch(path, change)
+        if Arc::make_mut(&mut state.snapshot).touch(path, change)
             && !std::mem::replace(&mut state.orders.has_news, true)
         {
             self.signal.notify_all();
@@ -253,7 +253,7 @@ impl Root {
         }
         let mut state = lock(&self.state);
         for (path, change) in state.journal.take().unwrap_or_default() {
-            state.orders.has_news |= copy.tree.touch(&path, change);
+            state.orders.has_news |= copy.touch(&path, change);
         }
         let _old = std::mem::replace(&mut state.snapshot, Arc::new(copy));
         drop(state);
@@ -275,7 +275,7 @@ impl Root {
         let mut snapshot = self.snapshot();
         let checks_stamps = is_in_doubt || snapshot.tree.has(Marks::OVER_LIMIT);
         if !passed_barrier {
-            Arc::make_mut(&mut snapshot).tree.mark(Tree::ROOT, Marks::SUSPECT);
+            Arc::make_mut(&mut snapshot).touch(&self.path, Change::Replaced);
         }
         let root = self.clone();
         Narrowed::new(

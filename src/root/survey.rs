@@ -12,8 +12,8 @@ use crate::config::Caller;
 use crate::index::{Catalog, Snapshot, key};
 use crate::platform::{Inode, inspect_open};
 use crate::walk::{
-    Entry, Folder, FolderId, IgnoreOptions, Kind, Known, Location, Marks, RULE_NAMES, Rulebook,
-    Rules, Tree, Verdict, as_bytes, as_path, is_archive, with_slash,
+    Change, Entry, Folder, FolderId, IgnoreOptions, Kind, Known, Location, Marks, RULE_NAMES,
+    Rulebook, Rules, Tree, Verdict, as_bytes, as_path, is_archive, with_slash,
 };
 use crate::watch::{Aliases, Refusal};
 
@@ -157,7 +157,7 @@ impl Keeper {
             if snapshot.identity.is_none() { snapshot.catalog() } else { Catalog::default() };
         let identity = super::identity(&path);
         if std::mem::replace(&mut snapshot.identity, identity) != identity {
-            snapshot.tree.mark(Tree::ROOT, Marks::SUSPECT);
+            snapshot.touch(&path, Change::Replaced);
             self.root.doubt(&path);
         }
         self.root_problem = None;

@@ -244,10 +244,14 @@ impl Folder {
 /// What an event says happened to a path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Change {
+    /// A writer closed it, and may have changed it through a mapping with no change to its stamp.
+    Closed,
     /// It was written to.
     Contents,
-    /// It came, went, was renamed, or its attributes changed.
+    /// It came, was renamed, or its attributes changed.
     Entry,
+    /// It went, or another file system may have taken its place.
+    Replaced,
 }
 
 #[derive(Clone)]
@@ -393,7 +397,7 @@ impl Tree {
         let Some(index) = index else { return self.mark(id, Marks::STALE) };
         let entry = self.folder(id).entries[index];
         let holds_rules = RULE_NAMES.contains(&self.folder(id).name(&entry));
-        let is_news = self.mark(id, Marks::STALE.when(change == Change::Entry || holds_rules));
+        let is_news = self.mark(id, Marks::STALE.when(change >= Change::Entry || holds_rules));
         match entry.known {
             Known::Folder(child) => self.mark(child, Marks::SUSPECT) || is_news,
             Known::Nothing => is_news,

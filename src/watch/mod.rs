@@ -45,7 +45,9 @@ pub(crate) enum Happening {
 impl Happening {
     pub(crate) fn change(self) -> Change {
         match self {
-            Self::Written | Self::Closed => Change::Contents,
+            Self::Closed => Change::Closed,
+            Self::Written => Change::Contents,
+            Self::Left => Change::Replaced,
             _ => Change::Entry,
         }
     }
