@@ -6,12 +6,13 @@ use std::time::Duration;
 
 use rustix::net::{AddressFamily, SocketAddrUnix, SocketFlags, SocketType};
 
-use crate::config::socket_path;
-use crate::protocol::{self, MAX_REPLY, Reply, Request};
+use crate::config::{Caller, socket_path};
+use crate::platform::{Peer, may_be_confined, secret};
+use crate::protocol::{self, MAX_REPLY, Proof, Reply, Request};
 use crate::text::show;
 
 /// A working daemon sends something at least twice a second.
-pub(super) const PATIENCE: Duration = Duration::from_millis(1200);
+const PATIENCE: Duration = Duration::from_millis(1200);
 
 pub(super) struct Connection {
     stream: BufReader<UnixStream>,
@@ -35,6 +36,20 @@ fn explained(error: io::Error) -> io::Error {
 
 impl Connection {
     pub(super) fn open(request: &Request, patience: Duration) -> io::Result<Self> {
+        let (mut connection, _) = Self::connect(patience)?;
+        connection.send(&request.encode())?;
+        Ok(connection)
+    }
+
+    pub(super) fn search(caller: &Caller) -> io::Result<Self> {
+        let (mut connection, Peer { pid, .. }) = Self::connect(PATIENCE)?;
+        let proof = || Proof { pid: pid.into(), secret: secret(pid).unwrap_or_default() };
+        connection
+            .send(&Request::Search(caller.clone(), may_be_confined().then(proof)).encode())?;
+        Ok(connection)
+    }
+
+    fn connect(patience: Duration) -> io::Result<(Self, Peer)> {
         let (path, _) = socket_path();
         let socket = rustix::net::socket_with(
             AddressFamily::UNIX,
@@ -55,13 +70,12 @@ impl Connection {
                     _ => io::Error::other(format!("{} cannot be reached: {error}", show(&path))),
                 }
             })?;
-        if protocol::credentials(&stream)?.0 != rustix::process::geteuid().as_raw() {
+        let daemon = Peer::of(&stream)?;
+        if !daemon.is_own_user() {
             return Err(io::Error::other(format!("{} belongs to another user", show(&path))));
         }
         stream.set_read_timeout(Some(patience))?;
-        let mut connection = Self { stream: BufReader::new(stream), payload: Vec::new() };
-        connection.send(&request.encode())?;
-        Ok(connection)
+        Ok((Self { stream: BufReader::new(stream), payload: Vec::new() }, daemon))
     }
 
     pub(super) fn send(&mut self, bytes: &[u8]) -> io::Result<()> {

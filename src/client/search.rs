@@ -7,9 +7,9 @@ use anyhow::{Context, Result, bail};
 use rustix::fs::{MemfdFlags, memfd_create};
 
 use super::Console;
-use super::connection::{Connection, PATIENCE};
+use super::connection::Connection;
 use crate::config::Caller;
-use crate::protocol::{self, MAX_PATTERN_FILE, Reply, Request, Shortlist};
+use crate::protocol::{self, MAX_PATTERN_FILE, Reply, Shortlist};
 use crate::scan::Destination;
 use crate::text::printable;
 
@@ -40,7 +40,7 @@ pub(crate) fn ask(caller: &Caller, console: &mut Console) -> Result<Answer> {
     if let Some(reason) = handed_over() {
         return Ok(Answer::Declined(reason));
     }
-    let mut connection = match Connection::open(&Request::Search(caller.clone()), PATIENCE) {
+    let mut connection = match Connection::search(caller) {
         Ok(connection) => connection,
         Err(error) => return Ok(Answer::Declined(error.to_string())),
     };

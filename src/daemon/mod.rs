@@ -3,6 +3,7 @@
 mod options;
 mod peers;
 mod registered;
+mod rights;
 mod roots;
 mod search;
 mod serve;
@@ -33,6 +34,7 @@ use crate::text::show;
 use crate::watch::Hub;
 use options::Options;
 use peers::Peers;
+use rights::OwnRights;
 use roots::Roots;
 use socket::{Socket, Taken};
 
@@ -52,7 +54,7 @@ struct Daemon {
     commons: Arc<Commons>,
     roots: Roots,
     peers: Arc<Peers>,
-    view: Option<[(u64, u64); 2]>,
+    rights: OwnRights,
     /// Each live query holds a clone.
     subscriptions: Arc<()>,
     /// The file, and whether it must exist.
@@ -84,7 +86,7 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
     let daemon = Arc::new(Daemon {
         roots: Roots::start(commons.clone(), &folders.state, given)?,
         peers: Arc::default(),
-        view: search::view_of("self"),
+        rights: OwnRights::read(),
         subscriptions: Arc::default(),
         config_problem: Mutex::default(),
         is_stopping: AtomicBool::new(false),

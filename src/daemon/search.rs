@@ -2,11 +2,10 @@
 
 use std::fs::File;
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail};
 
 use super::Daemon;
 use super::peers::Peer;
@@ -70,14 +69,6 @@ impl Host for Remote<'_> {
     }
 }
 
-/// The mount namespace and root folder of a process, which decide what each path means to it.
-pub(super) fn view_of(process: &str) -> Option<[(u64, u64); 2]> {
-    let identity = |link: &str| {
-        std::fs::metadata(format!("/proc/{process}/{link}")).ok().map(|own| (own.dev(), own.ino()))
-    };
-    Some([identity("ns/mnt")?, identity("root")?])
-}
-
 /// The root and the real path of each path to search. One that does not exist has neither.
 type Places = Vec<Option<(Arc<Root>, PathBuf)>>;
 
@@ -91,18 +82,7 @@ pub(super) struct Accepted<'a> {
 
 impl Daemon {
     /// An error is a reason to decline. If it lies in the command line, the client meets it too.
-    pub(super) fn accept<'a>(
-        &self,
-        peer: &Peer,
-        pid: i32,
-        caller: &'a Caller,
-    ) -> Result<Accepted<'a>> {
-        let view = view_of(&pid.to_string());
-        ensure!(
-            view.is_some() && view == self.view,
-            "the daemon may see other files at the same paths (a container or sandbox)"
-        );
-        ensure!(caller.cwd.is_absolute(), "the working directory is gone");
+    pub(super) fn accept<'a>(&self, peer: &Peer, caller: &'a Caller) -> Result<Accepted<'a>> {
         let cwd = Location::working_directory(&caller.cwd).with_context(|| show(&caller.cwd))?;
         let mut host = Remote { cwd, cwd_path: &caller.cwd, peer };
         let args = Args::parse(caller, &mut host)?;

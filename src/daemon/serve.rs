@@ -12,6 +12,7 @@ use super::peers::Peer;
 use super::{Daemon, Signal};
 use crate::log::log;
 use crate::manual::VERSION;
+use crate::platform;
 use crate::protocol::{self, Reply, Request, Status};
 use crate::root::Root;
 use crate::scan::Destination;
@@ -41,9 +42,9 @@ impl Daemon {
         peer: &Arc<Peer>,
         cookie: &mut Option<Cookie<'a>>,
     ) -> Result<Reply<'static>> {
-        let (uid, pid) = protocol::credentials(&peer.stream)?;
-        if uid != rustix::process::geteuid().as_raw() {
-            log(&format!("refused a connection from user {uid}"));
+        let client = platform::Peer::of(&peer.stream)?;
+        if !client.is_own_user() {
+            log(&format!("refused a connection from user {}", client.user));
             return Ok(Reply::Failed("the daemon belongs to another user".into()));
         }
         peer.stream.set_read_timeout(Some(REQUEST_TIMEOUT))?;
@@ -54,10 +55,11 @@ impl Daemon {
             }
         })?;
         match request {
-            Request::Search(caller) => {
+            Request::Search(caller, proof) => {
                 // The watcher gets to it while the query is being prepared.
                 let cookie = cookie.insert(self.commons.hub.cookie());
-                return Ok(match self.accept(peer, pid, &caller) {
+                let checked = self.rights.check(client, proof.as_ref(), &caller.cwd);
+                return Ok(match checked.and_then(|()| self.accept(peer, &caller)) {
                     Ok(accepted) => self.search(peer, accepted, cookie)?,
                     Err(reason) => Reply::Declined(format!("{reason:#}").into()),
                 });

@@ -106,6 +106,8 @@ impl Socket {
         // SAFETY: the service manager passed this descriptor to this process, for it alone.
         let listener = unsafe { UnixListener::from_raw_fd(fd) };
         listener.set_nonblocking(false)?;
+        // Clients are told the pid of the last process to call this. -1 asks for the longest queue.
+        rustix::net::listen(&listener, -1).context("cannot listen on the socket from systemd")?;
         let address =
             listener.local_addr().context("the socket from systemd is not a Unix socket")?;
         let passed =

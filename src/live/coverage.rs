@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 use super::focus::Focus;
 use crate::platform::inspect;
 use crate::sync::lock;
-use crate::walk::{Observer, RULE_NAMES, Stamp, as_bytes, as_path};
+use crate::walk::{Location, Observer, RULE_NAMES, Stamp, Start, as_bytes, as_path};
 use crate::watch::{Hub, Lease, Refusal};
 
 /// Enough of a path's state to tell that it has changed. A folder's own times do not count.
@@ -61,13 +61,14 @@ impl Coverage {
         }
     }
 
-    /// Starts afresh with the paths that the caller named, each absolute and as shown.
-    pub(super) fn note_starts(&mut self, starts: &[(PathBuf, Vec<u8>)]) {
+    /// Starts afresh with the paths that the caller named.
+    pub(super) fn note_starts(&mut self, cwd: &Path, starts: &[Start]) {
         self.outside.clear();
         self.named_files.clear();
         self.has_mount_points = false;
         self.has_changed = true;
-        for (path, shown) in starts {
+        for start in starts {
+            let (path, shown) = (cwd.join(as_path(start.openable())), &start.path);
             let file = path.canonicalize().ok().filter(|real| !real.is_dir());
             if let Some((real, parent)) =
                 file.as_deref().and_then(|real| Some((real, real.parent()?)))
@@ -75,7 +76,7 @@ impl Coverage {
                 self.lease.watch(&[parent]);
                 self.named_files.push((real.into(), shown.clone()));
             }
-            self.outside.insert(path.clone(), Sighting::of(path));
+            self.outside.insert(path.clone(), Sighting::of(&path));
         }
     }
 
@@ -146,7 +147,8 @@ pub(super) struct Pass {
 }
 
 impl Observer for Pass {
-    fn enters(&self, path: &[u8], shown: &[u8]) {
+    fn enters(&self, folder: &Location, shown: &[u8]) {
+        let path = &folder.path[..];
         let mut coverage = lock(&self.coverage);
         // A folder that is only on the way to the focus is watched already.
         if coverage.folders.contains_key(shown) {
@@ -158,8 +160,13 @@ impl Observer for Pass {
         } else {
             plain()
         };
-        let refusal = coverage.lease.watch(&[&real])[0];
-        coverage.has_mount_points |= inspect(&real).is_ok_and(|folder| folder.is_mount_point);
+        let mut refusal = coverage.lease.watch(&[&real])[0];
+        let watched = inspect(&real).ok();
+        coverage.has_mount_points |= watched.is_some_and(|own| own.is_mount_point);
+        // Under a working directory that a mount covers, the path leads to some other folder.
+        if folder.inspect(b".").is_ok_and(|own| Some(own.id()) != watched.map(|own| own.id())) {
+            refusal = Some(Refusal::Unreachable);
+        }
         if real != as_path(path) {
             coverage.outside.insert(plain(), Sighting::of(as_path(path)));
         }

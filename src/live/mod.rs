@@ -12,14 +12,13 @@ mod stamps;
 
 use std::collections::HashSet;
 use std::io;
-use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
 use crate::scan::{Destination, Query, Search};
 use crate::sync::lock;
-use crate::walk::{Scope, as_path};
+use crate::walk::Scope;
 use crate::watch::{Hub, Listener};
 use changes::{Batch, Changes};
 use coverage::{Coverage, Pass};
@@ -57,12 +56,7 @@ impl Subscription {
         cancel: Arc<AtomicBool>,
     ) -> io::Result<u8> {
         let coverage = Arc::new(Mutex::new(Coverage::new(&self.hub, scope.filters.follow)));
-        let absolute = |path: &[u8]| scope.caller.cwd.join(as_path(path));
-        let starts: Vec<(PathBuf, Vec<u8>)> = scope
-            .starts
-            .iter()
-            .map(|start| (absolute(start.openable()), start.path.clone()))
-            .collect();
+        let mut caller = scope.caller.clone();
         let (mut ledger, mut told) = (Ledger::default(), HashSet::new());
         let (mut focus, mut route) = (Focus::everything(), Some(route));
         let clock = self.hub.clock.clone();
@@ -72,14 +66,16 @@ impl Subscription {
             self.hub.check_mounts();
             self.changes.begin_walk();
             if focus.is_everything() {
-                lock(&coverage).note_starts(&starts);
+                // The working directory may have been moved.
+                caller.cwd = scope.cwd.current_path().unwrap_or(caller.cwd);
+                lock(&coverage).note_starts(&caller.cwd, &scope.starts);
             }
             lock(&coverage).forget(&focus);
             let pass = Arc::new(Pass { coverage: coverage.clone(), focus });
             let mut findings = Findings::new(&mut told, destination);
             let mut search = Search::new(
                 query.clone(),
-                Scope { observer: Some(pass.clone()), ..scope.clone() },
+                Scope { caller: &caller, observer: Some(pass.clone()), ..scope.clone() },
                 &mut findings,
                 cancel.clone(),
             );
@@ -88,7 +84,8 @@ impl Subscription {
                 search.finish(route)?;
                 // The index was current for the first search only.
                 scope.starts.iter_mut().for_each(|start| start.guide = None);
-                if starts.iter().all(|(path, _)| !path.exists()) {
+                if scope.starts.iter().all(|start| scope.cwd.stat(start.openable(), true).is_err())
+                {
                     return Ok(2);
                 }
             }

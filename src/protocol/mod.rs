@@ -12,7 +12,7 @@ use crate::config::Caller;
 use crate::walk::{Spared, as_bytes};
 pub(crate) use status::{RootStatus, Status};
 use wire::{Decoder, Encoder};
-pub(crate) use wire::{credentials, header, malformed, read_frame};
+pub(crate) use wire::{header, malformed, read_frame};
 
 pub(crate) const VERSION: u64 = 1;
 const MAGIC: &[u8; 4] = b"karp";
@@ -27,9 +27,17 @@ pub(crate) const MAX_REPLY: usize = 256 << 20;
 pub(crate) const OUTPUT: u8 = b'O';
 pub(crate) const INPUT: u8 = b'I';
 
+/// Shows that a client is no more confined than the process that it took for the daemon.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Proof {
+    pub(crate) pid: u64,
+    /// That process's [secret](crate::platform::secret), or nothing if the client cannot read it.
+    pub(crate) secret: Vec<u8>,
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Request {
-    Search(Caller),
+    Search(Caller, Option<Proof>),
     Add { path: PathBuf, waits: bool },
     Remove(PathBuf),
     Reindex(PathBuf),
@@ -38,13 +46,19 @@ pub(crate) enum Request {
     Stop,
 }
 
+impl Proof {
+    fn decode(fields: &mut Decoder<'_>) -> io::Result<Self> {
+        Ok(Self { pid: fields.number()?, secret: fields.bytes()?.into() })
+    }
+}
+
 impl Request {
     /// The greeting and the request.
     pub(crate) fn encode(&self) -> Vec<u8> {
         let frame = match self {
-            Self::Search(caller) => {
+            Self::Search(caller, proof) => {
                 let (device, inode) = caller.stdout_file.unwrap_or_default();
-                Encoder::new(b's')
+                let frame = Encoder::new(b's')
                     .bytes(caller.name.as_bytes())
                     .list(&caller.args, |frame, arg| frame.bytes(arg.as_bytes()))
                     .bytes(as_bytes(&caller.cwd))
@@ -54,7 +68,10 @@ impl Request {
                     .number(caller.stdout_is_terminal)
                     .number(caller.stdin_is_readable)
                     .number(device)
-                    .number(inode)
+                    .number(inode);
+                proof
+                    .iter()
+                    .fold(frame, |frame, proof| frame.number(proof.pid).bytes(&proof.secret))
             }
             Self::Add { path, waits } => Encoder::new(b'a').bytes(as_bytes(path)).number(*waits),
             Self::Remove(path) => Encoder::new(b'r').bytes(as_bytes(path)),
@@ -85,16 +102,19 @@ impl Request {
         let kind = read_frame(source, MAX_REQUEST, &mut payload)?;
         let mut fields = Decoder(&payload);
         Ok(match kind {
-            b's' => Self::Search(Caller {
-                name: fields.text()?,
-                args: fields.list(Decoder::os_string)?,
-                cwd: fields.os_string()?.into(),
-                env: fields.list(|fields| Ok((fields.os_string()?, fields.os_string()?)))?,
-                stdout_is_terminal: fields.flag()?,
-                stdin_is_readable: fields.flag()?,
-                stdout_file: Some((fields.number()?, fields.number()?))
-                    .filter(|&file| file != (0, 0)),
-            }),
+            b's' => Self::Search(
+                Caller {
+                    name: fields.text()?,
+                    args: fields.list(Decoder::os_string)?,
+                    cwd: fields.os_string()?.into(),
+                    env: fields.list(|fields| Ok((fields.os_string()?, fields.os_string()?)))?,
+                    stdout_is_terminal: fields.flag()?,
+                    stdin_is_readable: fields.flag()?,
+                    stdout_file: Some((fields.number()?, fields.number()?))
+                        .filter(|&file| file != (0, 0)),
+                },
+                Proof::decode(&mut fields).ok(),
+            ),
             b'a' => Self::Add { path: fields.os_string()?.into(), waits: fields.flag()? },
             b'r' => Self::Remove(fields.os_string()?.into()),
             b'i' => Self::Reindex(fields.os_string()?.into()),
@@ -208,7 +228,7 @@ mod tests {
             stdout_file: Some((1, 2)),
             ..Caller::default()
         };
-        let request = Request::Search(caller);
+        let request = Request::Search(caller, Some(Proof { pid: 7, secret: vec![1] }));
         assert_eq!(Request::read(&mut &request.encode()[..]).unwrap(), request);
         let list = Shortlist {
             paths: vec![(b"a".to_vec(), true)],

@@ -2,9 +2,7 @@
 
 use std::ffi::OsString;
 use std::io::{self, Read};
-use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStringExt;
-use std::os::unix::net::UnixStream;
 
 pub(crate) fn malformed(cause: impl Into<String>) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, cause.into())
@@ -41,23 +39,6 @@ pub(crate) fn read_frame(
         filled = payload.len();
     }
     Ok(kind)
-}
-
-/// The user at the other end, and the process, which is 0 if it is outside this PID namespace.
-pub(crate) fn credentials(stream: &UnixStream) -> io::Result<(u32, i32)> {
-    let mut found = libc::ucred { pid: 0, uid: u32::MAX, gid: u32::MAX };
-    let mut len = size_of::<libc::ucred>() as libc::socklen_t;
-    // SAFETY: the pointers are to a `ucred` and to its size. rustix cannot express a pid of 0.
-    let result = unsafe {
-        libc::getsockopt(
-            stream.as_raw_fd(),
-            libc::SOL_SOCKET,
-            libc::SO_PEERCRED,
-            (&raw mut found).cast(),
-            &mut len,
-        )
-    };
-    if result == 0 { Ok((found.uid, found.pid)) } else { Err(io::Error::last_os_error()) }
 }
 
 /// A frame being written.

@@ -12,7 +12,7 @@ use crate::config::Caller;
 use crate::index::{Catalog, Snapshot, key};
 use crate::platform::{Inode, inspect_open};
 use crate::walk::{
-    Change, Entry, Folder, FolderId, IgnoreOptions, Kind, Known, Location, Marks, RULE_NAMES,
+    Change, Entry, Folder, FolderId, IgnoreOptions, Kind, Known, Location, Marks, READ, RULE_NAMES,
     Rulebook, Rules, Tree, Verdict, as_bytes, as_path, is_archive, with_slash,
 };
 use crate::watch::{Aliases, Refusal};
@@ -43,6 +43,7 @@ struct Surveyor<'a> {
     rulebook: &'a Rulebook,
     catalog: &'a Catalog,
     aliases: &'a Aliases,
+    user: u32,
 }
 
 impl Surveyor<'_> {
@@ -113,6 +114,11 @@ impl Surveyor<'_> {
         }
         let Ok(file) = location.inspect(name) else { return Known::Nothing };
         let stamp = file.stamp;
+        // The daemon that indexed it may have had other groups than this one.
+        let is_own = file.reading_owner == Some(self.user);
+        if known.doc().is_none() && !is_own && location.open(name, READ).is_err() {
+            return Known::Nothing;
+        }
         match known
             .doc()
             .or_else(|| self.catalog.find(key, stamp))
@@ -171,6 +177,7 @@ impl Keeper {
                 rulebook: &rulebook,
                 catalog: &catalog,
                 aliases: self.commons.hub.aliases(),
+                user: rustix::process::geteuid().as_raw(),
             };
             let examine = |visit: &Visit| match visit.parent.is_none() && identity.is_none() {
                 true => Err(io::Error::from(io::ErrorKind::NotFound)),

@@ -101,3 +101,49 @@ fn a_stamp_must_last_a_tick_however_old_it_looks() {
     rig.step(Duration::ZERO);
     assert_eq!(rig.known("f"), Known::Nothing);
 }
+
+#[test]
+fn ordinary_saves_raise_no_doubt() {
+    let mut rig = Rig::new(&["f"]);
+    assert!(!rig.root.is_in_doubt());
+    rig.write("f", "in place\n");
+    rig.root.hub.look_up_names();
+    let (draft, path) = (rig.top.join("f.tmp"), rig.top.join("f"));
+    rig.script.report(&draft, &[Created]);
+    rig.write("f.tmp", "renamed\n");
+    fs::rename(&draft, &path).unwrap();
+    rig.script.report_rename(&draft, &path);
+    rig.root.hub.look_up_names();
+    assert!(!rig.root.is_in_doubt());
+
+    rig.script.report(&draft, &[Created, Written, Closed, Left]);
+    assert!(rig.root.is_in_doubt());
+    rig.step(Duration::ZERO);
+    assert!(!rig.root.is_in_doubt());
+}
+
+#[test]
+fn a_file_is_shared_for_a_while_after_its_other_name_goes() {
+    let mut rig = Rig::new(&["f"]);
+    let (path, link) = (rig.top.join("f"), rig.top.join("link"));
+    fs::hard_link(&path, &link).unwrap();
+    fs::remove_file(&link).unwrap();
+    rig.script.report(&link, &[Created, Left]);
+    rig.root.catch_up();
+    rig.step(Duration::ZERO);
+    assert!(matches!(rig.known("f"), Known::SharedDoc(_)));
+    while rig.clock.elapsed() < Duration::from_secs(20 * 60) {
+        rig.step(Duration::MAX);
+    }
+    assert!(matches!(rig.known("f"), Known::Doc(_)));
+}
+
+#[test]
+fn a_listing_that_a_sweep_repairs_is_watched_again() {
+    let mut rig = Rig::new(&["d/gone", "d/kept"]);
+    fs::remove_file(rig.top.join("d/gone")).unwrap();
+    lock(&rig.script.watched).clear();
+    rig.step(Duration::from_secs(3600));
+    assert_eq!(*lock(&rig.script.watched), [rig.top.join("d")]);
+    assert_eq!(rig.root.snapshot().census.files, 1);
+}

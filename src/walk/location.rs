@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock};
 
@@ -68,6 +68,14 @@ impl Location {
     pub(crate) fn working_directory(cwd: &Path) -> io::Result<Self> {
         let fd = fs::open(cwd, OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC, Mode::empty())?;
         Ok(Self::default().anchored_at(fd))
+    }
+
+    /// The absolute path that a working directory has now.
+    pub(crate) fn current_path(&self) -> io::Result<PathBuf> {
+        match &self.anchor {
+            Some(held) => platform::path_of(held.0.as_fd()),
+            None => std::env::current_dir(),
+        }
     }
 
     pub(super) fn child(&self, name: &[u8]) -> Self {

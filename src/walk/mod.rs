@@ -88,9 +88,8 @@ pub(crate) trait Guide: Send + Sync {
 
 /// Follows a walk, and may confine it.
 pub(crate) trait Observer: Send + Sync {
-    /// Called before the folder at the absolute `path`, which the caller knows as `shown`, is
-    /// listed.
-    fn enters(&self, path: &[u8], shown: &[u8]);
+    /// Called before a folder, which the caller knows as `shown`, is listed.
+    fn enters(&self, folder: &Location, shown: &[u8]);
     /// The walk's result depends on a file that may lie outside the folders entered.
     fn depends_on(&self, path: &Path);
     /// Whether to go on to a path, as the caller names it.
@@ -278,7 +277,7 @@ impl Walker {
             return Ok(listing);
         }
         if let Some(observer) = &self.observer {
-            observer.enters(&listing.location.path, &listing.shown);
+            observer.enters(&listing.location, &listing.shown);
         }
         let guide = listing.guide.clone();
         let cached = guide

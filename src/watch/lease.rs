@@ -38,7 +38,7 @@ impl Refusal {
             }
             Self::Forced => "force_sweep is set in karp's config.toml; unset it to use events",
             Self::Unreachable => {
-                "a folder cannot be watched; it may be unreadable, or its path too long"
+                "a folder cannot be watched; it may be unreadable, covered by a mount, or have too long a path"
             }
         }
     }
