@@ -10,7 +10,7 @@ use rustix::process::Signal;
 use crate::world::{NOBODY, Run, World, alone, chmod, eventually, has, is_root};
 
 /// A search request, written from docs/protocol.md alone.
-fn request(world: &World, args: &[&str]) -> Vec<u8> {
+pub fn request(world: &World, args: &[&str]) -> Vec<u8> {
     let number = |number: usize| (number as u64).to_le_bytes().to_vec();
     let string = |text: &str| [number(text.len()), text.into()].concat();
     let args = [number(args.len()), args.iter().flat_map(|arg| string(arg)).collect()].concat();

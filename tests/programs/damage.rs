@@ -59,7 +59,7 @@ fn kills_at_random_moments_leave_right_answers_and_no_litter() {
             client.finish();
         }
         world.end(Signal::KILL);
-        (0..3).for_each(|_| dice.change(&world));
+        (0..3).for_each(|_| _ = dice.change(&world));
         world.start();
         world.agree(&["-c", "-u", &format!("{} {}", dice.pick(WORDS), dice.pick(WORDS))]);
     }

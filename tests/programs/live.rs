@@ -5,11 +5,12 @@ use std::collections::BTreeMap;
 use rustix::process::Signal;
 use serde_json::Value;
 
+use crate::hazards::{Hazards, in_namespace};
 use crate::random::{Dice, rounds};
 use crate::watcher::flood;
 use crate::world::{Run, Running, World, eventually, signal};
 
-const ROUTES: [&str; 2] = ["--no-daemon", "--require-daemon"];
+pub const ROUTES: [&str; 2] = ["--no-daemon", "--require-daemon"];
 
 /// How often each path has each line.
 type Matches = BTreeMap<(String, String), i64>;
@@ -24,14 +25,14 @@ fn count(matches: &mut Matches, message: &Value) {
     }
 }
 
-struct Replay {
+pub struct Replay {
     running: Running,
     args: Vec<&'static str>,
     matches: Matches,
 }
 
 impl Replay {
-    fn start(world: &World, route: &str, args: &[&'static str]) -> Self {
+    pub fn start(world: &World, route: &str, args: &[&'static str]) -> Self {
         let running = world.program("karp", &[route, "--watch", "--json"]).args(args).running();
         let mut replay = Self { running, args: args.into(), matches: Matches::new() };
         replay.batch();
@@ -49,7 +50,7 @@ impl Replay {
     }
 
     /// Reads batches until they add up to a fresh search. If they never do, this times out.
-    fn catch_up(&mut self, world: &World) {
+    pub fn catch_up(&mut self, world: &World) {
         let mut expected = Matches::new();
         for line in world
             .karp(&[&["--no-daemon", "--json"], &self.args[..]].concat())
@@ -67,24 +68,30 @@ impl Replay {
     }
 }
 
+fn replay_changes(seed: u64, route: &str, flags: &[&'static str], mounts: bool) {
+    let (world, mut dice) = (World::new().indexed(), Dice::new(seed));
+    let mut hazards = Hazards::new(&world, flags, mounts);
+    let args = [flags, &["alpha|word_", ".", "../../second"]].concat();
+    let mut replay = Replay::start(&world, route, &args);
+    for _ in rounds(250) {
+        (0..dice.pick(&[1, 1, 5])).for_each(|_| hazards.change(&mut dice, &world));
+        replay.catch_up(&world);
+    }
+}
+
 #[test]
 fn replaying_the_events_always_gives_a_fresh_search() {
     std::thread::scope(|scope| {
-        let cases: [(&str, &[&'static str]); 3] = [
-            (ROUTES[0], &["alpha"]),
-            (ROUTES[1], &["alpha"]),
-            (ROUTES[1], &["-L", "--hidden", "alpha", "."]),
-        ];
-        for (seed, (route, args)) in (50..).zip(cases) {
-            scope.spawn(move || {
-                let (world, mut dice) = (World::new().indexed(), Dice::new(seed));
-                let mut replay = Replay::start(&world, route, args);
-                for _ in rounds(250) {
-                    (0..dice.pick(&[1, 1, 5])).for_each(|_| dice.change(&world));
-                    replay.catch_up(&world);
-                }
-            });
-        }
+        scope.spawn(|| replay_changes(50, ROUTES[0], &[], false));
+        scope.spawn(|| replay_changes(51, ROUTES[1], &[], false));
+        scope.spawn(|| replay_changes(52, ROUTES[1], &["-L", "--hidden"], false));
+    });
+}
+
+#[test]
+fn so_does_replaying_them_among_mounts() {
+    in_namespace(|| {
+        (53..).zip(ROUTES).for_each(|(seed, route)| replay_changes(seed, route, &[], true))
     });
 }
 

@@ -1,5 +1,6 @@
 //! Tests that drive the real programs on real files.
 
+mod aliases;
 mod clients;
 mod control;
 mod damage;
@@ -7,12 +8,15 @@ mod differential;
 mod encodings;
 mod flags;
 mod freshness;
+mod hazards;
 mod lists;
 mod live;
 mod model;
 mod odd_trees;
 mod pipeline;
 mod random;
+mod rights;
 mod scope;
+mod views;
 mod watcher;
 mod world;

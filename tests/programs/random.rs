@@ -86,7 +86,8 @@ impl Dice {
     }
 
     /// Makes one change to a world, or tries to: a path may be missing, or be of another kind.
-    pub fn change(&mut self, world: &World) {
+    /// Returns a description, and whether the change may have been to rules that raise no event.
+    pub fn change(&mut self, world: &World) -> (String, bool) {
         let (file, other) = (world.path(self.file()), world.path(self.file()));
         let (folder, other_folder) = (
             world.path(self.folder().join(self.pick(FOLDERS))),
@@ -95,7 +96,8 @@ impl Dice {
         let put = |path: &PathBuf, text: String| {
             fs::create_dir_all(path.parent().unwrap()).and_then(|()| fs::write(path, text))
         };
-        let existing = crate::world::files_in(&world.tree);
+        let mut existing = crate::world::files_in(&world.tree);
+        existing.retain(|path| !path.starts_with(world.path("fixed")));
         let old = if existing.is_empty() {
             file.clone()
         } else {
@@ -108,7 +110,8 @@ impl Dice {
             world.home(".config/git/ignore"),
             world.path(".git/info/exclude"),
         ];
-        let _ = match self.below(26) {
+        let kind = self.below(26);
+        let result = match kind {
             0..7 => put(&file, self.text(30)),
             7 | 8 => File::options()
                 .append(true)
@@ -145,6 +148,15 @@ impl Dice {
             }
             _ => symlink(if self.one_in(2) { &other } else { &other_folder }, &file),
         };
+        let paths = [&file, &old, &other, &folder, &other_folder];
+        let is_far = matches!(kind, 22 | 23) || old.starts_with(world.path(".git"));
+        (
+            format!(
+                "change {kind}: {:?} {result:?}",
+                paths.map(|path| path.strip_prefix(&world.tree).unwrap())
+            ),
+            is_far,
+        )
     }
 }
 

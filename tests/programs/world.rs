@@ -244,7 +244,8 @@ impl World {
 
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = Command::new(program);
-        let search_path = format!("{}:{}", self.bin.display(), std::env::var("PATH").unwrap());
+        let search_path =
+            format!("{}:{}:/usr/sbin", self.bin.display(), std::env::var("PATH").unwrap());
         command
             .env_clear()
             .env("PATH", search_path)
@@ -273,6 +274,30 @@ impl World {
         let run =
             |script: &str| self.command("unshare").args(["-Urm", "bash", "-ec", script]).ran();
         has("user namespaces", run(setup).code == 0).then(|| run(&format!("{setup}; {script}")))
+    }
+
+    /// Runs a script in a mount namespace of its own, where it may mount disk images and start a
+    /// daemon. `None` if that takes rights or `programs` that this machine lacks.
+    #[track_caller]
+    pub fn with_mounts(&self, programs: &[&str], script: &str) -> Option<Ran> {
+        let can_mount = is_root() && self.shell("unshare -m losetup -f").code == 0;
+        let script = format!("trap 'karpc stop' EXIT; {script}");
+        (has("root and loop devices", can_mount)
+            && programs.iter().all(|name| self.has_program(name)))
+        .then(|| self.command("unshare").args(["-m", "bash", "-ec", &script]).ran())
+    }
+
+    /// Adds a file so large that its segment is not rebuilt at each change, which would hide a
+    /// stale document in it.
+    pub fn with_ballast(self) -> Self {
+        self.write("ballast", (0..100_000).map(|number| format!("{number}\n")).collect::<String>());
+        self
+    }
+
+    pub fn restart(&mut self, sent: Signal) {
+        self.end(sent);
+        self.start();
+        self.settle();
     }
 
     /// See [`has`].
