@@ -80,6 +80,20 @@ pub(super) struct Accepted<'a> {
     places: Places,
 }
 
+/// What the index does for the path to search whose real path is `real`.
+fn explain_index(guide: &Narrowed, real: &Path) -> String {
+    if guide.covers(real) {
+        format!("index: {}", guide.summary())
+    } else if real.is_dir() {
+        format!(
+            "index: {} is not indexed, because it is ignored or new; all of it is read",
+            show(real)
+        )
+    } else {
+        "index: not used for a file that is named".into()
+    }
+}
+
 impl Daemon {
     /// An error is a reason to decline. If it lies in the command line, the client meets it too.
     pub(super) fn accept<'a>(&self, peer: &Peer, caller: &'a Caller) -> Result<Accepted<'a>> {
@@ -125,35 +139,33 @@ impl Daemon {
     fn guide(&self, resolved: &mut Resolved, places: Places, cookie: &Cookie<'_>) -> Vec<String> {
         let passed_barrier = self.commons.hub.catch_up(cookie);
         let mut guides: Vec<(Arc<Root>, Arc<Narrowed>)> = Vec::new();
-        for (start, (root, real)) in resolved
-            .starts
-            .iter_mut()
-            .zip(places)
-            .filter_map(|(start, place)| Some((start, place?)))
-        {
-            let known = guides
-                .iter()
-                .find(|(other, _)| Arc::ptr_eq(other, &root))
-                .map(|(_, guide)| guide.clone());
-            let guide = known.unwrap_or_else(|| {
+        let mut index_lines = Vec::new();
+        for (start, place) in resolved.starts.iter_mut().zip(places) {
+            let Some((root, real)) = place else { continue };
+            let known = guides.iter().position(|(other, _)| Arc::ptr_eq(other, &root));
+            let known = known.unwrap_or_else(|| {
                 guides.push((root.clone(), Arc::new(root.narrow(&resolved.query, passed_barrier))));
-                guides[guides.len() - 1].1.clone()
+                guides.len() - 1
             });
+            let guide = guides[known].1.clone();
+            if resolved.query.explain {
+                index_lines.push(explain_index(&guide, &real));
+            }
             start.guide = Some((guide as Arc<dyn Guide>, real));
         }
         if !resolved.query.explain {
             return Vec::new();
         }
         let roots: Vec<String> = guides.iter().map(|(root, _)| show(&root.path)).collect();
-        let route =
-            format!("route: daemon, because the paths lie in the root {}", roots.join(" and "));
-        let barrier = (!passed_barrier)
-            .then(|| "freshness: the watcher did not answer, so every file was checked".into());
-        [route]
-            .into_iter()
-            .chain(barrier)
-            .chain(guides.iter().map(|(_, guide)| format!("index: {}", guide.summary())))
-            .collect()
+        let mut lines = vec![format!(
+            "route: daemon, because the paths lie in the root {}",
+            roots.join(" and ")
+        )];
+        if !passed_barrier {
+            lines.push("freshness: the watcher did not answer, so every file was checked".into());
+        }
+        index_lines.dedup();
+        [lines, index_lines].concat()
     }
 
     /// Returns the last reply.

@@ -1,5 +1,6 @@
 //! What one snapshot of the index rules out for one query.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use super::Snapshot;
@@ -143,6 +144,11 @@ impl Narrowed {
             snapshot.tree.raise(&mut self.marks, folder, Marks::CANDIDATE);
         }
         Ok(all)
+    }
+
+    /// Whether the index reaches the folder at the real path `path`.
+    pub(crate) fn covers(&self, path: &Path) -> bool {
+        self.snapshot.tree.locate(path).is_some()
     }
 
     /// For `--explain`.

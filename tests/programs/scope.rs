@@ -156,3 +156,14 @@ fn an_empty_excludes_file_setting_turns_the_global_rules_off() {
         world.agree(&["-l", "needle", "."]).prints(expected.replace("a.log", "./a.log"));
     }
 }
+
+#[test]
+fn explain_says_when_a_folder_is_not_indexed() {
+    let world =
+        World::with(&[("f", "text\n"), ("build/g", "text\n"), (".ignore", "build")]).indexed();
+    let explain = |folder| {
+        world.program("karp", &["--explain", "text"]).current_dir(world.path(folder)).ran()
+    };
+    assert!(!explain("build").says("build is not indexed").err.contains("ruled out"));
+    explain("").says("index: ruled out");
+}
