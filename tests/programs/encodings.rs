@@ -129,3 +129,15 @@ fn ignore_files_may_have_a_mark_and_crlf() {
         .agree(&["--files"])
         .prints("c\n");
 }
+
+#[test]
+fn encodings_that_are_not_guessed_can_be_named_or_spelt_out() {
+    let world = World::new();
+    world.write("korean", encoding_rs::EUC_KR.encode("똠방각하\n").0);
+    world.write("mac", encoding_rs::MACINTOSH.encode("café\n").0);
+    world.write("dos", b"caf\x82\n");
+    let world = world.indexed();
+    world.agree(&["-E", "euc-kr", "똠방"]).prints("korean:똠방각하\n");
+    world.agree(&["-E", "macintosh", "café"]).prints("mac:café\n");
+    world.agree(&["-l", r"(?-u:caf\x82)"]).prints("dos\n");
+}

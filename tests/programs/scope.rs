@@ -167,3 +167,9 @@ fn explain_says_when_a_folder_is_not_indexed() {
     assert!(!explain("build").says("build is not indexed").err.contains("ruled out"));
     explain("").says("index: ruled out");
 }
+
+#[test]
+fn named_classes_in_ignore_files_work_as_in_git() {
+    let files = [("log1", ""), ("logd]", ""), (".git/HEAD", ""), (".gitignore", "log[[:digit:]]")];
+    World::with(&files).indexed().agree(&["--files"]).prints("logd]\n");
+}
