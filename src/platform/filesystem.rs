@@ -1,8 +1,10 @@
 //! What each kind of file system can be trusted with.
 
-use std::os::fd::BorrowedFd;
+use std::os::fd::{BorrowedFd, OwnedFd};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use rustix::fs;
+use rustix::fs::{self, Mode, OFlags, ResolveFlags};
+use rustix::io::{Errno, Result};
 
 /// Whether a file system is one of those known to keep its files in this kernel. On them every
 /// write raises an event, and a short read means the end of the file. Network, FUSE and pseudo
@@ -16,6 +18,22 @@ pub(crate) fn is_local(filesystem: &fs::StatFs) -> bool {
 /// mounted in its place can have the same stamps and other contents.
 pub(crate) fn has_weak_stamps(file: BorrowedFd<'_>) -> bool {
     fs::fstatfs(file).map_or(true, |own| LOCAL_WITHOUT_CHANGE_TIMES.contains(&(own.f_type as u32)))
+}
+
+/// Opens `path` only if it lies on the same mount as `folder`. Where the kernel cannot tell, it fails.
+pub(crate) fn open_on_same_mount(
+    folder: BorrowedFd<'_>,
+    path: &[u8],
+    flags: OFlags,
+) -> Result<OwnedFd> {
+    static IS_MISSING: AtomicBool = AtomicBool::new(false);
+    if IS_MISSING.load(Relaxed) {
+        return Err(Errno::NOSYS);
+    }
+    fs::openat2(folder, path, flags | OFlags::CLOEXEC, Mode::empty(), ResolveFlags::NO_XDEV)
+        .inspect_err(|&error| {
+            IS_MISSING.store(matches!(error, Errno::NOSYS | Errno::PERM), Relaxed)
+        })
 }
 
 const LOCAL: [u32; 15] = [

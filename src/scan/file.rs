@@ -105,10 +105,10 @@ impl FileSearch<'_> {
             guide.expect_regions(doc);
         }
         let flags = if self.is_interactive() { OFlags::RDONLY | OFlags::NOCTTY } else { READ };
-        let file = File::from(self.listing.location.open(self.listing.name(self.item), flags)?);
+        let (file, is_local) = self.listing.open(self.item, flags)?;
         let source = match self.is_interactive() {
             true => Source::Stream(Box::new(&file)),
-            false => Source::File { file: &file, next: 0, is_local: self.listing.is_local },
+            false => Source::File { file: &file, next: 0, is_local },
         };
         self.search(source, scratch, outlet, outcome)
     }

@@ -1,9 +1,14 @@
 //! What a walk yields for each folder.
 
+use std::fs::File;
+use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
+use rustix::fs::OFlags;
+
 use super::{DocId, Entry, Folder, FolderId, Guide, Known, Location, Rules};
+use crate::platform::open_on_same_mount;
 
 /// The number of files whose shorter paths pay for opening their folder.
 const ENOUGH_TO_ANCHOR: usize = 4;
@@ -49,7 +54,7 @@ pub(crate) struct Listing {
     pub(crate) items: Vec<Item>,
     pub(crate) guide: Option<Arc<dyn Guide>>,
     /// See [`is_local`](super::is_local).
-    pub(crate) is_local: bool,
+    pub(super) is_local: bool,
     pub(crate) was_read_from_disk: bool,
     pub(crate) spared: Spared,
     pub(super) rules: Arc<Rules>,
@@ -68,6 +73,22 @@ impl Listing {
     #[inline]
     pub(crate) fn name(&self, item: &Item) -> &[u8] {
         &self.names[item.name.start as usize..item.name.end as usize]
+    }
+
+    /// Opens a file to be read, and says whether it [is local](super::is_local). A link or a mount
+    /// can lead from a local folder to a file that is not.
+    #[inline]
+    pub(crate) fn open(&self, item: &Item, flags: OFlags) -> io::Result<(File, bool)> {
+        let name = self.name(item);
+        let is_indexed = matches!(item.target, Target::File { doc: Some(_) });
+        if self.is_local
+            && !is_indexed
+            && let Ok(fd) =
+                self.location.resolve(name, |at, path| open_on_same_mount(at, path, flags))
+        {
+            return Ok((fd.into(), true));
+        }
+        Ok((self.location.open(name, flags)?.into(), self.is_local && is_indexed))
     }
 
     pub(super) fn reserve(&mut self, items: usize, name_bytes: usize) {

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use bstr::ByteSlice;
 use rustix::fs::{Mode, OFlags};
 
-use crate::world::{World, chmod};
+use crate::world::{Ran, World, chmod};
 
 #[test]
 fn pipes_sockets_and_devices_are_passed_over_unless_named() {
@@ -199,4 +199,21 @@ fn a_folder_that_can_be_read_but_not_entered_is_listed() {
     }
     chmod(world.path("d"), 0o755);
     world.agree(&["needle"]).prints("d/f:needle\n");
+}
+
+#[test]
+fn a_pseudo_file_is_read_to_its_end_through_a_link_or_a_mount() {
+    // It comes a page at a time.
+    let lines = fs::read_to_string("/proc/kallsyms").unwrap().lines().count();
+    let world = World::with(&[("bound", "")]);
+    world.change("ln -s /proc/kallsyms syms");
+    let world = world.indexed();
+    let count = |ran: &Ran| ran.out.to_string().trim().split(':').nth(1).unwrap().parse::<usize>();
+    // Other programs may add a symbol or two meanwhile.
+    for route in ["--no-daemon", "--require-daemon"] {
+        assert!(count(&world.karp(&[route, "-Lc", "."])).unwrap() > lines / 2);
+    }
+    if let Some(ran) = world.unshared("mount --bind /proc/kallsyms bound", "karp -c .") {
+        assert!(count(&ran).unwrap() > lines / 2);
+    }
 }
