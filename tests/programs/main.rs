@@ -2,6 +2,7 @@
 
 mod aliases;
 mod clients;
+mod compatibility;
 mod control;
 mod damage;
 mod differential;
