@@ -1,9 +1,10 @@
 //! Starting, steering and stopping the daemon.
 
 use std::fs;
+use std::io::Write;
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::fs::MetadataExt;
-use std::os::unix::net::{SocketAddr, UnixDatagram};
+use std::os::unix::net::{SocketAddr, UnixDatagram, UnixListener};
 
 use rustix::process::Signal;
 
@@ -149,12 +150,20 @@ fn settings_are_checked_at_the_start_and_reloaded_on_sighup() {
 
 #[test]
 fn waiting_on_a_terminal_shows_progress() {
-    let world = World::with(&[("f", "x\n")]).indexed();
-    // A large file keeps the daemon busy for long enough.
-    world.change("seq 20000000 > big");
-    let shown = world.shell("script -qec 'karpc wait' /dev/null").out.to_string();
-    assert!(shown.contains("indexing [") && shown.ends_with("\r\x1b[K"), "{shown:?}");
-    assert_eq!(world.karpc(&["wait"]).err, "");
+    // A real daemon reports progress only if it happens to take long enough.
+    let world = World::new();
+    fs::create_dir(world.socket().parent().unwrap()).unwrap();
+    let listener = UnixListener::bind(world.socket()).unwrap();
+    let wait = |script: &str| {
+        let client = world.command("bash").args(["-c", script]).running();
+        let mut stream = listener.accept().unwrap().0;
+        let progress = [&b"G\x10\0\0\0"[..], &1u64.to_le_bytes(), &4u64.to_le_bytes()];
+        stream.write_all(&[&progress.concat()[..], b"X\x08\0\0\0", &[0; 8]].concat()).unwrap();
+        client.finish()
+    };
+    let shown = wait("script -qec 'karpc wait' /dev/null").out.to_string();
+    assert!(shown.contains("]  25%  1 B of 4 B") && shown.ends_with("\r\x1b[K\n"), "{shown:?}");
+    assert_eq!(wait("karpc wait").exits(0).err, "");
 }
 
 #[test]
