@@ -41,9 +41,19 @@ class Query:
         return f"{self.kind:12}{self.flags:4}{self.pattern[:40]:41}"
 
 
+class Isolated(list[str | Path]):
+    """A command with a home and a daemon apart from the others'."""
+
+    environment: dict[str, str] = {**ENVIRONMENT, "HOME": str(SCRATCH / "home2"), "XDG_RUNTIME_DIR": str(SCRATCH / "run2")}
+
+
+def environment_of(command: Command) -> dict[str, str]:
+    return command.environment if isinstance(command, Isolated) else ENVIRONMENT
+
+
 def spawn(command: Command, output: int) -> int:
     streams = [(os.POSIX_SPAWN_OPEN, 0, os.devnull, os.O_RDONLY, 0), (os.POSIX_SPAWN_DUP2, output, 1)]
-    return os.posix_spawn(command[0], list(command), ENVIRONMENT, file_actions=streams)
+    return os.posix_spawn(command[0], list(command), environment_of(command), file_actions=streams)
 
 
 def seconds(command: Command) -> float:
@@ -96,7 +106,8 @@ def figure(name: str, value: float, unit: str = "") -> None:
 
 
 class Bench:
-    def __init__(self, programs: Path, ripgrep: Path, corpus: Path, queries: Path) -> None:
+    def __init__(self, programs: Path, ripgrep: Path, corpus: Path, queries: Path, baseline: Path | None) -> None:
+        self.baseline = baseline
         self.karp, self.karpd, self.karpc = (programs / name for name in ("karp", "karpd", "karpc"))
         self.rg, self.corpus = ripgrep, corpus
         lines = (line for line in queries.read_text().splitlines() if line and not line.startswith("#"))
@@ -133,13 +144,20 @@ class Bench:
         """Yields the daemon's pid, and the time from its start until `root` was fully indexed."""
         if not keeps_index:
             shutil.rmtree(SCRATCH / "home", ignore_errors=True)
-        began = time.perf_counter()
-        with (SCRATCH / "log").open("ab") as log, subprocess.Popen([self.karpd, root], env=ENVIRONMENT, stderr=log) as karpd:
-            try:
-                while subprocess.run([self.karpc, "wait"], env=ENVIRONMENT, capture_output=True).returncode:
-                    if karpd.poll() is not None:
-                        raise SystemExit(f"karpd ended; see {log.name}")
-                    time.sleep(0.002)
-                yield karpd.pid, time.perf_counter() - began
-            finally:
-                karpd.send_signal(signal.SIGTERM)
+        with running([self.karpd, root], [self.karpc, "wait"]) as started:
+            yield started
+
+
+@contextmanager
+def running(daemon: Command, wait: Command) -> Iterator[tuple[int, float]]:
+    """Yields a daemon's pid, and the time from its start until `wait` succeeded."""
+    began, environment = time.perf_counter(), environment_of(daemon)
+    with (SCRATCH / "log").open("ab") as log, subprocess.Popen(daemon, env=environment, stderr=log) as karpd:
+        try:
+            while subprocess.run(wait, env=environment, capture_output=True).returncode:
+                if karpd.poll() is not None:
+                    raise SystemExit(f"karpd ended; see {log.name}")
+                time.sleep(0.002)
+            yield karpd.pid, time.perf_counter() - began
+        finally:
+            karpd.send_signal(signal.SIGTERM)

@@ -1,13 +1,16 @@
 """karp through its daemon, and the other indexed tools."""
 
 import os
+import shutil
+import statistics
 import subprocess
 import time
 from collections.abc import Callable
 from pathlib import Path
 
 from . import setup
-from .bench import ENVIRONMENT, Bench, Command, Query, figure, memory, race
+from .bench import ENVIRONMENT, SCRATCH, Bench, Command, Query, figure, memory, race
+from .scan import corpus_files
 
 INDEXABLE: tuple[str, ...] = ("rare", "common", "regex")
 
@@ -59,6 +62,26 @@ def run(bench: Bench) -> None:
         time.sleep(10)
         figure("idle: share of one core", (processor_seconds(pid) - before) * 10, "%")
         figure("idle: heap", memory(pid, "RssAnon"), " MB")
+
+
+def links(bench: Bench) -> None:
+    """A tree of 50,000 hard links to files outside it, as in a pnpm store or a `cp -al` snapshot."""
+    os.chdir(setup.copy_of(bench.corpus, setup.CACHE / "peer-linux"))
+    tree = SCRATCH / "links"
+    for file in corpus_files(bench)[:50_000]:
+        (tree / file).parent.mkdir(parents=True, exist_ok=True)
+        os.link(file, tree / file)
+    os.chdir(tree)
+    with bench.daemon(tree):
+        ratios: dict[Query, float] = {}
+        for query in bench.queries[::2]:
+            bench.check([bench.karp, "--require-daemon"], query.args)
+            scan, ours = race([[bench.karp, route, *query.args] for route in ("--no-daemon", "--require-daemon")])
+            ratios[query] = scan / ours
+        for kind in dict.fromkeys(query.kind for query in ratios):
+            mean = statistics.geometric_mean(ratio for query, ratio in ratios.items() if query.kind == kind)
+            figure(f"50,000 links, {kind}: speed-up over karp's scan", mean, "x")
+    shutil.rmtree(tree)
 
 
 def peers(bench: Bench) -> None:

@@ -27,15 +27,25 @@ def run(bench: Bench) -> None:
     figure("tree: peak memory, printing every line with an e", peak_memory([*karp, "-n", "e"]), " MB")
     figure("--files: time as a share of ripgrep's", share(["--files"], rounds=7))
 
-    files = [Path(os.fsdecode(line)) for line in printed([*karp, "--files"]).splitlines()]
-    whole = one_file(files)
+    whole, project = inputs(bench)
     sample = bench.queries[::5]
     shares = [share(["-a", *query.args, str(whole)]) for query in sample]
     figure("the tree as one file, -an: time as a share of ripgrep's", statistics.geometric_mean(shares))
     figure("the tree as one file: peak memory", peak_memory([*karp, "-an", "e", whole]), " MB")
 
-    os.chdir(small_project(files))
+    os.chdir(project)
     figure("50 files: time as a share of ripgrep's", statistics.geometric_mean(share(query.args) for query in sample))
+
+
+def corpus_files(bench: Bench) -> list[Path]:
+    """From the corpus, which must be the working directory."""
+    return [Path(os.fsdecode(line)) for line in printed([bench.karp, "--no-daemon", "--files"]).splitlines()]
+
+
+def inputs(bench: Bench) -> tuple[Path, Path]:
+    """The tree as one file, and a project of 50 files."""
+    files = corpus_files(bench)
+    return one_file(files), small_project(files)
 
 
 def one_file(files: list[Path]) -> Path:
@@ -50,7 +60,7 @@ def one_file(files: list[Path]) -> Path:
 
 def small_project(files: list[Path]) -> Path:
     project = SCRATCH / "project"
-    (project / ".git").mkdir(parents=True)
+    (project / ".git").mkdir(parents=True, exist_ok=True)
     (project / ".gitignore").write_text("/build\n*.o\n")
     for number, file in enumerate(files[:: len(files) // 50][:50]):
         folder = project / f"part{number % 6}"
