@@ -17,8 +17,8 @@ PATH is given.
 When karpd watches a root that covers the paths, karp asks it and has the same answer in \
 milliseconds. `karpc add DIR` sets that up. Otherwise karp scans on all cores.
 
-PATTERN is a regex in the syntax of Rust's regex crate. Literals, and alternations of literals, \
-are found by Karp-Rabin fingerprints.";
+PATTERN is a regex in the syntax of Rust's regex crate. Literals, and regexes that only \
+spell out literals, are found by Karp-Rabin fingerprints.";
 
 const NOTES: &[(&str, &str)] = &[
     (
