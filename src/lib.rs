@@ -22,22 +22,22 @@ mod clock;
 mod config;
 mod daemon;
 mod index;
+mod indexer;
 mod live;
 mod log;
 mod manual;
 mod matcher;
 mod memory;
 mod platform;
-mod print;
+mod printer;
 mod protocol;
-mod root;
-mod scan;
+mod search;
 mod sync;
 #[cfg(test)]
 mod testing;
 mod text;
 mod walk;
-mod watch;
+mod watcher;
 
 pub use matcher::{Finder, Shifts};
 

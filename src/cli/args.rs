@@ -7,8 +7,8 @@ use grep_printer::UserColorSpec;
 
 use crate::fingerprint::Scheme;
 use crate::matcher::Syntax;
-use crate::print::{Binary, Format, Mode};
-use crate::scan::{Decoding, Order};
+use crate::printer::{Binary, Format, Mode};
+use crate::search::{Decoding, Order};
 use crate::walk::Filters;
 
 /// What the program is to do, if not search or list files.

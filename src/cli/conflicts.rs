@@ -4,8 +4,8 @@ use anyhow::{Result, bail};
 
 use super::args::Args;
 use crate::matcher::{Boundary, Dialect, Terminator};
-use crate::print::Mode;
-use crate::scan::Decoding;
+use crate::printer::Mode;
+use crate::search::Decoding;
 
 fn refuse(flag: &str, conflicts: &[(bool, &str)]) -> Result<()> {
     match conflicts.iter().find(|(is_given, _)| *is_given) {

@@ -5,8 +5,8 @@ use std::process::{Command, Stdio};
 use super::args::{Args, Color};
 use super::resolve::Paths;
 use crate::config::Caller;
-use crate::print::{Format, Links, Mode, Palette};
-use crate::scan::Selection;
+use crate::printer::{Format, Links, Mode, Palette};
+use crate::search::Selection;
 
 impl Args {
     pub(super) fn format(

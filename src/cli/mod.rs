@@ -23,9 +23,9 @@ use crate::config::Caller;
 use crate::live;
 use crate::matcher::MAX_PATTERN_BYTES;
 use crate::protocol::Shortlist;
-use crate::scan::{Destination, Search};
+use crate::search::{Destination, Search};
 use crate::walk::{Location, Scope};
-use crate::watch::Hub;
+use crate::watcher::Hub;
 pub(crate) use args::{Args, Route};
 pub(crate) use resolve::Resolved;
 

@@ -15,8 +15,8 @@ use super::{Host, conflicts};
 use crate::config::Caller;
 use crate::fingerprint::Fingerprinter;
 use crate::matcher::{Form, Matcher, PatternList, Terminator};
-use crate::print::{Binary, Format, Mode};
-use crate::scan::{Commands, Decoding, Probe, Query, Selection};
+use crate::printer::{Binary, Format, Mode};
+use crate::search::{Commands, Decoding, Probe, Query, Selection};
 use crate::walk::{Filters, Kind, Location, Start, kind_of};
 
 /// ripgrep maps files when it is given at most this many, and nothing else.

@@ -7,7 +7,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::Errno;
 use rustix::stdio::stdout;
 
-use crate::scan::Destination;
+use crate::search::Destination;
 
 pub(crate) struct Console {
     /// Starts each message.

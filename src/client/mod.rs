@@ -18,7 +18,7 @@ use lexopt::Arg;
 use crate::config::Caller;
 use crate::manual::{Manual, Topic, VERSION, similar};
 use crate::protocol::{Reply, Request};
-use crate::scan::Destination;
+use crate::search::Destination;
 use crate::text::{printable, show};
 use connection::{Connection, is_absent};
 pub(crate) use console::Console;

@@ -10,7 +10,7 @@ use super::Console;
 use super::connection::Connection;
 use crate::config::Caller;
 use crate::protocol::{self, MAX_PATTERN_FILE, Reply, Shortlist};
-use crate::scan::Destination;
+use crate::search::Destination;
 use crate::text::printable;
 
 pub(crate) enum Answer {

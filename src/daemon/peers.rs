@@ -12,7 +12,7 @@ use rustix::net::SendFlags;
 
 use crate::log::log;
 use crate::protocol::{self, Reply};
-use crate::scan::Destination;
+use crate::search::Destination;
 use crate::sync::{lock, wait_until};
 
 const MAX_CONNECTIONS: usize = 512;

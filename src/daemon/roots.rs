@@ -8,9 +8,9 @@ use anyhow::{Context, Result, bail, ensure};
 use super::registered::Registered;
 use crate::config::Settings;
 use crate::index::Store;
+use crate::indexer::{Commons, Root};
 use crate::log::log;
 use crate::protocol::RootStatus;
-use crate::root::{Commons, Root};
 use crate::sync::lock;
 use crate::text::show;
 

@@ -12,13 +12,13 @@ use super::peers::Peer;
 use crate::cli::{Args, Host, Resolved, read_limited};
 use crate::config::Caller;
 use crate::index::Narrowed;
+use crate::indexer::Root;
 use crate::live::Subscription;
 use crate::protocol::{self, MAX_PATTERN_FILE, Reply, Shortlist};
-use crate::root::Root;
-use crate::scan::{Destination, Search};
+use crate::search::{Destination, Search};
 use crate::text::show;
 use crate::walk::{Guide, Location, READ, Target, as_bytes, is_archive};
-use crate::watch::Cookie;
+use crate::watcher::Cookie;
 
 const MAX_SUBSCRIPTIONS: usize = 128;
 

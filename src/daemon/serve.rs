@@ -10,15 +10,15 @@ use anyhow::Result;
 
 use super::peers::Peer;
 use super::{Daemon, Signal};
+use crate::indexer::Root;
 use crate::log::log;
 use crate::manual::VERSION;
 use crate::platform;
 use crate::protocol::{self, Reply, Request, Status};
-use crate::root::Root;
-use crate::scan::Destination;
+use crate::search::Destination;
 use crate::sync::lock;
 use crate::text::show;
-use crate::watch::Cookie;
+use crate::watcher::Cookie;
 
 /// How long a client may pause before its request is whole.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);

@@ -10,7 +10,7 @@ use encoding_rs::Encoding;
 use super::grams::Signer;
 use crate::matcher::{Terminator, may_compose};
 use crate::platform::has_weak_stamps;
-use crate::scan::{FIRST_READ, WINDOW};
+use crate::search::{FIRST_READ, WINDOW};
 use crate::text::unmarked_utf16;
 use crate::walk::Stamp;
 

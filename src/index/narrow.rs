@@ -9,8 +9,8 @@ use super::plan::Plan;
 use super::segment::{Segment, contains, insert, members};
 use crate::matcher::{Matcher, Shape, Terminator};
 use crate::memory::prefetch;
-use crate::print::Binary;
-use crate::scan::{Decoding, Query, pool};
+use crate::printer::Binary;
+use crate::search::{Decoding, Query, pool};
 use crate::walk::{DocId, FolderId, Guide, Marks, Region, Stamp, Tree};
 
 /// Sets over one segment.

@@ -8,7 +8,7 @@ use std::time::Duration;
 use crate::clock::Clock;
 use crate::sync::lock;
 use crate::walk::as_bytes;
-use crate::watch::{Happening, Listener};
+use crate::watcher::{Happening, Listener};
 
 /// A batch closes after this long with no event.
 const QUIET: Duration = Duration::from_millis(6);

@@ -10,7 +10,7 @@ use super::focus::Focus;
 use crate::platform::inspect;
 use crate::sync::lock;
 use crate::walk::{Location, Observer, RULE_NAMES, Stamp, Start, as_bytes, as_path};
-use crate::watch::{Hub, Lease, Refusal};
+use crate::watcher::{Hub, Lease, Refusal};
 
 /// Enough of a path's state to tell that it has changed. A folder's own times do not count.
 #[derive(Clone, Copy, PartialEq, Eq)]

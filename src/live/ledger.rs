@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io;
 
 use super::focus::Focus;
-use crate::print::{Event, Format};
-use crate::scan::Destination;
+use crate::printer::{Event, Format};
+use crate::search::Destination;
 use crate::walk::as_path;
 
 const BLOCK: usize = 64 << 10;

@@ -16,10 +16,10 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
-use crate::scan::{Destination, Query, Search};
+use crate::search::{Destination, Query, Search};
 use crate::sync::lock;
 use crate::walk::Scope;
-use crate::watch::{Hub, Listener};
+use crate::watcher::{Hub, Listener};
 use changes::{Batch, Changes};
 use coverage::{Coverage, Pass};
 use focus::Focus;

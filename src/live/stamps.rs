@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use crate::platform::{Inode, Kind, Stamp, inspect};
 use crate::walk::{Folder, Location, as_path};
-use crate::watch::Hub;
+use crate::watcher::Hub;
 
 /// Sweeping, and polling, each take at most one part in this many of the time.
 const DUTY: u32 = 8;

@@ -7,8 +7,8 @@ use anyhow::{Context, Result, bail};
 use super::{Flag, add, choice, escaped, optional_path, positive, put, switch, text, value};
 use crate::cli::args::{Args, Color};
 use crate::manual::Offer;
-use crate::print::Links;
-use crate::scan::{Order, SortKey};
+use crate::printer::Links;
+use crate::search::{Order, SortKey};
 
 const COLORS: &[&str] = &["never", "auto", "always", "ansi"];
 const SORT_KEYS: &[&str] = &["none", "path", "modified", "accessed", "created"];

@@ -7,8 +7,8 @@ use super::{Flag, add, choice, number, optional_path, put, size, switch, text, v
 use crate::cli::args::{Args, PatternSource};
 use crate::manual::Offer;
 use crate::matcher::{Boundary, Case, Dialect, Terminator};
-use crate::print::Binary;
-use crate::scan::Decoding;
+use crate::printer::Binary;
+use crate::search::Decoding;
 
 const ENGINES: &[&str] = &["default", "pcre2", "auto"];
 

@@ -6,7 +6,7 @@ use super::{Flag, choice, number, positive, put, size, switch, text, value};
 use crate::cli::args::{About, Args, Context, Errand, Route};
 use crate::fingerprint::Scheme;
 use crate::manual::{KINDS, Offer, Topic};
-use crate::print::Mode;
+use crate::printer::Mode;
 
 const SCHEMES: &[&str] = &["prime", "polynomial"];
 

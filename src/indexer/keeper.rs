@@ -12,7 +12,7 @@ use crate::log::log;
 use crate::sync::lock;
 use crate::text::{amount, show};
 use crate::walk::{FolderId, Marks};
-use crate::watch::{BlindSpot, Lease, Listener, Refusal};
+use crate::watcher::{BlindSpot, Lease, Listener, Refusal};
 
 /// Events are left to gather for this long. Their marks are not.
 const DEBOUNCE: Duration = Duration::from_millis(150);

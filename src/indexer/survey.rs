@@ -15,7 +15,7 @@ use crate::walk::{
     Change, Entry, Folder, FolderId, IgnoreOptions, Kind, Known, Location, Marks, READ, RULE_NAMES,
     Rulebook, Rules, Tree, Verdict, as_bytes, as_path, is_archive, with_slash,
 };
-use crate::watch::{Aliases, Refusal};
+use crate::watcher::{Aliases, Refusal};
 
 struct Visit {
     id: FolderId,

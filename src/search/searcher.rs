@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::{Query, Selection};
 use crate::matcher::{Matcher, Tally, Terminator};
-use crate::print::{Binary, Halt, Printer, Record};
+use crate::printer::{Binary, Halt, Printer, Record};
 
 /// Whether to go on with the file.
 pub(super) type Flow = Result<bool, Halt>;

@@ -13,7 +13,7 @@ use super::reading::Reading;
 use super::searcher::{Flow, Searcher, proceed};
 use super::{Outcome, Query, Work, decode};
 use crate::matcher::Matcher;
-use crate::print::{Binary, Found, Halt, Outlet, Printer};
+use crate::printer::{Binary, Found, Halt, Outlet, Printer};
 use crate::walk::{
     Item, Listing, Notice, READ, Region, Severity, Stamp, Target, as_path, has_vanished,
 };

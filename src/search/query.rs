@@ -6,7 +6,7 @@ use encoding_rs::Encoding;
 
 use super::{Commands, Probe};
 use crate::matcher::{Form, Matcher};
-use crate::print::{Binary, Format};
+use crate::printer::{Binary, Format};
 
 const MAX_THREADS: usize = 128;
 const CHUNK: usize = 256 << 10;

@@ -9,7 +9,7 @@ use super::crew::{Crew, with_scratch};
 use super::file::FileSearch;
 use super::task::{Entries, Job, Task};
 use super::{Destination, Outcome, Query, explain};
-use crate::print::{Halt, Outlet, Page};
+use crate::printer::{Halt, Outlet, Page};
 use crate::walk::{Listing, Notice, Scope, Severity, Spared, Target, Walker};
 
 /// Output is held back until there is this much of it, or it has waited this long.

@@ -28,7 +28,7 @@ use std::io;
 use std::ops::AddAssign;
 
 use crate::matcher::Tally;
-use crate::print::Stats;
+use crate::printer::Stats;
 use crate::walk::{Notice, Spared};
 pub(crate) use commands::Commands;
 pub(crate) use hint::Probe;

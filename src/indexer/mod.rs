@@ -23,10 +23,10 @@ use crate::config::{Caller, Settings};
 use crate::index::{Narrowed, Snapshot};
 use crate::platform::{Kind, inspect};
 use crate::protocol::RootStatus;
-use crate::scan::Query;
+use crate::search::Query;
 use crate::sync::{lock, wait_until};
 use crate::walk::{Change, Marks, RULE_NAMES, Tree};
-use crate::watch::{BlindSpot, Happening, Hub, Listener};
+use crate::watcher::{BlindSpot, Happening, Hub, Listener};
 use keeper::Keeper;
 
 /// If more paths than this change during one step of the keeper, the whole root is checked.

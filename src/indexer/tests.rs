@@ -5,8 +5,8 @@ use std::fs;
 use super::*;
 use crate::clock::{Clock, SimulatedClock};
 use crate::walk::{Kind, Known, Stamp};
-use crate::watch::Happening::*;
-use crate::watch::scripted::Script;
+use crate::watcher::Happening::*;
+use crate::watcher::scripted::Script;
 
 struct Rig {
     _temp: tempfile::TempDir,

@@ -10,7 +10,7 @@ use super::survey::rule_files;
 use crate::index::Snapshot;
 use crate::platform::Inode;
 use crate::walk::{Change, FolderId, Known, Location, Marks, Tree, as_path};
-use crate::watch::Aliases;
+use crate::watcher::Aliases;
 
 /// A file that is no longer as the tree has it.
 struct Difference {

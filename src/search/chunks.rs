@@ -18,7 +18,7 @@ use super::reading::{Reading, report_shift};
 use super::searcher::{Flow, proceed};
 use super::{Query, Work};
 use crate::matcher::{Matcher, Terminator};
-use crate::print::{Binary, Halt, Mode};
+use crate::printer::{Binary, Halt, Mode};
 use crate::walk::Region;
 
 /// The longest character, which a word boundary looks at on either side of a match.

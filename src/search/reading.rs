@@ -7,7 +7,7 @@ use super::hint::Cause;
 use super::input::{Input, WINDOW};
 use super::searcher::{Flow, Searcher, proceed};
 use crate::matcher::Tally;
-use crate::print::{Binary, Halt, Mode};
+use crate::printer::{Binary, Halt, Mode};
 use crate::walk::Region;
 
 /// Read past the end of a region, in the hope that it finishes the line.

@@ -13,7 +13,7 @@ use rustix::fs::{AtFlags, StatxFlags};
 use super::crew::{Key, Shared};
 use super::file::{FileSearch, Scratch};
 use super::{Order, Outcome, SortKey};
-use crate::print::{self, Halt, Outlet, Page};
+use crate::printer::{self, Halt, Outlet, Page};
 use crate::walk::{Item, Listing, Target, as_path};
 
 /// Rough costs, in tenths of a microsecond.
@@ -200,7 +200,7 @@ fn list(shared: &Shared, listing: &Listing, item: &Item, batch: &mut Batch) {
     if !shared.query.format.quiet {
         let name =
             if matches!(item.target, Target::Stdin) { b"<stdin>" } else { listing.name(item) };
-        print::list_file(&shared.query.format, &listing.shown, name, &mut batch.page);
+        printer::list_file(&shared.query.format, &listing.shown, name, &mut batch.page);
     }
 }
 
