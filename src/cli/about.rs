@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::args::{About, Args, Errand};
+use super::args::{About, Args, Utility};
 use super::flags::GROUPS;
 use crate::manual::{Manual, VERSION};
 
@@ -83,12 +83,12 @@ fn version(called: &str, is_full: bool) -> String {
 
 /// The output and exit code, if the command line asks for something other than a search.
 pub(super) fn answer(args: &Args, called: &str) -> Result<Option<(String, u8)>> {
-    Ok(Some(match (args.about, &args.errand) {
+    Ok(Some(match (args.about, &args.utility) {
         (Some(About::Help { is_full }), _) => (manual(called).help(is_full), 0),
         (Some(About::Version { is_full }), _) => (version(called, is_full), 0),
         (Some(About::Pcre2Version), _) => (pcre2_line(), u8::from(!cfg!(feature = "pcre2"))),
-        (None, Some(Errand::Generate(kind))) => (manual(called).generate(kind)?, 0),
-        (None, Some(Errand::TypeList)) => {
+        (None, Some(Utility::Generate(kind))) => (manual(called).generate(kind)?, 0),
+        (None, Some(Utility::TypeList)) => {
             let types = args.types()?;
             let lines = types
                 .definitions()

@@ -13,7 +13,7 @@ use crate::walk::Filters;
 
 /// What the program is to do, if not search or list files.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Errand {
+pub(crate) enum Utility {
     TypeList,
     Generate(String),
 }
@@ -66,7 +66,7 @@ pub(crate) enum Route {
 #[derive(Default)]
 pub(crate) struct Args {
     pub(crate) about: Option<About>,
-    pub(crate) errand: Option<Errand>,
+    pub(crate) utility: Option<Utility>,
     pub(crate) route: Route,
     pub(crate) watch: bool,
     /// What is wrong with the config file or a pattern file, short of an error.
@@ -125,7 +125,7 @@ pub(crate) struct Args {
 impl Args {
     /// The last mode or errand given wins.
     pub(super) fn set_mode(&mut self, mode: Mode) {
-        (self.format.mode, self.errand) = (mode, None);
+        (self.format.mode, self.utility) = (mode, None);
     }
 
     /// The context flags, once one other than `--passthru` is given.

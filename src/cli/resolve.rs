@@ -16,7 +16,7 @@ use crate::config::Caller;
 use crate::fingerprint::Fingerprinter;
 use crate::matcher::{Form, Matcher, PatternList, Terminator};
 use crate::printer::{Binary, Format, Mode};
-use crate::search::{Commands, Decoding, Probe, Query, Selection};
+use crate::search::{Commands, Decoding, HintFinder, Query, Selection};
 use crate::walk::{Filters, Kind, Location, Start, kind_of};
 
 /// ripgrep maps files when it is given at most this many, and nothing else.
@@ -45,7 +45,7 @@ pub(super) struct Paths {
 }
 
 impl Paths {
-    fn survey(starts: &[Start], cwd: &Location) -> Self {
+    fn inspect(starts: &[Start], cwd: &Location) -> Self {
         let kind = |start: &Start| match start.is_implied {
             true => Some(Kind::Folder),
             false => cwd.stat(&start.path, true).ok().map(|stat| kind_of(&stat)),
@@ -68,7 +68,7 @@ impl Args {
         let names_stdin = paths.iter().any(|path| path == "-");
         let reasons = [
             (self.route == super::Route::Scan, "--no-daemon was given"),
-            (self.about.is_some() || self.errand.is_some(), "it is not a search"),
+            (self.about.is_some() || self.utility.is_some(), "it is not a search"),
             (
                 names_stdin
                     || paths.is_empty()
@@ -122,14 +122,14 @@ impl Args {
             !(has_stdin && self.watch),
             "--watch cannot follow standard input; name a file or folder, such as ."
         );
-        let paths = Paths::survey(&starts, host.cwd());
+        let paths = Paths::inspect(&starts, host.cwd());
         let is_futile = searches
             && (patterns.list.is_empty() && !self.format.invert || self.max_count == Some(0));
 
         self.settle_syntax();
         let (selection, filters) = (self.selection(), self.filters(caller)?);
         let format = self.format(caller, &paths, selection);
-        let probe = self.probe(&patterns.list, &format);
+        let hint_finder = self.hint_finder(&patterns.list, &format);
         let query = Query {
             matcher: (searches && !is_futile).then(|| self.matcher(patterns.list)).transpose()?,
             commands: Commands {
@@ -148,7 +148,7 @@ impl Args {
             explain: self.explain,
             format,
             selection,
-            probe,
+            hint_finder,
             expects_files,
         };
         let warnings = if self.no_messages { Vec::new() } else { self.warnings };
@@ -193,19 +193,19 @@ impl Args {
     }
 
     fn matcher(&self, patterns: PatternList) -> Result<Matcher> {
-        let prints = match self.seed {
+        let fingerprinter = match self.seed {
             Some(seed) => Fingerprinter::from_seed(self.scheme, seed),
             None => Fingerprinter::random(self.scheme),
         };
-        Matcher::new(patterns, self.syntax.clone(), &prints)
+        Matcher::new(patterns, self.syntax.clone(), &fingerprinter)
     }
 
-    fn probe(&self, patterns: &PatternList, format: &Format) -> Option<Probe> {
+    fn hint_finder(&self, patterns: &PatternList, format: &Format) -> Option<HintFinder> {
         let is_silent =
             format.quiet || self.no_messages || format.invert || self.watch || self.shifts;
         let has_matches = !matches!(format.mode, Mode::Json | Mode::WithoutMatch | Mode::Files);
         (has_matches && !is_silent)
-            .then(|| Probe::new(patterns, &self.syntax, self.decoding == Decoding::Marked))
+            .then(|| HintFinder::new(patterns, &self.syntax, self.decoding == Decoding::Marked))
     }
 
     fn selection(&self) -> Selection {

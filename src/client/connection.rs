@@ -7,7 +7,7 @@ use std::time::Duration;
 use rustix::net::{AddressFamily, SocketAddrUnix, SocketFlags, SocketType};
 
 use crate::config::{Caller, socket_path};
-use crate::platform::{Peer, may_be_confined, secret};
+use crate::platform::{PeerProcess, may_be_confined, secret};
 use crate::protocol::{self, MAX_REPLY, Proof, Reply, Request};
 use crate::text::show;
 
@@ -42,14 +42,14 @@ impl Connection {
     }
 
     pub(super) fn search(caller: &Caller) -> io::Result<Self> {
-        let (mut connection, Peer { pid, .. }) = Self::connect(PATIENCE)?;
+        let (mut connection, PeerProcess { pid, .. }) = Self::connect(PATIENCE)?;
         let proof = || Proof { pid: pid.into(), secret: secret(pid).unwrap_or_default() };
         connection
             .send(&Request::Search(caller.clone(), may_be_confined().then(proof)).encode())?;
         Ok(connection)
     }
 
-    fn connect(patience: Duration) -> io::Result<(Self, Peer)> {
+    fn connect(patience: Duration) -> io::Result<(Self, PeerProcess)> {
         let (path, _) = socket_path();
         let socket = rustix::net::socket_with(
             AddressFamily::UNIX,
@@ -70,7 +70,7 @@ impl Connection {
                     _ => io::Error::other(format!("{} cannot be reached: {error}", show(&path))),
                 }
             })?;
-        let daemon = Peer::of(&stream)?;
+        let daemon = PeerProcess::of(&stream)?;
         if !daemon.is_own_user() {
             return Err(io::Error::other(format!("{} belongs to another user", show(&path))));
         }

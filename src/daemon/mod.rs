@@ -98,7 +98,7 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
     thread::Builder::new().name("monitor".into()).spawn(move || peers.monitor())?;
     daemon.listen(&socket)?;
     systemd::notify(NotifyState::Ready);
-    daemon.attend(&inbox, &mut socket)?;
+    daemon.run(&inbox, &mut socket)?;
     systemd::notify(NotifyState::Stopping);
     socket.unlink();
     daemon.stop();
@@ -169,7 +169,7 @@ impl Daemon {
     }
 
     /// Returns when the daemon is to stop.
-    fn attend(self: &Arc<Self>, inbox: &Receiver<Signal>, socket: &mut Socket) -> Result<()> {
+    fn run(self: &Arc<Self>, inbox: &Receiver<Signal>, socket: &mut Socket) -> Result<()> {
         let mut has_complained = false;
         loop {
             match inbox.recv_timeout(SOCKET_CHECK) {

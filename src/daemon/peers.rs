@@ -73,14 +73,14 @@ impl Destination for &Peer {
 }
 
 #[derive(Default)]
-struct Register {
+struct Connections {
     peers: Vec<Arc<Peer>>,
     idle_ticks: u32,
 }
 
 #[derive(Default)]
 pub(super) struct Peers {
-    register: Mutex<Register>,
+    connections: Mutex<Connections>,
     signal: Condvar,
 }
 
@@ -88,22 +88,22 @@ pub(super) struct Peers {
 pub(super) type Service = Arc<dyn Fn(&Arc<Peer>) + Send + Sync>;
 
 /// The threads that wait on one listener. The one that gets a connection serves it.
-struct Doorway {
+struct Acceptor {
     peers: Arc<Peers>,
     listener: Arc<UnixListener>,
     service: Service,
     waiting: AtomicUsize,
 }
 
-impl Doorway {
+impl Acceptor {
     fn add_thread(self: &Arc<Self>) -> io::Result<()> {
-        let doorway = self.clone();
+        let acceptor = self.clone();
         self.waiting.fetch_add(1, Relaxed);
-        let spawned = thread::Builder::new().name("client".into()).spawn(move || doorway.attend());
+        let spawned = thread::Builder::new().name("client".into()).spawn(move || acceptor.run());
         spawned.map(drop).inspect_err(|_| _ = self.waiting.fetch_sub(1, Relaxed))
     }
 
-    fn attend(self: &Arc<Self>) {
+    fn run(self: &Arc<Self>) {
         loop {
             let stream = match self.listener.accept() {
                 Ok((stream, _)) => stream,
@@ -116,10 +116,11 @@ impl Doorway {
             };
             let peer = Arc::new(Peer { stream, writing: Mutex::default(), cancel: Arc::default() });
             // Someone must be left at the door, or one stalled client would shut out the rest.
-            let has_relief = self.waiting.fetch_sub(1, Relaxed) > 1 || self.add_thread().is_ok();
-            if has_relief && self.peers.admit(&peer) {
+            let has_spare_thread =
+                self.waiting.fetch_sub(1, Relaxed) > 1 || self.add_thread().is_ok();
+            if has_spare_thread && self.peers.admit(&peer) {
                 (self.service)(&peer);
-                lock(&self.peers.register).peers.retain(|other| !Arc::ptr_eq(other, &peer));
+                lock(&self.peers.connections).peers.retain(|other| !Arc::ptr_eq(other, &peer));
             } else {
                 let _ = peer.send(&Reply::Declined(
                     format!("the daemon is at its limit of {MAX_CONNECTIONS} connections").into(),
@@ -141,7 +142,7 @@ impl Doorway {
 
 impl Peers {
     pub(super) fn count(&self) -> usize {
-        lock(&self.register).peers.len()
+        lock(&self.connections).peers.len()
     }
 
     pub(super) fn accept_from(
@@ -149,27 +150,27 @@ impl Peers {
         listener: Arc<UnixListener>,
         service: Service,
     ) -> io::Result<()> {
-        let doorway = Arc::new(Doorway {
+        let acceptor = Arc::new(Acceptor {
             peers: self.clone(),
             listener,
             service,
             waiting: AtomicUsize::new(0),
         });
-        (0..SPARE_THREADS).try_for_each(|_| doorway.add_thread())
+        (0..SPARE_THREADS).try_for_each(|_| acceptor.add_thread())
     }
 
     fn admit(&self, peer: &Arc<Peer>) -> bool {
-        let mut register = lock(&self.register);
-        if register.peers.len() >= MAX_CONNECTIONS {
+        let mut connections = lock(&self.connections);
+        if connections.peers.len() >= MAX_CONNECTIONS {
             return false;
         }
-        register.peers.push(peer.clone());
-        if register.peers.len() == MAX_CONNECTIONS {
+        connections.peers.push(peer.clone());
+        if connections.peers.len() == MAX_CONNECTIONS {
             log(&format!(
                 "{MAX_CONNECTIONS} clients are connected, so more will scan for themselves"
             ));
         }
-        if std::mem::take(&mut register.idle_ticks) >= IDLE_TICKS {
+        if std::mem::take(&mut connections.idle_ticks) >= IDLE_TICKS {
             self.signal.notify_one();
         }
         true
@@ -181,16 +182,19 @@ impl Peers {
         loop {
             thread::sleep(TICK);
             tick = tick.wrapping_add(1);
-            let mut register = lock(&self.register);
-            let peers = register.peers.clone();
-            register.idle_ticks += u32::from(peers.is_empty());
-            let is_idle = register.idle_ticks >= IDLE_TICKS;
-            drop(register);
+            let mut connections = lock(&self.connections);
+            let peers = connections.peers.clone();
+            connections.idle_ticks += u32::from(peers.is_empty());
+            let is_idle = connections.idle_ticks >= IDLE_TICKS;
+            drop(connections);
             if is_idle {
                 crate::memory::release();
-                drop(wait_until(&self.signal, lock(&self.register), Duration::MAX, |register| {
-                    register.idle_ticks < IDLE_TICKS
-                }));
+                drop(wait_until(
+                    &self.signal,
+                    lock(&self.connections),
+                    Duration::MAX,
+                    |connections| connections.idle_ticks < IDLE_TICKS,
+                ));
             }
             let mut polled: Vec<PollFd<'_>> =
                 peers.iter().map(|peer| PollFd::new(&peer.stream, PollFlags::empty())).collect();

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
 
-use crate::platform::{Peer, Rights, secret};
+use crate::platform::{PeerProcess, Rights, secret};
 use crate::protocol::Proof;
 
 /// The daemon's side of the comparison. `None` if it cannot be read, as without `/proc`.
@@ -20,7 +20,12 @@ impl OwnRights {
     }
 
     /// An error is the reason to decline.
-    pub(super) fn check(&self, client: Peer, proof: Option<&Proof>, cwd: &Path) -> Result<()> {
+    pub(super) fn check(
+        &self,
+        client: PeerProcess,
+        proof: Option<&Proof>,
+        cwd: &Path,
+    ) -> Result<()> {
         let theirs = Rights::of(client.pid).ok();
         let both = self.0.as_ref().zip(theirs).filter(|((own, _), theirs)| own.view == theirs.view);
         let Some(((own, secret), theirs)) = both else {

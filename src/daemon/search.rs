@@ -210,11 +210,11 @@ impl Daemon {
             return search.finish(&route).map(Reply::Exit);
         }
         // The daemon runs no command. If any file needs one, the client reads them all, in order.
-        let jobs = search.gather()?;
-        if jobs.iter().any(|job| is_archive(job.name())) {
-            let paths = jobs
+        let files = search.gather()?;
+        if files.iter().any(|file| is_archive(file.name())) {
+            let paths = files
                 .iter()
-                .map(|job| (job.path(), matches!(job.item().target, Target::NamedFile { .. })))
+                .map(|file| (file.path(), matches!(file.item().target, Target::NamedFile { .. })))
                 .collect();
             return Ok(Reply::Shortlist(Shortlist {
                 paths,
@@ -223,7 +223,7 @@ impl Daemon {
                 route,
             }));
         }
-        search.run_jobs(jobs)?;
+        search.run_files(files)?;
         search.finish(&route).map(Reply::Exit)
     }
 }

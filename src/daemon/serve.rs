@@ -42,7 +42,7 @@ impl Daemon {
         peer: &Arc<Peer>,
         cookie: &mut Option<Cookie<'a>>,
     ) -> Result<Reply<'static>> {
-        let client = platform::Peer::of(&peer.stream)?;
+        let client = platform::PeerProcess::of(&peer.stream)?;
         if !client.is_own_user() {
             log(&format!("refused a connection from user {}", client.user));
             return Ok(Reply::Failed("the daemon belongs to another user".into()));

@@ -16,19 +16,19 @@
 //! assert_eq!(rolled, [7, 8]);
 //! ```
 
+mod dense;
 mod modular;
 mod rolling;
-mod sweep;
 
 use std::fmt;
 use std::hash::{BuildHasher, RandomState};
 
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
+pub(crate) use dense::DenseFilter;
 pub(crate) use modular::Factor;
 use modular::Modulus;
 pub(crate) use rolling::Roller;
-pub(crate) use sweep::Sweep;
 
 /// Random primes have exactly this many bits, which leaves two spare for lazy reduction.
 const PRIME_BITS: u32 = 62;

@@ -67,7 +67,7 @@ pub(crate) struct Recipe {
 impl Recipe {
     /// Every chunk but a file's last has this many bytes that are not white space. So text with
     /// no more than that crosses at most one boundary.
-    pub(super) fn min_solid(self) -> usize {
+    pub(super) fn min_non_blank(self) -> usize {
         (self.chunk_size / 16).min(1 << 20)
     }
 
@@ -184,7 +184,8 @@ impl Cutter<'_> {
             if document.stamp.size - self.at >= size.div_ceil(2) as u64 {
                 self.lines += Terminator::LF.count(piece);
                 let is_full = self.recipe.is_full(self.len(), self.signer.distinct_words());
-                if is_full && end.is_some() && self.signer.solid >= self.recipe.min_solid() {
+                if is_full && end.is_some() && self.signer.non_blank >= self.recipe.min_non_blank()
+                {
                     self.cut(document);
                 }
             }

@@ -46,12 +46,12 @@ pub(super) fn bit(gram: Gram, multiplier: u32, words: usize) -> u32 {
     ((gram.wrapping_mul(multiplier) >> 11) * words as u32) >> 15
 }
 
-/// The grams that a chunk has if it holds `solid`, which is text without white space. If `solid`
+/// The grams that a chunk has if it holds `non_blank`, which is text without white space. If `non_blank`
 /// is in lower case, the chunk may hold it in any case.
-pub(super) fn of(solid: &[u8]) -> Vec<Gram> {
-    let long = solid.array_windows().map(|&bytes| Gram::from_le_bytes(bytes));
+pub(super) fn of(non_blank: &[u8]) -> Vec<Gram> {
+    let long = non_blank.array_windows().map(|&bytes| Gram::from_le_bytes(bytes));
     let grams =
-        long.chain(solid.array_windows().map(|&[a, b, c]| Gram::from_le_bytes([a, b, c, 0])));
+        long.chain(non_blank.array_windows().map(|&[a, b, c]| Gram::from_le_bytes([a, b, c, 0])));
     let lowered = grams.clone().filter_map(|gram| Some(lower(gram)).filter(|&lower| lower != gram));
     grams.chain(lowered).collect()
 }
@@ -76,7 +76,7 @@ pub(super) struct Signer {
     /// How many distinct grams each word gave in the last chunk.
     grams_per_word: f64,
     /// The number of bytes in the chunk that are not white space.
-    pub(super) solid: usize,
+    pub(super) non_blank: usize,
 }
 
 fn class_for(grams: f64) -> usize {
@@ -115,7 +115,7 @@ impl Signer {
             flags: Box::new([0; _]),
             has_overflowed: false,
             grams_per_word: 2.0,
-            solid: 0,
+            non_blank: 0,
         }
     }
 
@@ -125,7 +125,7 @@ impl Signer {
         for piece in bytes.chunks(PIECE) {
             let carried = self.text.len();
             squeeze(piece, &mut self.text);
-            self.solid += self.text.len() - carried;
+            self.non_blank += self.text.len() - carried;
             let (mut text, mut len) = (&self.text[..], self.len);
             let (kept, recent) = (&mut self.words[..], &mut *self.recent);
             while let Some(bytes) = text.first_chunk::<{ BATCH + 3 }>() {
@@ -213,7 +213,7 @@ impl Signer {
         }
         self.text.clear();
         self.recent.fill(0);
-        (self.len, self.solid, self.has_overflowed) = (0, 0, false);
+        (self.len, self.non_blank, self.has_overflowed) = (0, 0, false);
         class as u8
     }
 }
@@ -232,12 +232,12 @@ mod tests {
         for isa in [Isa::Portable, Isa::detect()] {
             let mut signer = Signer { isa, ..Signer::new(rng.random::<u32>() | 1) };
             for most in [3, 5, 12, 40, 300_000, 5000].repeat(6) {
-                let (text, mut solid, mut signature) =
+                let (text, mut non_blank, mut signature) =
                     (random_text(&mut rng, &alphabet, most), Vec::new(), Vec::new());
                 text.chunks(rng.random_range(1..=most)).for_each(|piece| signer.add(piece));
                 assert_eq!(WIDTHS[usize::from(signer.finish(&mut signature))], signature.len());
-                squeeze(&text, &mut solid);
-                for gram in [of(&solid), of(&solid.to_ascii_lowercase())].concat() {
+                squeeze(&text, &mut non_blank);
+                for gram in [of(&non_blank), of(&non_blank.to_ascii_lowercase())].concat() {
                     assert!(super::super::segment::contains(
                         &signature,
                         bit(gram, signer.multiplier, signature.len()) as usize

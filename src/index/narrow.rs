@@ -39,7 +39,7 @@ pub(crate) struct Narrowed {
 
 /// The traits with which a search could see other text than the signatures describe.
 fn forcing_traits(query: &Query, matcher: &Matcher) -> u32 {
-    let doubts = query.probe.as_ref().map(|probe| probe.doubts).unwrap_or_default();
+    let risks = query.hint_finder.as_ref().map(|hint_finder| hint_finder.risks).unwrap_or_default();
     let is_detected = query.decoding == Decoding::Detected;
     let is_recoded = matches!(query.decoding, Decoding::As(_));
     let stops_at_nul = query.binary == Binary::Skip && !is_recoded && !query.format.heeds_misses();
@@ -50,9 +50,9 @@ fn forcing_traits(query: &Query, matcher: &Matcher) -> u32 {
     let cases = [
         (UTF16_MARK, true),
         (ODD_CASE, has_odd_case),
-        (WIDE, doubts.composed || is_recoded && query.decoding != Decoding::As(encoding_rs::UTF_8)),
-        (NOT_UTF8 | DECOMPOSED, doubts.wide || is_detected || is_recoded),
-        (UNMARKED_UTF16, doubts.utf16 || is_detected),
+        (WIDE, risks.composed || is_recoded && query.decoding != Decoding::As(encoding_rs::UTF_8)),
+        (NOT_UTF8 | DECOMPOSED, risks.wide || is_detected || is_recoded),
+        (UNMARKED_UTF16, risks.utf16 || is_detected),
         (EARLY_NUL, !stops_at_nul),
         (
             LATE_NUL,
@@ -115,8 +115,9 @@ impl Narrowed {
         } else if matches!(query.decoding, Decoding::As(other) if !other.is_ascii_compatible()) {
             return Err("files are read in another encoding");
         }
-        let min_solid = snapshot.shelves().map(|(_, shelf)| shelf.volume.segment.min_solid).min();
-        let plan = Plan::of(matcher, min_solid.unwrap_or(usize::MAX));
+        let min_non_blank =
+            snapshot.shelves().map(|(_, shelf)| shelf.volume.segment.min_non_blank).min();
+        let plan = Plan::of(matcher, min_non_blank.unwrap_or(usize::MAX));
         if plan == Plan::ANYTHING {
             return Err(
                 "no three bytes in a row are sure to be in a match, or the patterns are too many",

@@ -62,7 +62,7 @@ struct Class {
 pub(crate) struct Segment {
     pub(super) bytes: Bytes,
     multiplier: u32,
-    pub(super) min_solid: usize,
+    pub(super) min_non_blank: usize,
     pub(super) docs: Vec<Doc>,
     /// The documents that have any traits, grouped by those.
     unusual: BTreeMap<u32, Vec<u32>>,
@@ -78,7 +78,9 @@ pub(crate) fn encode(recipe: Recipe, documents: &[Document]) -> Vec<u8> {
     let mut out =
         [&MAGIC[..], &VERSION.to_le_bytes(), &[0; 4], &recipe.multiplier.to_le_bytes()].concat();
     out.extend(
-        [recipe.min_solid() as u32, documents.len() as u32].map(u32::to_le_bytes).as_flattened(),
+        [recipe.min_non_blank() as u32, documents.len() as u32]
+            .map(u32::to_le_bytes)
+            .as_flattened(),
     );
     for Document { key, stamp, traits, chunks, signatures } in documents {
         out.extend(
@@ -168,7 +170,7 @@ impl Segment {
         ensure!(&fields.take()? == MAGIC, "it is not a segment");
         check_version(fields.u32()?, VERSION)?;
         ensure!(fields.u32()? == crc32fast::hash(fields.0), "its checksum is wrong");
-        let (multiplier, min_solid) = (fields.u32()?, fields.u32()? as usize);
+        let (multiplier, min_non_blank) = (fields.u32()?, fields.u32()? as usize);
         let (mut docs, mut chunks) = (Vec::new(), Vec::<Chunk>::new());
         let mut members: [Vec<(u32, usize)>; WIDTHS.len()] = Default::default();
         for doc in 0..fields.u32()? {
@@ -219,7 +221,7 @@ impl Segment {
         docs.shrink_to_fit();
         chunks.shrink_to_fit();
         doc_of.shrink_to_fit();
-        Ok(Self { bytes, multiplier, min_solid, docs, unusual, chunks, classes, doc_of })
+        Ok(Self { bytes, multiplier, min_non_blank, docs, unusual, chunks, classes, doc_of })
     }
 
     /// The set of all chunks.
@@ -380,15 +382,15 @@ mod tests {
             let lines_before =
                 |at: u64| text[..at as usize].iter().filter(|&&byte| byte == b'\n').count() as u64;
             for line in crate::matcher::Terminator::LF.lines(text, 0..text.len()) {
-                let (mut solid, mut set) = (Vec::new(), segment.every_chunk());
-                crate::matcher::squeeze(&text[line.clone()], &mut solid);
-                segment.require(&grams::of(&solid), &mut set);
+                let (mut non_blank, mut set) = (Vec::new(), segment.every_chunk());
+                crate::matcher::squeeze(&text[line.clone()], &mut non_blank);
+                segment.require(&grams::of(&non_blank), &mut set);
                 let regions = segment.regions(doc, &set);
                 assert!(regions.iter().any(
                     |region| region.start <= line.start as u64 && line.end as u64 <= region.end
                 ));
                 assert!(regions.iter().all(|region| region.line == 1 + lines_before(region.start)));
-                if solid.len() > 12 {
+                if non_blank.len() > 12 {
                     (kept, tried) = (kept + members(&set).count(), tried + 1);
                 }
             }

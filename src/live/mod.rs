@@ -5,9 +5,9 @@
 //! renames, ignore rules and lost events need no logic of their own.
 
 mod changes;
-mod coverage;
-mod focus;
-mod ledger;
+mod dependencies;
+mod reported;
+mod scope;
 mod stamps;
 
 use std::collections::HashSet;
@@ -21,9 +21,9 @@ use crate::sync::lock;
 use crate::walk::Scope;
 use crate::watcher::{Hub, Listener};
 use changes::{Batch, Changes};
-use coverage::{Coverage, Pass};
-use focus::Focus;
-use ledger::{Findings, Ledger};
+use dependencies::{Dependencies, Rescan};
+use reported::{Findings, ReportedMatches};
+use scope::RescanScope;
 use stamps::Stamps;
 
 /// How often the files outside the watched folders are looked at.
@@ -55,10 +55,10 @@ impl Subscription {
         destination: &mut dyn Destination,
         cancel: Arc<AtomicBool>,
     ) -> io::Result<u8> {
-        let coverage = Arc::new(Mutex::new(Coverage::new(&self.hub, scope.filters.follow)));
+        let dependencies = Arc::new(Mutex::new(Dependencies::new(&self.hub, scope.filters.follow)));
         let mut caller = scope.caller.clone();
-        let (mut ledger, mut told) = (Ledger::default(), HashSet::new());
-        let (mut focus, mut route) = (Focus::everything(), Some(route));
+        let (mut reported, mut told) = (ReportedMatches::default(), HashSet::new());
+        let (mut focus, mut route) = (RescanScope::everything(), Some(route));
         let clock = self.hub.clock.clone();
         let mut sweep_at = clock.now() + SWEEP;
         loop {
@@ -68,10 +68,10 @@ impl Subscription {
             if focus.is_everything() {
                 // The working directory may have been moved.
                 caller.cwd = scope.cwd.current_path().unwrap_or(caller.cwd);
-                lock(&coverage).note_starts(&caller.cwd, &scope.starts);
+                lock(&dependencies).note_starts(&caller.cwd, &scope.starts);
             }
-            lock(&coverage).forget(&focus);
-            let pass = Arc::new(Pass { coverage: coverage.clone(), focus });
+            lock(&dependencies).forget(&focus);
+            let pass = Arc::new(Rescan { dependencies: dependencies.clone(), focus });
             let mut findings = Findings::new(&mut told, destination);
             let mut search = Search::new(
                 query.clone(),
@@ -89,7 +89,7 @@ impl Subscription {
                     return Ok(2);
                 }
             }
-            let mut current = lock(&coverage);
+            let mut current = lock(&dependencies);
             let folders = current.settle();
             if folders.is_some() {
                 self.stamps.doubt();
@@ -105,12 +105,13 @@ impl Subscription {
                 ))?;
                 sweep_at = sweep_at.max(clock.now() + 4 * clock.since(began));
             }
-            ledger.update(&pass.focus, findings, &query.format)?;
+            reported.update(&pass.focus, findings, &query.format)?;
             focus = loop {
                 if cancel.load(Relaxed) || destination.is_closed() {
                     return Ok(0);
                 }
-                let focus = self.next_focus(&coverage, refusal.is_some().then_some(&mut sweep_at));
+                let focus =
+                    self.next_rescan(&dependencies, refusal.is_some().then_some(&mut sweep_at));
                 if !focus.is_empty() {
                     break focus;
                 }
@@ -120,20 +121,24 @@ impl Subscription {
 
     /// Waits a little for something to search again. `sweep_at` is given if some folder is
     /// unwatched.
-    fn next_focus(&mut self, coverage: &Mutex<Coverage>, sweep_at: Option<&mut Instant>) -> Focus {
+    fn next_rescan(
+        &mut self,
+        dependencies: &Mutex<Dependencies>,
+        sweep_at: Option<&mut Instant>,
+    ) -> RescanScope {
         self.hub.check_mounts();
         let batch = self.changes.next(self.stamps.sweep_in().map_or(POLL, |left| left.min(POLL)));
         self.hub.look_up_names();
         let written = self.changes.take_shared();
-        let Batch::Paths(mut paths) = batch else { return Focus::everything() };
-        let coverage = lock(coverage);
-        if coverage.has_outside_change() {
-            return Focus::everything();
+        let Batch::Paths(mut paths) = batch else { return RescanScope::everything() };
+        let dependencies = lock(dependencies);
+        if dependencies.has_outside_change() {
+            return RescanScope::everything();
         }
-        self.stamps.add_unreported(&mut paths, &written, coverage.real_folders());
-        let mut focus = coverage.focus(&paths);
+        self.stamps.add_unreported(&mut paths, &written, dependencies.real_folders());
+        let mut focus = dependencies.focus(&paths);
         if let Some(sweep_at) = sweep_at.filter(|at| **at <= self.hub.clock.now()) {
-            coverage.unwatched().for_each(|(shown, _)| focus.add(shown));
+            dependencies.unwatched().for_each(|(shown, _)| focus.add(shown));
             *sweep_at = self.hub.clock.now() + SWEEP;
         }
         focus

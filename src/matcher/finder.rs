@@ -2,7 +2,7 @@
 //!
 //! Vector code names the shifts that may match ([`super::skip`]). The fingerprint catches up with
 //! each: by rolling when it is near, from scratch when that is cheaper. Where false candidates are
-//! too dense for skipping to pay, a [`Sweep`] over every shift of a stretch names them instead. A
+//! too dense for skipping to pay, a [`DenseFilter`] over every shift of a stretch names them instead. A
 //! window whose fingerprint equals the pattern's is then compared with it, except for the bytes
 //! that an overlapping match has already confirmed.
 //!
@@ -14,25 +14,25 @@ use std::ops::AddAssign;
 use std::sync::OnceLock;
 
 use super::skip::{BLOCK, Isa, Skip};
-use crate::fingerprint::{Fingerprinter, Roller, Scheme, Sweep};
+use crate::fingerprint::{DenseFilter, Fingerprinter, Roller, Scheme};
 
 /// The least that a fingerprint costs, as the number of shifts that could be swept in its time.
 const FINGERPRINT_COST: usize = 32;
 /// How far skipping may fall behind sweeping, in the same unit, before the finder changes over.
-const PATIENCE: usize = 512;
+const MAX_DEBT: usize = 512;
 /// The fewest shifts worth starting a sweep for.
 const STRETCH: usize = 16 * 1024;
 
 /// What the fingerprints of a search came to.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Tally {
+pub(crate) struct FingerprintCounts {
     /// Windows whose fingerprint was compared with a pattern's.
     pub(crate) windows: u64,
     pub(crate) hits: u64,
     pub(crate) false_matches: u64,
 }
 
-impl Tally {
+impl FingerprintCounts {
     /// Counts a fingerprint hit that turned out to be `real` or not, and passes that on.
     #[inline]
     pub(super) fn hit(&mut self, real: bool) -> bool {
@@ -42,7 +42,7 @@ impl Tally {
     }
 }
 
-impl AddAssign for Tally {
+impl AddAssign for FingerprintCounts {
     fn add_assign(&mut self, other: Self) {
         self.windows += other.windows;
         self.hits += other.hits;
@@ -71,7 +71,7 @@ pub struct Finder {
     /// `None` for the empty pattern.
     skip: Option<Skip>,
     /// Most texts never call for it.
-    sweep: OnceLock<Sweep>,
+    dense: OnceLock<DenseFilter>,
 }
 
 impl Finder {
@@ -103,16 +103,21 @@ impl Finder {
         Self::build(&self.pattern, true, &self.roller.fingerprinter, Isa::detect())
     }
 
-    pub(crate) fn build(pattern: &[u8], fold: bool, prints: &Fingerprinter, isa: Isa) -> Self {
+    pub(crate) fn build(
+        pattern: &[u8],
+        fold: bool,
+        fingerprinter: &Fingerprinter,
+        isa: Isa,
+    ) -> Self {
         let pattern: Box<[u8]> =
             if fold { pattern.to_ascii_lowercase().into() } else { pattern.into() };
         Self {
             fold,
-            roller: Roller::new(prints.clone(), pattern.len()),
-            target: prints.of(&pattern),
+            roller: Roller::new(fingerprinter.clone(), pattern.len()),
+            target: fingerprinter.of(&pattern),
             period: period(&pattern),
             skip: (!pattern.is_empty()).then(|| Skip::new(&pattern, fold, isa)),
-            sweep: OnceLock::new(),
+            dense: OnceLock::new(),
             pattern,
         }
     }
@@ -132,12 +137,12 @@ impl Finder {
             sieved: 0,
             base: 0,
             mask: 0,
-            swept: Vec::new(),
+            dense_shifts: Vec::new(),
             window: None,
             last_match: None,
             prefixes: Vec::new(),
             debt: 0,
-            tally: Tally::default(),
+            counts: FingerprintCounts::default(),
         }
     }
 
@@ -173,20 +178,20 @@ pub struct Shifts<'a> {
     text: &'a [u8],
     /// Shifts below this are not wanted.
     floor: usize,
-    /// Shifts below this are ruled out, reported, or waiting in `mask` or `swept`.
+    /// Shifts below this are ruled out, reported, or waiting in `mask` or `dense_shifts`.
     sieved: usize,
     base: usize,
     /// Candidates, as offsets from `base`.
     mask: u64,
     /// Candidates from a sweep, last first.
-    swept: Vec<usize>,
+    dense_shifts: Vec<usize>,
     /// The last shift fingerprinted, and its fingerprint.
     window: Option<(usize, u64)>,
     last_match: Option<usize>,
     prefixes: Vec<u32>,
     /// What false candidates have lately cost beyond what a sweep would have.
     debt: usize,
-    pub(crate) tally: Tally,
+    pub(crate) counts: FingerprintCounts,
 }
 
 impl Shifts<'_> {
@@ -203,13 +208,13 @@ impl Shifts<'_> {
                 let shift = self.base + self.mask.trailing_zeros() as usize;
                 self.mask &= self.mask - 1;
                 shift
-            } else if let Some(shift) = self.swept.pop() {
+            } else if let Some(shift) = self.dense_shifts.pop() {
                 shift
             } else {
                 let from = self.sieved.max(self.floor);
                 let (base, mask) = skip.next::<FOLD>(self.text, from)?;
-                if self.debt >= PATIENCE {
-                    self.sweep::<FOLD>(from.max(base), skip.isa);
+                if self.debt >= MAX_DEBT {
+                    self.filter_densely::<FOLD>(from.max(base), skip.isa);
                 } else {
                     (self.base, self.mask, self.sieved) = (base, mask, base + BLOCK);
                 }
@@ -222,18 +227,18 @@ impl Shifts<'_> {
     }
 
     #[inline(never)]
-    fn sweep<const FOLD: bool>(&mut self, from: usize, isa: Isa) {
+    fn filter_densely<const FOLD: bool>(&mut self, from: usize, isa: Isa) {
         let (finder, len) = (self.finder, self.finder.len());
         // A sweep reads m − 1 bytes more than it has shifts, so it must be long beside the pattern.
-        let sweep = finder.sweep.get_or_init(|| {
-            Sweep::new(&finder.roller.fingerprinter, len, finder.target, STRETCH.max(2 * len))
+        let dense = finder.dense.get_or_init(|| {
+            DenseFilter::new(&finder.roller.fingerprinter, len, finder.target, STRETCH.max(2 * len))
         });
-        let end = (from + sweep.max_shifts()).min(self.text.len() + 1 - len);
-        let (text, prefixes, swept) =
-            (&self.text[from..end + len - 1], &mut self.prefixes, &mut self.swept);
+        let end = (from + dense.max_shifts()).min(self.text.len() + 1 - len);
+        let (text, prefixes, dense_shifts) =
+            (&self.text[from..end + len - 1], &mut self.prefixes, &mut self.dense_shifts);
         isa.run(
             #[inline(always)]
-            || sweep.run::<FOLD>(text, prefixes, |shift| swept.push(from + shift)),
+            || dense.run::<FOLD>(text, prefixes, |shift| dense_shifts.push(from + shift)),
         );
         (self.sieved, self.debt) = (end, 0);
     }
@@ -251,7 +256,7 @@ impl Shifts<'_> {
             _ => roller.at::<FOLD>(self.text, shift),
         };
         self.window = Some((shift, value));
-        self.tally.windows += 1;
+        self.counts.windows += 1;
         let is_hit = value == self.finder.target;
         let cost = if is_hit { 0 } else { FINGERPRINT_COST + len.min(2 * gap) };
         self.debt = (self.debt + cost).saturating_sub(gap);
@@ -266,7 +271,7 @@ impl Shifts<'_> {
         let follows_on = self.last_match.is_some_and(|last| shift - last == *period);
         let known = if follows_on { pattern.len() - period } else { 0 };
         let window = &self.text[shift + known..shift + pattern.len()];
-        let real = self.tally.hit(same::<FOLD>(window, &pattern[known..]));
+        let real = self.counts.hit(same::<FOLD>(window, &pattern[known..]));
         if real {
             self.last_match = Some(shift);
         }
@@ -302,7 +307,7 @@ mod tests {
     #[test]
     fn every_path_agrees_with_a_naive_search() {
         let mut rng = StdRng::seed_from_u64(2);
-        let mut total = Tally::default();
+        let mut total = FingerprintCounts::default();
         for round in 0..4000 {
             let alphabet: &[u8] = [&b"ab"[..], b"aAbB@`", b"a", b"\0\xff\n\xc1"][round % 4];
             let mut text = random_text(&mut rng, alphabet, if round % 9 == 0 { 3000 } else { 200 });
@@ -320,13 +325,13 @@ mod tests {
                     false => text[s..].starts_with(&pattern),
                 })
                 .collect();
-            let prints = any_fingerprinter(&mut rng);
+            let fingerprinter = any_fingerprinter(&mut rng);
             for isa in [Isa::Portable, Isa::detect()] {
-                let finder = Finder::build(&pattern, fold, &prints, isa);
+                let finder = Finder::build(&pattern, fold, &fingerprinter, isa);
                 let mut shifts = finder.shifts(&text);
                 assert_eq!(shifts.by_ref().collect::<Vec<_>>(), expected, "round {round}");
                 assert_eq!(shifts.next(), None);
-                total += shifts.tally;
+                total += shifts.counts;
             }
         }
         assert!(total.false_matches > 1000, "small moduli should collide: {total:?}");
@@ -334,12 +339,12 @@ mod tests {
 
     #[test]
     fn the_false_match_of_the_worked_example_is_turned_down() {
-        let prints = Fingerprinter::with_base(10, 5).unwrap();
-        let finder = Finder::with_fingerprinter(&[2, 5], &prints);
+        let fingerprinter = Fingerprinter::with_base(10, 5).unwrap();
+        let finder = Finder::with_fingerprinter(&[2, 5], &fingerprinter);
         let mut shifts = finder.shifts(&[1, 2, 5, 3, 5, 2, 6, 3]);
-        shifts.sweep::<false>(0, Isa::Portable);
+        shifts.filter_densely::<false>(0, Isa::Portable);
         assert_eq!(shifts.by_ref().collect::<Vec<_>>(), [1]);
-        assert_eq!((shifts.tally.hits, shifts.tally.false_matches), (2, 1));
+        assert_eq!((shifts.counts.hits, shifts.counts.false_matches), (2, 1));
     }
 
     #[test]
@@ -352,9 +357,9 @@ mod tests {
             let finder = Finder::with_fingerprinter(&pattern, &Fingerprinter::from_seed(scheme, 1));
             let mut shifts = finder.shifts(&text);
             assert!(
-                shifts.by_ref().eq(planted) && shifts.tally.windows < 400,
+                shifts.by_ref().eq(planted) && shifts.counts.windows < 400,
                 "{:?}",
-                shifts.tally
+                shifts.counts
             );
         }
     }

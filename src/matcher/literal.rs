@@ -6,11 +6,11 @@ use std::ops::Range;
 use anyhow::Result;
 use regex_automata::util::look::{Look, LookMatcher};
 
-use super::finder::{Finder, Tally};
+use super::finder::{Finder, FingerprintCounts};
 use super::rewrite::CaseMap;
 use super::set::SetFinder;
 use super::skip::Isa;
-use super::{Boundary, PatternList, Syntax, Visit};
+use super::{Boundary, OnMatch, PatternList, Syntax};
 use crate::fingerprint::Fingerprinter;
 
 enum Kernel {
@@ -33,7 +33,7 @@ impl Literals {
         mut patterns: PatternList,
         fold: bool,
         syntax: &Syntax,
-        prints: &Fingerprinter,
+        fingerprinter: &Fingerprinter,
     ) -> Result<Self> {
         let case_map =
             (fold && syntax.unicode).then(|| CaseMap::for_patterns(patterns.bytes())).flatten();
@@ -52,8 +52,11 @@ impl Literals {
         let longest = patterns.iter().map(<[u8]>::len).max().unwrap_or(0);
         let isa = Isa::detect();
         let kernel = match patterns.len() {
-            1 => Kernel::One(Box::new(Finder::build(patterns.get(0), fold, prints, isa)), patterns),
-            _ => Kernel::Many(Box::new(SetFinder::new(patterns, fold, prints, isa))),
+            1 => Kernel::One(
+                Box::new(Finder::build(patterns.get(0), fold, fingerprinter, isa)),
+                patterns,
+            ),
+            _ => Kernel::Many(Box::new(SetFinder::new(patterns, fold, fingerprinter, isa))),
         };
         Ok(Self { kernel, ignores_case: fold, case_map, edges, longest })
     }
@@ -76,7 +79,13 @@ impl Literals {
         if self.folds_unicode() { 3 * self.longest } else { self.longest }
     }
 
-    pub(super) fn scan(&self, text: &[u8], from: usize, tally: &mut Tally, visit: Visit<'_>) {
+    pub(super) fn scan(
+        &self,
+        text: &[u8],
+        from: usize,
+        counts: &mut FingerprintCounts,
+        on_match: OnMatch<'_>,
+    ) {
         let looks = LookMatcher::new();
         let accept = |span: Range<usize>| {
             self.edges.is_none_or(|[start, end]| {
@@ -84,12 +93,12 @@ impl Literals {
             })
         };
         match self.case_map.as_ref().and_then(|map| map.fold(&text[from..])) {
-            None => self.scan_folded(text, from, tally, &accept, visit),
+            None => self.scan_folded(text, from, counts, &accept, on_match),
             Some(copy) => {
                 let back =
                     |span: Range<usize>| from + copy.back(span.start)..from + copy.back(span.end);
-                self.scan_folded(&copy.text, 0, tally, &|span| accept(back(span)), &mut |span| {
-                    let next = visit(back(span.clone()))?;
+                self.scan_folded(&copy.text, 0, counts, &|span| accept(back(span)), &mut |span| {
+                    let next = on_match(back(span.clone()))?;
                     Some(copy.forth(next - from).max(span.start + 1))
                 });
             }
@@ -101,23 +110,23 @@ impl Literals {
         &self,
         text: &[u8],
         from: usize,
-        tally: &mut Tally,
+        counts: &mut FingerprintCounts,
         accept: &impl Fn(Range<usize>) -> bool,
-        visit: Visit<'_>,
+        on_match: OnMatch<'_>,
     ) {
         let finder = match &self.kernel {
             Kernel::One(finder, _) => finder,
-            Kernel::Many(set) => return set.scan(text, from, tally, accept, visit),
+            Kernel::Many(set) => return set.scan(text, from, counts, accept, on_match),
         };
         let mut shifts = finder.shifts(text);
         shifts.skip_to(from);
         while let Some(shift) = shifts.next() {
             let span = shift..shift + finder.len();
             if accept(span.clone()) {
-                let Some(next) = visit(span) else { break };
+                let Some(next) = on_match(span) else { break };
                 shifts.skip_to(next);
             }
         }
-        *tally += shifts.tally;
+        *counts += shifts.counts;
     }
 }

@@ -20,7 +20,7 @@ use std::ops::Range;
 use anyhow::{Result, ensure};
 
 use crate::fingerprint::Fingerprinter;
-pub(crate) use finder::Tally;
+pub(crate) use finder::FingerprintCounts;
 pub use finder::{Finder, Shifts};
 pub(crate) use list::{MAX_PATTERN_BYTES, PatternList};
 pub(crate) use literal::Literals;
@@ -32,7 +32,7 @@ pub(crate) use syntax::has_line_end;
 pub(crate) use terminator::Terminator;
 
 /// Takes a match, and answers with the offset to go on from, or `None` to stop.
-pub(crate) type Visit<'a> = &'a mut dyn FnMut(Range<usize>) -> Option<usize>;
+pub(crate) type OnMatch<'a> = &'a mut dyn FnMut(Range<usize>) -> Option<usize>;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Case {
@@ -120,13 +120,13 @@ impl Matcher {
     pub(crate) fn new(
         mut patterns: PatternList,
         syntax: Syntax,
-        prints: &Fingerprinter,
+        fingerprinter: &Fingerprinter,
     ) -> Result<Self> {
         if syntax.normalize && !patterns.bytes().is_ascii() {
             patterns = patterns
                 .map(|p| rewrite::compose(p).map_or_else(|| p.to_vec(), |copy| copy.text))?;
         }
-        let engine = choose_engine(patterns, &syntax, prints)?;
+        let engine = choose_engine(patterns, &syntax, fingerprinter)?;
         let terminator = syntax.terminator.byte;
         let keeps_to_lines = match &engine {
             Engine::Regex(regex, _) => regex.never_matches(terminator),
@@ -141,7 +141,7 @@ impl Matcher {
         Ok(Self {
             spans_lines: syntax.form == Form::Snippet || syntax.multi_line && !keeps_to_lines,
             line_by_line: !keeps_to_lines || terminator == 0 && !syntax.multi_line,
-            fingerprinter: prints.clone(),
+            fingerprinter: fingerprinter.clone(),
             engine,
             syntax,
         })
@@ -150,7 +150,7 @@ impl Matcher {
     pub(crate) fn shape(&self) -> Shape<'_> {
         match &self.engine {
             Engine::Literals(literals) => Shape::Literals(literals),
-            Engine::Snippet(solid) => Shape::Snippet(solid),
+            Engine::Snippet(non_blank) => Shape::Snippet(non_blank),
             Engine::Regex(regex, sources) if regex.is_pcre2() => Shape::Pcre2(sources),
             Engine::Regex(_, sources) => Shape::Regex(sources),
         }
@@ -172,15 +172,15 @@ impl Matcher {
         }
     }
 
-    /// Offers `visit` the leftmost match from `from`, then the leftmost from where it says, which
+    /// Offers `on_match` the leftmost match from `from`, then the leftmost from where it says, which
     /// must be past the last match's start. With `detach`, a regex sees nothing before that offset.
     pub(crate) fn scan(
         &self,
         text: &[u8],
         from: usize,
         detach: bool,
-        tally: &mut Tally,
-        visit: Visit<'_>,
+        counts: &mut FingerprintCounts,
+        on_match: OnMatch<'_>,
     ) -> io::Result<()> {
         let line = if self.syntax.normalize {
             self.syntax.terminator.line_start(text, from)
@@ -188,10 +188,10 @@ impl Matcher {
             from
         };
         match self.composed(&text[line..]) {
-            None => self.scan_as_is(text, from, detach, tally, visit),
+            None => self.scan_as_is(text, from, detach, counts, on_match),
             Some(copy) => {
-                self.scan_as_is(&copy.text, copy.forth(from - line), detach, tally, &mut |span| {
-                    let next = visit(line + copy.back(span.start)..line + copy.back(span.end))?;
+                self.scan_as_is(&copy.text, copy.forth(from - line), detach, counts, &mut |span| {
+                    let next = on_match(line + copy.back(span.start)..line + copy.back(span.end))?;
                     Some(copy.forth(next - line).max(span.start + 1))
                 })
             }
@@ -207,17 +207,17 @@ impl Matcher {
         text: &[u8],
         mut from: usize,
         detach: bool,
-        tally: &mut Tally,
-        visit: Visit<'_>,
+        counts: &mut FingerprintCounts,
+        on_match: OnMatch<'_>,
     ) -> io::Result<()> {
         match &self.engine {
-            Engine::Literals(literals) => literals.scan(text, from, tally, visit),
-            Engine::Snippet(solid) => snippet::scan(solid, text, from, tally, visit),
+            Engine::Literals(literals) => literals.scan(text, from, counts, on_match),
+            Engine::Snippet(non_blank) => snippet::scan(non_blank, text, from, counts, on_match),
             Engine::Regex(regex, _) => {
                 while from <= text.len() {
                     let cut = if detach { from } else { 0 };
                     let Some(span) = regex.find_at(&text[cut..], from - cut)? else { break };
-                    let Some(next) = visit(cut + span.start..cut + span.end) else { break };
+                    let Some(next) = on_match(cut + span.start..cut + span.end) else { break };
                     from = next;
                 }
             }
@@ -225,30 +225,32 @@ impl Matcher {
         Ok(())
     }
 
-    /// Offers `visit` each matching line of `text`, which is whole lines, until it says `false`.
+    /// Offers `on_match` each matching line of `text`, which is whole lines, until it says `false`.
     pub(crate) fn lines(
         &self,
         text: &[u8],
-        tally: &mut Tally,
-        visit: &mut dyn FnMut(Range<usize>) -> bool,
+        counts: &mut FingerprintCounts,
+        on_match: &mut dyn FnMut(Range<usize>) -> bool,
     ) -> io::Result<()> {
         match self.composed(text) {
-            None => self.lines_as_is(text, tally, visit),
-            Some(copy) => self.lines_as_is(&copy.text, tally, &mut |line| visit(copy.span(line))),
+            None => self.lines_as_is(text, counts, on_match),
+            Some(copy) => {
+                self.lines_as_is(&copy.text, counts, &mut |line| on_match(copy.span(line)))
+            }
         }
     }
 
     fn lines_as_is(
         &self,
         text: &[u8],
-        tally: &mut Tally,
-        visit: &mut dyn FnMut(Range<usize>) -> bool,
+        counts: &mut FingerprintCounts,
+        on_match: &mut dyn FnMut(Range<usize>) -> bool,
     ) -> io::Result<()> {
         let terminator = self.syntax.terminator;
         let Engine::Regex(regex, _) = &self.engine else {
-            return self.scan_as_is(text, 0, false, tally, &mut |span| {
+            return self.scan_as_is(text, 0, false, counts, &mut |span| {
                 let line = terminator.widen(text, span);
-                visit(line.clone()).then_some(line.end)
+                on_match(line.clone()).then_some(line.end)
             });
         };
         let mut at = 0;
@@ -264,7 +266,7 @@ impl Matcher {
             // As in ripgrep, --crlf leaves a bare line feed on the line that is tested.
             let content = &text[line.clone()];
             let content = content.strip_suffix(terminator.as_bytes()).unwrap_or(content);
-            if line.is_empty() || (is_sure || regex.is_match(content)?) && !visit(line.clone()) {
+            if line.is_empty() || (is_sure || regex.is_match(content)?) && !on_match(line.clone()) {
                 break;
             }
             at = line.end;
@@ -274,14 +276,14 @@ impl Matcher {
 
     /// Whether anything in `text`, which is whole lines, matches.
     pub(crate) fn is_found(&self, text: &[u8]) -> io::Result<bool> {
-        let (mut is_found, tally) = (false, &mut Tally::default());
+        let (mut is_found, counts) = (false, &mut FingerprintCounts::default());
         if self.spans_lines {
-            self.scan(text, 0, false, tally, &mut |_| {
+            self.scan(text, 0, false, counts, &mut |_| {
                 is_found = true;
                 None
             })?;
         } else {
-            self.lines(text, tally, &mut |_| {
+            self.lines(text, counts, &mut |_| {
                 is_found = true;
                 false
             })?;
@@ -297,7 +299,7 @@ impl Matcher {
         spans: &mut Vec<Range<usize>>,
     ) -> io::Result<()> {
         spans.clear();
-        self.scan(text, within.start, false, &mut Tally::default(), &mut |span| {
+        self.scan(text, within.start, false, &mut FingerprintCounts::default(), &mut |span| {
             if span.start >= within.end {
                 return None;
             }
@@ -342,20 +344,24 @@ impl Matcher {
     }
 }
 
-fn choose_engine(patterns: PatternList, syntax: &Syntax, prints: &Fingerprinter) -> Result<Engine> {
+fn choose_engine(
+    patterns: PatternList,
+    syntax: &Syntax,
+    fingerprinter: &Fingerprinter,
+) -> Result<Engine> {
     let literals = |patterns: PatternList, case: Case| {
         let fold = match case {
             Case::Smart => !syntax::has_capital(&patterns),
             case => case == Case::Insensitive,
         };
-        Literals::new(patterns, fold, syntax, prints)
+        Literals::new(patterns, fold, syntax, fingerprinter)
     };
     match syntax.form {
         Form::Snippet => {
-            let solid = patterns
+            let non_blank = patterns
                 .map(|snippet| snippet.iter().copied().filter(|&b| !is_blank(b)).collect())?;
-            ensure!(!solid.bytes().is_empty(), "the snippet holds nothing but white space");
-            Ok(Engine::Snippet(literals(solid, syntax.case)?))
+            ensure!(!non_blank.bytes().is_empty(), "the snippet holds nothing but white space");
+            Ok(Engine::Snippet(literals(non_blank, syntax.case)?))
         }
         Form::Bytes => {
             ensure!(!patterns.bytes().is_empty(), "--shifts needs a pattern that is not empty");

@@ -3,8 +3,8 @@
 //! The text is squeezed a piece at a time, and Karp-Rabin runs over the bytes that remain. Each
 //! piece is searched together with the end of the one before, so a match across pieces is found.
 
-use super::Visit;
-use super::finder::Tally;
+use super::OnMatch;
+use super::finder::FingerprintCounts;
 use super::literal::Literals;
 use super::squeeze::{is_blank, squeeze};
 
@@ -13,13 +13,13 @@ const PIECE: usize = 16 * 1024;
 
 /// Matches do not overlap, and run from their first non-blank byte to their last.
 pub(super) fn scan(
-    solid: &Literals,
+    non_blank: &Literals,
     text: &[u8],
     from: usize,
-    tally: &mut Tally,
-    visit: Visit<'_>,
+    counts: &mut FingerprintCounts,
+    on_match: OnMatch<'_>,
 ) {
-    let overlap = solid.max_match_len() - 1;
+    let overlap = non_blank.max_match_len() - 1;
     let mut squeezed = Vec::new();
     let mut cursor = Cursor { at: from, rank: 0 };
     // The number of non-blank bytes dropped from the front of `squeezed`, and the lowest rank at
@@ -29,14 +29,14 @@ pub(super) fn scan(
     for piece in text[from..].chunks(PIECE.max(4 * overlap)) {
         squeeze(piece, &mut squeezed);
         let mut stopped = false;
-        solid.scan(&squeezed, floor.max(dropped) - dropped, tally, &mut |span| {
+        non_blank.scan(&squeezed, floor.max(dropped) - dropped, counts, &mut |span| {
             let start = cursor.seek(text, dropped + span.start);
             if start < wanted_from {
                 return Some(span.start + 1);
             }
             let end = cursor.seek(text, dropped + span.end - 1) + 1;
             floor = dropped + span.end;
-            let next = visit(start..end);
+            let next = on_match(start..end);
             stopped = next.is_none();
             wanted_from = next?;
             Some(span.end)

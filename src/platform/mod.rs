@@ -6,4 +6,4 @@ mod process;
 
 pub(crate) use filesystem::{has_weak_stamps, is_local, open_on_same_mount};
 pub(crate) use inode::{Inode, Kind, Stamp, inspect, inspect_at, inspect_open, kind_from, kind_of};
-pub(crate) use process::{Peer, Rights, may_be_confined, path_of, secret};
+pub(crate) use process::{PeerProcess, Rights, may_be_confined, path_of, secret};

@@ -17,13 +17,13 @@ const FILE_CAPABILITIES: u64 = 1 << 1 | 1 << 2;
 
 /// The process at the other end of a socket.
 #[derive(Clone, Copy)]
-pub(crate) struct Peer {
+pub(crate) struct PeerProcess {
     pub(crate) user: u32,
     /// 0 if it is outside this PID namespace.
     pub(crate) pid: u32,
 }
 
-impl Peer {
+impl PeerProcess {
     pub(crate) fn of(stream: &UnixStream) -> io::Result<Self> {
         let mut found = libc::ucred { pid: 0, uid: u32::MAX, gid: u32::MAX };
         let (socket, mut len) = (stream.as_raw_fd(), size_of_val(&found) as libc::socklen_t);

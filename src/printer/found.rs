@@ -11,7 +11,7 @@ const LOOK_AHEAD: usize = 128;
 
 /// Buffers that are reused from record to record.
 #[derive(Default)]
-pub(crate) struct Found {
+pub(crate) struct Submatches {
     /// From the start of the record.
     pub(super) spans: Vec<Range<usize>>,
     /// The record with each match replaced, and where the replacements lie in it.
@@ -19,7 +19,7 @@ pub(crate) struct Found {
     pub(super) replaced_spans: Vec<Range<usize>>,
 }
 
-impl Found {
+impl Submatches {
     pub(super) fn clear(&mut self) {
         self.spans.clear();
         self.replaced.clear();

@@ -2,7 +2,7 @@
 
 use base64::Engine;
 
-use super::found::Found;
+use super::found::Submatches;
 use super::{Record, Stats, push_number};
 
 pub(super) fn open_message(out: &mut Vec<u8>, kind: &str) {
@@ -33,7 +33,7 @@ pub(super) fn end(out: &mut Vec<u8>, path: &[u8], binary_offset: Option<u64>, st
 }
 
 /// The data of a `match` or `context` message.
-pub(super) fn lines(out: &mut Vec<u8>, path: &[u8], record: &Record<'_>, found: &Found) {
+pub(super) fn lines(out: &mut Vec<u8>, path: &[u8], record: &Record<'_>, found: &Submatches) {
     let bytes = record.bytes();
     text(out, r#"{"path":"#, path);
     text(out, r#","lines":"#, bytes);

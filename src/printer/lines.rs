@@ -7,25 +7,25 @@ use std::ops::Range;
 
 use bstr::ByteSlice;
 
-use super::found::Found;
-use super::pen::{Pen, Place};
+use super::found::Submatches;
+use super::line_writer::{LineWriter, Place};
 use super::{Halt, Record};
 use crate::matcher::is_blank;
 
 type Spans<'a> = &'a [Range<usize>];
 
 /// One record on its way out.
-struct Writer<'a, 'p> {
-    pen: &'a mut Pen<'p>,
+struct RecordWriter<'a, 'p> {
+    writer: &'a mut LineWriter<'p>,
     bytes: &'a [u8],
     spans: Spans<'a>,
     origin: Place,
 }
 
 pub(super) fn write(
-    pen: &mut Pen<'_>,
+    writer: &mut LineWriter<'_>,
     record: &Record<'_>,
-    found: &Found,
+    found: &Submatches,
     spans_lines: bool,
 ) -> Result<(), Halt> {
     let (bytes, spans) = match found.replaced_spans.is_empty() {
@@ -34,19 +34,19 @@ pub(super) fn write(
     };
     let origin =
         Place { offset: record.offset, line: record.line, column: None, is_match: record.is_match };
-    let format = pen.format;
-    let mut writer = Writer { pen, bytes, spans, origin };
+    let format = writer.format;
+    let mut record_writer = RecordWriter { writer, bytes, spans, origin };
     match (spans_lines && record.is_match, spans.is_empty()) {
-        (false, true) => writer.plain(origin, bytes),
-        (false, false) => writer.one_line(),
-        (true, true) => writer.block_plain(),
-        (true, false) if format.only_matching => writer.block_only_matches(),
-        (true, false) if format.per_match => writer.block_per_match(),
-        (true, false) => writer.block(),
+        (false, true) => record_writer.plain(origin, bytes),
+        (false, false) => record_writer.one_line(),
+        (true, true) => record_writer.block_plain(),
+        (true, false) if format.only_matching => record_writer.block_only_matches(),
+        (true, false) if format.per_match => record_writer.block_per_match(),
+        (true, false) => record_writer.block(),
     }
 }
 
-impl<'a> Writer<'a, '_> {
+impl<'a> RecordWriter<'a, '_> {
     /// The place `offset` bytes and `row` lines into the record.
     fn place(&self, offset: usize, row: usize, column: Option<usize>) -> Place {
         Place {
@@ -58,12 +58,12 @@ impl<'a> Writer<'a, '_> {
     }
 
     fn rows(&self) -> impl Iterator<Item = (usize, Range<usize>)> + use<'a> {
-        self.pen.format.terminator.lines(self.bytes, 0..self.bytes.len()).enumerate()
+        self.writer.format.terminator.lines(self.bytes, 0..self.bytes.len()).enumerate()
     }
 
     #[inline]
     fn trimmed(&self, bytes: &[u8], line: Range<usize>) -> Range<usize> {
-        let format = self.pen.format;
+        let format = self.writer.format;
         let is_indent =
             |byte: &&u8| is_blank(**byte) && !format.terminator.as_bytes().contains(byte);
         match format.trim {
@@ -73,39 +73,39 @@ impl<'a> Writer<'a, '_> {
     }
 
     fn content(&self, bytes: &[u8], line: Range<usize>) -> Range<usize> {
-        line.start..line.start + self.pen.format.terminator.strip(&bytes[line]).len()
+        line.start..line.start + self.writer.format.terminator.strip(&bytes[line]).len()
     }
 
     #[inline]
     fn is_too_long(&self, len: usize) -> bool {
-        self.pen.format.max_columns.is_some_and(|max| len > max)
+        self.writer.format.max_columns.is_some_and(|max| len > max)
     }
 
     #[inline]
     fn plain(&mut self, place: Place, line: &[u8]) -> Result<(), Halt> {
-        self.pen.prefix(place);
+        self.writer.prefix(place);
         let line = &line[self.trimmed(line, 0..line.len())];
         if self.is_too_long(line.len()) {
             return self.too_long(line, 0..line.len(), self.spans);
         }
-        self.pen.line(line)
+        self.writer.line(line)
     }
 
     fn marked(&mut self, place: Place, line: &[u8], spans: Spans<'_>) -> Result<(), Halt> {
-        if self.pen.format.palette.matched.is_empty() {
+        if self.writer.format.palette.matched.is_empty() {
             return self.plain(place, line);
         }
-        self.pen.prefix(place);
+        self.writer.prefix(place);
         let shown = self.trimmed(line, 0..line.len());
         if self.is_too_long(line.len()) {
             return self.too_long(line, shown, spans);
         }
         self.paint(line, shown, spans);
-        self.pen.end_line()
+        self.writer.end_line()
     }
 
     fn one_line(&mut self) -> Result<(), Halt> {
-        let (format, bytes, spans) = (self.pen.format, self.bytes, self.spans);
+        let (format, bytes, spans) = (self.writer.format, self.bytes, self.spans);
         if !format.only_matching && !format.per_match {
             return self.marked(self.place(0, 0, Some(spans[0].start)), bytes, spans);
         }
@@ -128,13 +128,13 @@ impl<'a> Writer<'a, '_> {
 
     fn block(&mut self) -> Result<(), Halt> {
         for (row, line) in self.rows() {
-            self.pen.prefix(self.place(line.start, row, Some(self.spans[0].start)));
+            self.writer.prefix(self.place(line.start, row, Some(self.spans[0].start)));
             let line = self.trimmed(self.bytes, line);
             if self.is_too_long(line.len()) {
                 self.too_long(self.bytes, line, self.spans)?;
             } else {
                 self.paint(self.bytes, line, self.spans);
-                self.pen.end_line()?;
+                self.writer.end_line()?;
             }
         }
         Ok(())
@@ -144,12 +144,12 @@ impl<'a> Writer<'a, '_> {
         for (row, line) in self.rows() {
             let line = self.trimmed(self.bytes, self.content(self.bytes, line));
             for (span, piece) in pieces(self.spans, line).filter(|(_, piece)| !piece.is_empty()) {
-                self.pen.prefix(self.place(span.start, row, Some(span.start)));
+                self.writer.prefix(self.place(span.start, row, Some(span.start)));
                 if self.is_too_long(piece.len()) {
                     self.too_long(self.bytes, piece, self.spans)?;
                 } else {
-                    self.pen.paint(self.pen.format.palette.match_style(), &self.bytes[piece]);
-                    self.pen.end_line()?;
+                    self.writer.paint(self.writer.format.palette.match_style(), &self.bytes[piece]);
+                    self.writer.end_line()?;
                 }
             }
         }
@@ -163,7 +163,7 @@ impl<'a> Writer<'a, '_> {
             let only = std::slice::from_ref(span);
             let first = rows.partition_point(|(_, line)| line.end <= span.start);
             for (row, line) in rows[first..].iter().take_while(|(_, line)| line.start < span.end) {
-                self.pen.prefix(self.place(
+                self.writer.prefix(self.place(
                     line.start,
                     *row,
                     Some(span.start.saturating_sub(line.start)),
@@ -175,13 +175,15 @@ impl<'a> Writer<'a, '_> {
                 }
                 let piece = pieces(only, line.clone()).next().map(|(_, piece)| piece);
                 let piece = piece.filter(|piece| !piece.is_empty()).unwrap_or(line.end..line.end);
-                self.pen.push(&self.bytes[line.start..piece.start]);
+                self.writer.push(&self.bytes[line.start..piece.start]);
                 if !piece.is_empty() {
-                    self.pen
-                        .paint(self.pen.format.palette.match_style(), &self.bytes[piece.clone()]);
+                    self.writer.paint(
+                        self.writer.format.palette.match_style(),
+                        &self.bytes[piece.clone()],
+                    );
                 }
-                self.pen.push(&self.bytes[piece.end..line.end]);
-                self.pen.end_line()?;
+                self.writer.push(&self.bytes[piece.end..line.end]);
+                self.writer.end_line()?;
                 break;
             }
         }
@@ -191,12 +193,12 @@ impl<'a> Writer<'a, '_> {
     /// Writes a line without its terminator, with the matches coloured. Adjacent ones share a run.
     fn paint(&mut self, bytes: &[u8], line: Range<usize>, spans: Spans<'_>) {
         let line = self.content(bytes, line);
-        let palette = &self.pen.format.palette;
+        let palette = &self.writer.format.palette;
         let is_highlighted =
             self.origin.is_match && !spans.is_empty() && !palette.highlight.is_empty();
         let between: &[u8] = if is_highlighted { &palette.highlight } else { palette.reset };
         if is_highlighted {
-            self.pen.escape(between);
+            self.writer.escape(between);
         }
         let mut at = line.start;
         let mut runs = pieces(spans, line.clone())
@@ -207,21 +209,21 @@ impl<'a> Writer<'a, '_> {
             while let Some(next) = runs.next_if(|next| next.start == run.end) {
                 run.end = next.end;
             }
-            self.pen.push(&bytes[at..run.start]);
-            self.pen.escape(palette.match_style());
-            self.pen.push(&bytes[run.clone()]);
-            self.pen.escape(between);
+            self.writer.push(&bytes[at..run.start]);
+            self.writer.escape(palette.match_style());
+            self.writer.push(&bytes[run.clone()]);
+            self.writer.escape(between);
             at = run.end;
         }
-        self.pen.push(&bytes[at..line.end]);
+        self.writer.push(&bytes[at..line.end]);
         if is_highlighted {
-            self.pen.escape(palette.reset);
+            self.writer.escape(palette.reset);
         }
     }
 
     #[cold]
     fn too_long(&mut self, bytes: &[u8], line: Range<usize>, spans: Spans<'_>) -> Result<(), Halt> {
-        let format = self.pen.format;
+        let format = self.writer.format;
         let note = if format.preview {
             let kept = bytes[line.clone()].grapheme_indices().take(format.max_columns.unwrap_or(0));
             let cut = line.start + kept.last().map_or(0, |(_, end, _)| end);
@@ -239,8 +241,8 @@ impl<'a> Writer<'a, '_> {
         } else {
             format!("[Omitted long line with {} matches]", self.spans.len())
         };
-        self.pen.push(note.as_bytes());
-        self.pen.end_line()
+        self.writer.push(note.as_bytes());
+        self.writer.end_line()
     }
 }
 

@@ -6,10 +6,10 @@ mod event;
 mod format;
 mod found;
 mod json;
+mod line_writer;
 mod lines;
 mod links;
 mod palette;
-mod pen;
 mod stats;
 
 use std::io;
@@ -19,11 +19,11 @@ use std::time::Instant;
 use crate::matcher::Matcher;
 pub(crate) use event::Event;
 pub(crate) use format::{Format, Mode};
-pub(crate) use found::Found;
+pub(crate) use found::Submatches;
+use line_writer::LineWriter;
+pub(crate) use line_writer::{Outlet, Page};
 pub(crate) use links::Links;
 pub(crate) use palette::Palette;
-use pen::Pen;
-pub(crate) use pen::{Outlet, Page};
 pub(crate) use stats::Stats;
 
 /// Why the search of a file ended early.
@@ -72,8 +72,8 @@ impl<'a> Record<'a> {
     }
 }
 
-fn push_number(out: &mut Vec<u8>, number: u64) {
-    out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
+fn push_number(writer: &mut Vec<u8>, number: u64) {
+    writer.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
 }
 
 /// Prints a line of `--files`.
@@ -81,7 +81,7 @@ fn push_number(out: &mut Vec<u8>, number: u64) {
 pub(crate) fn list_file(format: &Format, folder: &[u8], name: &[u8], page: &mut Page) {
     if format.palette.is_on() || format.path_separator.is_some() {
         let outlet = Outlet { page, drain: &mut |_| Ok(()), limit: usize::MAX };
-        return Pen::new(format, &[folder, name].concat(), outlet).path_then(b"\n");
+        return LineWriter::new(format, &[folder, name].concat(), outlet).path_then(b"\n");
     }
     page.bytes.extend_from_slice(folder);
     page.bytes.extend_from_slice(name);
@@ -90,9 +90,9 @@ pub(crate) fn list_file(format: &Format, folder: &[u8], name: &[u8], page: &mut 
 
 /// Prints what is found in one file.
 pub(crate) struct Printer<'a> {
-    pen: Pen<'a>,
+    writer: LineWriter<'a>,
     matcher: &'a Matcher,
-    found: &'a mut Found,
+    found: &'a mut Submatches,
     pub(crate) binary: Binary,
     /// Where the first NUL byte was seen.
     pub(crate) binary_offset: Option<u64>,
@@ -110,11 +110,11 @@ impl<'a> Printer<'a> {
         matcher: &'a Matcher,
         path: &'a [u8],
         binary: Binary,
-        found: &'a mut Found,
+        found: &'a mut Submatches,
         outlet: Outlet<'a>,
     ) -> Self {
         Self {
-            pen: Pen::new(format, path, outlet),
+            writer: LineWriter::new(format, path, outlet),
             started: format.stats.then(Instant::now),
             binary_offset: None,
             is_bare: format.is_bare() && !matcher.spans_lines,
@@ -132,7 +132,7 @@ impl<'a> Printer<'a> {
 
     /// Passes on what has been printed so far.
     pub(crate) fn flush(&mut self) -> Result<(), Halt> {
-        self.pen.drain()
+        self.writer.drain()
     }
 
     /// Returns whether to go on with the file.
@@ -142,14 +142,14 @@ impl<'a> Printer<'a> {
             return self.dress(record);
         }
         self.count += 1;
-        self.pen.open_file();
-        self.pen.bare_line(record.line, record.bytes()).map(|()| true)
+        self.writer.open_file();
+        self.writer.bare_line(record.line, record.bytes()).map(|()| true)
     }
 
     fn dress(&mut self, record: &Record<'_>) -> Result<bool, Halt> {
-        let format = self.pen.format;
+        let format = self.writer.format;
         if !format.shows_lines() {
-            return if record.is_match { self.tally(record) } else { Ok(true) };
+            return if record.is_match { self.count_match(record) } else { Ok(true) };
         }
         if format.needs_spans() && (record.is_match || format.invert) {
             self.found.locate(self.matcher, record, format.replacement.as_deref())?;
@@ -169,41 +169,41 @@ impl<'a> Printer<'a> {
         if format.live {
             self.event(record)?;
         } else if format.mode == Mode::Json {
-            let (path, is_first) = (self.pen.path, self.pen.written() == 0);
-            let out = self.pen.out();
+            let (path, is_first) = (self.writer.path, self.writer.written() == 0);
+            let writer = self.writer.buffer();
             if is_first {
-                json::begin(out, path);
+                json::begin(writer, path);
             }
-            json::open_message(out, if record.is_match { "match" } else { "context" });
-            json::lines(out, path, record, self.found);
-            json::close_message(out);
-            self.pen.drain_if_full()?;
+            json::open_message(writer, if record.is_match { "match" } else { "context" });
+            json::lines(writer, path, record, self.found);
+            json::close_message(writer);
+            self.writer.drain_if_full()?;
         } else {
-            self.pen.open_file();
-            lines::write(&mut self.pen, record, self.found, self.matcher.spans_lines)?;
+            self.writer.open_file();
+            lines::write(&mut self.writer, record, self.found, self.matcher.spans_lines)?;
         }
         Ok(true)
     }
 
     fn event(&mut self, record: &Record<'_>) -> Result<(), Halt> {
-        let path = self.pen.path;
+        let path = self.writer.path;
         for field in [path, record.bytes()] {
-            let start = event::open_field(self.pen.out());
-            self.pen.push(field);
-            event::close_field(self.pen.out(), start);
+            let start = event::open_field(self.writer.buffer());
+            self.writer.push(field);
+            event::close_field(self.writer.buffer(), start);
         }
-        let start = event::open_field(self.pen.out());
-        match self.pen.format.mode {
-            Mode::Json => json::lines(self.pen.out(), path, record, self.found),
-            _ => lines::write(&mut self.pen, record, self.found, self.matcher.spans_lines)?,
+        let start = event::open_field(self.writer.buffer());
+        match self.writer.format.mode {
+            Mode::Json => json::lines(self.writer.buffer(), path, record, self.found),
+            _ => lines::write(&mut self.writer, record, self.found, self.matcher.spans_lines)?,
         }
-        event::close_field(self.pen.out(), start);
-        self.pen.drain_if_full()
+        event::close_field(self.writer.buffer(), start);
+        self.writer.drain_if_full()
     }
 
     /// Takes a match in a mode that prints no lines.
-    fn tally(&mut self, record: &Record<'_>) -> Result<bool, Halt> {
-        let format = self.pen.format;
+    fn count_match(&mut self, record: &Record<'_>) -> Result<bool, Halt> {
+        let format = self.writer.format;
         let mut matches = 1;
         if format.stats || format.mode == Mode::CountMatches || self.matcher.spans_lines {
             self.found.locate(self.matcher, record, None)?;
@@ -217,16 +217,17 @@ impl<'a> Printer<'a> {
     #[inline]
     fn add_stats(&mut self, record: &Record<'_>, matches: u64) {
         self.stats.matches += matches;
-        if self.pen.format.stats {
+        if self.writer.format.stats {
             self.stats.matched_lines +=
-                self.pen.format.terminator.lines(record.text, record.range.clone()).count() as u64;
+                self.writer.format.terminator.lines(record.text, record.range.clone()).count()
+                    as u64;
         }
     }
 
     /// Marks a break between groups of lines.
     pub(crate) fn gap(&mut self) {
-        if self.pen.format.mode == Mode::Lines && !self.pen.format.quiet {
-            self.pen.push(&self.pen.format.gap);
+        if self.writer.format.mode == Mode::Lines && !self.writer.format.quiet {
+            self.writer.push(&self.writer.format.gap);
         }
     }
 
@@ -237,18 +238,18 @@ impl<'a> Printer<'a> {
 
     pub(crate) fn shift(&mut self, offset: u64) -> Result<(), Halt> {
         self.count += 1;
-        let format = self.pen.format;
+        let format = self.writer.format;
         if format.with_path {
-            self.pen.path_then(b":");
+            self.writer.path_then(b":");
         }
-        self.pen.paint(&format.palette.column, itoa::Buffer::new().format(offset).as_bytes());
-        self.pen.end_line()
+        self.writer.paint(&format.palette.column, itoa::Buffer::new().format(offset).as_bytes());
+        self.writer.end_line()
     }
 
     /// Closes the file's output. Returns whether the file counts towards exit code 0.
     #[inline]
     pub(crate) fn finish(&mut self, bytes_searched: u64, total: &mut Stats) -> bool {
-        let format = self.pen.format;
+        let format = self.writer.format;
         let had_match = self.count > 0;
         if let Some(offset) = self.binary_offset {
             self.close_binary(offset);
@@ -258,7 +259,7 @@ impl<'a> Printer<'a> {
             self.stats.searches = 1;
             self.stats.searches_with_match = had_match.into();
             self.stats.bytes_searched = bytes_searched;
-            self.stats.bytes_printed = self.pen.text_written() as u64;
+            self.stats.bytes_printed = self.writer.text_written() as u64;
             *total += self.stats;
         }
         let is_skipped = self.binary == Binary::Skip && self.binary_offset.is_some();
@@ -270,7 +271,7 @@ impl<'a> Printer<'a> {
 
     #[cold]
     fn close_binary(&mut self, offset: u64) {
-        let format = self.pen.format;
+        let format = self.writer.format;
         if !format.shows_lines() && self.binary == Binary::Skip {
             self.count = 0;
         }
@@ -278,36 +279,37 @@ impl<'a> Printer<'a> {
             return;
         }
         if format.with_path {
-            self.pen.linked_path();
-            self.pen.push(b": ");
+            self.writer.linked_path();
+            self.writer.push(b": ");
         }
         let what = match self.binary {
             Binary::Skip => "WARNING: stopped searching binary file after match",
             _ => "binary file matches",
         };
-        self.pen.push(format!("{what} (found \"\\0\" byte around offset {offset})\n").as_bytes());
+        self.writer
+            .push(format!("{what} (found \"\\0\" byte around offset {offset})\n").as_bytes());
     }
 
     #[inline]
     fn close(&mut self) {
-        let (format, path) = (self.pen.format, self.pen.path);
+        let (format, path) = (self.writer.format, self.writer.path);
         let ending = format.terminator.as_bytes();
         match format.mode {
-            Mode::Json if !format.live && self.pen.written() > 0 => {
-                json::end(self.pen.out(), path, self.binary_offset, &self.stats);
+            Mode::Json if !format.live && self.writer.written() > 0 => {
+                json::end(self.writer.buffer(), path, self.binary_offset, &self.stats);
             }
-            Mode::WithMatch if self.count > 0 => self.pen.path_then(ending),
-            Mode::WithoutMatch if self.count == 0 => self.pen.path_then(ending),
+            Mode::WithMatch if self.count > 0 => self.writer.path_then(ending),
+            Mode::WithoutMatch if self.count == 0 => self.writer.path_then(ending),
             Mode::Count | Mode::CountMatches | Mode::CountShifts
                 if self.count > 0 || format.include_zero =>
             {
                 if format.with_path {
-                    self.pen.path_then(b":");
+                    self.writer.path_then(b":");
                 }
                 let count =
                     if format.mode == Mode::CountMatches { self.stats.matches } else { self.count };
-                push_number(self.pen.out(), count);
-                self.pen.push(ending);
+                push_number(self.writer.buffer(), count);
+                self.writer.push(ending);
             }
             _ => {}
         }

@@ -12,10 +12,10 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::crew::Crew;
 use super::input::{FIRST_READ, Input, Source, WINDOW};
-use super::reading::{Reading, report_shift};
-use super::searcher::{Flow, proceed};
+use super::reader::{FileReader, report_shift};
+use super::scheduler::Scheduler;
+use super::selector::{Flow, proceed};
 use super::{Query, Work};
 use crate::matcher::{Matcher, Terminator};
 use crate::printer::{Binary, Halt, Mode};
@@ -33,7 +33,7 @@ pub(super) struct Chunk {
 }
 
 /// A region whose place among the file's lines is not known yet.
-struct Lead {
+struct PartialRegion {
     /// `None` if its first line began in an earlier chunk.
     start: Option<u64>,
     end: u64,
@@ -42,8 +42,8 @@ struct Lead {
 
 /// What a worker found in a chunk.
 #[derive(Default)]
-pub(super) struct Survey {
-    leads: Vec<Lead>,
+pub(super) struct ChunkResult {
+    regions: Vec<PartialRegion>,
     lines: u64,
     /// The start of the line that is still open at the chunk's end, if it began here.
     open_line: Option<u64>,
@@ -55,8 +55,8 @@ pub(super) struct Survey {
 }
 
 /// Gathers the leads of one chunk.
-struct Surveyor<'a> {
-    survey: &'a mut Survey,
+struct RegionCollector<'a> {
+    result: &'a mut ChunkResult,
     own: &'a [u8],
     offset: u64,
     terminator: Terminator,
@@ -64,21 +64,21 @@ struct Surveyor<'a> {
     counted: usize,
 }
 
-impl Surveyor<'_> {
+impl RegionCollector<'_> {
     fn count_to(&mut self, at: usize) -> u64 {
         if self.numbers_lines {
-            self.survey.lines += self.terminator.count(&self.own[self.counted..at]);
+            self.result.lines += self.terminator.count(&self.own[self.counted..at]);
             self.counted = at;
         }
-        self.survey.lines
+        self.result.lines
     }
 
     /// Has the merge look at the line that holds `at`. Returns how far that covers the chunk.
     fn note(&mut self, at: usize) -> usize {
         let offset = self.offset;
         let end = match self
-            .survey
-            .leads
+            .result
+            .regions
             .last_mut()
             .filter(|last| offset + at as u64 <= last.end + NEAR as u64)
         {
@@ -90,7 +90,11 @@ impl Surveyor<'_> {
                 let start = self.terminator.line_start(self.own, at);
                 let lines_before = self.count_to(start);
                 let start = (start > 0).then_some(offset + start as u64);
-                self.survey.leads.push(Lead { start, end: offset + at as u64 + 1, lines_before });
+                self.result.regions.push(PartialRegion {
+                    start,
+                    end: offset + at as u64 + 1,
+                    lines_before,
+                });
                 at + 1
             }
         };
@@ -99,12 +103,12 @@ impl Surveyor<'_> {
 }
 
 impl Chunk {
-    pub(super) fn survey(
+    pub(super) fn search(
         &self,
         query: &Query,
         matcher: &Matcher,
         buffer: &mut Vec<u8>,
-    ) -> io::Result<Survey> {
+    ) -> io::Result<ChunkResult> {
         let margin = self.range.start.min(MARGIN as u64) as usize;
         let size = (self.range.end - self.range.start) as usize;
         let overlap = matcher.max_match_len().map(|len| len - 1);
@@ -114,74 +118,77 @@ impl Chunk {
         let len = input.fill_fully(margin + size + overlap.unwrap_or(0) + MARGIN)?;
         let text = &input.window()[..len];
         let own = margin.min(len)..len.min(margin + size);
-        let mut survey = Survey::default();
+        let mut result = ChunkResult::default();
         let mut work = Work { chunks: 1, bytes_read: input.bytes_read, ..Work::default() };
         if query.reads_raw_bytes() {
             let keeps = query.format.mode != Mode::CountShifts;
-            matcher.scan(text, own.start, false, &mut work.tally, &mut |span| {
+            matcher.scan(text, own.start, false, &mut work.counts, &mut |span| {
                 (span.start < own.end).then_some(())?;
-                survey.shift_count += 1;
+                result.shift_count += 1;
                 if keeps {
-                    survey.shifts.push((span.start - margin) as u32);
+                    result.shifts.push((span.start - margin) as u32);
                 }
                 Some(span.start + 1)
             })?;
         } else if !own.is_empty() {
-            self.find_leads(query, matcher, text, own, &mut survey, &mut work)?;
+            self.find_regions(query, matcher, text, own, &mut result, &mut work)?;
         }
-        Ok(Survey { work, ..survey })
+        Ok(ChunkResult { work, ..result })
     }
 
-    fn find_leads(
+    fn find_regions(
         &self,
         query: &Query,
         matcher: &Matcher,
         text: &[u8],
         own: Range<usize>,
-        survey: &mut Survey,
+        result: &mut ChunkResult,
         work: &mut Work,
     ) -> io::Result<()> {
         let (terminator, offset, bytes) =
             (query.format.terminator, self.range.start, &text[own.clone()]);
-        survey.has_nul = self.checks_nul && memchr::memchr(0, bytes).is_some();
+        result.has_nul = self.checks_nul && memchr::memchr(0, bytes).is_some();
         let last = terminator.line_start(bytes, bytes.len());
-        survey.open_line = (last > 0).then_some(offset + last as u64);
+        result.open_line = (last > 0).then_some(offset + last as u64);
         let inner = if last > 0 { terminator.line_end(bytes, 0)..last } else { 0..0 };
         let numbers_lines = query.format.line_number;
-        let mut surveyor =
-            Surveyor { survey, own: bytes, offset, terminator, numbers_lines, counted: 0 };
-        let probe = query.probe.as_ref().filter(|probe| probe.reads_lines());
+        let mut collector =
+            RegionCollector { result, own: bytes, offset, terminator, numbers_lines, counted: 0 };
+        let hint_finder =
+            query.hint_finder.as_ref().filter(|hint_finder| hint_finder.reads_lines());
         let is_literal = matcher.max_match_len().is_some();
-        if !is_literal || probe.is_some() {
-            surveyor.note(0);
+        if !is_literal || hint_finder.is_some() {
+            collector.note(0);
         }
-        if probe.is_some_and(|probe| probe.look(matcher, &bytes[inner.clone()]).is_some()) {
-            surveyor.survey.leads[0].end = offset + bytes.len() as u64;
+        if hint_finder
+            .is_some_and(|hint_finder| hint_finder.look(matcher, &bytes[inner.clone()]).is_some())
+        {
+            collector.result.regions[0].end = offset + bytes.len() as u64;
         } else if is_literal {
-            matcher.scan(text, own.start, false, &mut work.tally, &mut |span| {
-                (span.start < own.end).then(|| own.start + surveyor.note(span.start - own.start))
+            matcher.scan(text, own.start, false, &mut work.counts, &mut |span| {
+                (span.start < own.end).then(|| own.start + collector.note(span.start - own.start))
             })?;
         } else {
-            matcher.lines(&bytes[inner.clone()], &mut work.tally, &mut |line| {
-                surveyor.note(inner.start + line.start);
+            matcher.lines(&bytes[inner.clone()], &mut work.counts, &mut |line| {
+                collector.note(inner.start + line.start);
                 true
             })?;
         }
-        surveyor.count_to(bytes.len());
+        collector.count_to(bytes.len());
         Ok(())
     }
 }
 
-impl Reading<'_> {
+impl FileReader<'_> {
     /// Searches a file of `size` bytes, and then whatever has been added to it since.
     pub(super) fn chunks(
         &mut self,
         file: &File,
         size: u64,
-        crew: &mut Crew,
+        scheduler: &mut Scheduler,
         work: &mut Work,
     ) -> Flow {
-        let checks_nul = self.searcher.printer.binary != Binary::Text && !self.searcher.as_mapped;
+        let checks_nul = self.selector.printer.binary != Binary::Text && !self.selector.as_mapped;
         let (file, step) = (Arc::new(file.try_clone()?), self.query.chunk_size());
         let range = |start: u64| start..size.min(start + step as u64);
         let mut chunks = (0..size).step_by(step).map(|start| Chunk {
@@ -189,9 +196,10 @@ impl Reading<'_> {
             range: range(start),
             checks_nul,
         });
-        let flow =
-            self.merge_chunks(size, checks_nul, work, |offset| crew.survey(offset, &mut chunks));
-        crew.abandon_chunks();
+        let flow = self.merge_chunks(size, checks_nul, work, |offset| {
+            scheduler.chunk_result(offset, &mut chunks)
+        });
+        scheduler.abandon_chunks();
         flow
     }
 
@@ -200,7 +208,7 @@ impl Reading<'_> {
         size: u64,
         checks_nul: bool,
         work: &mut Work,
-        mut survey_at: impl FnMut(u64) -> io::Result<Survey>,
+        mut result_at: impl FnMut(u64) -> io::Result<ChunkResult>,
     ) -> Flow {
         // A match is not printed if a NUL byte follows it within the same window.
         let wait = if checks_nul { 2 * WINDOW as u64 } else { 0 };
@@ -209,23 +217,27 @@ impl Reading<'_> {
         let step = self.query.chunk_size();
         for offset in (0..size).step_by(step) {
             self.check_cancel()?;
-            let survey = survey_at(offset)?;
-            *work += survey.work;
-            if survey.has_nul {
+            let result = result_at(offset)?;
+            *work += result.work;
+            if result.has_nul {
                 self.input.seek(0);
                 return self.lines(FIRST_READ, u64::MAX);
             }
             if self.query.format.mode == Mode::CountShifts {
-                self.searcher.printer.count_shifts(survey.shift_count);
+                self.selector.printer.count_shifts(result.shift_count);
             }
-            for shift in survey.shifts {
-                proceed!(report_shift(self.query, &mut self.searcher, offset + u64::from(shift)));
+            for shift in result.shifts {
+                proceed!(report_shift(self.query, &mut self.selector, offset + u64::from(shift)));
             }
-            waiting.extend(survey.leads.into_iter().map(|Lead { start, end, lines_before }| {
-                Region { start: start.unwrap_or(open.start), line: open.line + lines_before, end }
-            }));
-            open.start = survey.open_line.unwrap_or(open.start);
-            open.line += survey.lines;
+            waiting.extend(result.regions.into_iter().map(
+                |PartialRegion { start, end, lines_before }| Region {
+                    start: start.unwrap_or(open.start),
+                    line: open.line + lines_before,
+                    end,
+                },
+            ));
+            open.start = result.open_line.unwrap_or(open.start);
+            open.line += result.lines;
             while let Some(region) =
                 waiting.pop_front_if(|region| region.end + wait <= offset + step as u64)
             {
@@ -244,8 +256,8 @@ impl Reading<'_> {
             return self.shifts();
         }
         // Literals have been looked for in the last line, which may be too long to hold.
-        if self.searcher.matcher.max_match_len().is_some() && self.input.fill(1)? == 0 {
-            self.searcher.searched = size;
+        if self.selector.matcher.max_match_len().is_some() && self.input.fill(1)? == 0 {
+            self.selector.searched = size;
             return Ok(false);
         }
         self.region(open)

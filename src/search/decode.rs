@@ -103,13 +103,13 @@ impl Legacy {
             // be in the commonest encoding after all, or be UTF-8 with a stray byte.
             let decode = |encoding: &'static Encoding| encoding.decode_without_bom_handling(line).0;
             let is_match =
-                |reading: &Cow<'_, str>| matcher.is_found(reading.as_bytes()).unwrap_or(false);
-            let mut reading = decode(guess);
-            if !is_match(&reading) {
+                |decoded: &Cow<'_, str>| matcher.is_found(decoded.as_bytes()).unwrap_or(false);
+            let mut decoded = decode(guess);
+            if !is_match(&decoded) {
                 let others = [WINDOWS_1252, UTF_8].into_iter().filter(|&other| other != guess);
-                reading = others.map(decode).find(is_match).unwrap_or(reading);
+                decoded = others.map(decode).find(is_match).unwrap_or(decoded);
             }
-            converted.extend_from_slice(reading.as_bytes());
+            converted.extend_from_slice(decoded.as_bytes());
         }
         converted
     }

@@ -13,33 +13,33 @@ pub(super) fn lines(query: &Query, route: &[String], work: &Work) -> Vec<String>
         Shape::Literals(set) => {
             (format!("Karp-Rabin, a set of {} literals", set.patterns().len()), Some(set))
         }
-        Shape::Snippet(solid) => {
-            ("Karp-Rabin, a snippet without its white space".into(), Some(solid))
+        Shape::Snippet(non_blank) => {
+            ("Karp-Rabin, a snippet without its white space".into(), Some(non_blank))
         }
         Shape::Regex(_) => ("regex".into(), None),
         Shape::Pcre2(_) => ("PCRE2 regex".into(), None),
     };
-    let prints = &matcher.fingerprinter;
+    let fingerprinter = &matcher.fingerprinter;
     lines.push(format!("matcher: {name}"));
-    lines.push(format!("prime: {}, base {}", prints.modulus(), prints.base()));
+    lines.push(format!("prime: {}, base {}", fingerprinter.modulus(), fingerprinter.base()));
     lines.push(format!(
         "read: {} files, {} chunks, {} bytes",
         work.files, work.chunks, work.bytes_read
     ));
     if let Some(literals) = literals {
-        let tally = work.tally;
+        let counts = work.counts;
         let longest = literals.patterns().iter().map(<[u8]>::len).max().unwrap_or(0);
         // A set's table compares 32 bits of a fingerprint, with two entries a probe on average.
         let per_window = match literals.patterns().len() {
-            1 => prints.false_match_bound(longest),
-            count => count as f64 * prints.false_match_bound(longest) + 2.0 / 2f64.powi(32),
+            1 => fingerprinter.false_match_bound(longest),
+            count => count as f64 * fingerprinter.false_match_bound(longest) + 2.0 / 2f64.powi(32),
         };
         lines.push(format!(
             "fingerprints: {} windows, {} hits, {} false matches (expected at most {:.1e})",
-            tally.windows,
-            tally.hits,
-            tally.false_matches,
-            tally.windows as f64 * per_window,
+            counts.windows,
+            counts.hits,
+            counts.false_matches,
+            counts.windows as f64 * per_window,
         ));
     }
     lines

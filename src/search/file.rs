@@ -6,14 +6,14 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rustix::fs::OFlags;
 
-use super::crew::Crew;
 use super::hint::Cause;
 use super::input::{FIRST_READ, Input, Source, WINDOW};
-use super::reading::Reading;
-use super::searcher::{Flow, Searcher, proceed};
+use super::reader::FileReader;
+use super::scheduler::Scheduler;
+use super::selector::{Flow, LineSelector, proceed};
 use super::{Outcome, Query, Work, decode};
 use crate::matcher::Matcher;
-use crate::printer::{Binary, Found, Halt, Outlet, Printer};
+use crate::printer::{Binary, Halt, Outlet, Printer, Submatches};
 use crate::walk::{
     Item, Listing, Notice, READ, Region, Severity, Stamp, Target, as_path, has_vanished,
 };
@@ -22,7 +22,7 @@ use crate::walk::{
 #[derive(Default)]
 pub(super) struct Scratch {
     pub(super) buffer: Vec<u8>,
-    found: Found,
+    found: Submatches,
     path: Vec<u8>,
 }
 
@@ -42,7 +42,7 @@ pub(super) struct FileSearch<'a> {
     pub(super) item: &'a Item,
     pub(super) cancel: &'a AtomicBool,
     /// Only the merge has one. A worker defers what would need it.
-    pub(super) crew: Option<&'a mut Crew>,
+    pub(super) scheduler: Option<&'a mut Scheduler>,
 }
 
 impl FileSearch<'_> {
@@ -82,7 +82,7 @@ impl FileSearch<'_> {
         outlet: Outlet<'_>,
         outcome: &mut Outcome,
     ) -> Result<(), Halt> {
-        if self.is_interactive() && self.crew.is_none() {
+        if self.is_interactive() && self.scheduler.is_none() {
             return Err(Halt::Deferred);
         }
         if matches!(self.item.target, Target::Stdin) {
@@ -131,9 +131,9 @@ impl FileSearch<'_> {
             Outlet { page: &mut *outlet.page, drain: &mut *outlet.drain, limit: outlet.limit };
         let printer =
             Printer::new(&query.format, matcher, &scratch.path, binary, &mut scratch.found, outlet);
-        let mut reading = Reading {
+        let mut reader = FileReader {
             input: Input::new(source, &mut scratch.buffer),
-            searcher: Searcher::new(query, matcher, printer),
+            selector: LineSelector::new(query, matcher, printer),
             cancel: self.cancel,
             is_interactive: self.is_interactive(),
             hint: None,
@@ -141,21 +141,23 @@ impl FileSearch<'_> {
             query,
         };
         let mut work = Work { files: 1, ..Work::default() };
-        let flow = self.read(&mut reading, &mut work);
-        let Reading { input, mut searcher, hint, .. } = reading;
+        let flow = self.read(&mut reader, &mut work);
+        let FileReader { input, mut selector, hint, .. } = reader;
         work.bytes_read += input.bytes_read;
         work.chunks += input.reads;
-        work.tally += searcher.tally;
+        work.counts += selector.counts;
         outcome.work += work;
         flow?;
 
-        let nul = searcher.printer.binary_offset.filter(|_| searcher.as_mapped);
-        let searched = searcher.searched.min(nul.unwrap_or(u64::MAX));
-        let is_match = searcher.printer.finish(searched, &mut outcome.stats);
+        let nul = selector.printer.binary_offset.filter(|_| selector.as_mapped);
+        let searched = selector.searched.min(nul.unwrap_or(u64::MAX));
+        let is_match = selector.printer.finish(searched, &mut outcome.stats);
         outcome.matched |= is_match;
-        if let Some(probe) = query.probe.as_ref().filter(|probe| !probe.is_moot.load(Relaxed)) {
+        if let Some(hint_finder) =
+            query.hint_finder.as_ref().filter(|hint_finder| !hint_finder.is_needless.load(Relaxed))
+        {
             if is_match {
-                probe.is_moot.store(true, Relaxed);
+                hint_finder.is_needless.store(true, Relaxed);
             } else if let Some(cause) = hint.filter(|_| outcome.hint.is_none()) {
                 outcome.hint = Some(cause.advice(&scratch.path));
             }
@@ -163,45 +165,45 @@ impl FileSearch<'_> {
         Ok(())
     }
 
-    fn read(&mut self, reading: &mut Reading<'_>, work: &mut Work) -> Flow {
-        let (query, matcher) = (self.query, reading.searcher.matcher);
-        let file = reading.input.file();
+    fn read(&mut self, reader: &mut FileReader<'_>, work: &mut Work) -> Flow {
+        let (query, matcher) = (self.query, reader.selector.matcher);
+        let file = reader.input.file();
         if let Some((regions, size)) = file.and_then(|file| self.regions(file)) {
             // The index has seen that there is no NUL byte to look for.
-            reading.searcher.printer.binary = Binary::Text;
+            reader.selector.printer.binary = Binary::Text;
             for region in regions {
-                proceed!(reading.region(region));
+                proceed!(reader.region(region));
             }
-            reading.searcher.searched = size;
+            reader.selector.searched = size;
             return Ok(false);
         }
-        let is_raw = decode::prepare(&mut reading.input, query.decoding, matcher)?;
+        let is_raw = decode::prepare(&mut reader.input, query.decoding, matcher)?;
         let file = file.filter(|_| is_raw);
-        let head = reading.input.window();
+        let head = reader.input.window();
         if is_raw && memchr::memchr(0, &head[..head.len().min(256)]).is_some() {
-            reading.hint = self.probe_binary(&reading.input);
+            reader.hint = self.hint_for_binary(&reader.input);
         }
-        reading.searcher.as_mapped = matcher.spans_lines || query.as_mapped && file.is_some();
-        if reading.searcher.as_mapped {
-            let len = reading.input.fill_fully(WINDOW)?;
-            if !reading.searcher.check_for_nul(&reading.input.window()[..len], 0) {
+        reader.selector.as_mapped = matcher.spans_lines || query.as_mapped && file.is_some();
+        if reader.selector.as_mapped {
+            let len = reader.input.fill_fully(WINDOW)?;
+            if !reader.selector.check_for_nul(&reader.input.window()[..len], 0) {
                 return Ok(false);
             }
         }
         if matcher.spans_lines {
-            return reading.whole();
+            return reader.whole();
         }
         if let Some(file) = file
-            && let Some(size) = self.large_size(file, reading)?
+            && let Some(size) = self.large_size(file, reader)?
         {
-            let crew = self.crew.as_deref_mut().ok_or(Halt::Deferred)?;
-            return reading.chunks(file, size, crew, work);
+            let scheduler = self.scheduler.as_deref_mut().ok_or(Halt::Deferred)?;
+            return reader.chunks(file, size, scheduler, work);
         }
         if query.reads_raw_bytes() {
-            return reading.shifts();
+            return reader.shifts();
         }
-        let starts_short = is_raw && !reading.searcher.as_mapped;
-        reading.lines(if starts_short { FIRST_READ } else { usize::MAX }, u64::MAX)
+        let starts_short = is_raw && !reader.selector.as_mapped;
+        reader.lines(if starts_short { FIRST_READ } else { usize::MAX }, u64::MAX)
     }
 
     /// The only parts of the file that the index leaves in doubt, and the file's size.
@@ -218,33 +220,31 @@ impl FileSearch<'_> {
     }
 
     /// The size of a file that is worth sharing out.
-    fn large_size(&self, file: &File, reading: &Reading<'_>) -> io::Result<Option<u64>> {
-        let (query, head) = (self.query, reading.input.window());
+    fn large_size(&self, file: &File, reader: &FileReader<'_>) -> io::Result<Option<u64>> {
+        let (query, head) = (self.query, reader.input.window());
         let may_be_large = head.len() >= WINDOW || head.len() as u64 > query.large_size();
         if !may_be_large || !query.is_local_to_matches() || self.matcher.syntax.normalize {
             return Ok(None);
         }
         let size = file.metadata()?.len();
         let is_binary = || {
-            reading.searcher.printer.binary != Binary::Text
-                && !reading.searcher.as_mapped
+            reader.selector.printer.binary != Binary::Text
+                && !reader.selector.as_mapped
                 && head.contains(&0)
         };
         Ok((size > query.large_size() && !is_binary()).then_some(size))
     }
 
     #[cold]
-    fn probe_binary(&self, input: &Input<'_>) -> Option<Cause> {
-        let probe = self
-            .query
-            .probe
-            .as_ref()
-            .filter(|probe| probe.doubts.utf16 && !probe.is_moot.load(Relaxed))?;
+    fn hint_for_binary(&self, input: &Input<'_>) -> Option<Cause> {
+        let hint_finder = self.query.hint_finder.as_ref().filter(|hint_finder| {
+            hint_finder.risks.utf16 && !hint_finder.is_needless.load(Relaxed)
+        })?;
         crate::text::unmarked_utf16(input.window())?;
         let source = match input.file() {
             Some(file) => Source::File { file, next: 0, is_local: false },
             None => Source::Stream(Box::new(input.window())),
         };
-        probe.look_at_binary(self.matcher, Input::new(source, &mut Vec::new()))
+        hint_finder.look_at_binary(self.matcher, Input::new(source, &mut Vec::new()))
     }
 }

@@ -36,7 +36,7 @@ impl Cause {
 
 /// The kinds of text in which a search's patterns could be missed.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Doubts {
+pub(crate) struct Risks {
     pub(crate) utf16: bool,
     /// Legacy encodings and decomposed accents.
     pub(crate) wide: bool,
@@ -45,26 +45,26 @@ pub(crate) struct Doubts {
     crlf: bool,
 }
 
-pub(crate) struct Probe {
-    pub(crate) doubts: Doubts,
+pub(crate) struct HintFinder {
+    pub(crate) risks: Risks,
     patterns: PatternList,
     normalized: OnceLock<Option<Matcher>>,
     with_crlf: OnceLock<Option<Matcher>>,
     /// Something has matched, or a hint is settled.
-    pub(super) is_moot: AtomicBool,
+    pub(super) is_needless: AtomicBool,
 }
 
-impl Probe {
-    /// `doubts_encoding` is off once the user has said how to decode files.
-    pub(crate) fn new(patterns: &PatternList, syntax: &Syntax, doubts_encoding: bool) -> Self {
-        let wide = doubts_encoding && !patterns.bytes().is_ascii();
+impl HintFinder {
+    /// `checks_encoding` is off once the user has said how to decode files.
+    pub(crate) fn new(patterns: &PatternList, syntax: &Syntax, checks_encoding: bool) -> Self {
+        let wide = checks_encoding && !patterns.bytes().is_ascii();
         let is_regex = syntax.form == Form::Pattern && !syntax.fixed;
         let is_anchored =
             syntax.boundary == Some(Boundary::Line) || is_regex && has_line_end(patterns.bytes());
         let crlf = is_anchored && syntax.terminator == Terminator::LF;
         Self {
-            doubts: Doubts {
-                utf16: doubts_encoding,
+            risks: Risks {
+                utf16: checks_encoding,
                 wide,
                 composed: wide && may_compose(patterns.bytes()),
                 crlf,
@@ -72,14 +72,14 @@ impl Probe {
             patterns: if wide || crlf { patterns.clone() } else { PatternList::default() },
             normalized: OnceLock::new(),
             with_crlf: OnceLock::new(),
-            is_moot: AtomicBool::new(false),
+            is_needless: AtomicBool::new(false),
         }
     }
 
     /// Whether [`Self::look`] can find anything.
     #[inline]
     pub(super) fn reads_lines(&self) -> bool {
-        (self.doubts.wide || self.doubts.crlf) && !self.is_moot.load(Relaxed)
+        (self.risks.wide || self.risks.crlf) && !self.is_needless.load(Relaxed)
     }
 
     fn variant<'a>(
@@ -97,7 +97,7 @@ impl Probe {
     }
 
     fn lenient<'a>(&'a self, matcher: &'a Matcher) -> Option<&'a Matcher> {
-        match self.doubts.wide {
+        match self.risks.wide {
             true => self.variant(&self.normalized, matcher, |syntax| syntax.normalize = true),
             false => Some(matcher),
         }
@@ -106,21 +106,21 @@ impl Probe {
     /// Looks at whole lines in which `matcher` found nothing.
     pub(super) fn look(&self, matcher: &Matcher, text: &[u8]) -> Option<Cause> {
         let finds = |matcher: &Matcher, text: &[u8]| matcher.is_found(text).unwrap_or(false);
-        if self.doubts.crlf && memchr::memchr(b'\r', text).is_some() {
+        if self.risks.crlf && memchr::memchr(b'\r', text).is_some() {
             let variant = self
                 .variant(&self.with_crlf, matcher, |syntax| syntax.terminator = Terminator::CRLF);
             if variant.is_some_and(|variant| finds(variant, text)) {
                 return Some(Cause::Crlf);
             }
         }
-        if !self.doubts.wide || text.is_ascii() {
+        if !self.risks.wide || text.is_ascii() {
             return None;
         }
         if !is_utf8(text) {
             let lenient = self.lenient(matcher)?;
             return finds(lenient, &Legacy::new().convert(text, lenient)).then_some(Cause::Legacy);
         }
-        ((self.doubts.composed || may_compose(text)) && finds(self.lenient(matcher)?, text))
+        ((self.risks.composed || may_compose(text)) && finds(self.lenient(matcher)?, text))
             .then_some(Cause::Accents)
     }
 
@@ -130,7 +130,7 @@ impl Probe {
         let encoding = unmarked_utf16(input.window())?;
         decode::transcode(&mut input, encoding);
         let lenient = self.lenient(matcher)?;
-        while !self.is_moot.load(Relaxed) {
+        while !self.is_needless.load(Relaxed) {
             let len = input.fill_fully(16 * WINDOW).ok().filter(|&len| len > 0)?;
             let text = &input.window()[..len];
             let whole = memchr::memrchr(b'\n', text)

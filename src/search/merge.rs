@@ -5,16 +5,16 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use super::crew::{Crew, with_scratch};
 use super::file::FileSearch;
-use super::task::{Entries, Job, Task};
+use super::scheduler::{Scheduler, with_scratch};
+use super::walk_task::{FoundFile, WalkTask, WorkList};
 use super::{Destination, Outcome, Query, explain};
 use crate::printer::{Halt, Outlet, Page};
 use crate::walk::{Listing, Notice, Scope, Severity, Spared, Target, Walker};
 
 /// Output is held back until there is this much of it, or it has waited this long.
 const BLOCK: usize = 64 << 10;
-const PATIENCE: Duration = Duration::from_millis(20);
+const MAX_DELAY: Duration = Duration::from_millis(20);
 
 struct Sink<'a> {
     destination: &'a mut dyn Destination,
@@ -41,7 +41,7 @@ impl Sink<'_> {
         }
         page.bytes.clear();
         let is_due = |sink: &Self| {
-            at_once || sink.held.len() >= BLOCK || sink.flushed_at.elapsed() >= PATIENCE
+            at_once || sink.held.len() >= BLOCK || sink.flushed_at.elapsed() >= MAX_DELAY
         };
         if !self.held.is_empty() && is_due(self) { self.flush() } else { Ok(()) }
     }
@@ -64,7 +64,7 @@ impl Sink<'_> {
 /// One run of a query. An error from any method means that the output could not be delivered.
 pub(crate) struct Search<'a> {
     query: Arc<Query>,
-    crew: Crew,
+    scheduler: Scheduler,
     sink: Sink<'a>,
     started: Instant,
     outcome: Outcome,
@@ -85,7 +85,7 @@ impl<'a> Search<'a> {
             Walker::new(scope, query.format.stats, query.matcher.is_some(), &mut outcome.notices);
         let gap_len = query.format.file_gap.len();
         Self {
-            crew: Crew::new(query.clone(), walker, cancel),
+            scheduler: Scheduler::new(query.clone(), walker, cancel),
             sink: Sink {
                 destination,
                 held: Vec::new(),
@@ -105,23 +105,23 @@ impl<'a> Search<'a> {
     /// Walks the scope and searches what is in it.
     pub(crate) fn run(&mut self) -> io::Result<()> {
         if self.query.order.is_some() {
-            let jobs = self.gather()?;
-            return self.run_jobs(jobs);
+            let files = self.gather()?;
+            return self.run_files(files);
         }
         let top = self.top();
-        self.merge(Task::new(top, false)).map(drop)
+        self.merge(WalkTask::new(top, false)).map(drop)
     }
 
     /// Walks the scope, and returns the files to search in the order of the output.
-    pub(crate) fn gather(&mut self) -> io::Result<Vec<Job>> {
+    pub(crate) fn gather(&mut self) -> io::Result<Vec<FoundFile>> {
         let top = self.top();
-        let mut jobs = self.merge(Task::new(top, true))?;
-        self.query.order.inspect(|order| order.sort(&mut jobs));
-        Ok(jobs)
+        let mut files = self.merge(WalkTask::new(top, true))?;
+        self.query.order.inspect(|order| order.sort(&mut files));
+        Ok(files)
     }
 
-    pub(crate) fn run_jobs(&mut self, jobs: Vec<Job>) -> io::Result<()> {
-        self.merge(Task::new(Entries::Jobs(jobs.into()), false)).map(drop)
+    pub(crate) fn run_files(&mut self, files: Vec<FoundFile>) -> io::Result<()> {
+        self.merge(WalkTask::new(WorkList::Files(files.into()), false)).map(drop)
     }
 
     /// Searches the files that another walk chose, each with whether the caller named it.
@@ -130,7 +130,7 @@ impl<'a> Search<'a> {
         paths: &[(Vec<u8>, bool)],
         spared: Spared,
     ) -> io::Result<()> {
-        let mut listing: Listing = self.crew.shared.walker.empty_top();
+        let mut listing: Listing = self.scheduler.shared.walker.empty_top();
         for (path, is_named) in paths {
             listing.push(
                 path,
@@ -143,7 +143,7 @@ impl<'a> Search<'a> {
         }
         self.has_files = true;
         self.outcome.spare(spared);
-        self.merge(Task::new(Entries::Folder(Arc::new(listing)), false)).map(drop)
+        self.merge(WalkTask::new(WorkList::Folder(Arc::new(listing)), false)).map(drop)
     }
 
     /// The files that the index has spared the search so far, if they are counted.
@@ -151,47 +151,48 @@ impl<'a> Search<'a> {
         Spared { files: self.outcome.stats.searches, bytes: self.outcome.stats.bytes_searched }
     }
 
-    fn top(&mut self) -> Entries {
-        let top = self.crew.shared.walker.top(&mut self.outcome.notices);
+    fn top(&mut self) -> WorkList {
+        let top = self.scheduler.shared.walker.top(&mut self.outcome.notices);
         self.has_files =
             top.items.iter().any(|item| !matches!(item.target, Target::NamedFolder { .. }));
-        Entries::Folder(Arc::new(top))
+        WorkList::Folder(Arc::new(top))
     }
 
-    fn merge(&mut self, first: Task) -> io::Result<Vec<Job>> {
-        let mut jobs = Vec::new();
-        let mut expected = vec![self.crew.begin(first)];
+    fn merge(&mut self, first: WalkTask) -> io::Result<Vec<FoundFile>> {
+        let mut files = Vec::new();
+        let mut expected = vec![self.scheduler.begin(first)];
         while let Some(key) = expected.pop() {
-            let mut batch = self.crew.batch(&key);
-            if self.crew.shared.cancel.load(Relaxed) {
+            let mut batch = self.scheduler.batch(&key);
+            if self.scheduler.shared.cancel.load(Relaxed) {
                 return Err(io::ErrorKind::BrokenPipe.into());
             }
             self.sink.take(&mut batch.page, self.query.format.eager)?;
             self.absorb(batch.outcome)?;
-            if let Some(job) = batch.deferred {
-                self.stream(&job)?;
+            if let Some(file) = batch.deferred {
+                self.stream(&file)?;
             }
             if self.outcome.matched && self.query.ends_at_match() {
                 break;
             }
-            jobs.append(&mut batch.jobs);
+            files.append(&mut batch.files);
             expected.extend(batch.next.into_iter().rev());
         }
         self.sink.flush()?;
-        Ok(jobs)
+        Ok(files)
     }
 
     /// Searches a file here and now, so that its output can flow as it is made.
-    fn stream(&mut self, job: &Job) -> io::Result<()> {
-        let (query, shared) = (&*self.query, self.crew.shared.clone());
+    fn stream(&mut self, file: &FoundFile) -> io::Result<()> {
+        let (query, shared) = (&*self.query, self.scheduler.shared.clone());
         let Some(matcher) = &query.matcher else { return Ok(()) };
         self.sink.flush()?;
         let (mut page, mut outcome) = (Page::default(), Outcome::default());
         let drain = &mut |page: &mut Page| self.sink.take(page, true).map_err(Halt::Output);
         let outlet =
             Outlet { page: &mut page, drain, limit: if query.format.eager { 4096 } else { BLOCK } };
-        let (listing, item, crew) = (&*job.listing, job.item(), Some(&mut self.crew));
-        let search = FileSearch { query, matcher, listing, item, cancel: &shared.cancel, crew };
+        let (listing, item, scheduler) = (&*file.listing, file.item(), Some(&mut self.scheduler));
+        let search =
+            FileSearch { query, matcher, listing, item, cancel: &shared.cancel, scheduler };
         if let Err(Halt::Output(error)) =
             with_scratch(|scratch| search.run(scratch, outlet, &mut outcome))
         {
@@ -203,8 +204,8 @@ impl<'a> Search<'a> {
 
     fn absorb(&mut self, outcome: Outcome) -> io::Result<()> {
         self.outcome.append(outcome);
-        if let (Some(probe), Some(_)) = (&self.query.probe, &self.outcome.hint) {
-            probe.is_moot.store(true, Relaxed);
+        if let (Some(hint_finder), Some(_)) = (&self.query.hint_finder, &self.outcome.hint) {
+            hint_finder.is_needless.store(true, Relaxed);
         }
         std::mem::take(&mut self.outcome.notices).iter().try_for_each(|notice| self.report(notice))
     }
@@ -224,7 +225,7 @@ impl<'a> Search<'a> {
         let query = self.query.clone();
         if query.expects_files
             && !self.has_files
-            && !self.crew.shared.walker.found_any.load(Relaxed)
+            && !self.scheduler.shared.walker.found_any.load(Relaxed)
         {
             let text = "no files were searched: the ignore rules and filters left none. --debug \
                         says why each was skipped";

@@ -10,28 +10,28 @@
 
 mod chunks;
 mod commands;
-mod crew;
 mod decode;
 mod explain;
 mod file;
 mod hint;
 mod input;
 mod merge;
+mod multiline;
 pub(crate) mod pool;
 mod query;
-mod reading;
-mod searcher;
-mod task;
-mod whole;
+mod reader;
+mod scheduler;
+mod selector;
+mod walk_task;
 
 use std::io;
 use std::ops::AddAssign;
 
-use crate::matcher::Tally;
+use crate::matcher::FingerprintCounts;
 use crate::printer::Stats;
 use crate::walk::{Notice, Spared};
 pub(crate) use commands::Commands;
-pub(crate) use hint::Probe;
+pub(crate) use hint::HintFinder;
 pub(crate) use input::{FIRST_READ, WINDOW};
 pub(crate) use merge::Search;
 pub(crate) use query::{Decoding, Order, Query, Selection, SortKey, cores};
@@ -53,7 +53,7 @@ struct Work {
     files: u64,
     chunks: u64,
     bytes_read: u64,
-    tally: Tally,
+    counts: FingerprintCounts,
 }
 
 impl AddAssign for Work {
@@ -61,7 +61,7 @@ impl AddAssign for Work {
         self.files += other.files;
         self.chunks += other.chunks;
         self.bytes_read += other.bytes_read;
-        self.tally += other.tally;
+        self.counts += other.counts;
     }
 }
 

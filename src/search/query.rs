@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use encoding_rs::Encoding;
 
-use super::{Commands, Probe};
+use super::{Commands, HintFinder};
 use crate::matcher::{Form, Matcher};
 use crate::printer::{Binary, Format};
 
@@ -72,7 +72,7 @@ pub(crate) struct Query {
     pub(crate) decoding: Decoding,
     pub(crate) commands: Commands,
     pub(crate) order: Option<Order>,
-    pub(crate) probe: Option<Probe>,
+    pub(crate) hint_finder: Option<HintFinder>,
     pub(crate) threads: Option<usize>,
     pub(crate) chunk_size: Option<usize>,
     /// No path was named, so to find no file at all is an error.

@@ -3,7 +3,7 @@
 use anyhow::ensure;
 
 use super::{Flag, choice, number, positive, put, size, switch, text, value};
-use crate::cli::args::{About, Args, Context, Errand, Route};
+use crate::cli::args::{About, Args, Context, Route, Utility};
 use crate::fingerprint::Scheme;
 use crate::manual::{KINDS, Offer, Topic};
 use crate::printer::Mode;
@@ -144,10 +144,10 @@ pub(super) const RUNNING: &[Flag] = &[
 
 pub(super) const ABOUT: &[Flag] = &[
     switch("type-list", "List the file types and their globs.", |a, _| {
-        a.errand = Some(Errand::TypeList)
+        a.utility = Some(Utility::TypeList)
     }),
     value("generate", "KIND", Topic::GENERATE.summary, |a, v| {
-        put(&mut a.errand, Some(Errand::Generate(choice(v, KINDS, KINDS)?.into())))
+        put(&mut a.utility, Some(Utility::Generate(choice(v, KINDS, KINDS)?.into())))
     })
     .offer(Offer::Choices(KINDS)),
     switch("pcre2-version", "Print the version of PCRE2.", |a, _| {

@@ -55,7 +55,7 @@ impl Plan {
     }
 
     /// For text without white space that lies in one chunk.
-    fn solid(text: &[u8]) -> Self {
+    fn non_blank(text: &[u8]) -> Self {
         if text.len() < SHORTEST {
             return Self::ANYTHING;
         }
@@ -68,20 +68,20 @@ impl Plan {
     /// Chunks are cut at line ends only.
     fn text(text: &[u8]) -> Self {
         Self::all(text.split(|&byte| byte == b'\n').map(|line| {
-            let mut solid = Vec::new();
-            squeeze(line, &mut solid);
-            Self::solid(&solid)
+            let mut non_blank = Vec::new();
+            squeeze(line, &mut non_blank);
+            Self::non_blank(&non_blank)
         }))
     }
 
-    /// A snippet may be cut anywhere. But a piece of at most `min_solid` bytes is cut at most
+    /// A snippet may be cut anywhere. But a piece of at most `min_non_blank` bytes is cut at most
     /// once, which leaves one of its halves whole.
-    fn snippet(text: &[u8], min_solid: usize) -> Self {
-        let mut solid = Vec::new();
-        squeeze(text, &mut solid);
-        let pieces = solid.chunks(min_solid.clamp(1, 96)).take(6);
+    fn snippet(text: &[u8], min_non_blank: usize) -> Self {
+        let mut non_blank = Vec::new();
+        squeeze(text, &mut non_blank);
+        let pieces = non_blank.chunks(min_non_blank.clamp(1, 96)).take(6);
         Self::all(pieces.map(|piece| {
-            Self::any(<[&[u8]; 2]>::from(piece.split_at(piece.len() / 2)).map(Self::solid))
+            Self::any(<[&[u8]; 2]>::from(piece.split_at(piece.len() / 2)).map(Self::non_blank))
         }))
     }
 
@@ -104,7 +104,7 @@ impl Plan {
     }
 
     /// The plan holds of text that has no Kelvin sign and no long s.
-    pub(super) fn of(matcher: &Matcher, min_solid: usize) -> Self {
+    pub(super) fn of(matcher: &Matcher, min_non_blank: usize) -> Self {
         let syntax = &matcher.syntax;
         let escaped = |pattern: &str| Some(regex_syntax::escape(pattern));
         let (source, case) = match matcher.shape() {
@@ -119,14 +119,16 @@ impl Plan {
             Shape::Literals(literals) => {
                 return Self::any(cased(literals).map(|text| Self::text(&text)));
             }
-            Shape::Snippet(solid) => {
-                let is_variable = |byte: &u8| solid.folds_unicode() && !byte.is_ascii();
+            Shape::Snippet(non_blank) => {
+                let is_variable = |byte: &u8| non_blank.folds_unicode() && !byte.is_ascii();
                 let plan = |text: Vec<u8>| {
                     Self::all(
-                        text.split(is_variable).take(8).map(|part| Self::snippet(part, min_solid)),
+                        text.split(is_variable)
+                            .take(8)
+                            .map(|part| Self::snippet(part, min_non_blank)),
                     )
                 };
-                return Self::any(cased(solid).map(plan));
+                return Self::any(cased(non_blank).map(plan));
             }
             Shape::Pcre2(sources) if syntax.fixed => {
                 (alternation(sources, escaped), Case::Insensitive)
@@ -219,9 +221,9 @@ pub fn fuzz(bytes: &[u8]) -> bool {
     {
         return false;
     }
-    let mut solid = Vec::new();
-    squeeze(text, &mut solid);
-    let present = grams::of(&solid);
+    let mut non_blank = Vec::new();
+    squeeze(text, &mut non_blank);
+    let present = grams::of(&non_blank);
     let mut set = [1];
     plan.narrow(&mut set, &|grams, set| {
         set[0] &= u64::from(grams.iter().all(|gram| present.contains(gram)))

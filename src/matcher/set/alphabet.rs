@@ -2,7 +2,7 @@
 //!
 //! Lists of keys or names use few distinct bytes, and long runs of only those are rare in source.
 
-use super::{Marks, STRETCH};
+use super::{STRETCH, ShiftMask};
 use crate::matcher::skip::Isa;
 
 /// A stretch, and the longest run that is looked for past its end.
@@ -39,7 +39,7 @@ impl Alphabet {
 
     /// Marks every one of the first `count` shifts of `text` that starts a run, and perhaps others.
     #[inline]
-    pub(super) fn starts(&self, text: &[u8], count: usize) -> Marks {
+    pub(super) fn starts(&self, text: &[u8], count: usize) -> ShiftMask {
         let mut members: Members = [u64::MAX; _];
         match self.isa {
             Isa::Portable => {}
@@ -57,7 +57,7 @@ impl Alphabet {
             members[members.len() - 1] &= members[members.len() - 1] >> step;
             len += step;
         }
-        let mut starts = Marks::default();
+        let mut starts = ShiftMask::default();
         starts[..count / 64].copy_from_slice(&members[..count / 64]);
         if !count.is_multiple_of(64) {
             starts[count / 64] = members[count / 64] & ((1 << (count % 64)) - 1);

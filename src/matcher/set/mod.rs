@@ -15,9 +15,9 @@ mod table;
 
 use std::ops::Range;
 
-use super::finder::Tally;
+use super::finder::FingerprintCounts;
 use super::skip::Isa;
-use super::{PatternList, Visit};
+use super::{OnMatch, PatternList};
 use crate::fingerprint::Fingerprinter;
 use nibble::NibbleSieve;
 use strided::StridedSieve;
@@ -29,7 +29,7 @@ const STRETCH: usize = 2048;
 const GROUP_FLOORS: [usize; 7] = [1, 2, 3, 4, 8, 16, 32];
 
 /// One bit for each shift of a stretch.
-type Marks = [u64; STRETCH / 64];
+type ShiftMask = [u64; STRETCH / 64];
 
 enum Sieve {
     Nibble(NibbleSieve),
@@ -47,7 +47,7 @@ pub(super) struct SetFinder {
     /// In lower case if `fold` is set.
     patterns: PatternList,
     fold: bool,
-    prints: Fingerprinter,
+    fingerprinter: Fingerprinter,
     groups: Vec<Group>,
 }
 
@@ -56,7 +56,7 @@ impl SetFinder {
     pub(super) fn new(
         mut patterns: PatternList,
         fold: bool,
-        prints: &Fingerprinter,
+        fingerprinter: &Fingerprinter,
         isa: Isa,
     ) -> Self {
         if fold {
@@ -73,35 +73,35 @@ impl SetFinder {
                             members(),
                             shortest,
                             fold,
-                            prints,
+                            fingerprinter,
                             isa,
                         )),
                     },
-                    Table::new(&patterns, &ids, shortest, prints),
+                    Table::new(&patterns, &ids, shortest, fingerprinter),
                 );
                 Group { sieve, table }
             })
             .collect();
-        Self { patterns, fold, prints: prints.clone(), groups }
+        Self { patterns, fold, fingerprinter: fingerprinter.clone(), groups }
     }
 
     pub(super) fn patterns(&self) -> &PatternList {
         &self.patterns
     }
 
-    /// Offers `visit` the matches from `from` on, among the occurrences that `accept` allows.
+    /// Offers `on_match` the matches from `from` on, among the occurrences that `accept` allows.
     pub(super) fn scan(
         &self,
         text: &[u8],
         from: usize,
-        tally: &mut Tally,
+        counts: &mut FingerprintCounts,
         accept: &dyn Fn(Range<usize>) -> bool,
-        visit: Visit<'_>,
+        on_match: OnMatch<'_>,
     ) {
         let mut floor = from;
         let mut start = from;
         let mut prefixes = Prefixes::default();
-        let mut marks: [Marks; GROUP_FLOORS.len()] = Default::default();
+        let mut marks: [ShiftMask; GROUP_FLOORS.len()] = Default::default();
         let marks = &mut marks[..self.groups.len()];
         while start < text.len() {
             let end = text.len().min(start + STRETCH);
@@ -126,15 +126,15 @@ impl SetFinder {
                     let span = |id: u32| shift..shift + self.patterns.get(id).len();
                     let first = marked.filter_map(|(Group { table, .. }, _)| {
                         let longest = match self.fold {
-                            true => table.longest::<true>(self, text, shift, &mut prefixes, tally),
+                            true => table.longest::<true>(self, text, shift, &mut prefixes, counts),
                             false => {
-                                table.longest::<false>(self, text, shift, &mut prefixes, tally)
+                                table.longest::<false>(self, text, shift, &mut prefixes, counts)
                             }
                         };
                         table.first_listed(longest?, |id| accept(span(id)))
                     });
                     if let Some(id) = first.min() {
-                        let Some(next) = visit(span(id)) else { return };
+                        let Some(next) = on_match(span(id)) else { return };
                         floor = next;
                     }
                 }
@@ -205,11 +205,11 @@ mod tests {
                     found.map(|p| s..s + p.len())
                 })
                 .collect();
-            let prints = any_fingerprinter(&mut rng);
+            let fingerprinter = any_fingerprinter(&mut rng);
             for isa in [Isa::Portable, Isa::detect()] {
                 let mut found = Vec::new();
-                let finder = SetFinder::new(patterns.clone(), fold, &prints, isa);
-                finder.scan(&text, 0, &mut Tally::default(), &accept, &mut |span| {
+                let finder = SetFinder::new(patterns.clone(), fold, &fingerprinter, isa);
+                finder.scan(&text, 0, &mut FingerprintCounts::default(), &accept, &mut |span| {
                     found.push(span.clone());
                     Some(span.start + 1)
                 });
@@ -224,10 +224,10 @@ mod tests {
         for len in 40..3000 {
             patterns.push(&[vec![b'a'; len], vec![b'b']].concat()).unwrap();
         }
-        let prints = Fingerprinter::random(Default::default());
-        let finder = SetFinder::new(patterns, false, &prints, Isa::detect());
-        let mut tally = Tally::default();
-        finder.scan(&[b'a'; 10_000], 0, &mut tally, &|_| true, &mut |_| panic!("no b here"));
-        assert!(tally.windows < 10_000 * 14, "{tally:?}");
+        let fingerprinter = Fingerprinter::random(Default::default());
+        let finder = SetFinder::new(patterns, false, &fingerprinter, Isa::detect());
+        let mut counts = FingerprintCounts::default();
+        finder.scan(&[b'a'; 10_000], 0, &mut counts, &|_| true, &mut |_| panic!("no b here"));
+        assert!(counts.windows < 10_000 * 14, "{counts:?}");
     }
 }

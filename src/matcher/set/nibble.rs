@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::Marks;
+use super::ShiftMask;
 use crate::matcher::skip::Isa;
 
 const POSITIONS: usize = 4;
@@ -49,7 +49,7 @@ impl NibbleSieve {
         Self { tables, isa }
     }
 
-    pub(super) fn mark(&self, text: &[u8], shifts: Range<usize>, marks: &mut Marks) {
+    pub(super) fn mark(&self, text: &[u8], shifts: Range<usize>, marks: &mut ShiftMask) {
         let text = &text[shifts.start..];
         let done = match self.isa {
             Isa::Portable => 0,
@@ -69,7 +69,7 @@ impl NibbleSieve {
     /// Marks whole vectors of the first `count` shifts, and returns how many shifts that was.
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx2")]
-    fn avx2(&self, text: &[u8], count: usize, marks: &mut Marks) -> usize {
+    fn avx2(&self, text: &[u8], count: usize, marks: &mut ShiftMask) -> usize {
         use std::arch::x86_64::*;
         let tables = self.tables.map(|halves| {
             // SAFETY: each table is 16 bytes long.

@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use super::Marks;
+use super::ShiftMask;
 use super::alphabet::Alphabet;
 use crate::fingerprint::Fingerprinter;
 use crate::matcher::skip::Isa;
@@ -36,7 +36,7 @@ impl StridedSieve {
         patterns: impl ExactSizeIterator<Item = &'a [u8]> + Clone,
         shortest: usize,
         fold: bool,
-        prints: &Fingerprinter,
+        fingerprinter: &Fingerprinter,
         isa: Isa,
     ) -> Self {
         // The more patterns there are, the longer a gram must be to stay rare in the text.
@@ -50,7 +50,7 @@ impl StridedSieve {
             stride,
             keep: u64::MAX >> (64 - 8 * gram),
             case: if fold { u64::from_ne_bytes([0x20; 8]) } else { 0 },
-            multiplier: prints.gram_multiplier(0),
+            multiplier: fingerprinter.gram_multiplier(0),
             filter: vec![0; grams * FILTER_BITS_PER_GRAM / 64],
             offsets: vec![0; grams * 2],
         };
@@ -70,7 +70,7 @@ impl StridedSieve {
         ((word | self.case) & self.keep).wrapping_mul(self.multiplier)
     }
 
-    pub(super) fn mark(&self, text: &[u8], shifts: Range<usize>, marks: &mut Marks) {
+    pub(super) fn mark(&self, text: &[u8], shifts: Range<usize>, marks: &mut ShiftMask) {
         let text = &text[shifts.start..];
         self.isa.run(
             #[inline(always)]
@@ -104,7 +104,7 @@ impl StridedSieve {
     }
 
     #[inline(always)]
-    fn test(&self, text: &[u8], samples: &[u16], marks: &mut Marks) {
+    fn test(&self, text: &[u8], samples: &[u16], marks: &mut ShiftMask) {
         // The samples that pass are noted with no branch and no store, so that the filter's cache
         // misses overlap.
         let mut passed: u64 = 0;

@@ -14,7 +14,7 @@ use rayon::slice::ParallelSliceMut;
 use super::SetFinder;
 use crate::fingerprint::{Factor, Fingerprinter};
 use crate::matcher::PatternList;
-use crate::matcher::finder::{Tally, same};
+use crate::matcher::finder::{FingerprintCounts, same};
 
 const NONE: u32 = u32::MAX;
 /// Windows longer than this take their fingerprint from [`Prefixes`].
@@ -59,10 +59,10 @@ impl Table {
         patterns: &PatternList,
         ids: &[u32],
         head: usize,
-        prints: &Fingerprinter,
+        fingerprinter: &Fingerprinter,
     ) -> Self {
         let mut order: Vec<(u64, u32)> =
-            ids.iter().map(|&id| (prints.of(&patterns.get(id)[..head]), id)).collect();
+            ids.iter().map(|&id| (fingerprinter.of(&patterns.get(id)[..head]), id)).collect();
         let by_head = |a: &(u64, u32), b: &(u64, u32)| {
             a.0.cmp(&b.0).then_with(|| (patterns.get(a.1), a.1).cmp(&(patterns.get(b.1), b.1)))
         };
@@ -87,12 +87,12 @@ impl Table {
                 Node { tag: 0, len: 0, member: NONE, within: NONE, reach: 0 };
                 (2 * capacity).max(256)
             ],
-            multiplier: prints.gram_multiplier(1),
+            multiplier: fingerprinter.gram_multiplier(1),
             members: Vec::with_capacity(order.len()),
             powers: HashMap::new(),
         };
         for family in families {
-            table.add_family(patterns, family, prints);
+            table.add_family(patterns, family, fingerprinter);
         }
         table
     }
@@ -102,7 +102,7 @@ impl Table {
         &mut self,
         patterns: &PatternList,
         family: &[(u64, u32)],
-        prints: &Fingerprinter,
+        fingerprinter: &Fingerprinter,
     ) {
         let head = self.head;
         let longest = family.iter().map(|&(_, id)| patterns.get(id).len()).max().unwrap_or(head);
@@ -119,25 +119,25 @@ impl Table {
             });
             let parent = parent.unwrap_or(NONE);
             let first = self.member(parent).map_or(id, |parent| parent.first.min(id));
-            let tag = prints.extend::<false>(head_print, &pattern[head..]) as u32;
+            let tag = fingerprinter.extend::<false>(head_print, &pattern[head..]) as u32;
             self.members.push(Member { id, tag, parent, first });
-            self.note_length(pattern.len(), prints);
+            self.note_length(pattern.len(), fingerprinter);
             if rank == 0 {
                 self.insert(patterns, head_print, head, reach as u8);
-                self.note_length(head, prints);
+                self.note_length(head, fingerprinter);
             }
             let (mut print, mut len) = (head_print, head);
             for step in
                 (0..reach).rev().map(|bit| 1 << bit).filter(|s| (pattern.len() - head) & s != 0)
             {
-                print = prints.extend::<false>(print, &pattern[len..len + step]);
+                print = fingerprinter.extend::<false>(print, &pattern[len..len + step]);
                 len += step;
                 let is_same = |node: Node| {
                     patterns.get(self.members[node.member as usize].id)[..len] == pattern[..len]
                 };
                 if self.probe(print, len, is_same).is_none() {
                     self.insert(patterns, print, len, 0);
-                    self.note_length(len, prints);
+                    self.note_length(len, fingerprinter);
                 }
             }
         }
@@ -155,9 +155,9 @@ impl Table {
         self.members.get(index as usize)
     }
 
-    fn note_length(&mut self, len: usize, prints: &Fingerprinter) {
+    fn note_length(&mut self, len: usize, fingerprinter: &Fingerprinter) {
         if len > LONG {
-            self.powers.entry(len).or_insert_with(|| prints.power(len));
+            self.powers.entry(len).or_insert_with(|| fingerprinter.power(len));
         }
     }
 
@@ -205,37 +205,39 @@ impl Table {
         text: &[u8],
         shift: usize,
         prefixes: &mut Prefixes,
-        tally: &mut Tally,
+        counts: &mut FingerprintCounts,
     ) -> Option<u32> {
         let pattern = |member: u32| set.patterns.get(self.members[member as usize].id);
         // The fingerprint of `len` bytes at the shift, given that of the first `known.0`.
-        let mut extend = |known: (usize, u64), len: usize, tally: &mut Tally| {
+        let mut extend = |known: (usize, u64), len: usize, counts: &mut FingerprintCounts| {
             let window = text.get(shift..shift + len)?;
-            tally.windows += 1;
+            counts.windows += 1;
             let print = match (len - known.0 > LONG).then(|| self.powers.get(&len)) {
-                None => set.prints.extend::<FOLD>(known.1, &window[known.0..]),
-                Some(power) => prefixes.window::<FOLD>(&set.prints, text, shift, len, *power?),
+                None => set.fingerprinter.extend::<FOLD>(known.1, &window[known.0..]),
+                Some(power) => {
+                    prefixes.window::<FOLD>(&set.fingerprinter, text, shift, len, *power?)
+                }
             };
             Some((window, print))
         };
-        let find = |window: &[u8], print: u64, tally: &mut Tally| {
+        let find = |window: &[u8], print: u64, counts: &mut FingerprintCounts| {
             self.probe(print, window.len(), |node| {
-                tally.hit(same::<FOLD>(window, &pattern(node.member)[..window.len()]))
+                counts.hit(same::<FOLD>(window, &pattern(node.member)[..window.len()]))
             })
         };
 
-        let (window, print) = extend((0, 0), self.head, tally)?;
-        let mut node = find(window, print, tally)?;
+        let (window, print) = extend((0, 0), self.head, counts)?;
+        let mut node = find(window, print, counts)?;
         let mut known = (self.head, print);
         let whole = pattern(node.member);
         if node.reach == 0 && whole.len() > self.head {
-            let (window, print) = extend(known, whole.len(), tally)?;
+            let (window, print) = extend(known, whole.len(), counts)?;
             let is_hit = print as u32 == self.members[node.member as usize].tag;
-            return (is_hit && tally.hit(same::<FOLD>(window, whole))).then_some(node.member);
+            return (is_hit && counts.hit(same::<FOLD>(window, whole))).then_some(node.member);
         }
         for bit in (0..node.reach).rev() {
-            if let Some((window, print)) = extend(known, known.0 + (1 << bit), tally)
-                && let Some(longer) = find(window, print, tally)
+            if let Some((window, print)) = extend(known, known.0 + (1 << bit), counts)
+                && let Some(longer) = find(window, print, counts)
             {
                 (node, known) = (longer, (window.len(), print));
             }
@@ -267,7 +269,7 @@ impl Prefixes {
     /// Shifts must not decrease from call to call.
     fn window<const FOLD: bool>(
         &mut self,
-        prints: &Fingerprinter,
+        fingerprinter: &Fingerprinter,
         text: &[u8],
         shift: usize,
         len: usize,
@@ -285,8 +287,8 @@ impl Prefixes {
         let (start, end) = (shift - self.origin, shift - self.origin + len);
         for at in self.values.len() - 1..end {
             let byte = text[self.origin + at];
-            self.values.push(prints.extend::<FOLD>(self.values[at], &[byte]));
+            self.values.push(fingerprinter.extend::<FOLD>(self.values[at], &[byte]));
         }
-        prints.after_prefix(self.values[end], self.values[start], power)
+        fingerprinter.after_prefix(self.values[end], self.values[start], power)
     }
 }

@@ -6,7 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use super::focus::Focus;
+use super::scope::RescanScope;
 use crate::platform::inspect;
 use crate::sync::lock;
 use crate::walk::{Location, Observer, RULE_NAMES, Stamp, Start, as_bytes, as_path};
@@ -14,13 +14,13 @@ use crate::watcher::{Hub, Lease, Refusal};
 
 /// Enough of a path's state to tell that it has changed. A folder's own times do not count.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Sighting {
+enum PathState {
     Absent,
     Folder(u64, u64),
     File(Stamp),
 }
 
-impl Sighting {
+impl PathState {
     fn of(path: &Path) -> Self {
         match fs::metadata(path) {
             Ok(metadata) if metadata.is_dir() => Self::Folder(metadata.dev(), metadata.ino()),
@@ -30,7 +30,7 @@ impl Sighting {
     }
 }
 
-pub(super) struct Coverage {
+pub(super) struct Dependencies {
     lease: Lease,
     follows_links: bool,
     /// From the caller's name for each folder to its real path, and why it is not watched, if so.
@@ -44,10 +44,10 @@ pub(super) struct Coverage {
     /// Whether any folder entered since the last search of everything was a mount point.
     pub(super) has_mount_points: bool,
     /// Files outside the watched folders, which are polled.
-    outside: HashMap<PathBuf, Sighting>,
+    outside: HashMap<PathBuf, PathState>,
 }
 
-impl Coverage {
+impl Dependencies {
     pub(super) fn new(hub: &Arc<Hub>, follows_links: bool) -> Self {
         Self {
             lease: Lease::new(hub),
@@ -76,12 +76,12 @@ impl Coverage {
                 self.lease.watch(&[parent]);
                 self.named_files.push((real.into(), shown.clone()));
             }
-            self.outside.insert(path.clone(), Sighting::of(&path));
+            self.outside.insert(path.clone(), PathState::of(&path));
         }
     }
 
     /// Forgets the folders that a walk is about to find again, if they are still there.
-    pub(super) fn forget(&mut self, focus: &Focus) {
+    pub(super) fn forget(&mut self, focus: &RescanScope) {
         self.has_changed |= !focus.extract(&mut self.folders).is_empty();
     }
 
@@ -102,8 +102,8 @@ impl Coverage {
     }
 
     /// What must be searched again after events at `paths`.
-    pub(super) fn focus(&self, paths: &[PathBuf]) -> Focus {
-        let mut focus = Focus::default();
+    pub(super) fn focus(&self, paths: &[PathBuf]) -> RescanScope {
+        let mut focus = RescanScope::default();
         for path in paths {
             self.named_files
                 .iter()
@@ -118,7 +118,7 @@ impl Coverage {
             parents.iter().for_each(|shown| focus.add(&[shown, name].concat()));
             self.names.get(path).into_iter().flatten().for_each(|shown| focus.add(shown));
             if parents.is_empty() && self.names.keys().any(|folder| folder.starts_with(path)) {
-                return Focus::everything();
+                return RescanScope::everything();
             }
         }
         focus
@@ -131,7 +131,7 @@ impl Coverage {
 
     /// Whether anything that raises no event here has changed since it was last looked at.
     pub(super) fn has_outside_change(&self) -> bool {
-        self.outside.iter().any(|(path, &seen)| Sighting::of(path) != seen)
+        self.outside.iter().any(|(path, &seen)| PathState::of(path) != seen)
     }
 
     /// The folders that must be searched again every so often.
@@ -141,41 +141,41 @@ impl Coverage {
 }
 
 /// One re-scan, as the walker sees it.
-pub(super) struct Pass {
-    pub(super) coverage: Arc<Mutex<Coverage>>,
-    pub(super) focus: Focus,
+pub(super) struct Rescan {
+    pub(super) dependencies: Arc<Mutex<Dependencies>>,
+    pub(super) focus: RescanScope,
 }
 
-impl Observer for Pass {
+impl Observer for Rescan {
     fn enters(&self, folder: &Location, shown: &[u8]) {
         let path = &folder.path[..];
-        let mut coverage = lock(&self.coverage);
+        let mut dependencies = lock(&self.dependencies);
         // A folder that is only on the way to the focus is watched already.
-        if coverage.folders.contains_key(shown) {
+        if dependencies.folders.contains_key(shown) {
             return;
         }
         let plain = || as_path(path).components().collect::<PathBuf>();
-        let real = if coverage.follows_links {
+        let real = if dependencies.follows_links {
             as_path(path).canonicalize().unwrap_or_else(|_| plain())
         } else {
             plain()
         };
-        let mut refusal = coverage.lease.watch(&[&real])[0];
+        let mut refusal = dependencies.lease.watch(&[&real])[0];
         let watched = inspect(&real).ok();
-        coverage.has_mount_points |= watched.is_some_and(|own| own.is_mount_point);
+        dependencies.has_mount_points |= watched.is_some_and(|own| own.is_mount_point);
         // Under a working directory that a mount covers, the path leads to some other folder.
         if folder.inspect(b".").is_ok_and(|own| Some(own.id()) != watched.map(|own| own.id())) {
             refusal = Some(Refusal::Unreachable);
         }
         if real != as_path(path) {
-            coverage.outside.insert(plain(), Sighting::of(as_path(path)));
+            dependencies.outside.insert(plain(), PathState::of(as_path(path)));
         }
-        coverage.folders.insert(shown.to_vec(), (real, refusal));
-        coverage.has_changed = true;
+        dependencies.folders.insert(shown.to_vec(), (real, refusal));
+        dependencies.has_changed = true;
     }
 
     fn depends_on(&self, path: &Path) {
-        lock(&self.coverage).outside.entry(path.into()).or_insert_with(|| Sighting::of(path));
+        lock(&self.dependencies).outside.entry(path.into()).or_insert_with(|| PathState::of(path));
     }
 
     fn wants(&self, shown: &[u8]) -> bool {

@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use super::Query;
 use super::hint::Cause;
 use super::input::{Input, WINDOW};
-use super::searcher::{Flow, Searcher, proceed};
-use crate::matcher::Tally;
+use super::selector::{Flow, LineSelector, proceed};
+use crate::matcher::FingerprintCounts;
 use crate::printer::{Binary, Halt, Mode};
 use crate::walk::Region;
 
@@ -17,10 +17,10 @@ const FIRST_LOOK: usize = 8 << 10;
 /// A binary file's line is cut at a NUL byte once it is this long.
 const LONGEST_BINARY_LINE: usize = 8 << 20;
 
-pub(super) struct Reading<'a> {
+pub(super) struct FileReader<'a> {
     pub(super) query: &'a Query,
     pub(super) input: Input<'a>,
-    pub(super) searcher: Searcher<'a>,
+    pub(super) selector: LineSelector<'a>,
     pub(super) cancel: &'a AtomicBool,
     /// Someone may be waiting for output before writing more input.
     pub(super) is_interactive: bool,
@@ -29,7 +29,7 @@ pub(super) struct Reading<'a> {
     pub(super) is_mid_line: bool,
 }
 
-impl Reading<'_> {
+impl FileReader<'_> {
     #[inline]
     pub(super) fn check_cancel(&self) -> Result<(), Halt> {
         if self.cancel.load(Relaxed) {
@@ -48,7 +48,7 @@ impl Reading<'_> {
             return Ok(available.min(want));
         }
         if self.is_interactive {
-            self.searcher.printer.flush()?;
+            self.selector.printer.flush()?;
         }
         Ok(self.input.fill(want)?)
     }
@@ -57,7 +57,7 @@ impl Reading<'_> {
     /// `first` is the most to take in the first step.
     #[inline]
     pub(super) fn lines(&mut self, first: usize, until: u64) -> Flow {
-        let terminator = self.searcher.terminator.byte;
+        let terminator = self.selector.terminator.byte;
         let (mut most, mut capacity, mut seen) = (first, WINDOW, 0);
         loop {
             if seen >= capacity {
@@ -69,31 +69,31 @@ impl Reading<'_> {
             most = usize::MAX;
             let len = self.fill(seen, want)?;
             let offset = self.input.offset;
-            if !self.searcher.as_mapped && !self.handle_nul(seen, len) {
-                self.searcher.searched = offset;
+            if !self.selector.as_mapped && !self.handle_nul(seen, len) {
+                self.selector.searched = offset;
                 return Ok(false);
             }
             let (window, is_last) = (&self.input.window()[..len], self.input.ends_at(len));
             let cuts_at_nul =
-                len >= LONGEST_BINARY_LINE && self.searcher.printer.binary != Binary::Text;
+                len >= LONGEST_BINARY_LINE && self.selector.printer.binary != Binary::Text;
             let fresh = &window[seen..];
             let end = memchr::memrchr(terminator, fresh)
                 .or_else(|| cuts_at_nul.then(|| memchr::memrchr(0, fresh))?);
             // In ripgrep, a last line with no terminator is a buffer of its own, unless mapped.
             let end =
-                end.map(|end| seen + end + 1).filter(|_| !(is_last && self.searcher.as_mapped));
+                end.map(|end| seen + end + 1).filter(|_| !(is_last && self.selector.as_mapped));
             let Some(whole) = end.or(is_last.then_some(len)) else {
                 seen = len;
                 continue;
             };
-            proceed!(self.searcher.feed(&window[..whole], offset));
+            proceed!(self.selector.feed(&window[..whole], offset));
             self.is_mid_line = window[..whole].last() != Some(&terminator);
             let is_last = is_last && whole == len;
-            self.probe(whole);
-            if is_last || self.searcher.searched >= until && !self.searcher.owes_context() {
+            self.hint_finder(whole);
+            if is_last || self.selector.searched >= until && !self.selector.has_context_left() {
                 return Ok(!is_last);
             }
-            let released = self.searcher.release(&self.input.window()[..whole]);
+            let released = self.selector.release(&self.input.window()[..whole]);
             self.input.consume(released);
             seen = len - released;
         }
@@ -103,10 +103,10 @@ impl Reading<'_> {
     #[inline]
     fn handle_nul(&mut self, seen: usize, len: usize) -> bool {
         let goes_on = self
-            .searcher
+            .selector
             .check_for_nul(&self.input.window()[seen..len], self.input.offset + seen as u64);
-        if goes_on && self.searcher.printer.binary_offset.is_some() {
-            let terminator = self.searcher.terminator.byte;
+        if goes_on && self.selector.printer.binary_offset.is_some() {
+            let terminator = self.selector.terminator.byte;
             for byte in &mut self.input.window_mut()[seen..len] {
                 *byte = if *byte == 0 { terminator } else { *byte };
             }
@@ -115,43 +115,44 @@ impl Reading<'_> {
     }
 
     #[inline]
-    fn probe(&mut self, len: usize) {
-        if let Some(probe) = self.query.probe.as_ref().filter(|probe| probe.reads_lines())
+    fn hint_finder(&mut self, len: usize) {
+        if let Some(hint_finder) =
+            self.query.hint_finder.as_ref().filter(|hint_finder| hint_finder.reads_lines())
             && self.hint.is_none()
-            && !self.searcher.printer.has_match()
-            && self.searcher.printer.binary_offset.is_none()
+            && !self.selector.printer.has_match()
+            && self.selector.printer.binary_offset.is_none()
         {
-            self.hint = probe.look(self.searcher.matcher, &self.input.window()[..len]);
+            self.hint = hint_finder.look(self.selector.matcher, &self.input.window()[..len]);
         }
     }
 
     pub(super) fn whole(&mut self) -> Flow {
         self.input.fill_to_end()?;
-        let flow = self.searcher.feed_whole(self.input.window());
-        self.probe(self.input.window().len());
+        let flow = self.selector.feed_whole(self.input.window());
+        self.hint_finder(self.input.window().len());
         flow
     }
 
     /// Searches one region of a file. Regions come in order, and may overlap.
     pub(super) fn region(&mut self, mut region: Region) -> Flow {
-        if region.end <= self.searcher.searched {
+        if region.end <= self.selector.searched {
             return Ok(true);
         }
         let start = if self.is_mid_line {
-            region.start = region.start.max(self.searcher.searched);
+            region.start = region.start.max(self.selector.searched);
             region.start
         } else {
             self.context_start(region.start)?
         };
         self.input.seek(start);
-        self.searcher.jump(region.start, region.line);
+        self.selector.jump(region.start, region.line);
         let first = if self.query.format.stops_at_first_match() { FIRST_LOOK } else { usize::MAX };
         self.lines(first, region.end)
     }
 
     /// Where the context before the line at `start` begins.
     fn context_start(&mut self, start: u64) -> Result<u64, Halt> {
-        let (before, floor) = (self.searcher.selection.before, self.searcher.printed.unwrap_or(0));
+        let (before, floor) = (self.selector.selection.before, self.selector.printed.unwrap_or(0));
         let mut reach: u64 = 4096;
         if before == 0 || floor >= start {
             return Ok(start);
@@ -160,7 +161,7 @@ impl Reading<'_> {
             let from = start.saturating_sub(reach).max(floor);
             self.input.seek(from);
             let len = self.input.fill_fully((start - from) as usize)?;
-            let first = self.searcher.terminator.lines_back(self.input.window(), 0, len, before);
+            let first = self.selector.terminator.lines_back(self.input.window(), 0, len, before);
             if first > 0 || from == floor {
                 return Ok(from + first as u64);
             }
@@ -170,21 +171,21 @@ impl Reading<'_> {
 
     /// Reports every occurrence from the window on. Successive windows overlap by m − 1 bytes.
     pub(super) fn shifts(&mut self) -> Flow {
-        let matcher = self.searcher.matcher;
+        let matcher = self.selector.matcher;
         let overlap = matcher.max_match_len().unwrap_or(1) - 1;
         let (mut seen, mut next) = (0, self.input.offset);
         loop {
             let len = self.fill(seen, overlap + WINDOW.max(4 * overlap))?;
-            let (offset, mut tally) = (self.input.offset, Tally::default());
+            let (offset, mut counts) = (self.input.offset, FingerprintCounts::default());
             let mut flow = Ok(true);
             let from = next.saturating_sub(offset) as usize;
-            matcher.scan(&self.input.window()[..len], from, false, &mut tally, &mut |span| {
+            matcher.scan(&self.input.window()[..len], from, false, &mut counts, &mut |span| {
                 next = offset + span.start as u64 + 1;
-                flow = report_shift(self.query, &mut self.searcher, next - 1);
+                flow = report_shift(self.query, &mut self.selector, next - 1);
                 matches!(flow, Ok(true)).then_some(span.start + 1)
             })?;
-            self.searcher.tally += tally;
-            self.searcher.searched = offset + len as u64;
+            self.selector.counts += counts;
+            self.selector.searched = offset + len as u64;
             proceed!(flow);
             if self.input.ends_at(len) {
                 return Ok(false);
@@ -196,10 +197,10 @@ impl Reading<'_> {
 }
 
 #[inline]
-pub(super) fn report_shift(query: &Query, searcher: &mut Searcher<'_>, shift: u64) -> Flow {
+pub(super) fn report_shift(query: &Query, selector: &mut LineSelector<'_>, shift: u64) -> Flow {
     match query.format.mode {
-        Mode::Shifts if !query.format.quiet => searcher.printer.shift(shift)?,
-        _ => searcher.printer.count_shifts(1),
+        Mode::Shifts if !query.format.quiet => selector.printer.shift(shift)?,
+        _ => selector.printer.count_shifts(1),
     }
     Ok(matches!(query.format.mode, Mode::Shifts | Mode::CountShifts) && !query.format.quiet)
 }

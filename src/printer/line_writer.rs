@@ -32,7 +32,7 @@ pub(super) struct Place {
     pub(super) is_match: bool,
 }
 
-pub(super) struct Pen<'a> {
+pub(super) struct LineWriter<'a> {
     pub(super) format: &'a Format,
     pub(super) path: &'a [u8],
     pub(super) outlet: Outlet<'a>,
@@ -44,7 +44,7 @@ pub(super) struct Pen<'a> {
     link_target: OnceCell<Option<Vec<u8>>>,
 }
 
-impl<'a> Pen<'a> {
+impl<'a> LineWriter<'a> {
     #[inline]
     pub(super) fn new(format: &'a Format, path: &'a [u8], outlet: Outlet<'a>) -> Self {
         Self {
@@ -59,13 +59,13 @@ impl<'a> Pen<'a> {
     }
 
     #[inline]
-    pub(super) fn out(&mut self) -> &mut Vec<u8> {
+    pub(super) fn buffer(&mut self) -> &mut Vec<u8> {
         &mut self.outlet.page.bytes
     }
 
     #[inline]
     pub(super) fn push(&mut self, bytes: &[u8]) {
-        self.out().extend_from_slice(bytes);
+        self.buffer().extend_from_slice(bytes);
     }
 
     /// Most separators are one byte or none, which need no call to copy.
@@ -73,7 +73,7 @@ impl<'a> Pen<'a> {
     fn push_separator(&mut self, separator: &[u8]) {
         match *separator {
             [] => {}
-            [byte] => self.out().push(byte),
+            [byte] => self.buffer().push(byte),
             _ => self.push(separator),
         }
     }
@@ -182,7 +182,7 @@ impl<'a> Pen<'a> {
             self.push_separator(&format.match_field);
         }
         if let Some(number) = number {
-            push_number(self.out(), number);
+            push_number(self.buffer(), number);
             self.push_separator(&format.match_field);
         }
         self.line(line)

@@ -10,15 +10,15 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rustix::fs::{AtFlags, StatxFlags};
 
-use super::crew::{Key, Shared};
 use super::file::{FileSearch, Scratch};
+use super::scheduler::{Shared, TaskKey};
 use super::{Order, Outcome, SortKey};
 use crate::printer::{self, Halt, Outlet, Page};
 use crate::walk::{Item, Listing, Target, as_path};
 
 /// Rough costs, in tenths of a microsecond.
-const FUEL: u64 = 4000;
-const BRIEF_FUEL: u64 = 600;
+const BUDGET: u64 = 4000;
+const SHORT_BUDGET: u64 = 600;
 const NAME: u64 = 1;
 const STAMP: u64 = 10;
 const FILE: u64 = 50;
@@ -35,13 +35,13 @@ const MAX_PAGE: usize = 2 << 20;
 
 /// One file that a walk found.
 #[derive(Clone)]
-pub(crate) struct Job {
+pub(crate) struct FoundFile {
     pub(super) listing: Arc<Listing>,
     index: usize,
     time: Option<(i64, u32)>,
 }
 
-impl Job {
+impl FoundFile {
     pub(crate) fn item(&self) -> &Item {
         &self.listing.items[self.index]
     }
@@ -77,30 +77,29 @@ impl Job {
 
 impl Order {
     /// Files of equal time stay in path order.
-    pub(super) fn sort(self, jobs: &mut [Job]) {
-        let key = |job: &Job| (job.time.is_none(), job.time);
+    pub(super) fn sort(self, files: &mut [FoundFile]) {
+        let key = |file: &FoundFile| (file.time.is_none(), file.time);
         match (self.key, self.reverse) {
             (SortKey::Path, false) => {}
-            (SortKey::Path, true) => {
-                jobs.sort_by_cached_key(|job| std::cmp::Reverse(as_path(&job.path()).to_path_buf()))
-            }
-            (_, false) => jobs.sort_by_key(key),
-            (_, true) => jobs.sort_by_key(|job| std::cmp::Reverse(key(job))),
+            (SortKey::Path, true) => files
+                .sort_by_cached_key(|file| std::cmp::Reverse(as_path(&file.path()).to_path_buf())),
+            (_, false) => files.sort_by_key(key),
+            (_, true) => files.sort_by_key(|file| std::cmp::Reverse(key(file))),
         }
     }
 }
 
 #[derive(Clone)]
-pub(super) enum Entries {
+pub(super) enum WorkList {
     Folder(Arc<Listing>),
-    Jobs(Arc<[Job]>),
+    Files(Arc<[FoundFile]>),
 }
 
-impl Entries {
+impl WorkList {
     fn len(&self) -> usize {
         match self {
             Self::Folder(listing) => listing.items.len(),
-            Self::Jobs(jobs) => jobs.len(),
+            Self::Files(files) => files.len(),
         }
     }
 
@@ -108,33 +107,33 @@ impl Entries {
     fn get(&self, index: usize) -> (&Arc<Listing>, usize) {
         match self {
             Self::Folder(listing) => (listing, index),
-            Self::Jobs(jobs) => (&jobs[index].listing, jobs[index].index),
+            Self::Files(files) => (&files[index].listing, files[index].index),
         }
     }
 }
 
-pub(super) struct Task {
-    entries: Entries,
+pub(super) struct WalkTask {
+    entries: WorkList,
     range: Range<usize>,
     /// Files are gathered as jobs, and not searched.
     gathers: bool,
     /// Other threads are short of work, as at the start and the end of a search.
-    pub(super) is_brief: bool,
+    pub(super) is_short: bool,
 }
 
 /// What a task came to. Its output precedes that of `deferred`, which precedes that of `next`.
 #[derive(Default)]
-pub(super) struct Batch {
+pub(super) struct WalkResult {
     pub(super) page: Page,
     pub(super) outcome: Outcome,
-    pub(super) jobs: Vec<Job>,
-    pub(super) deferred: Option<Job>,
-    pub(super) next: Vec<Key>,
+    pub(super) files: Vec<FoundFile>,
+    pub(super) deferred: Option<FoundFile>,
+    pub(super) next: Vec<TaskKey>,
 }
 
-impl Task {
-    pub(super) fn new(entries: Entries, gathers: bool) -> Self {
-        Self { range: 0..entries.len(), entries, gathers, is_brief: false }
+impl WalkTask {
+    pub(super) fn new(entries: WorkList, gathers: bool) -> Self {
+        Self { range: 0..entries.len(), entries, gathers, is_short: false }
     }
 
     /// `place` is the entry indexes that lead to the task's first. Returns the tasks that remain.
@@ -143,10 +142,10 @@ impl Task {
         place: &[usize],
         shared: &Shared,
         scratch: &mut Scratch,
-    ) -> (Batch, Vec<(Key, Self)>) {
-        let (gathers, mut batch) = (self.gathers, Batch::default());
+    ) -> (WalkResult, Vec<(TaskKey, Self)>) {
+        let (gathers, mut batch) = (self.gathers, WalkResult::default());
         let is_light = shared.query.matcher.is_none() && !gathers;
-        let fuel = if self.is_brief { BRIEF_FUEL } else { FUEL };
+        let budget = if self.is_short { SHORT_BUDGET } else { BUDGET };
         let mut levels = vec![self];
         let mut spent = 0;
         while let Some(level) = levels.last_mut() {
@@ -163,24 +162,24 @@ impl Task {
                     spent +=
                         if inner.was_read_from_disk { FOLDER_ON_DISK } else { FOLDER_IN_MEMORY };
                     spent += inner.stamps_checked * STAMP;
-                    levels.push(Self::new(Entries::Folder(Arc::new(inner)), gathers));
+                    levels.push(Self::new(WorkList::Folder(Arc::new(inner)), gathers));
                 }
             } else if is_light {
                 spent += NAME;
                 list(shared, listing, item, &mut batch);
             } else if gathers {
                 spent += FILE / 4;
-                batch.jobs.push(Job::new(listing.clone(), index, shared.query.order));
+                batch.files.push(FoundFile::new(listing.clone(), index, shared.query.order));
             } else {
                 let before = batch.outcome.work.bytes_read;
                 if search(shared, listing, item, scratch, &mut batch).is_err() {
-                    batch.deferred = Some(Job::new(listing.clone(), index, None));
+                    batch.deferred = Some(FoundFile::new(listing.clone(), index, None));
                     break;
                 }
                 spent += FILE + (batch.outcome.work.bytes_read - before) / BYTES_PER_UNIT;
             }
             let is_settled = batch.outcome.matched && shared.query.ends_at_match();
-            if spent >= fuel
+            if spent >= budget
                 || batch.page.bytes.len() >= PAGE
                 || is_settled
                 || shared.cancel.load(Relaxed)
@@ -188,14 +187,14 @@ impl Task {
                 break;
             }
         }
-        let rest = divide(&levels, place, fuel, if is_light { NAME } else { FILE });
+        let rest = divide(&levels, place, budget, if is_light { NAME } else { FILE });
         batch.next = rest.iter().map(|(key, _)| key.clone()).collect();
         (batch, rest)
     }
 }
 
 #[inline]
-fn list(shared: &Shared, listing: &Listing, item: &Item, batch: &mut Batch) {
+fn list(shared: &Shared, listing: &Listing, item: &Item, batch: &mut WalkResult) {
     batch.outcome.matched = true;
     if !shared.query.format.quiet {
         let name =
@@ -210,14 +209,15 @@ fn search(
     listing: &Listing,
     item: &Item,
     scratch: &mut Scratch,
-    batch: &mut Batch,
+    batch: &mut WalkResult,
 ) -> Result<(), Halt> {
     let query = &*shared.query;
     let Some(matcher) = &query.matcher else { return Ok(()) };
     let before = (batch.page.bytes.len(), batch.page.opens_with_gap, batch.outcome.work);
     let outlet =
         Outlet { page: &mut batch.page, drain: &mut |_| Err(Halt::Deferred), limit: MAX_PAGE };
-    let search = FileSearch { query, matcher, listing, item, cancel: &shared.cancel, crew: None };
+    let search =
+        FileSearch { query, matcher, listing, item, cancel: &shared.cancel, scheduler: None };
     search.run(scratch, outlet, &mut batch.outcome).inspect_err(|_| {
         batch.page.bytes.truncate(before.0);
         batch.page.bytes.shrink_to_fit();
@@ -226,7 +226,12 @@ fn search(
 }
 
 /// Cuts what is left of each level into tasks of about one tank of fuel, in path order.
-fn divide(levels: &[Task], place: &[usize], fuel: u64, file_cost: u64) -> Vec<(Key, Task)> {
+fn divide(
+    levels: &[WalkTask],
+    place: &[usize],
+    budget: u64,
+    file_cost: u64,
+) -> Vec<(TaskKey, WalkTask)> {
     let mut place = place[..place.len() - 1].to_vec();
     place.extend(levels.iter().map(|level| level.range.start.wrapping_sub(1)));
     let mut tasks = Vec::new();
@@ -239,10 +244,10 @@ fn divide(levels: &[Task], place: &[usize], fuel: u64, file_cost: u64) -> Vec<(K
                 Target::Folder { .. } | Target::NamedFolder { .. } => FOLDER_UNSEEN,
                 _ => file_cost,
             };
-            if cost >= fuel * 3 / 4 || index + 1 == level.range.end {
+            if cost >= budget * 3 / 4 || index + 1 == level.range.end {
                 let task =
-                    Task { entries: level.entries.clone(), range: start..index + 1, ..*level };
-                tasks.push((Key::Walk([&place[..], &[start]].concat()), task));
+                    WalkTask { entries: level.entries.clone(), range: start..index + 1, ..*level };
+                tasks.push((TaskKey::Walk([&place[..], &[start]].concat()), task));
                 (start, cost) = (index + 1, 0);
             }
         }

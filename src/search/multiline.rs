@@ -2,17 +2,17 @@
 
 use std::ops::Range;
 
-use super::searcher::{Flow, Searcher, proceed};
-use crate::matcher::Tally;
+use super::selector::{Flow, LineSelector, proceed};
+use crate::matcher::FingerprintCounts;
 
-impl Searcher<'_> {
+impl LineSelector<'_> {
     /// Matches whose lines touch are printed as one block.
     pub(super) fn feed_whole(&mut self, text: &[u8]) -> Flow {
-        let (matcher, mut tally) = (self.matcher, Tally::default());
+        let (matcher, mut counts) = (self.matcher, FingerprintCounts::default());
         let mut block: Option<Range<usize>> = None;
         let mut flow = Ok(true);
         if !text.is_empty() {
-            matcher.scan(text, 0, true, &mut tally, &mut |span| {
+            matcher.scan(text, 0, true, &mut counts, &mut |span| {
                 self.count += 1;
                 // Matches within the block's last line need no search for its ends.
                 let lines = match &block {
@@ -36,7 +36,7 @@ impl Searcher<'_> {
                     .then_some(next)
             })?;
         }
-        self.tally += tally;
+        self.counts += counts;
         proceed!(flow);
         let rest = std::mem::replace(&mut self.searched, text.len() as u64) as usize..text.len();
         if self.invert {
@@ -44,12 +44,12 @@ impl Searcher<'_> {
         } else if let Some(block) = block {
             self.select_block(text, block)?;
         }
-        self.follow_up_to(text, text.len())
+        self.context_after(text, text.len())
     }
 
     fn surround(&mut self, text: &[u8], start: usize) -> Flow {
-        proceed!(self.follow_up_to(text, start));
-        self.lead_up_to(text, start)
+        proceed!(self.context_after(text, start));
+        self.context_before(text, start)
     }
 
     fn select_block(&mut self, text: &[u8], block: Range<usize>) -> Flow {

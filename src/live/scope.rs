@@ -6,12 +6,12 @@ use crate::walk::with_slash;
 
 /// Paths as the caller names them, each with everything below it.
 #[derive(Default)]
-pub(super) struct Focus {
+pub(super) struct RescanScope {
     /// Each ends in a slash, or is empty for the whole scope.
     tops: BTreeSet<Vec<u8>>,
 }
 
-impl Focus {
+impl RescanScope {
     pub(super) fn everything() -> Self {
         Self { tops: [Vec::new()].into() }
     }

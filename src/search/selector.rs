@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::{Query, Selection};
-use crate::matcher::{Matcher, Tally, Terminator};
+use crate::matcher::{FingerprintCounts, Matcher, Terminator};
 use crate::printer::{Binary, Halt, Printer, Record};
 
 /// Whether to go on with the file.
@@ -23,13 +23,13 @@ macro_rules! proceed {
 }
 pub(super) use proceed;
 
-pub(super) struct Searcher<'a> {
+pub(super) struct LineSelector<'a> {
     pub(super) printer: Printer<'a>,
     pub(super) matcher: &'a Matcher,
     pub(super) selection: Selection,
     pub(super) terminator: Terminator,
     pub(super) invert: bool,
-    pub(super) tally: Tally,
+    pub(super) counts: FingerprintCounts,
     /// Each printed line is checked for NUL bytes.
     pub(super) as_mapped: bool,
     /// The offset of the text being fed.
@@ -41,7 +41,7 @@ pub(super) struct Searcher<'a> {
     /// An offset at which a line starts, and its number, if lines are numbered.
     numbered: Option<(u64, u64)>,
     /// Lines of context still owed to the last selected line.
-    owed: usize,
+    context_left: usize,
     pub(super) count: u64,
     /// Under `-v`, ripgrep lets the first line that fails pass `--stop-on-nonmatch`.
     forgives: bool,
@@ -49,7 +49,7 @@ pub(super) struct Searcher<'a> {
     is_plain: bool,
 }
 
-impl<'a> Searcher<'a> {
+impl<'a> LineSelector<'a> {
     #[inline]
     pub(super) fn new(query: &Query, matcher: &'a Matcher, printer: Printer<'a>) -> Self {
         let format = &query.format;
@@ -59,21 +59,21 @@ impl<'a> Searcher<'a> {
             selection: query.selection,
             terminator: format.terminator,
             invert: format.invert,
-            tally: Tally::default(),
+            counts: FingerprintCounts::default(),
             as_mapped: false,
             base: 0,
             searched: 0,
             printed: None,
             numbered: (format.line_number && format.shows_lines()).then_some((0, 1)),
-            owed: 0,
+            context_left: 0,
             count: 0,
             is_plain: !query.heeds_other_lines() && !query.selection.has_context(),
             forgives: format.invert && !matcher.line_by_line && !query.selection.passthru,
         }
     }
 
-    pub(super) fn owes_context(&self) -> bool {
-        self.owed > 0
+    pub(super) fn has_context_left(&self) -> bool {
+        self.context_left > 0
     }
 
     pub(super) fn is_at_limit(&self) -> bool {
@@ -103,7 +103,7 @@ impl<'a> Searcher<'a> {
         // Under `-v`, ripgrep drops only the rest of the buffer when its printer has seen enough.
         // So a later NUL byte still counts.
         if !goes_on && self.invert && self.is_fast() && !self.as_mapped && !self.is_at_limit() {
-            (self.searched, self.owed) = (base + text.len() as u64, 0);
+            (self.searched, self.context_left) = (base + text.len() as u64, 0);
             return Ok(true);
         }
         Ok(goes_on)
@@ -119,20 +119,20 @@ impl<'a> Searcher<'a> {
             // Past the limit, ripgrep selects the first line of each new buffer.
             proceed!(self.select(text, from..self.terminator.line_end(text, from)));
         } else if !self.is_at_limit() {
-            let (matcher, mut tally) = (self.matcher, Tally::default());
+            let (matcher, mut counts) = (self.matcher, FingerprintCounts::default());
             let mut flow = Ok(true);
-            matcher.lines(&text[from..], &mut tally, &mut |line| {
+            matcher.lines(&text[from..], &mut counts, &mut |line| {
                 flow = self.matching(text, from + line.start..from + line.end);
                 matches!(flow, Ok(true)) && !self.is_at_limit()
             })?;
-            self.tally += tally;
+            self.counts += counts;
             proceed!(flow);
         }
         if !self.is_at_limit() {
             proceed!(self.take(text, text.len(), self.invert));
             self.pass_over(text.len());
         }
-        if self.is_at_limit() { self.wind_down(text) } else { Ok(true) }
+        if self.is_at_limit() { self.finish_context(text) } else { Ok(true) }
     }
 
     /// Takes a matching line, and the others since the last one.
@@ -161,19 +161,19 @@ impl<'a> Searcher<'a> {
     #[inline]
     fn take(&mut self, text: &[u8], end: usize, are_selected: bool) -> Flow {
         let stops = self.selection.stop_on_nonmatch && self.count > 0;
-        if are_selected || self.owed > 0 || self.selection.passthru || stops {
+        if are_selected || self.context_left > 0 || self.selection.passthru || stops {
             for line in self.terminator.lines(text, self.index(self.searched)..end) {
                 self.searched = self.base + line.end as u64;
                 if are_selected {
                     self.count += 1;
-                    proceed!(self.lead_up_to(text, line.start));
+                    proceed!(self.context_before(text, line.start));
                     proceed!(self.select(text, line));
                     if self.is_at_limit() {
                         return Ok(true);
                     }
                     continue;
                 }
-                let is_context = self.owed > 0 || self.selection.passthru;
+                let is_context = self.context_left > 0 || self.selection.passthru;
                 if is_context {
                     proceed!(self.context(text, line));
                 }
@@ -195,17 +195,17 @@ impl<'a> Searcher<'a> {
 
     /// Prints the context that is still owed once `--max-count` is reached.
     #[cold]
-    fn wind_down(&mut self, text: &[u8]) -> Flow {
+    fn finish_context(&mut self, text: &[u8]) -> Flow {
         if self.is_fast() {
-            proceed!(self.follow_up_to(text, text.len()));
-            if self.owed > 0 {
+            proceed!(self.context_after(text, text.len()));
+            if self.context_left > 0 {
                 self.searched = self.base + text.len() as u64;
             }
-            return Ok(self.owed > 0);
+            return Ok(self.context_left > 0);
         }
         // Going line by line, ripgrep takes every later line as one that does not match.
         for line in self.terminator.lines(text, self.index(self.searched)..text.len()) {
-            proceed!(Ok::<_, Halt>(self.owed > 0 || self.selection.passthru));
+            proceed!(Ok::<_, Halt>(self.context_left > 0 || self.selection.passthru));
             self.searched = self.base + line.end as u64;
             proceed!(if self.invert { self.select(text, line) } else { self.context(text, line) });
             proceed!(Ok::<_, Halt>(self.invert || !self.selection.stop_on_nonmatch));
@@ -215,7 +215,7 @@ impl<'a> Searcher<'a> {
 
     /// Prints the context before the line at `start`.
     #[inline]
-    pub(super) fn lead_up_to(&mut self, text: &[u8], start: usize) -> Flow {
+    pub(super) fn context_before(&mut self, text: &[u8], start: usize) -> Flow {
         if self.selection.before > 0 {
             let first =
                 self.terminator.lines_back(text, self.unprinted(), start, self.selection.before);
@@ -228,9 +228,9 @@ impl<'a> Searcher<'a> {
 
     /// Prints the context after the last selected line, short of `end`. Past `--max-count`, a
     /// line in it that would have been selected is shown as such.
-    pub(super) fn follow_up_to(&mut self, text: &[u8], end: usize) -> Flow {
+    pub(super) fn context_after(&mut self, text: &[u8], end: usize) -> Flow {
         for line in self.terminator.lines(text, self.unprinted()..end) {
-            if self.owed == 0 && !self.selection.passthru {
+            if self.context_left == 0 && !self.selection.passthru {
                 break;
             }
             let checks = self.is_at_limit() && !self.selection.passthru;
@@ -238,7 +238,7 @@ impl<'a> Searcher<'a> {
             if is_selected {
                 self.searched = self.base + line.end as u64;
             }
-            self.owed = self.owed.saturating_sub(1);
+            self.context_left = self.context_left.saturating_sub(1);
             proceed!(self.emit(text, line, is_selected));
         }
         Ok(true)
@@ -246,12 +246,12 @@ impl<'a> Searcher<'a> {
 
     #[inline]
     pub(super) fn select(&mut self, text: &[u8], lines: Range<usize>) -> Flow {
-        self.owed = self.selection.after;
+        self.context_left = self.selection.after;
         self.emit(text, lines, true)
     }
 
     fn context(&mut self, text: &[u8], line: Range<usize>) -> Flow {
-        self.owed = self.owed.saturating_sub(1);
+        self.context_left = self.context_left.saturating_sub(1);
         self.emit(text, line, false)
     }
 

@@ -10,21 +10,28 @@ use super::Fingerprinter;
 
 /// The tables for one pattern.
 #[derive(Clone, Debug)]
-pub(crate) struct Sweep {
+pub(crate) struct DenseFilter {
     len: usize,
     weights: Vec<u32>,
     /// For each shift, the sum that a window with the pattern's fingerprint has there.
     sums: Vec<u32>,
 }
 
-impl Sweep {
+impl DenseFilter {
     /// For up to `shifts` windows of `len` bytes at a time, and the fingerprint `target`.
-    pub(crate) fn new(prints: &Fingerprinter, len: usize, target: u64, shifts: usize) -> Self {
-        let (q, reciprocal) = (prints.modulus, (1u128 << 96) / u128::from(prints.modulus()));
+    pub(crate) fn new(
+        fingerprinter: &Fingerprinter,
+        len: usize,
+        target: u64,
+        shifts: usize,
+    ) -> Self {
+        let (q, reciprocal) =
+            (fingerprinter.modulus, (1u128 << 96) / u128::from(fingerprinter.modulus()));
         // Each is less than 1.25 below the true fraction.
         let fractions = |last: u64, count: usize| {
-            let values =
-                std::iter::successors(Some(last), |&value| Some(q.mul(value, prints.powers[1])));
+            let values = std::iter::successors(Some(last), |&value| {
+                Some(q.mul(value, fingerprinter.powers[1]))
+            });
             let mut fractions: Vec<u32> = values
                 .take(count)
                 .map(|value| ((u128::from(value) * reciprocal) >> 64) as u32)
@@ -33,7 +40,7 @@ impl Sweep {
             fractions
         };
         // The lowest powers of 256 are tiny fractions, which would tell nothing.
-        let lowest = prints.powers[8];
+        let lowest = fingerprinter.powers[8];
         Self {
             len,
             weights: fractions(lowest.value(), shifts + len - 1),

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io;
 
-use super::focus::Focus;
+use super::scope::RescanScope;
 use crate::printer::{Event, Format};
 use crate::search::Destination;
 use crate::walk::as_path;
@@ -70,16 +70,16 @@ impl Destination for Findings<'_> {
 }
 
 #[derive(Default)]
-pub(super) struct Ledger {
+pub(super) struct ReportedMatches {
     files: Files,
     has_begun: bool,
 }
 
-impl Ledger {
+impl ReportedMatches {
     /// Prints, as one batch, how the `findings` in `focus` differ from what was there.
     pub(super) fn update(
         &mut self,
-        focus: &Focus,
+        focus: &RescanScope,
         findings: Findings<'_>,
         format: &Format,
     ) -> io::Result<()> {
