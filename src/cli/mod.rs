@@ -22,10 +22,10 @@ use crate::client::{self, Answer, Console};
 use crate::config::Caller;
 use crate::live;
 use crate::matcher::MAX_PATTERN_BYTES;
-use crate::protocol::Shortlist;
+use crate::protocol::CandidateList;
 use crate::search::{Destination, Search};
 use crate::walk::{Location, Scope};
-use crate::watcher::Hub;
+use crate::watcher::Watcher;
 pub(crate) use args::{Args, Route};
 pub(crate) use resolve::Resolved;
 
@@ -93,14 +93,14 @@ pub(crate) fn run(caller: &Caller, console: &mut Console) -> Result<u8> {
     let reason = match answer {
         Answer::Done(code) => return Ok(code),
         Answer::Declined(reason) => reason,
-        Answer::Shortlist(shortlist, messages) => {
+        Answer::CandidateList(candidate_list, messages) => {
             messages.iter().try_for_each(|text| console.message(text))?;
             return search_here(
                 &args.resolve(caller, &mut host)?,
                 caller,
                 console,
                 &[],
-                Some(shortlist),
+                Some(candidate_list),
             );
         }
     };
@@ -116,23 +116,23 @@ fn search_here(
     caller: &Caller,
     console: &mut Console,
     route: &[String],
-    shortlist: Option<Shortlist>,
+    candidate_list: Option<CandidateList>,
 ) -> Result<u8> {
     if resolved.is_futile {
         return Ok(1);
     }
     let (query, scope) = (resolved.query.clone(), resolved.scope(caller, &Location::default()));
     if query.format.live {
-        let hub = Hub::start(None)?;
-        let subscription = live::Subscription::new(&hub);
+        let watcher = Watcher::start(None)?;
+        let subscription = live::Subscription::new(&watcher);
         return Ok(subscription.follow(query, scope, route, console, Arc::default())?);
     }
     let mut search = Search::new(query, scope, console, Arc::default());
-    let Some(shortlist) = shortlist else {
+    let Some(candidate_list) = candidate_list else {
         search.run()?;
         return Ok(search.finish(route)?);
     };
-    search.has_failed = shortlist.has_failed;
-    search.run_paths(&shortlist.paths, shortlist.spared)?;
-    Ok(search.finish(&shortlist.route)?)
+    search.has_failed = candidate_list.has_failed;
+    search.run_paths(&candidate_list.paths, candidate_list.ruled_out)?;
+    Ok(search.finish(&candidate_list.route)?)
 }

@@ -133,7 +133,7 @@ fn search(caller: &Caller, console: &mut Console) -> Result<u8> {
     let reason = match ask(caller, console)? {
         Answer::Done(code) => return Ok(code),
         Answer::Declined(reason) => Some(reason),
-        Answer::Shortlist(..) => None,
+        Answer::CandidateList(..) => None,
     };
     let mut karp = Command::new(launch::sibling("karp"));
     karp.envs(reason.as_deref().map(search::hand_over));
@@ -219,7 +219,9 @@ fn follow(
             Reply::Ping => {}
             Reply::Exit(_) => break,
             Reply::Declined(cause) | Reply::Failed(cause) => bail!("{cause}"),
-            Reply::NeedInput | Reply::Shortlist(_) => bail!("the daemon answered another question"),
+            Reply::NeedInput | Reply::CandidateList(_) => {
+                bail!("the daemon answered another question")
+            }
         }
     }
     // The connection closes when the process ends, after which a new daemon can start.

@@ -9,7 +9,7 @@ use rustix::fs::{MemfdFlags, memfd_create};
 use super::Console;
 use super::connection::Connection;
 use crate::config::Caller;
-use crate::protocol::{self, MAX_PATTERN_FILE, Reply, Shortlist};
+use crate::protocol::{self, CandidateList, MAX_PATTERN_FILE, Reply};
 use crate::search::Destination;
 use crate::text::printable;
 
@@ -18,7 +18,7 @@ pub(crate) enum Answer {
     /// Nothing has been printed. The text completes "because".
     Declined(String),
     /// With the messages of the daemon's walk.
-    Shortlist(Shortlist, Vec<String>),
+    CandidateList(CandidateList, Vec<String>),
 }
 
 /// Tells the `karp` that `karpc` becomes not to ask, and wait for, the same daemon again. The
@@ -72,7 +72,9 @@ pub(crate) fn ask(caller: &Caller, console: &mut Console) -> Result<Answer> {
                 }
             }
             Ok(Reply::Exit(code)) => return Ok(Answer::Done(code)),
-            Ok(Reply::Shortlist(shortlist)) => return Ok(Answer::Shortlist(shortlist, messages)),
+            Ok(Reply::CandidateList(candidate_list)) => {
+                return Ok(Answer::CandidateList(candidate_list, messages));
+            }
             Ok(Reply::Declined(reason) | Reply::Failed(reason)) => break reason.into_owned(),
             Err(error) => break error.to_string(),
         }

@@ -25,13 +25,13 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
 use crate::client::Console;
 use crate::config::{Caller, Folders, Settings, private_folder};
-use crate::indexer::Commons;
+use crate::indexer::SharedState;
 use crate::log::log;
 use crate::manual::VERSION;
 use crate::search::Destination;
 use crate::sync::lock;
 use crate::text::show;
-use crate::watcher::Hub;
+use crate::watcher::Watcher;
 use options::Options;
 use peers::Peers;
 use rights::OwnRights;
@@ -51,7 +51,7 @@ enum Signal {
 }
 
 struct Daemon {
-    commons: Arc<Commons>,
+    shared: Arc<SharedState>,
     roots: Roots,
     peers: Arc<Peers>,
     rights: OwnRights,
@@ -82,15 +82,15 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
     log(&format!("version {VERSION}, listening on {}", show(&socket.path)));
     crate::search::pool::keep_workers(threads);
 
-    let commons = Arc::new(commons(settings, threads, &folders, socket.cookies())?);
+    let shared = Arc::new(shared(settings, threads, &folders, socket.cookies())?);
     let daemon = Arc::new(Daemon {
-        roots: Roots::start(commons.clone(), &folders.state, given)?,
+        roots: Roots::start(shared.clone(), &folders.state, given)?,
         peers: Arc::default(),
         rights: OwnRights::read(),
         subscriptions: Arc::default(),
         config_problem: Mutex::default(),
         is_stopping: AtomicBool::new(false),
-        commons,
+        shared,
         config,
         signals,
     });
@@ -128,16 +128,16 @@ fn listen_for_signals() -> Result<(Sender<Signal>, Receiver<Signal>)> {
     Ok((sender, inbox))
 }
 
-fn commons(
+fn shared(
     settings: Settings,
     threads: usize,
     folders: &Folders,
     cookies: PathBuf,
-) -> Result<Commons> {
-    let hub = Hub::start(Some(cookies.clone()))?;
-    hub.restrict(settings.max_watches, settings.force_sweep);
+) -> Result<SharedState> {
+    let watcher = Watcher::start(Some(cookies.clone()))?;
+    watcher.restrict(settings.max_watches, settings.force_sweep);
     // The cookies get their watch before the trees can use up the kernel's limit.
-    hub.cookie();
+    watcher.cookie();
     // A folder that cannot be made is reported by whatever needs to write there.
     let real = |folder: &Path| {
         private_folder(folder)
@@ -151,14 +151,14 @@ fn commons(
         .num_threads(threads)
         .thread_name(|_| "index".into())
         .start_handler(be_nice);
-    Ok(Commons {
+    Ok(SharedState {
         cache: folders.cache.clone(),
         own_folders: vec![real(&folders.cache), real(&folders.state), cookies],
         caller: Caller::current(String::new(), Vec::new()),
         pool: pool.build().context("cannot start threads")?,
         settings: Mutex::new(settings),
         building: Mutex::default(),
-        hub,
+        watcher,
     })
 }
 
@@ -201,8 +201,8 @@ impl Daemon {
     fn reload(&self) {
         let apply = |settings: Settings| {
             let watching = (settings.max_watches, settings.force_sweep);
-            let old = std::mem::replace(&mut *lock(&self.commons.settings), settings);
-            self.commons.hub.restrict(watching.0, watching.1);
+            let old = std::mem::replace(&mut *lock(&self.shared.settings), settings);
+            self.shared.watcher.restrict(watching.0, watching.1);
             for root in self.roots.all() {
                 if watching != (old.max_watches, old.force_sweep) {
                     root.rewatch();

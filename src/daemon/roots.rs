@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 use super::registered::Registered;
 use crate::config::Settings;
 use crate::index::Store;
-use crate::indexer::{Commons, Root};
+use crate::indexer::{Root, SharedState};
 use crate::log::log;
 use crate::protocol::RootStatus;
 use crate::sync::lock;
@@ -24,7 +24,7 @@ struct Sources {
 }
 
 pub(super) struct Roots {
-    commons: Arc<Commons>,
+    shared: Arc<SharedState>,
     list: Registered,
     /// Held for the whole of a change. Queries take only `open`.
     sources: Mutex<Sources>,
@@ -33,18 +33,18 @@ pub(super) struct Roots {
 
 impl Roots {
     pub(super) fn start(
-        commons: Arc<Commons>,
+        shared: Arc<SharedState>,
         state_folder: &Path,
         given: Vec<PathBuf>,
     ) -> Result<Self> {
         let sources = Mutex::new(Sources { given, ..Sources::default() });
         let roots =
-            Self { commons, list: Registered::new(state_folder), sources, open: Mutex::default() };
+            Self { shared, list: Registered::new(state_folder), sources, open: Mutex::default() };
         roots.list.tidy();
         roots.reload()?;
         if roots.list.read().is_ok() {
             let paths: Vec<PathBuf> = roots.all().iter().map(|root| root.path.clone()).collect();
-            Store::delete_orphans(&roots.commons.cache, &paths);
+            Store::delete_orphans(&roots.shared.cache, &paths);
         }
         Ok(roots)
     }
@@ -75,7 +75,7 @@ impl Roots {
     /// Takes up the current settings and list.
     pub(super) fn reload(&self) -> Result<()> {
         let mut sources = lock(&self.sources);
-        let Settings { roots: configured, warning, .. } = lock(&self.commons.settings).clone();
+        let Settings { roots: configured, warning, .. } = lock(&self.shared.settings).clone();
         warning.inspect(|warning| log(warning));
         sources.configured =
             configured.into_iter().map(|path| path.canonicalize().unwrap_or(path)).collect();
@@ -102,7 +102,7 @@ impl Roots {
             if let Err(place) = open.binary_search_by(|root| root.path.cmp(path)) {
                 open.insert(
                     place,
-                    Root::open(path.clone(), &self.commons).with_context(|| show(path))?,
+                    Root::open(path.clone(), &self.shared).with_context(|| show(path))?,
                 );
             }
         }
@@ -127,7 +127,7 @@ impl Roots {
         ensure!(path.is_absolute(), "{} is not an absolute path", show(path));
         let path = path.canonicalize().with_context(|| show(path))?;
         std::fs::read_dir(&path).with_context(|| show(&path))?;
-        let is_own = self.commons.own_folders.iter().any(|own| path.starts_with(own));
+        let is_own = self.shared.own_folders.iter().any(|own| path.starts_with(own));
         ensure!(!is_own, "{} is one of karp's own folders", show(&path));
         let mut sources = lock(&self.sources);
         let saved = self.edit_list(&mut sources, |roots| roots.push(path.clone()));

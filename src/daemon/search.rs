@@ -11,13 +11,13 @@ use super::Daemon;
 use super::peers::Peer;
 use crate::cli::{Args, Host, Resolved, read_limited};
 use crate::config::Caller;
-use crate::index::Narrowed;
+use crate::index::Candidates;
 use crate::indexer::Root;
 use crate::live::Subscription;
-use crate::protocol::{self, MAX_PATTERN_FILE, Reply, Shortlist};
+use crate::protocol::{self, CandidateList, MAX_PATTERN_FILE, Reply};
 use crate::search::{Destination, Search};
 use crate::text::show;
-use crate::walk::{Guide, Location, READ, Target, as_bytes, is_archive};
+use crate::walk::{IndexView, Location, READ, Target, as_bytes, is_archive};
 use crate::watcher::Cookie;
 
 const MAX_SUBSCRIPTIONS: usize = 128;
@@ -81,7 +81,7 @@ pub(super) struct Accepted<'a> {
 }
 
 /// What the index does for the path to search whose real path is `real`.
-fn explain_index(guide: &Narrowed, real: &Path) -> String {
+fn explain_index(guide: &Candidates, real: &Path) -> String {
     if guide.covers(real) {
         format!("index: {}", guide.summary())
     } else if real.is_dir() {
@@ -137,8 +137,8 @@ impl Daemon {
 
     /// Gives each start the index of its root, as of now. Returns the lines for `--explain`.
     fn guide(&self, resolved: &mut Resolved, places: Places, cookie: &Cookie<'_>) -> Vec<String> {
-        let passed_barrier = self.commons.hub.catch_up(cookie);
-        let mut guides: Vec<(Arc<Root>, Arc<Narrowed>)> = Vec::new();
+        let passed_barrier = self.shared.watcher.catch_up(cookie);
+        let mut guides: Vec<(Arc<Root>, Arc<Candidates>)> = Vec::new();
         let mut index_lines = Vec::new();
         for (start, place) in resolved.starts.iter_mut().zip(places) {
             let Some((root, real)) = place else { continue };
@@ -151,7 +151,7 @@ impl Daemon {
             if resolved.query.explain {
                 index_lines.push(explain_index(&guide, &real));
             }
-            start.guide = Some((guide as Arc<dyn Guide>, real));
+            start.guide = Some((guide as Arc<dyn IndexView>, real));
         }
         if !resolved.query.explain {
             return Vec::new();
@@ -192,11 +192,11 @@ impl Daemon {
         if resolved.is_futile {
             return Ok(Reply::Exit(1));
         }
-        let subscription = query.format.live.then(|| Subscription::new(&self.commons.hub));
+        let subscription = query.format.live.then(|| Subscription::new(&self.shared.watcher));
         // A subscriber needs a cookie made after it began to listen, and a search begins only when
         // its patterns have come.
         let later =
-            (subscription.is_some() || resolved.took_stdin).then(|| self.commons.hub.cookie());
+            (subscription.is_some() || resolved.took_stdin).then(|| self.shared.watcher.cookie());
         let route = self.guide(&mut resolved, places, later.as_ref().unwrap_or(cookie));
         drop(later);
         let scope = resolved.scope(caller, &cwd);
@@ -216,9 +216,9 @@ impl Daemon {
                 .iter()
                 .map(|file| (file.path(), matches!(file.item().target, Target::NamedFile { .. })))
                 .collect();
-            return Ok(Reply::Shortlist(Shortlist {
+            return Ok(Reply::CandidateList(CandidateList {
                 paths,
-                spared: search.spared(),
+                ruled_out: search.ruled_out(),
                 has_failed: search.has_failed,
                 route,
             }));

@@ -57,7 +57,7 @@ impl Daemon {
         match request {
             Request::Search(caller, proof) => {
                 // The watcher gets to it while the query is being prepared.
-                let cookie = cookie.insert(self.commons.hub.cookie());
+                let cookie = cookie.insert(self.shared.watcher.cookie());
                 let checked = self.rights.check(client, proof.as_ref(), &caller.cwd);
                 return Ok(match checked.and_then(|()| self.accept(peer, &caller)) {
                     Ok(accepted) => self.search(peer, accepted, cookie)?,
@@ -97,7 +97,7 @@ impl Daemon {
 
     /// Returns once everything that had changed in `roots` before the call is indexed.
     fn wait_for(&self, roots: &[Arc<Root>], peer: &Peer) -> io::Result<()> {
-        self.commons.hub.catch_up(&self.commons.hub.cookie());
+        self.shared.watcher.catch_up(&self.shared.watcher.cookie());
         let tickets: Vec<u64> = roots.iter().map(|root| root.catch_up()).collect();
         for (root, ticket) in roots.iter().zip(tickets) {
             while !root.await_ticket(ticket, PROGRESS_INTERVAL) && !peer.cancel.load(Relaxed) {
@@ -116,13 +116,13 @@ impl Daemon {
     }
 
     fn status(&self) -> Status {
-        let barrier = (!self.commons.hub.catch_up(&self.commons.hub.cookie())).then(|| {
+        let barrier = (!self.shared.watcher.catch_up(&self.shared.watcher.cookie())).then(|| {
             "the watcher cannot confirm that it is up to date, so each query checks every file; \
              the socket's folder may be full or read-only, or fs.inotify.max_user_watches used up"
                 .to_owned()
         });
         let (roots, list_problem) = self.roots.status();
-        let warning = lock(&self.commons.settings).warning.clone();
+        let warning = lock(&self.shared.settings).warning.clone();
         Status {
             version: VERSION.into(),
             protocol: protocol::VERSION,

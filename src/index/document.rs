@@ -7,7 +7,7 @@ use std::os::unix::fs::FileExt;
 
 use encoding_rs::Encoding;
 
-use super::grams::Signer;
+use super::grams::SignatureBuilder;
 use crate::matcher::{Terminator, may_compose};
 use crate::platform::has_weak_stamps;
 use crate::search::{FIRST_READ, WINDOW};
@@ -57,14 +57,14 @@ pub(crate) struct Document {
 
 /// How the documents of one segment are made.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Recipe {
+pub(crate) struct IndexParams {
     /// The top half of a gram multiplier, which is all that bears on a gram of four bytes.
     pub(crate) multiplier: u32,
     /// The least length of a chunk, but for a file's last.
     pub(crate) chunk_size: usize,
 }
 
-impl Recipe {
+impl IndexParams {
     /// Every chunk but a file's last has this many bytes that are not white space. So text with
     /// no more than that crosses at most one boundary.
     pub(super) fn min_non_blank(self) -> usize {
@@ -79,29 +79,34 @@ impl Recipe {
 }
 
 /// A thread's means to read documents.
-pub(crate) struct Reader {
-    recipe: Recipe,
-    signer: Signer,
+pub(crate) struct DocumentReader {
+    params: IndexParams,
+    builder: SignatureBuilder,
     buffer: Vec<u8>,
 }
 
-impl Reader {
-    pub(crate) fn new(recipe: Recipe) -> Self {
-        Self { recipe, signer: Signer::new(recipe.multiplier), buffer: vec![0; BLOCK] }
+impl DocumentReader {
+    pub(crate) fn new(params: IndexParams) -> Self {
+        Self { params, builder: SignatureBuilder::new(params.multiplier), buffer: vec![0; BLOCK] }
     }
 
     /// `stamp` was taken before this call, and says how much to read. `key` stands for the path.
     pub(crate) fn read(&mut self, file: &File, stamp: Stamp, key: u32) -> io::Result<Document> {
         let mut document =
             Document { key, stamp, traits: 0, chunks: Vec::new(), signatures: Vec::new() };
-        let mut cutter =
-            Cutter { recipe: self.recipe, signer: &mut self.signer, at: 0, lines: 0, open: (0, 0) };
+        let mut chunker = Chunker {
+            params: self.params,
+            builder: &mut self.builder,
+            at: 0,
+            lines: 0,
+            open: (0, 0),
+        };
         let mut result = Ok(());
-        while cutter.at < stamp.size && document.traits & traits::LATE_NUL == 0 {
-            let len = (stamp.size - cutter.at).min(BLOCK as u64) as usize;
-            result = file.read_exact_at(&mut self.buffer[..len], cutter.at);
+        while chunker.at < stamp.size && document.traits & traits::LATE_NUL == 0 {
+            let len = (stamp.size - chunker.at).min(BLOCK as u64) as usize;
+            result = file.read_exact_at(&mut self.buffer[..len], chunker.at);
             let mut block = &self.buffer[..len];
-            if cutter.at == 0 {
+            if chunker.at == 0 {
                 document.traits = head_traits(block);
             }
             if result.is_err() || document.traits & (traits::UTF16_MARK | traits::EARLY_NUL) != 0 {
@@ -109,16 +114,16 @@ impl Reader {
             }
             if let Some(nul) = memchr::memchr(0, block) {
                 (block, document.traits) = (&block[..nul], document.traits | traits::LATE_NUL);
-            } else if cutter.at + (len as u64) < stamp.size {
+            } else if chunker.at + (len as u64) < stamp.size {
                 // The next block starts with the last character, which may not be whole.
                 let tail = block.iter().rev().take(4).position(|byte| byte & 0xc0 != 0x80);
                 block = &block[..len - tail.map_or(0, |tail| tail + 1)];
             }
             document.traits |= text_traits(block);
-            cutter.feed(block, &mut document);
+            chunker.feed(block, &mut document);
         }
-        if cutter.len() > 0 {
-            cutter.cut(&mut document);
+        if chunker.len() > 0 {
+            chunker.cut(&mut document);
         }
         if has_weak_stamps(file.as_fd()) {
             document.traits |= traits::WEAK_STAMP;
@@ -161,30 +166,30 @@ fn text_traits(text: &[u8]) -> u32 {
 }
 
 /// Cuts a file into chunks at line ends.
-struct Cutter<'a> {
-    recipe: Recipe,
-    signer: &'a mut Signer,
+struct Chunker<'a> {
+    params: IndexParams,
+    builder: &'a mut SignatureBuilder,
     at: u64,
     lines: u64,
     /// Where the current chunk starts, and the lines before it.
     open: (u32, u32),
 }
 
-impl Cutter<'_> {
+impl Chunker<'_> {
     fn feed(&mut self, mut block: &[u8], document: &mut Document) {
-        let size = self.recipe.chunk_size;
+        let size = self.params.chunk_size;
         while !block.is_empty() {
             let step = size.saturating_sub(self.len() + 1).max(size / 4).min(block.len());
             let end = memchr::memchr(b'\n', &block[step..]).map(|end| step + end + 1);
             let piece;
             (piece, block) = block.split_at(end.unwrap_or(block.len()));
-            self.signer.add(piece);
+            self.builder.add(piece);
             self.at += piece.len() as u64;
             // A short rest stays with this chunk.
             if document.stamp.size - self.at >= size.div_ceil(2) as u64 {
                 self.lines += Terminator::LF.count(piece);
-                let is_full = self.recipe.is_full(self.len(), self.signer.distinct_words());
-                if is_full && end.is_some() && self.signer.non_blank >= self.recipe.min_non_blank()
+                let is_full = self.params.is_full(self.len(), self.builder.distinct_words());
+                if is_full && end.is_some() && self.builder.non_blank >= self.params.min_non_blank()
                 {
                     self.cut(document);
                 }
@@ -198,7 +203,7 @@ impl Cutter<'_> {
     }
 
     fn cut(&mut self, document: &mut Document) {
-        let class = self.signer.finish(&mut document.signatures);
+        let class = self.builder.finish(&mut document.signatures);
         document.chunks.push(ChunkHead { start: self.open.0, lines: self.open.1, class });
         self.open = (self.at as u32, self.lines as u32);
     }

@@ -57,10 +57,10 @@ pub(super) fn of(non_blank: &[u8]) -> Vec<Gram> {
 }
 
 /// A signature in the making, with a byte for each bit so that setting one needs no load.
-type Flags = [u8; WIDTHS[WIDEST] * 64];
+type BitBytes = [u8; WIDTHS[WIDEST] * 64];
 
 /// Builds the signature of one chunk after another.
-pub(super) struct Signer {
+pub(super) struct SignatureBuilder {
     multiplier: u32,
     isa: Isa,
     /// The chunk's last few bytes, whose words have not been taken yet.
@@ -70,7 +70,7 @@ pub(super) struct Signer {
     words: Vec<Gram>,
     len: usize,
     recent: Box<[Gram; 1 << RECENT_BITS]>,
-    flags: Box<Flags>,
+    flags: Box<BitBytes>,
     /// Some words have been signed already, at the widest width, to make room.
     has_overflowed: bool,
     /// How many distinct grams each word gave in the last chunk.
@@ -88,7 +88,7 @@ fn class_for(grams: f64) -> usize {
 }
 
 #[inline(always)]
-fn raise_flags(batches: &[[Gram; BATCH]], multiplier: u32, width: usize, flags: &mut Flags) {
+fn raise_flags(batches: &[[Gram; BATCH]], multiplier: u32, width: usize, flags: &mut BitBytes) {
     for words in batches {
         let mut bits = [[0; BATCH]; 4];
         for (at, &word) in words.iter().enumerate() {
@@ -103,7 +103,7 @@ fn raise_flags(batches: &[[Gram; BATCH]], multiplier: u32, width: usize, flags: 
     }
 }
 
-impl Signer {
+impl SignatureBuilder {
     pub(super) fn new(multiplier: u32) -> Self {
         Self {
             multiplier,
@@ -230,17 +230,18 @@ mod tests {
         let mut rng = StdRng::seed_from_u64(9);
         let alphabet: Vec<u8> = (1..=255).collect();
         for isa in [Isa::Portable, Isa::detect()] {
-            let mut signer = Signer { isa, ..Signer::new(rng.random::<u32>() | 1) };
+            let mut builder =
+                SignatureBuilder { isa, ..SignatureBuilder::new(rng.random::<u32>() | 1) };
             for most in [3, 5, 12, 40, 300_000, 5000].repeat(6) {
                 let (text, mut non_blank, mut signature) =
                     (random_text(&mut rng, &alphabet, most), Vec::new(), Vec::new());
-                text.chunks(rng.random_range(1..=most)).for_each(|piece| signer.add(piece));
-                assert_eq!(WIDTHS[usize::from(signer.finish(&mut signature))], signature.len());
+                text.chunks(rng.random_range(1..=most)).for_each(|piece| builder.add(piece));
+                assert_eq!(WIDTHS[usize::from(builder.finish(&mut signature))], signature.len());
                 squeeze(&text, &mut non_blank);
                 for gram in [of(&non_blank), of(&non_blank.to_ascii_lowercase())].concat() {
                     assert!(super::super::segment::contains(
                         &signature,
-                        bit(gram, signer.multiplier, signature.len()) as usize
+                        bit(gram, builder.multiplier, signature.len()) as usize
                     ));
                 }
             }

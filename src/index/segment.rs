@@ -10,7 +10,7 @@ use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 
 use super::document::traits::WEAK_STAMP;
-use super::document::{Document, Recipe};
+use super::document::{Document, IndexParams};
 use super::grams::{self, Gram, WIDTHS};
 use crate::config::check_version;
 use crate::memory::prefetch;
@@ -44,7 +44,7 @@ impl Doc {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Chunk {
+pub(super) struct ChunkEntry {
     start: u32,
     lines: u32,
     /// Its place in a set of the segment's chunks.
@@ -66,19 +66,19 @@ pub(crate) struct Segment {
     pub(super) docs: Vec<Doc>,
     /// The documents that have any traits, grouped by those.
     unusual: BTreeMap<u32, Vec<u32>>,
-    chunks: Vec<Chunk>,
+    chunks: Vec<ChunkEntry>,
     classes: Vec<Class>,
     /// For each bit of a set of chunks.
     doc_of: Vec<u32>,
 }
 
 /// The bytes of a segment that holds `documents`.
-pub(crate) fn encode(recipe: Recipe, documents: &[Document]) -> Vec<u8> {
+pub(crate) fn encode(params: IndexParams, documents: &[Document]) -> Vec<u8> {
     let mut members: [Vec<&[u64]>; WIDTHS.len()] = Default::default();
     let mut out =
-        [&MAGIC[..], &VERSION.to_le_bytes(), &[0; 4], &recipe.multiplier.to_le_bytes()].concat();
+        [&MAGIC[..], &VERSION.to_le_bytes(), &[0; 4], &params.multiplier.to_le_bytes()].concat();
     out.extend(
-        [recipe.min_non_blank() as u32, documents.len() as u32]
+        [params.min_non_blank() as u32, documents.len() as u32]
             .map(u32::to_le_bytes)
             .as_flattened(),
     );
@@ -171,7 +171,7 @@ impl Segment {
         check_version(fields.u32()?, VERSION)?;
         ensure!(fields.u32()? == crc32fast::hash(fields.0), "its checksum is wrong");
         let (multiplier, min_non_blank) = (fields.u32()?, fields.u32()? as usize);
-        let (mut docs, mut chunks) = (Vec::new(), Vec::<Chunk>::new());
+        let (mut docs, mut chunks) = (Vec::new(), Vec::<ChunkEntry>::new());
         let mut members: [Vec<(u32, usize)>; WIDTHS.len()] = Default::default();
         for doc in 0..fields.u32()? {
             let stamp = Stamp {
@@ -191,7 +191,7 @@ impl Segment {
                     .get_mut(usize::from(class))
                     .context("a chunk has no class")?
                     .push((doc, chunks.len()));
-                chunks.push(Chunk { start, lines, bit: 0 });
+                chunks.push(ChunkEntry { start, lines, bit: 0 });
             }
         }
         let mut rows_at = bytes.len() - fields.0.len();
@@ -285,7 +285,7 @@ impl Segment {
         docs
     }
 
-    pub(super) fn chunks(&self, doc: &Doc) -> &[Chunk] {
+    pub(super) fn chunks(&self, doc: &Doc) -> &[ChunkEntry] {
         &self.chunks[doc.first_chunk as usize..][..doc.chunk_count as usize]
     }
 
@@ -355,13 +355,13 @@ pub fn fuzz(body: &[u8]) {
 mod tests {
     use rand::{RngExt, SeedableRng, rngs::StdRng};
 
-    use super::super::Reader;
+    use super::super::DocumentReader;
     use super::*;
     use crate::testing::random_text;
 
     fn sample(rng: &mut StdRng, count: usize) -> (Vec<Vec<u8>>, Vec<u8>) {
-        let recipe = Recipe { multiplier: rng.random::<u32>() | 1, chunk_size: 50 };
-        let mut reader = Reader::new(recipe);
+        let params = IndexParams { multiplier: rng.random::<u32>() | 1, chunk_size: 50 };
+        let mut reader = DocumentReader::new(params);
         let texts: Vec<Vec<u8>> =
             (0..count).map(|_| random_text(rng, b"abcdefghiJK \n", 400)).collect();
         let sign = |text: &Vec<u8>| {
@@ -369,7 +369,7 @@ mod tests {
             std::io::Write::write_all(&mut file, text).unwrap();
             reader.read(&file, Stamp::from(&file.metadata().unwrap()), 0).unwrap()
         };
-        let bytes = encode(recipe, &texts.iter().map(sign).collect::<Vec<_>>());
+        let bytes = encode(params, &texts.iter().map(sign).collect::<Vec<_>>());
         (texts, bytes)
     }
 

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::Volume;
+use super::SegmentFile;
 use super::segment::Doc;
 use crate::walk::{Change, DocId, FolderId, Known, Stamp, Tree};
 
@@ -12,8 +12,8 @@ const NO_FOLDER: FolderId = FolderId(u32::MAX);
 
 /// A volume, and which of its documents were in use at the last census.
 #[derive(Clone)]
-pub(crate) struct Shelf {
-    pub(crate) volume: Arc<Volume>,
+pub(crate) struct SegmentEntry {
+    pub(crate) file: Arc<SegmentFile>,
     pub(super) owners: Arc<[FolderId]>,
     /// In the units of [`weight`].
     pub(crate) live: u64,
@@ -21,7 +21,7 @@ pub(crate) struct Shelf {
     has_weak_stamps: bool,
 }
 
-impl Shelf {
+impl SegmentEntry {
     pub(super) fn owns(&self, doc: usize) -> bool {
         self.owners[doc] != NO_FOLDER
     }
@@ -41,7 +41,7 @@ pub(crate) fn key(folder: &[u8], name: &[u8]) -> u32 {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Census {
+pub(crate) struct Totals {
     pub(crate) files: u64,
     pub(crate) bytes: u64,
     pub(crate) pending: u64,
@@ -51,18 +51,18 @@ pub(crate) struct Census {
 pub(crate) struct Snapshot {
     pub(crate) tree: Tree,
     /// A document's id holds its place here.
-    pub(crate) shelves: Vec<Option<Shelf>>,
+    pub(crate) segments: Vec<Option<SegmentEntry>>,
     /// The mount, device and inode of the folder that was listed as the root.
     pub(crate) identity: Option<[u64; 3]>,
-    pub(crate) census: Census,
+    pub(crate) totals: Totals,
 }
 
 /// Finds the document that a file had before, if it has not changed. Two documents for one stamp
 /// show that the stamp missed a change, so neither is found.
 #[derive(Default)]
-pub(crate) struct Catalog(HashMap<(u32, u64), Option<DocId>>);
+pub(crate) struct StoredDocs(HashMap<(u32, u64), Option<DocId>>);
 
-impl Catalog {
+impl StoredDocs {
     fn entry(key: u32, stamp: Stamp) -> (u32, u64) {
         (key, stamp.inode.rotate_left(32) ^ stamp.ctime as u64)
     }
@@ -80,32 +80,32 @@ impl Snapshot {
     pub(crate) fn new(root: PathBuf) -> Self {
         Self {
             tree: Tree::new(root),
-            shelves: Vec::new(),
+            segments: Vec::new(),
             identity: None,
-            census: Census::default(),
+            totals: Totals::default(),
         }
     }
 
     /// Each shelf in use, with its place.
-    pub(crate) fn shelves(&self) -> impl Iterator<Item = (u32, &Shelf)> {
-        (0..).zip(&self.shelves).filter_map(|(place, shelf)| Some((place, shelf.as_ref()?)))
+    pub(crate) fn segments(&self) -> impl Iterator<Item = (u32, &SegmentEntry)> {
+        (0..).zip(&self.segments).filter_map(|(place, entry)| Some((place, entry.as_ref()?)))
     }
 
-    pub(crate) fn volumes(&self) -> Vec<Arc<Volume>> {
-        self.shelves().map(|(_, shelf)| shelf.volume.clone()).collect()
+    pub(crate) fn files(&self) -> Vec<Arc<SegmentFile>> {
+        self.segments().map(|(_, entry)| entry.file.clone()).collect()
     }
 
     #[inline]
-    pub(super) fn volume(&self, id: DocId) -> &Volume {
-        &self.shelves[id.segment as usize]
+    pub(super) fn file(&self, id: DocId) -> &SegmentFile {
+        &self.segments[id.segment as usize]
             .as_ref()
             .expect("a shelf outlives the entries that point to it")
-            .volume
+            .file
     }
 
     #[inline]
     pub(super) fn doc(&self, id: DocId) -> &Doc {
-        &self.volume(id).segment.docs[id.doc as usize]
+        &self.file(id).segment.docs[id.doc as usize]
     }
 
     pub(crate) fn stamp(&self, id: DocId) -> Stamp {
@@ -118,9 +118,9 @@ impl Snapshot {
         if change == Change::Closed
             && let Some(id) = self.tree.known_at(path).doc()
         {
-            self.volume(id).retire(id.doc);
+            self.file(id).retire(id.doc);
         } else if change == Change::Replaced
-            && self.shelves().any(|(_, shelf)| shelf.has_weak_stamps)
+            && self.segments().any(|(_, entry)| entry.has_weak_stamps)
             && let Some((top, _)) = self.tree.locate(path)
         {
             for (id, _) in self.tree.descend(top, path.into()) {
@@ -147,35 +147,35 @@ impl Snapshot {
         has_any
     }
 
-    pub(crate) fn catalog(&self) -> Catalog {
+    pub(crate) fn stored_docs(&self) -> StoredDocs {
         let mut all =
-            HashMap::with_capacity(self.shelves().map(|(_, shelf)| shelf.owners.len()).sum());
-        for (segment, shelf) in self.shelves() {
-            let retired = shelf.volume.retired();
-            for (doc, own) in (0..).zip(&shelf.volume.segment.docs) {
+            HashMap::with_capacity(self.segments().map(|(_, entry)| entry.owners.len()).sum());
+        for (segment, entry) in self.segments() {
+            let retired = entry.file.retired();
+            for (doc, own) in (0..).zip(&entry.file.segment.docs) {
                 if !own.has_weak_stamp() && !retired.contains(&doc) {
-                    all.entry(Catalog::entry(own.key, own.stamp))
+                    all.entry(StoredDocs::entry(own.key, own.stamp))
                         .and_modify(|earlier| *earlier = None)
                         .or_insert(Some(DocId { segment, doc }));
                 }
             }
         }
-        Catalog(all)
+        StoredDocs(all)
     }
 
     /// The place that the next volume will have.
     pub(crate) fn free_place(&self) -> u32 {
-        self.shelves.iter().position(Option::is_none).unwrap_or(self.shelves.len()) as u32
+        self.segments.iter().position(Option::is_none).unwrap_or(self.segments.len()) as u32
     }
 
-    pub(crate) fn shelve(&mut self, volume: Arc<Volume>) {
-        let (docs, place) = (&volume.segment.docs, self.free_place() as usize);
+    pub(crate) fn add_segment(&mut self, file: Arc<SegmentFile>) {
+        let (docs, place) = (&file.segment.docs, self.free_place() as usize);
         let total = docs.iter().map(|doc| weight(doc.stamp.size)).sum();
-        self.shelves.resize(self.shelves.len().max(place + 1), None);
-        self.shelves[place] = Some(Shelf {
+        self.segments.resize(self.segments.len().max(place + 1), None);
+        self.segments[place] = Some(SegmentEntry {
             owners: vec![NO_FOLDER; docs.len()].into(),
             has_weak_stamps: docs.iter().any(Doc::has_weak_stamp),
-            volume,
+            file,
             live: 0,
             total,
         });
@@ -186,37 +186,37 @@ impl Snapshot {
         for id in self.tree.ids() {
             self.forget_docs(id, |_, doc| places.contains(&doc.segment));
         }
-        places.iter().for_each(|&place| self.shelves[place as usize] = None);
+        places.iter().for_each(|&place| self.segments[place as usize] = None);
     }
 
     /// Notes the folder of each document, which must follow any change to an entry's document.
     /// Shelves with none in use are dropped, unless the root is only out of sight.
-    pub(crate) fn take_census(&mut self) {
-        let unowned = |shelf: &Option<Shelf>| {
-            (vec![NO_FOLDER; shelf.as_ref().map_or(0, |shelf| shelf.owners.len())], 0)
+    pub(crate) fn count_documents(&mut self) {
+        let unowned = |entry: &Option<SegmentEntry>| {
+            (vec![NO_FOLDER; entry.as_ref().map_or(0, |entry| entry.owners.len())], 0)
         };
-        let mut found: Vec<(Vec<FolderId>, u64)> = self.shelves.iter().map(unowned).collect();
-        let mut census = Census::default();
+        let mut found: Vec<(Vec<FolderId>, u64)> = self.segments.iter().map(unowned).collect();
+        let mut totals = Totals::default();
         for id in self.tree.ids() {
             for entry in &self.tree.folder(id).entries {
-                census.pending += u64::from(entry.is_pending());
-                census.files += u64::from(entry.known == Known::Unindexable);
+                totals.pending += u64::from(entry.is_pending());
+                totals.files += u64::from(entry.known == Known::Unindexable);
                 if let Some(doc) = entry.known.doc() {
                     let ((owners, live), size) =
                         (&mut found[doc.segment as usize], self.stamp(doc).size);
                     owners[doc.doc as usize] = id;
                     *live += weight(size);
-                    census.files += 1;
-                    census.bytes += size;
+                    totals.files += 1;
+                    totals.bytes += size;
                 }
             }
         }
-        self.census = census;
-        for (place, (owners, live)) in self.shelves.iter_mut().zip(found) {
+        self.totals = totals;
+        for (place, (owners, live)) in self.segments.iter_mut().zip(found) {
             *place = place
                 .take()
                 .filter(|_| live > 0 || self.identity.is_none())
-                .map(|shelf| Shelf { owners: owners.into(), live, ..shelf });
+                .map(|entry| SegmentEntry { owners: owners.into(), live, ..entry });
         }
     }
 }

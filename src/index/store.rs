@@ -46,13 +46,13 @@ impl Manifest {
 }
 
 /// A segment, and the file that it is mapped from, if it could be written.
-pub(crate) struct Volume {
+pub(crate) struct SegmentFile {
     pub(super) segment: Segment,
     file: Option<(PathBuf, Stamp)>,
     retired: Mutex<HashSet<u32>>,
 }
 
-impl Volume {
+impl SegmentFile {
     fn map(path: PathBuf) -> Result<Self> {
         let file = File::open(&path)?;
         let stamp = Stamp::from(&file.metadata()?);
@@ -139,7 +139,7 @@ impl Store {
     }
 
     /// The segments that are sound. `report` hears of the others, which are deleted.
-    pub(crate) fn load(&mut self, report: impl Fn(anyhow::Error)) -> Vec<Arc<Volume>> {
+    pub(crate) fn load(&mut self, report: impl Fn(anyhow::Error)) -> Vec<Arc<SegmentFile>> {
         if self.hold().is_err() {
             return Vec::new();
         }
@@ -151,15 +151,15 @@ impl Store {
             .map_or(Vec::new(), |manifest| manifest.segments);
         let open = |name: &String| {
             let path = self.folder.join(name);
-            Volume::map(path.clone())
+            SegmentFile::map(path.clone())
                 .map_err(|error| report(error.context(show(&path))))
                 .ok()
                 .map(Arc::new)
         };
-        let volumes: Vec<Arc<Volume>> = names.iter().filter_map(open).collect();
+        let files: Vec<Arc<SegmentFile>> = names.iter().filter_map(open).collect();
         // The keeper's first commit reports a failure.
-        let _ = self.commit(&volumes);
-        volumes
+        let _ = self.commit(&files);
+        files
     }
 
     fn write(&mut self, name: &str, bytes: &[u8]) -> Result<PathBuf> {
@@ -177,15 +177,15 @@ impl Store {
     }
 
     /// Writes a segment, which counts from the next commit.
-    pub(crate) fn save(&mut self, bytes: &[u8]) -> Result<Volume> {
-        Volume::map(self.write(&format!("{:016x}.seg", random_seed()), bytes)?)
+    pub(crate) fn save(&mut self, bytes: &[u8]) -> Result<SegmentFile> {
+        SegmentFile::map(self.write(&format!("{:016x}.seg", random_seed()), bytes)?)
     }
 
-    /// Makes `volumes` the whole index, and deletes every other file.
-    pub(crate) fn commit(&mut self, volumes: &[Arc<Volume>]) -> Result<()> {
+    /// Makes `files` the whole index, and deletes every other file.
+    pub(crate) fn commit(&mut self, files: &[Arc<SegmentFile>]) -> Result<()> {
         self.hold()?;
-        let name = |volume: &Arc<Volume>| Some(volume.path()?.file_name()?.to_str()?.to_owned());
-        let segments: Vec<String> = volumes.iter().filter_map(name).collect();
+        let name = |file: &Arc<SegmentFile>| Some(file.path()?.file_name()?.to_str()?.to_owned());
+        let segments: Vec<String> = files.iter().filter_map(name).collect();
         if self.committed.as_ref() == Some(&segments) && self.folder.join(MANIFEST).exists() {
             return Ok(());
         }

@@ -14,9 +14,11 @@ use std::time::Duration;
 use rayon::prelude::*;
 use rustix::fs::OFlags;
 
-use super::keeper::Keeper;
+use super::thread::Indexer;
 use crate::fingerprint::{Fingerprinter, Scheme};
-use crate::index::{Document, MAX_FILE, Reader, Recipe, Snapshot, Volume, key, segment, weight};
+use crate::index::{
+    Document, DocumentReader, IndexParams, MAX_FILE, SegmentFile, Snapshot, key, segment, weight,
+};
 use crate::platform::{Inode, inspect_open};
 use crate::sync::lock;
 use crate::walk::{
@@ -34,14 +36,14 @@ const BYTES_PER_SECOND_OF_REST: u64 = 1 << 20;
 const MAX_REST: Duration = Duration::from_secs(600);
 
 /// A file to read.
-struct Chore {
+struct FileToIndex {
     folder: FolderId,
     location: Arc<Location>,
     index: usize,
     stamp: Option<Stamp>,
 }
 
-impl Chore {
+impl FileToIndex {
     fn name<'a>(&self, tree: &'a Tree) -> &'a [u8] {
         let folder = tree.folder(self.folder);
         folder.name(&folder.entries[self.index])
@@ -59,7 +61,7 @@ impl Chore {
     }
 }
 
-enum Reading {
+enum ReadOutcome {
     Signed {
         document: Document,
         inode: Inode,
@@ -69,8 +71,8 @@ enum Reading {
     Later,
 }
 
-fn chores(tree: &Tree, is_wanted: impl Fn(&Entry) -> bool) -> Vec<Chore> {
-    let mut chores = Vec::new();
+fn files(tree: &Tree, is_wanted: impl Fn(&Entry) -> bool) -> Vec<FileToIndex> {
+    let mut files = Vec::new();
     for (folder, path) in tree.descend(Tree::ROOT, tree.path.clone()) {
         let mut location = None;
         for (index, _) in
@@ -78,98 +80,97 @@ fn chores(tree: &Tree, is_wanted: impl Fn(&Entry) -> bool) -> Vec<Chore> {
         {
             let location =
                 location.get_or_insert_with(|| Arc::new(Location::absolute(&path))).clone();
-            chores.push(Chore { folder, location, index, stamp: None });
+            files.push(FileToIndex { folder, location, index, stamp: None });
         }
     }
-    chores
+    files
 }
 
 /// The shelves to merge into a new segment of weight `fresh`.
 fn to_merge(snapshot: &Snapshot, mut fresh: u64) -> Vec<u32> {
-    let mut shelves: Vec<_> = snapshot.shelves().collect();
-    shelves.sort_by_key(|(_, shelf)| shelf.live);
-    shelves.retain(|(_, shelf)| {
+    let mut segments: Vec<_> = snapshot.segments().collect();
+    segments.sort_by_key(|(_, entry)| entry.live);
+    segments.retain(|(_, entry)| {
         let is_small =
-            fresh > 0 && shelf.live <= TINY.max(2 * fresh) && fresh + shelf.live <= SEGMENT;
-        let is_merged = is_small || shelf.live < shelf.total / 4 * 3;
-        fresh += if is_merged { shelf.live } else { 0 };
+            fresh > 0 && entry.live <= TINY.max(2 * fresh) && fresh + entry.live <= SEGMENT;
+        let is_merged = is_small || entry.live < entry.total / 4 * 3;
+        fresh += if is_merged { entry.live } else { 0 };
         is_merged
     });
-    shelves.iter().map(|&(place, _)| place).collect()
+    segments.iter().map(|&(place, _)| place).collect()
 }
 
-/// Cuts `chores` into segments of equal weight, so that the last is not a scrap.
-fn parts(mut chores: &[Chore], total: u64) -> impl Iterator<Item = &[Chore]> {
+/// Cuts `files` into segments of equal weight, so that the last is not a scrap.
+fn parts(mut files: &[FileToIndex], total: u64) -> impl Iterator<Item = &[FileToIndex]> {
     let share = total.div_ceil(total.div_ceil(SEGMENT).max(1));
     std::iter::from_fn(move || {
         let mut taken = 0;
-        let last = chores.iter().position(|chore| {
-            taken += chore.weight();
+        let last = files.iter().position(|file| {
+            taken += file.weight();
             taken >= share
         });
-        chores
-            .split_off(..last.map_or(chores.len(), |last| last + 1))
-            .filter(|part| !part.is_empty())
+        files.split_off(..last.map_or(files.len(), |last| last + 1)).filter(|part| !part.is_empty())
     })
 }
 
-fn read(reader: &mut Reader, chore: &Chore, tree: &Tree) -> io::Result<Reading> {
-    let name = chore.name(tree);
+fn read(reader: &mut DocumentReader, file: &FileToIndex, tree: &Tree) -> io::Result<ReadOutcome> {
+    let name = file.name(tree);
     // Indexing should not show in access times, but only a file's owner may ask for that.
-    let open = |flags: OFlags| chore.location.open(name, READ | OFlags::NOFOLLOW | flags);
-    let file = File::from(open(OFlags::NOATIME).or_else(|_| open(OFlags::empty()))?);
-    let inode = inspect_open(file.as_fd())?;
+    let open = |flags: OFlags| file.location.open(name, READ | OFlags::NOFOLLOW | flags);
+    let opened = File::from(open(OFlags::NOATIME).or_else(|_| open(OFlags::empty()))?);
+    let inode = inspect_open(opened.as_fd())?;
     let stamp = inode.stamp;
     // A pseudo file has no size, but may have text.
-    let hides_text = || stamp.size == 0 && rustix::io::pread(&file, &mut [0], 0) != Ok(0);
+    let hides_text = || stamp.size == 0 && rustix::io::pread(&opened, &mut [0], 0) != Ok(0);
     if inode.kind != Kind::File || stamp.size > MAX_FILE || hides_text() {
-        return Ok(Reading::Refused);
-    } else if Some(stamp) != chore.stamp {
-        return Ok(Reading::Later);
+        return Ok(ReadOutcome::Refused);
+    } else if Some(stamp) != file.stamp {
+        return Ok(ReadOutcome::Later);
     }
-    let folder = &chore.location.path[with_slash(as_bytes(&tree.path)).len()..];
-    Ok(Reading::Signed { document: reader.read(&file, stamp, key(folder, name))?, inode })
+    let folder = &file.location.path[with_slash(as_bytes(&tree.path)).len()..];
+    Ok(ReadOutcome::Signed { document: reader.read(&opened, stamp, key(folder, name))?, inode })
 }
 
-impl Keeper {
+impl Indexer {
     /// Returns when to come back for the files that were left to settle.
     pub(super) fn build(&mut self, is_urgent: bool) -> Option<Duration> {
         let snapshot = self.root.snapshot();
         let tree = &snapshot.tree;
         let mut pending =
-            if snapshot.census.pending > 0 { chores(tree, Entry::is_pending) } else { Vec::new() };
+            if snapshot.totals.pending > 0 { files(tree, Entry::is_pending) } else { Vec::new() };
         self.stamp(&mut pending, tree);
         let mut due = None;
         if !is_urgent {
             let now = self.clock().wall();
-            let wait = |chore: &Chore| chore.wait(now);
+            let wait = |file: &FileToIndex| file.wait(now);
             due = pending.iter().map(wait).filter(|wait| !wait.is_zero()).min();
-            pending.retain(|chore| wait(chore).is_zero());
+            pending.retain(|file| wait(file).is_zero());
         }
-        let merged = to_merge(&snapshot, pending.iter().map(Chore::weight).sum());
+        let merged = to_merge(&snapshot, pending.iter().map(FileToIndex::weight).sum());
         if !merged.is_empty() {
-            let mut old = chores(tree, |entry| {
+            let mut old = files(tree, |entry| {
                 entry.known.doc().is_some_and(|doc| merged.contains(&doc.segment))
             });
             self.stamp(&mut old, tree);
             pending.append(&mut old);
         }
-        let total = pending.iter().map(Chore::weight).sum();
+        let total = pending.iter().map(FileToIndex::weight).sum();
         lock(&self.root.state).report.progress = (0, total);
         drop(snapshot);
         // A file is read only if its stamp lasts a tick from here, so that any later write changes
         // it. The stamp's own time cannot tell that, since it may come from another machine's clock.
-        let ticks = pending.iter().filter_map(|chore| chore.stamp.map(Stamp::tick));
+        let ticks = pending.iter().filter_map(|file| file.stamp.map(Stamp::tick));
         self.clock().sleep(ticks.max().unwrap_or_default());
 
         let root = self.root.clone();
-        for part in parts(&pending, total).take_while(|_| lock(&root.state).orders.close.is_none())
+        for part in
+            parts(&pending, total).take_while(|_| lock(&root.state).requests.close.is_none())
         {
-            if root.revise(|snapshot| self.add_segment(snapshot, part)) {
+            if root.update(|snapshot| self.add_segment(snapshot, part)) {
                 due = Some(due.map_or(REST, |due| due.min(REST)));
             }
             // A crash then loses only the segment in hand. The round's last commit reports failure.
-            let _ = self.store.commit(&root.snapshot().volumes());
+            let _ = self.store.commit(&root.snapshot().files());
         }
         if total > 0 {
             drop(pending);
@@ -178,28 +179,35 @@ impl Keeper {
         due
     }
 
-    fn stamp(&self, chores: &mut [Chore], tree: &Tree) {
-        let stamp = |chore: &mut Chore| {
-            chore.stamp =
-                chore.location.stat(chore.name(tree), false).ok().map(|stat| Stamp::from(&stat))
+    fn stamp(&self, files: &mut [FileToIndex], tree: &Tree) {
+        let stamp = |file: &mut FileToIndex| {
+            file.stamp =
+                file.location.stat(file.name(tree), false).ok().map(|stat| Stamp::from(&stat))
         };
-        if !chores.is_empty() {
-            self.commons.pool.install(|| chores.par_iter_mut().for_each(stamp));
+        if !files.is_empty() {
+            self.shared.pool.install(|| files.par_iter_mut().for_each(stamp));
         }
     }
 
     /// One reading for each chore, in order.
-    fn read_all(&self, chores: &[Chore], tree: &Tree, recipe: Recipe) -> Vec<Reading> {
-        let read_one = |reader: &mut Reader, chore: &Chore| {
+    fn read_all(
+        &self,
+        files: &[FileToIndex],
+        tree: &Tree,
+        params: IndexParams,
+    ) -> Vec<ReadOutcome> {
+        let read_one = |reader: &mut DocumentReader, file: &FileToIndex| {
             let mut state = lock(&self.root.state);
-            state.report.progress.0 += chore.weight();
-            if state.orders.close.is_some() {
-                return Reading::Later;
+            state.report.progress.0 += file.weight();
+            if state.requests.close.is_some() {
+                return ReadOutcome::Later;
             }
             drop(state);
-            read(reader, chore, tree).unwrap_or_else(|error| match error.raw_os_error() {
-                Some(libc::EMFILE | libc::ENFILE | libc::ENOMEM | libc::EINTR) => Reading::Later,
-                _ => Reading::Refused,
+            read(reader, file, tree).unwrap_or_else(|error| match error.raw_os_error() {
+                Some(libc::EMFILE | libc::ENFILE | libc::ENOMEM | libc::EINTR) => {
+                    ReadOutcome::Later
+                }
+                _ => ReadOutcome::Refused,
             })
         };
         // Files differ in size a millionfold, so each thread takes the next as it is free.
@@ -208,53 +216,54 @@ impl Keeper {
             let (mut reader, mut readings) = (None, Vec::new());
             loop {
                 let place = next.fetch_add(1, Relaxed);
-                let Some(chore) = chores.get(place) else { return readings };
-                let reader = reader.get_or_insert_with(|| Reader::new(recipe));
-                readings.push((place, read_one(reader, chore)));
+                let Some(file) = files.get(place) else { return readings };
+                let reader = reader.get_or_insert_with(|| DocumentReader::new(params));
+                readings.push((place, read_one(reader, file)));
             }
         };
-        let mut readings: Vec<(usize, Reading)> =
-            self.commons.pool.broadcast(take_all).into_iter().flatten().collect();
+        let mut readings: Vec<(usize, ReadOutcome)> =
+            self.shared.pool.broadcast(take_all).into_iter().flatten().collect();
         readings.sort_unstable_by_key(|&(place, _)| place);
-        readings.into_iter().map(|(_, reading)| reading).collect()
+        readings.into_iter().map(|(_, outcome)| outcome).collect()
     }
 
     /// Reads files into one segment. Returns whether any has to be tried again.
-    fn add_segment(&mut self, snapshot: &mut Snapshot, chores: &[Chore]) -> bool {
-        let commons = self.commons.clone();
-        let _turn = lock(&commons.building);
-        let chunk_size = lock(&commons.settings).chunk_size.get();
+    fn add_segment(&mut self, snapshot: &mut Snapshot, files: &[FileToIndex]) -> bool {
+        let shared = self.shared.clone();
+        let _turn = lock(&shared.building);
+        let chunk_size = lock(&shared.settings).chunk_size.get();
         let multiplier = (Fingerprinter::random(Scheme::Prime).gram_multiplier(0) >> 32) as u32 | 1;
-        let recipe = Recipe { multiplier, chunk_size };
+        let params = IndexParams { multiplier, chunk_size };
         let (mut documents, mut outcomes) = (Vec::new(), Vec::new());
-        let (aliases, mut has_new_links) = (commons.hub.aliases(), false);
-        for reading in self.read_all(chores, &snapshot.tree, recipe) {
+        let (aliases, mut has_new_links) = (shared.watcher.aliases(), false);
+        for outcome in self.read_all(files, &snapshot.tree, params) {
             let id = DocId { segment: snapshot.free_place(), doc: documents.len() as u32 };
-            outcomes.push(match reading {
-                Reading::Signed { document, inode } => {
+            outcomes.push(match outcome {
+                ReadOutcome::Signed { document, inode } => {
                     documents.push(document);
                     has_new_links |= inode.link_count > 1 && aliases.share(&inode);
                     if aliases.is_shared(&inode) { Known::SharedDoc(id) } else { Known::Doc(id) }
                 }
-                Reading::Refused => Known::Unindexable,
-                Reading::Later => Known::Nothing,
+                ReadOutcome::Refused => Known::Unindexable,
+                ReadOutcome::Later => Known::Nothing,
             });
         }
         if has_new_links {
-            commons.hub.raise_doubt();
+            shared.watcher.raise_doubt();
         }
         if !documents.is_empty() {
-            let bytes = commons.pool.install(move || segment::encode(recipe, &documents));
+            let bytes = shared.pool.install(move || segment::encode(params, &documents));
             // A failure to save is reported when the round tries again at its end.
-            let Ok(volume) = self.store.save(&bytes).or_else(|_| Volume::in_memory(bytes)) else {
+            let Ok(file) = self.store.save(&bytes).or_else(|_| SegmentFile::in_memory(bytes))
+            else {
                 return true;
             };
-            snapshot.shelve(Arc::new(volume));
+            snapshot.add_segment(Arc::new(file));
         }
-        for (chore, &known) in chores.iter().zip(&outcomes) {
-            snapshot.tree.entry_mut(chore.folder, chore.index).known = known;
+        for (file, &known) in files.iter().zip(&outcomes) {
+            snapshot.tree.entry_mut(file.folder, file.index).known = known;
         }
-        chores
+        files
             .chunk_by(|a, b| a.folder == b.folder)
             .for_each(|group| snapshot.tree.review(group[0].folder));
         outcomes.contains(&Known::Nothing)

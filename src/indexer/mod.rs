@@ -5,36 +5,36 @@
 //! meanwhile are replayed on the copy before it is shared. So a query never waits for the keeper.
 
 mod build;
-mod keeper;
-mod survey;
+mod refresh;
 mod sweep;
 #[cfg(test)]
 mod tests;
+mod thread;
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Condvar, Mutex, Weak};
-use std::thread::{self, JoinHandle};
+use std::thread::JoinHandle;
 use std::time::Duration;
 
 use rayon::ThreadPool;
 
 use crate::config::{Caller, Settings};
-use crate::index::{Narrowed, Snapshot};
+use crate::index::{Candidates, Snapshot};
 use crate::platform::{Kind, inspect};
 use crate::protocol::RootStatus;
 use crate::search::Query;
 use crate::sync::{lock, wait_until};
 use crate::walk::{Change, Marks, RULE_NAMES, Tree};
-use crate::watcher::{BlindSpot, Happening, Hub, Listener};
-use keeper::Keeper;
+use crate::watcher::{BlindSpot, Event, Listener, Watcher};
+use thread::Indexer;
 
 /// If more paths than this change during one step of the keeper, the whole root is checked.
 const MAX_JOURNAL: usize = 100_000;
 
 /// What all roots share.
-pub(crate) struct Commons {
-    pub(crate) hub: Arc<Hub>,
+pub(crate) struct SharedState {
+    pub(crate) watcher: Arc<Watcher>,
     pub(crate) settings: Mutex<Settings>,
     pub(crate) cache: PathBuf,
     /// The folders that the daemon writes to, whose events would feed back.
@@ -48,8 +48,8 @@ pub(crate) struct Commons {
 
 /// What the keeper is asked to do next.
 #[derive(Clone, Copy, Default)]
-struct Orders {
-    has_news: bool,
+struct Requests {
+    has_events: bool,
     /// Something may have changed with no event.
     has_drift: bool,
     /// A doubt has been raised since the stamps were last checked.
@@ -62,25 +62,25 @@ struct Orders {
     /// Whether the index is deleted too.
     close: Option<bool>,
     /// The number of requests to catch up at once.
-    requests: u64,
+    tickets: u64,
 }
 
 /// What the keeper tells of itself.
 #[derive(Clone, Default)]
 struct Report {
     /// The number of requests that it has met.
-    requests_met: u64,
+    tickets_met: u64,
     /// Bytes read, and to read.
     progress: (u64, u64),
     watches: usize,
     problems: Vec<String>,
 }
 
-struct State {
+struct RootState {
     snapshot: Arc<Snapshot>,
     /// The changes since the keeper took its copy, while it has one.
     journal: Option<HashMap<PathBuf, Change>>,
-    orders: Orders,
+    requests: Requests,
     report: Report,
     /// How many doubts had been raised when the keeper last began a check of all stamps.
     doubts_settled: u64,
@@ -90,10 +90,10 @@ struct State {
 pub(crate) struct Root {
     /// Absolute, and free of links when it was added.
     pub(crate) path: PathBuf,
-    hub: Arc<Hub>,
-    state: Mutex<State>,
+    watcher: Arc<Watcher>,
+    state: Mutex<RootState>,
     signal: Condvar,
-    keeper: Mutex<Option<JoinHandle<()>>>,
+    indexer: Mutex<Option<JoinHandle<()>>>,
 }
 
 fn identity(path: &Path) -> Option<[u64; 3]> {
@@ -101,27 +101,27 @@ fn identity(path: &Path) -> Option<[u64; 3]> {
 }
 
 impl Listener for Root {
-    fn hear(&self, path: &Path, happening: Happening) {
+    fn on_event(&self, path: &Path, event: Event) {
         if path.starts_with(&self.path) {
-            self.touch(path, happening.change());
+            self.touch(path, event.change());
             // New rules can bring in folders that have not been watched.
             let name = path.file_name().unwrap_or_default();
             if RULE_NAMES.contains(&name.as_encoded_bytes()) {
                 self.await_watches();
             }
-        } else if happening == Happening::Left && self.path.starts_with(path) {
-            self.lose_track();
+        } else if event == Event::Left && self.path.starts_with(path) {
+            self.events_lost();
         }
     }
 
-    fn lose_track(&self) {
+    fn events_lost(&self) {
         self.touch(&self.path, Change::Replaced);
         self.await_watches();
     }
 
-    fn hear_mounts(&self, points: &[PathBuf]) {
+    fn on_mounts(&self, points: &[PathBuf]) {
         if points.iter().any(|point| self.path.starts_with(point)) {
-            return self.lose_track();
+            return self.events_lost();
         }
         let snapshot = self.snapshot();
         let mut mounted = Vec::new();
@@ -136,51 +136,51 @@ impl Listener for Root {
         }
     }
 
-    fn hear_new_folder(&self, path: &Path) {
+    fn on_new_folder(&self, path: &Path) {
         if path.starts_with(&self.path) {
             self.await_watches();
         }
     }
 
-    fn hear_shared(&self, inodes: &HashSet<u64>) {
+    fn on_shared_writes(&self, inodes: &HashSet<u64>) {
         let paths = self.snapshot().tree.paths_of(inodes);
         paths.iter().for_each(|path| self.touch(path, Change::Closed));
     }
 
-    fn hear_doubt(&self) {
-        if !std::mem::replace(&mut lock(&self.state).orders.has_doubt, true) {
+    fn on_doubt(&self) {
+        if !std::mem::replace(&mut lock(&self.state).requests.has_doubt, true) {
             self.signal.notify_all();
         }
     }
 }
 
 impl Root {
-    fn new(path: PathBuf, hub: &Arc<Hub>) -> Arc<Self> {
-        let state = State {
+    fn new(path: PathBuf, watcher: &Arc<Watcher>) -> Arc<Self> {
+        let state = RootState {
             snapshot: Arc::new(Snapshot::new(path.clone())),
             journal: None,
-            orders: Orders { requests: 1, ..Orders::default() },
+            requests: Requests { tickets: 1, ..Requests::default() },
             report: Report::default(),
             doubts_settled: 0,
-            blind_spot: Some(hub.blind_spot()),
+            blind_spot: Some(watcher.blind_spot()),
         };
         let root = Arc::new(Self {
             path,
-            hub: hub.clone(),
+            watcher: watcher.clone(),
             state: Mutex::new(state),
             signal: Condvar::new(),
-            keeper: Mutex::new(None),
+            indexer: Mutex::new(None),
         });
-        hub.listen(Arc::downgrade(&root) as Weak<dyn Listener>);
+        watcher.listen(Arc::downgrade(&root) as Weak<dyn Listener>);
         root
     }
 
     /// Queries are answered in full from this moment, at the speed of a scan at first.
-    pub(crate) fn open(path: PathBuf, commons: &Arc<Commons>) -> std::io::Result<Arc<Self>> {
-        let root = Self::new(path, &commons.hub);
-        let keeper = Keeper::new(root.clone(), commons.clone());
-        *lock(&root.keeper) =
-            Some(thread::Builder::new().name("keeper".into()).spawn(|| keeper.run())?);
+    pub(crate) fn open(path: PathBuf, shared: &Arc<SharedState>) -> std::io::Result<Arc<Self>> {
+        let root = Self::new(path, &shared.watcher);
+        let indexer = Indexer::new(root.clone(), shared.clone());
+        *lock(&root.indexer) =
+            Some(std::thread::Builder::new().name("indexer".into()).spawn(|| indexer.run())?);
         Ok(root)
     }
 
@@ -196,7 +196,7 @@ impl Root {
             *noted = change.max(*noted);
         }
         if Arc::make_mut(&mut state.snapshot).touch(path, change)
-            && !std::mem::replace(&mut state.orders.has_news, true)
+            && !std::mem::replace(&mut state.requests.has_events, true)
         {
             self.signal.notify_all();
         }
@@ -205,19 +205,19 @@ impl Root {
     /// Holds a blind spot until the keeper's next survey is done.
     fn await_watches(&self) {
         let mut state = lock(&self.state);
-        if state.blind_spot.is_none() && state.orders.close.is_none() {
-            (state.blind_spot, state.orders.has_news) = (Some(self.hub.blind_spot()), true);
+        if state.blind_spot.is_none() && state.requests.close.is_none() {
+            (state.blind_spot, state.requests.has_events) = (Some(self.watcher.blind_spot()), true);
             self.signal.notify_all();
         }
     }
 
     /// Whether any indexed file may have been written to under a name that is not known yet.
     fn is_in_doubt(&self) -> bool {
-        let doubts = self.hub.doubts();
+        let doubts = self.watcher.doubts();
         let is_in_doubt =
             doubts.blind_spots > 0 || doubts.raised > lock(&self.state).doubts_settled;
         if is_in_doubt {
-            self.order(|orders| orders.is_doubt_urgent = true);
+            self.request(|requests| requests.is_doubt_urgent = true);
         }
         is_in_doubt
     }
@@ -227,11 +227,11 @@ impl Root {
         Arc::make_mut(&mut lock(&self.state).snapshot).tree.touch(folder, Change::Entry);
     }
 
-    fn order(&self, change: impl FnOnce(&mut Orders)) -> Orders {
+    fn request(&self, change: impl FnOnce(&mut Requests)) -> Requests {
         let mut state = lock(&self.state);
-        change(&mut state.orders);
+        change(&mut state.requests);
         self.signal.notify_all();
-        state.orders
+        state.requests
     }
 
     fn snapshot(&self) -> Arc<Snapshot> {
@@ -239,21 +239,21 @@ impl Root {
     }
 
     /// Lets `work` change a copy of the snapshot, and then shares the copy.
-    fn revise<T>(&self, work: impl FnOnce(&mut Snapshot) -> T) -> T {
-        let mounts = self.hub.check_mounts();
+    fn update<T>(&self, work: impl FnOnce(&mut Snapshot) -> T) -> T {
+        let mounts = self.watcher.check_mounts();
         let mut state = lock(&self.state);
         state.journal = Some(HashMap::new());
         let mut copy = Snapshot::clone(&state.snapshot);
         drop(state);
         let result = work(&mut copy);
-        copy.take_census();
+        copy.count_documents();
         // A mount that came and went may have been read, and the table no longer says where.
-        if self.hub.check_mounts() != mounts {
-            self.lose_track();
+        if self.watcher.check_mounts() != mounts {
+            self.events_lost();
         }
         let mut state = lock(&self.state);
         for (path, change) in state.journal.take().unwrap_or_default() {
-            state.orders.has_news |= copy.touch(&path, change);
+            state.requests.has_events |= copy.touch(&path, change);
         }
         let _old = std::mem::replace(&mut state.snapshot, Arc::new(copy));
         drop(state);
@@ -263,12 +263,12 @@ impl Root {
     /// A folder above the root can be moved or replaced with no event here.
     fn check_identity(&self) {
         if identity(&self.path) != self.snapshot().identity {
-            self.lose_track();
+            self.events_lost();
         }
     }
 
     /// The index's view for a query. Without a barrier just passed, every stamp is checked.
-    pub(crate) fn narrow(self: &Arc<Self>, query: &Query, passed_barrier: bool) -> Narrowed {
+    pub(crate) fn narrow(self: &Arc<Self>, query: &Query, passed_barrier: bool) -> Candidates {
         self.check_identity();
         // Asked first, because a doubt is settled only after the snapshot has its marks.
         let is_in_doubt = self.is_in_doubt();
@@ -278,33 +278,36 @@ impl Root {
             Arc::make_mut(&mut snapshot).touch(&self.path, Change::Replaced);
         }
         let root = self.clone();
-        Narrowed::new(
+        Candidates::new(
             snapshot,
             query,
             checks_stamps,
-            Box::new(move || _ = root.order(|orders| orders.has_drift = true)),
+            Box::new(move || _ = root.request(|requests| requests.has_drift = true)),
         )
     }
 
     /// Has the keeper deal at once with all that it knows of. Returns a ticket to wait with.
     pub(crate) fn catch_up(&self) -> u64 {
         self.check_identity();
-        self.order(|orders| orders.requests += 1).requests
+        self.request(|requests| requests.tickets += 1).tickets
     }
 
     pub(crate) fn reindex(&self) {
-        self.order(|orders| (orders.reindex, orders.requests) = (true, orders.requests + 1));
+        self.request(|requests| {
+            (requests.reindex, requests.tickets) = (true, requests.tickets + 1)
+        });
     }
 
     /// Has the keeper give up its watches and ask for them again, in its next round.
     pub(crate) fn rewatch(&self) {
-        self.order(|orders| orders.rewatch = true);
+        self.request(|requests| requests.rewatch = true);
     }
 
     /// Whether the ticket's request has been met within `limit`.
     pub(crate) fn await_ticket(&self, ticket: u64, limit: Duration) -> bool {
-        let is_met =
-            |state: &State| state.report.requests_met >= ticket || state.orders.close.is_some();
+        let is_met = |state: &RootState| {
+            state.report.tickets_met >= ticket || state.requests.close.is_some()
+        };
         is_met(&wait_until(&self.signal, lock(&self.state), limit, is_met))
     }
 
@@ -315,24 +318,24 @@ impl Root {
 
     /// Asks the keeper to end. [`Self::join`] waits for that.
     pub(crate) fn close(&self, deletes_index: bool) {
-        self.order(|orders| orders.close = Some(deletes_index));
+        self.request(|requests| requests.close = Some(deletes_index));
         let blind_spot = lock(&self.state).blind_spot.take();
         drop(blind_spot);
     }
 
     pub(crate) fn join(&self) {
-        let _ = lock(&self.keeper).take().map(JoinHandle::join);
+        let _ = lock(&self.indexer).take().map(JoinHandle::join);
     }
 
     pub(crate) fn status(&self) -> RootStatus {
         self.check_identity();
         let snapshot = self.snapshot();
-        if !snapshot.shelves().all(|(_, shelf)| shelf.volume.is_intact()) {
+        if !snapshot.segments().all(|(_, entry)| entry.file.is_intact()) {
             self.catch_up();
         }
         let state = lock(&self.state);
-        let (census, report) = (snapshot.census, state.report.clone());
-        let is_behind = report.requests_met < state.orders.requests || census.pending > 0;
+        let (totals, report) = (snapshot.totals, state.report.clone());
+        let is_behind = report.tickets_met < state.requests.tickets || totals.pending > 0;
         drop(state);
         RootStatus {
             path: self.path.to_string_lossy().into(),
@@ -351,14 +354,14 @@ impl Root {
             }
             .into(),
             registered: false,
-            files: census.files,
-            bytes: census.bytes,
-            pending_files: census.pending,
+            files: totals.files,
+            bytes: totals.bytes,
+            pending_files: totals.pending,
             index_bytes: snapshot
-                .shelves()
-                .map(|(_, shelf)| shelf.volume.bytes().len() as u64)
+                .segments()
+                .map(|(_, entry)| entry.file.bytes().len() as u64)
                 .sum(),
-            segments: snapshot.shelves().count(),
+            segments: snapshot.segments().count(),
             watches: report.watches,
             problems: report.problems,
         }

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use rayon::prelude::*;
 use walkdir::WalkDir;
 
-use super::keeper::Keeper;
-use super::survey::rule_files;
+use super::refresh::rule_files;
+use super::thread::Indexer;
 use crate::index::Snapshot;
 use crate::platform::Inode;
 use crate::walk::{Change, FolderId, Known, Location, Marks, Tree, as_path};
@@ -20,7 +20,7 @@ struct Difference {
     changed_in_place: Option<Inode>,
 }
 
-impl Keeper {
+impl Indexer {
     /// Has the survey list again, and watch again, each folder whose names differ from the disk's.
     /// It also gets the folders that are not watched.
     pub(super) fn check_listings(&self) {
@@ -44,22 +44,22 @@ impl Keeper {
 
     /// Treats each changed stamp as an event. Returns whether there was any.
     pub(super) fn check_stamps(&self) -> bool {
-        let (hub, snapshot) = (&self.commons.hub, self.root.snapshot());
+        let (watcher, snapshot) = (&self.shared.watcher, self.root.snapshot());
         let tree = &snapshot.tree;
         let folders = tree.descend(Tree::ROOT, tree.path.clone());
         let compare =
-            |(id, path): &(FolderId, PathBuf)| compare(&snapshot, *id, path, hub.aliases());
+            |(id, path): &(FolderId, PathBuf)| compare(&snapshot, *id, path, watcher.aliases());
         let differences: Vec<Difference> =
-            self.commons.pool.install(|| folders.par_iter().flat_map_iter(compare).collect());
+            self.shared.pool.install(|| folders.par_iter().flat_map_iter(compare).collect());
         if differences.is_empty() {
             return false;
         }
         // A file that has still had no event after this was reached by another name.
-        hub.catch_up(&hub.cookie());
+        watcher.catch_up(&watcher.cookie());
         let current = self.root.snapshot();
         for Difference { path, known, changed_in_place } in differences {
             if let Some(file) = changed_in_place.filter(|_| current.tree.known_at(&path) == known) {
-                hub.aliases().share(&file);
+                watcher.aliases().share(&file);
             }
             self.root.touch(&path, Change::Entry);
         }

@@ -5,7 +5,7 @@ use std::fs;
 use super::*;
 use crate::clock::{Clock, SimulatedClock};
 use crate::walk::{Kind, Known, Stamp};
-use crate::watcher::Happening::*;
+use crate::watcher::Event::*;
 use crate::watcher::scripted::Script;
 
 struct Rig {
@@ -14,7 +14,7 @@ struct Rig {
     clock: Arc<SimulatedClock>,
     script: Arc<Script>,
     root: Arc<Root>,
-    keeper: Keeper,
+    indexer: Indexer,
 }
 
 impl Rig {
@@ -27,9 +27,9 @@ impl Rig {
             fs::write(top.join(file), "old\n").unwrap();
         }
         let clock = SimulatedClock::new();
-        let (hub, script) = Script::start(&clock);
-        let commons = Commons {
-            hub,
+        let (watcher, script) = Script::start(&clock);
+        let shared = SharedState {
+            watcher,
             settings: Default::default(),
             cache: temp.path().join("cache"),
             own_folders: Vec::new(),
@@ -37,18 +37,18 @@ impl Rig {
             pool: rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap(),
             building: Default::default(),
         };
-        let root = Root::new(top.clone(), &commons.hub);
-        let keeper = Keeper::new(root.clone(), Arc::new(commons));
-        let mut rig = Self { _temp: temp, top, clock, script, root, keeper };
+        let root = Root::new(top.clone(), &shared.watcher);
+        let indexer = Indexer::new(root.clone(), Arc::new(shared));
+        let mut rig = Self { _temp: temp, top, clock, script, root, indexer };
         rig.step(Duration::ZERO);
         rig
     }
 
     /// One turn of the keeper's loop. Returns the rest that it asks for.
     fn step(&mut self, rest: Duration) -> Duration {
-        let orders = self.keeper.await_orders(rest);
-        let rest = self.keeper.round(orders);
-        self.keeper.requests_met = orders.requests;
+        let requests = self.indexer.await_requests(rest);
+        let rest = self.indexer.round(requests);
+        self.indexer.tickets_met = requests.tickets;
         rest
     }
 
@@ -67,13 +67,13 @@ impl Rig {
 
 #[test]
 fn queries_stop_trusting_a_folder_before_its_watch_goes() {
-    let Rig { _temp, top, root, mut keeper, script, .. } = Rig::new(&["build/deep/f"]);
+    let Rig { _temp, top, root, mut indexer, script, .. } = Rig::new(&["build/deep/f"]);
     let is_suspect = || root.snapshot().tree.locate(&top.join("build/deep")).unwrap().1;
     assert_eq!((lock(&script.watched).len(), is_suspect()), (3, false));
     fs::write(top.with_file_name(".ignore"), "build").unwrap();
-    root.revise(|copy| {
-        keeper.survey(copy);
-        assert_eq!((keeper.lease.len(), is_suspect()), (1, true));
+    root.update(|copy| {
+        indexer.refresh(copy);
+        assert_eq!((indexer.watches.len(), is_suspect()), (1, true));
     });
 }
 
@@ -107,13 +107,13 @@ fn ordinary_saves_raise_no_doubt() {
     let mut rig = Rig::new(&["f"]);
     assert!(!rig.root.is_in_doubt());
     rig.write("f", "in place\n");
-    rig.root.hub.look_up_names();
+    rig.root.watcher.look_up_names();
     let (draft, path) = (rig.top.join("f.tmp"), rig.top.join("f"));
     rig.script.report(&draft, &[Created]);
     rig.write("f.tmp", "renamed\n");
     fs::rename(&draft, &path).unwrap();
     rig.script.report_rename(&draft, &path);
-    rig.root.hub.look_up_names();
+    rig.root.watcher.look_up_names();
     assert!(!rig.root.is_in_doubt());
 
     rig.script.report(&draft, &[Created, Written, Closed, Left]);
@@ -145,5 +145,5 @@ fn a_listing_that_a_sweep_repairs_is_watched_again() {
     lock(&rig.script.watched).clear();
     rig.step(Duration::from_secs(3600));
     assert_eq!(*lock(&rig.script.watched), [rig.top.join("d")]);
-    assert_eq!(rig.root.snapshot().census.files, 1);
+    assert_eq!(rig.root.snapshot().totals.files, 1);
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 use crate::clock::Clock;
 use crate::sync::lock;
 use crate::walk::as_bytes;
-use crate::watcher::{Happening, Listener};
+use crate::watcher::{Event, Listener};
 
 /// A batch closes after this long with no event.
 const QUIET: Duration = Duration::from_millis(6);
@@ -21,7 +21,7 @@ const MAX_DELAY: Duration = Duration::from_millis(300);
 const MAX_PATHS: usize = 8192;
 
 #[derive(Default)]
-struct State {
+struct Pending {
     /// Each path, with how long to wait for more to happen to it.
     paths: HashMap<PathBuf, Duration>,
     is_everything: bool,
@@ -37,11 +37,11 @@ struct State {
 
 pub(super) struct Changes {
     clock: Arc<dyn Clock>,
-    state: Mutex<State>,
+    state: Mutex<Pending>,
     signal: Condvar,
 }
 
-pub(super) enum Batch {
+pub(super) enum Changed {
     Paths(Vec<PathBuf>),
     Everything,
 }
@@ -53,7 +53,7 @@ fn looks_temporary(path: &Path) -> bool {
     name.starts_with(b"tmp") || marks.iter().any(|mark| bstr::ByteSlice::contains_str(name, mark))
 }
 
-impl State {
+impl Pending {
     fn concerns(&self, path: &Path) -> bool {
         let is_inside = path.parent().is_some_and(|parent| self.folders.contains(parent));
         let is_above = || {
@@ -63,15 +63,15 @@ impl State {
         !self.is_everything && (self.is_walking || is_inside || is_above())
     }
 
-    fn note(&mut self, path: &Path, happening: Happening) {
+    fn note(&mut self, path: &Path, event: Event) {
         let before = self.paths.get(path).copied();
-        let quiet = match happening {
-            Happening::Created => QUIET_MID_SAVE,
-            Happening::Written => before.unwrap_or(QUIET),
+        let quiet = match event {
+            Event::Created => QUIET_MID_SAVE,
+            Event::Written => before.unwrap_or(QUIET),
             // A file that came and went has been renamed into place.
-            Happening::Left if before.is_some() => QUIET,
+            Event::Left if before.is_some() => QUIET,
             // Any other may be about to be replaced.
-            Happening::Left => QUIET_MID_SAVE,
+            Event::Left => QUIET_MID_SAVE,
             _ if looks_temporary(path) => QUIET_MID_SAVE,
             _ => before.unwrap_or(QUIET).min(QUIET_NEW_FILE),
         };
@@ -89,36 +89,36 @@ impl State {
 }
 
 impl Listener for Changes {
-    fn hear(&self, path: &Path, happening: Happening) {
+    fn on_event(&self, path: &Path, event: Event) {
         let mut state = lock(&self.state);
         if state.concerns(path) {
-            state.note(path, happening);
+            state.note(path, event);
             self.signal.notify_one();
         }
     }
 
-    fn lose_track(&self) {
+    fn events_lost(&self) {
         lock(&self.state).is_everything = true;
         self.signal.notify_one();
     }
 
-    fn hear_mounts(&self, points: &[PathBuf]) {
+    fn on_mounts(&self, points: &[PathBuf]) {
         let state = lock(&self.state);
         let is_affected = state.is_walking
             || state.has_mount_points
             || points.iter().any(|point| state.concerns(point));
         drop(state);
         if is_affected {
-            self.lose_track();
+            self.events_lost();
         }
     }
 
-    fn hear_shared(&self, inodes: &HashSet<u64>) {
+    fn on_shared_writes(&self, inodes: &HashSet<u64>) {
         lock(&self.state).shared.extend(inodes);
         self.signal.notify_one();
     }
 
-    fn hear_doubt(&self) {
+    fn on_doubt(&self) {
         lock(&self.state).has_doubt = true;
         self.signal.notify_one();
     }
@@ -140,7 +140,7 @@ impl Changes {
         folders.into_iter().for_each(|folders| state.folders = folders);
     }
 
-    /// What [`Listener::hear_shared`] has been told since the last call.
+    /// What [`Listener::on_shared_writes`] has been told since the last call.
     pub(super) fn take_shared(&self) -> HashSet<u64> {
         let mut state = lock(&self.state);
         state.has_doubt = false;
@@ -148,11 +148,11 @@ impl Changes {
     }
 
     /// Waits up to `limit` for a change, and then for the changes to pause.
-    pub(super) fn next(&self, limit: Duration) -> Batch {
+    pub(super) fn next(&self, limit: Duration) -> Changed {
         let clock = &*self.clock;
-        let has_any = |state: &State| state.is_everything || !state.paths.is_empty();
+        let has_any = |state: &Pending| state.is_everything || !state.paths.is_empty();
         let is_called =
-            |state: &State| has_any(state) || state.has_doubt || !state.shared.is_empty();
+            |state: &Pending| has_any(state) || state.has_doubt || !state.shared.is_empty();
         let mut state = clock.wait_until(&self.signal, &self.state, limit, is_called);
         let began = clock.now();
         while has_any(&state) && clock.since(began) < MAX_DELAY {
@@ -166,38 +166,38 @@ impl Changes {
         }
         let paths = std::mem::take(&mut state.paths);
         if std::mem::take(&mut state.is_everything) {
-            Batch::Everything
+            Changed::Everything
         } else {
-            Batch::Paths(paths.into_keys().collect())
+            Changed::Paths(paths.into_keys().collect())
         }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::Happening::*;
+    use super::Event::*;
     use super::*;
     use crate::clock::SimulatedClock;
 
     /// Plays events, each some milliseconds after the last. Returns when each batch closed.
-    fn batches(events: &[(u64, &'static str, Happening)]) -> Vec<u128> {
+    fn batches(events: &[(u64, &'static str, Event)]) -> Vec<u128> {
         let clock = SimulatedClock::new();
         let changes = Arc::new(Changes::new(clock.clone()));
         changes.begin_walk();
         let mut at = Duration::ZERO;
-        for &(pause, path, happening) in events {
+        for &(pause, path, event) in events {
             let changes = changes.clone();
             at += Duration::from_millis(pause);
-            clock.after(at, move || changes.hear(path.as_ref(), happening));
+            clock.after(at, move || changes.on_event(path.as_ref(), event));
         }
         let next = || match changes.next(Duration::from_secs(1)) {
-            Batch::Paths(paths) if paths.is_empty() => None,
+            Changed::Paths(paths) if paths.is_empty() => None,
             _ => Some(clock.elapsed().as_millis()),
         };
         std::iter::from_fn(next).collect()
     }
 
-    fn made(pause: u64, path: &'static str) -> [(u64, &'static str, Happening); 3] {
+    fn made(pause: u64, path: &'static str) -> [(u64, &'static str, Event); 3] {
         [(pause, path, Created), (0, path, Written), (0, path, Closed)]
     }
 

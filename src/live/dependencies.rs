@@ -10,7 +10,7 @@ use super::scope::RescanScope;
 use crate::platform::inspect;
 use crate::sync::lock;
 use crate::walk::{Location, Observer, RULE_NAMES, Stamp, Start, as_bytes, as_path};
-use crate::watcher::{Hub, Lease, Refusal};
+use crate::watcher::{WatchSet, Watcher, WhyUnwatched};
 
 /// Enough of a path's state to tell that it has changed. A folder's own times do not count.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -31,10 +31,10 @@ impl PathState {
 }
 
 pub(super) struct Dependencies {
-    lease: Lease,
+    watches: WatchSet,
     follows_links: bool,
     /// From the caller's name for each folder to its real path, and why it is not watched, if so.
-    folders: BTreeMap<Vec<u8>, (PathBuf, Option<Refusal>)>,
+    folders: BTreeMap<Vec<u8>, (PathBuf, Option<WhyUnwatched>)>,
     /// From a real path to the caller's names for it.
     names: HashMap<PathBuf, Vec<Vec<u8>>>,
     /// The real paths of the files that the caller named.
@@ -48,9 +48,9 @@ pub(super) struct Dependencies {
 }
 
 impl Dependencies {
-    pub(super) fn new(hub: &Arc<Hub>, follows_links: bool) -> Self {
+    pub(super) fn new(watcher: &Arc<Watcher>, follows_links: bool) -> Self {
         Self {
-            lease: Lease::new(hub),
+            watches: WatchSet::new(watcher),
             folders: BTreeMap::new(),
             names: HashMap::new(),
             named_files: Vec::new(),
@@ -73,7 +73,7 @@ impl Dependencies {
             if let Some((real, parent)) =
                 file.as_deref().and_then(|real| Some((real, real.parent()?)))
             {
-                self.lease.watch(&[parent]);
+                self.watches.watch(&[parent]);
                 self.named_files.push((real.into(), shown.clone()));
             }
             self.outside.insert(path.clone(), PathState::of(&path));
@@ -95,7 +95,7 @@ impl Dependencies {
         for parent in self.named_files.iter().filter_map(|(real, _)| real.parent()) {
             self.names.entry(parent.into()).or_default();
         }
-        self.lease.release(
+        self.watches.release(
             before.keys().filter(|real| !self.names.contains_key(*real)).map(PathBuf::as_path),
         );
         Some(self.names.keys().cloned().collect())
@@ -135,7 +135,7 @@ impl Dependencies {
     }
 
     /// The folders that must be searched again every so often.
-    pub(super) fn unwatched(&self) -> impl Iterator<Item = (&[u8], Refusal)> {
+    pub(super) fn unwatched(&self) -> impl Iterator<Item = (&[u8], WhyUnwatched)> {
         self.folders.iter().filter_map(|(shown, (_, refusal))| Some((&shown[..], (*refusal)?)))
     }
 }
@@ -160,12 +160,12 @@ impl Observer for Rescan {
         } else {
             plain()
         };
-        let mut refusal = dependencies.lease.watch(&[&real])[0];
+        let mut refusal = dependencies.watches.watch(&[&real])[0];
         let watched = inspect(&real).ok();
         dependencies.has_mount_points |= watched.is_some_and(|own| own.is_mount_point);
         // Under a working directory that a mount covers, the path leads to some other folder.
         if folder.inspect(b".").is_ok_and(|own| Some(own.id()) != watched.map(|own| own.id())) {
-            refusal = Some(Refusal::Unreachable);
+            refusal = Some(WhyUnwatched::Unreachable);
         }
         if real != as_path(path) {
             dependencies.outside.insert(plain(), PathState::of(as_path(path)));

@@ -19,8 +19,8 @@ use std::time::{Duration, Instant};
 use crate::search::{Destination, Query, Search};
 use crate::sync::lock;
 use crate::walk::Scope;
-use crate::watcher::{Hub, Listener};
-use changes::{Batch, Changes};
+use crate::watcher::{Listener, Watcher};
+use changes::{Changed, Changes};
 use dependencies::{Dependencies, Rescan};
 use reported::{Findings, ReportedMatches};
 use scope::RescanScope;
@@ -33,17 +33,17 @@ const SWEEP: Duration = Duration::from_secs(1);
 
 /// Made before the first search takes its snapshot of the index, so that no change falls between.
 pub(crate) struct Subscription {
-    hub: Arc<Hub>,
+    watcher: Arc<Watcher>,
     changes: Arc<Changes>,
     stamps: Stamps,
 }
 
 impl Subscription {
-    pub(crate) fn new(hub: &Arc<Hub>) -> Self {
-        let changes = Arc::new(Changes::new(hub.clock.clone()));
+    pub(crate) fn new(watcher: &Arc<Watcher>) -> Self {
+        let changes = Arc::new(Changes::new(watcher.clock.clone()));
         changes.begin_walk();
-        hub.listen(Arc::downgrade(&changes) as Weak<dyn Listener>);
-        Self { hub: hub.clone(), changes, stamps: Stamps::new(hub) }
+        watcher.listen(Arc::downgrade(&changes) as Weak<dyn Listener>);
+        Self { watcher: watcher.clone(), changes, stamps: Stamps::new(watcher) }
     }
 
     /// Runs until the output has no reader, or `cancel` is set.
@@ -55,15 +55,16 @@ impl Subscription {
         destination: &mut dyn Destination,
         cancel: Arc<AtomicBool>,
     ) -> io::Result<u8> {
-        let dependencies = Arc::new(Mutex::new(Dependencies::new(&self.hub, scope.filters.follow)));
+        let dependencies =
+            Arc::new(Mutex::new(Dependencies::new(&self.watcher, scope.filters.follow)));
         let mut caller = scope.caller.clone();
         let (mut reported, mut told) = (ReportedMatches::default(), HashSet::new());
         let (mut focus, mut route) = (RescanScope::everything(), Some(route));
-        let clock = self.hub.clock.clone();
+        let clock = self.watcher.clock.clone();
         let mut sweep_at = clock.now() + SWEEP;
         loop {
             let began = clock.now();
-            self.hub.check_mounts();
+            self.watcher.check_mounts();
             self.changes.begin_walk();
             if focus.is_everything() {
                 // The working directory may have been moved.
@@ -94,7 +95,7 @@ impl Subscription {
             if folders.is_some() {
                 self.stamps.doubt();
             }
-            self.hub.check_mounts();
+            self.watcher.check_mounts();
             self.changes.end_walk(folders, current.has_mount_points);
             let refusal = current.unwatched().next().map(|(_, refusal)| refusal);
             drop(current);
@@ -126,20 +127,20 @@ impl Subscription {
         dependencies: &Mutex<Dependencies>,
         sweep_at: Option<&mut Instant>,
     ) -> RescanScope {
-        self.hub.check_mounts();
+        self.watcher.check_mounts();
         let batch = self.changes.next(self.stamps.sweep_in().map_or(POLL, |left| left.min(POLL)));
-        self.hub.look_up_names();
+        self.watcher.look_up_names();
         let written = self.changes.take_shared();
-        let Batch::Paths(mut paths) = batch else { return RescanScope::everything() };
+        let Changed::Paths(mut paths) = batch else { return RescanScope::everything() };
         let dependencies = lock(dependencies);
         if dependencies.has_outside_change() {
             return RescanScope::everything();
         }
         self.stamps.add_unreported(&mut paths, &written, dependencies.real_folders());
         let mut focus = dependencies.focus(&paths);
-        if let Some(sweep_at) = sweep_at.filter(|at| **at <= self.hub.clock.now()) {
+        if let Some(sweep_at) = sweep_at.filter(|at| **at <= self.watcher.clock.now()) {
             dependencies.unwatched().for_each(|(shown, _)| focus.add(shown));
-            *sweep_at = self.hub.clock.now() + SWEEP;
+            *sweep_at = self.watcher.clock.now() + SWEEP;
         }
         focus
     }

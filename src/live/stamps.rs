@@ -8,13 +8,13 @@ use std::time::{Duration, Instant};
 
 use crate::platform::{Inode, Kind, Stamp, inspect};
 use crate::walk::{Folder, Location, as_path};
-use crate::watcher::Hub;
+use crate::watcher::Watcher;
 
 /// Sweeping, and polling, each take at most one part in this many of the time.
 const DUTY: u32 = 8;
 
 pub(super) struct Stamps {
-    hub: Arc<Hub>,
+    watcher: Arc<Watcher>,
     /// The files that can be written to under other names, each with its inode number and the stamp
     /// that it was last searched with. A stamp too recent to show the next write is left out.
     shared: HashMap<PathBuf, (u64, Option<Stamp>)>,
@@ -27,14 +27,14 @@ pub(super) struct Stamps {
 }
 
 impl Stamps {
-    pub(super) fn new(hub: &Arc<Hub>) -> Self {
-        let now = hub.clock.now();
+    pub(super) fn new(watcher: &Arc<Watcher>) -> Self {
+        let now = watcher.clock.now();
         Self {
-            hub: hub.clone(),
+            watcher: watcher.clone(),
             shared: HashMap::new(),
             polls_at: now,
             doubts_settled: None,
-            swept_at: (now, hub.clock.wall()),
+            swept_at: (now, watcher.clock.wall()),
             sweeps_at: now,
         }
     }
@@ -46,8 +46,8 @@ impl Stamps {
 
     /// The time until a sweep is due, if one is called for.
     pub(super) fn sweep_in(&self) -> Option<Duration> {
-        (self.doubts_settled != Some(self.hub.doubts().raised))
-            .then(|| self.sweeps_at.saturating_duration_since(self.hub.clock.now()))
+        (self.doubts_settled != Some(self.watcher.doubts().raised))
+            .then(|| self.sweeps_at.saturating_duration_since(self.watcher.clock.now()))
     }
 
     /// Adds to `changed`, which events have named, the other files in `folders` to search again.
@@ -62,7 +62,7 @@ impl Stamps {
             self.shared.remove(path);
             inspect(path).into_iter().for_each(|file| self.track(path, &file));
         }
-        if !written.is_empty() || self.polls_at <= self.hub.clock.now() {
+        if !written.is_empty() || self.polls_at <= self.watcher.clock.now() {
             self.poll(changed, written);
         }
         if self.sweep_in() == Some(Duration::ZERO) {
@@ -71,14 +71,14 @@ impl Stamps {
     }
 
     fn track(&mut self, path: &Path, file: &Inode) {
-        if file.kind == Kind::File && self.hub.aliases().is_shared(file) {
-            let entry = (file.stamp.inode, settled(file.stamp, self.hub.clock.wall()));
+        if file.kind == Kind::File && self.watcher.aliases().is_shared(file) {
+            let entry = (file.stamp.inode, settled(file.stamp, self.watcher.clock.wall()));
             self.shared.entry(path.into()).or_insert(entry);
         }
     }
 
     fn poll(&mut self, changed: &mut Vec<PathBuf>, written: &HashSet<u64>) {
-        let clock = &*self.hub.clock;
+        let clock = &*self.watcher.clock;
         let began = clock.now();
         self.shared.retain(|path, (inode, searched)| {
             let Ok(file) = inspect(path) else { return false };
@@ -97,8 +97,8 @@ impl Stamps {
         changed: &mut Vec<PathBuf>,
         folders: impl Iterator<Item = &'a PathBuf>,
     ) {
-        let clock = self.hub.clock.clone();
-        self.doubts_settled = Some(self.hub.doubts().raised);
+        let clock = self.watcher.clock.clone();
+        self.doubts_settled = Some(self.watcher.doubts().raised);
         let (began, wall) = (clock.now(), clock.wall());
         // The time of day may have been put back meanwhile.
         let since = self.swept_at.1.min(wall - clock.since(self.swept_at.0).as_nanos() as i64);

@@ -9,7 +9,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use crate::config::Caller;
-use crate::walk::{Spared, as_bytes};
+use crate::walk::{RuledOut, as_bytes};
 pub(crate) use status::{RootStatus, Status};
 use wire::{Decoder, Encoder};
 pub(crate) use wire::{header, malformed, read_frame};
@@ -128,10 +128,10 @@ impl Request {
 
 /// The files that a search must read, for a client that has to decompress some of them.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Shortlist {
+pub(crate) struct CandidateList {
     /// In the order of the output, each with whether the command line named it.
     pub(crate) paths: Vec<(Vec<u8>, bool)>,
-    pub(crate) spared: Spared,
+    pub(crate) ruled_out: RuledOut,
     pub(crate) has_failed: bool,
     pub(crate) route: Vec<String>,
 }
@@ -152,7 +152,7 @@ pub(crate) enum Reply<'a> {
     /// Nothing has been printed, and the client should search for itself.
     Declined(Cow<'a, str>),
     Failed(Cow<'a, str>),
-    Shortlist(Shortlist),
+    CandidateList(CandidateList),
 }
 
 impl<'a> Reply<'a> {
@@ -166,10 +166,10 @@ impl<'a> Reply<'a> {
             Self::Exit(code) => Encoder::new(b'X').number(*code),
             Self::Declined(text) => Encoder::new(b'D').raw(text.as_bytes()),
             Self::Failed(text) => Encoder::new(b'F').raw(text.as_bytes()),
-            Self::Shortlist(list) => Encoder::new(b'L')
+            Self::CandidateList(list) => Encoder::new(b'L')
                 .list(&list.paths, |frame, (path, is_named)| frame.bytes(path).number(*is_named))
-                .number(list.spared.files)
-                .number(list.spared.bytes)
+                .number(list.ruled_out.files)
+                .number(list.ruled_out.bytes)
                 .number(list.has_failed)
                 .list(&list.route, |frame, line| frame.bytes(line.as_bytes())),
         }
@@ -187,9 +187,9 @@ impl<'a> Reply<'a> {
             b'X' => Self::Exit(fields.number()?.min(255) as u8),
             b'D' => Self::Declined(text()),
             b'F' => Self::Failed(text()),
-            b'L' => Self::Shortlist(Shortlist {
+            b'L' => Self::CandidateList(CandidateList {
                 paths: fields.list(|fields| Ok((fields.bytes()?.to_vec(), fields.flag()?)))?,
-                spared: Spared { files: fields.number()?, bytes: fields.number()? },
+                ruled_out: RuledOut { files: fields.number()?, bytes: fields.number()? },
                 has_failed: fields.flag()?,
                 route: fields.list(Decoder::text)?,
             }),
@@ -230,12 +230,12 @@ mod tests {
         };
         let request = Request::Search(caller, Some(Proof { pid: 7, secret: vec![1] }));
         assert_eq!(Request::read(&mut &request.encode()[..]).unwrap(), request);
-        let list = Shortlist {
+        let list = CandidateList {
             paths: vec![(b"a".to_vec(), true)],
             route: vec!["r".into()],
-            ..Shortlist::default()
+            ..CandidateList::default()
         };
-        let mut reply = Reply::Shortlist(list).encode();
+        let mut reply = Reply::CandidateList(list).encode();
         reply.drain(1..5);
         let mut rng = StdRng::seed_from_u64(5);
         for round in 0..20_000 {

@@ -10,7 +10,7 @@ use super::scheduler::{Scheduler, with_scratch};
 use super::walk_task::{FoundFile, WalkTask, WorkList};
 use super::{Destination, Outcome, Query, explain};
 use crate::printer::{Halt, Outlet, Page};
-use crate::walk::{Listing, Notice, Scope, Severity, Spared, Target, Walker};
+use crate::walk::{Listing, Notice, RuledOut, Scope, Severity, Target, Walker};
 
 /// Output is held back until there is this much of it, or it has waited this long.
 const BLOCK: usize = 64 << 10;
@@ -128,7 +128,7 @@ impl<'a> Search<'a> {
     pub(crate) fn run_paths(
         &mut self,
         paths: &[(Vec<u8>, bool)],
-        spared: Spared,
+        ruled_out: RuledOut,
     ) -> io::Result<()> {
         let mut listing: Listing = self.scheduler.shared.walker.empty_top();
         for (path, is_named) in paths {
@@ -142,13 +142,13 @@ impl<'a> Search<'a> {
             );
         }
         self.has_files = true;
-        self.outcome.spare(spared);
+        self.outcome.add_ruled_out(ruled_out);
         self.merge(WalkTask::new(WorkList::Folder(Arc::new(listing)), false)).map(drop)
     }
 
     /// The files that the index has spared the search so far, if they are counted.
-    pub(crate) fn spared(&self) -> Spared {
-        Spared { files: self.outcome.stats.searches, bytes: self.outcome.stats.bytes_searched }
+    pub(crate) fn ruled_out(&self) -> RuledOut {
+        RuledOut { files: self.outcome.stats.searches, bytes: self.outcome.stats.bytes_searched }
     }
 
     fn top(&mut self) -> WorkList {

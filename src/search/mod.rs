@@ -29,7 +29,7 @@ use std::ops::AddAssign;
 
 use crate::matcher::FingerprintCounts;
 use crate::printer::Stats;
-use crate::walk::{Notice, Spared};
+use crate::walk::{Notice, RuledOut};
 pub(crate) use commands::Commands;
 pub(crate) use hint::HintFinder;
 pub(crate) use input::{FIRST_READ, WINDOW};
@@ -77,9 +77,9 @@ struct Outcome {
 }
 
 impl Outcome {
-    fn spare(&mut self, spared: Spared) {
-        self.stats.searches += spared.files;
-        self.stats.bytes_searched += spared.bytes;
+    fn add_ruled_out(&mut self, ruled_out: RuledOut) {
+        self.stats.searches += ruled_out.files;
+        self.stats.bytes_searched += ruled_out.bytes;
     }
 
     fn append(&mut self, mut later: Self) {

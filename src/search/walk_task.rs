@@ -158,7 +158,7 @@ impl WalkTask {
             if let Target::Folder { .. } | Target::NamedFolder { .. } = item.target {
                 if let Some(inner) = shared.walker.enter(listing, item, &mut batch.outcome.notices)
                 {
-                    batch.outcome.spare(inner.spared);
+                    batch.outcome.add_ruled_out(inner.ruled_out);
                     spent +=
                         if inner.was_read_from_disk { FOLDER_ON_DISK } else { FOLDER_IN_MEMORY };
                     spent += inner.stamps_checked * STAMP;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use rustix::fs::OFlags;
 
-use super::{DocId, Entry, Folder, FolderId, Guide, Known, Location, Rules};
+use super::{DocId, Entry, Folder, FolderId, IndexView, Known, Location, Rules};
 use crate::platform::open_on_same_mount;
 
 /// The number of files whose shorter paths pay for opening their folder.
@@ -39,7 +39,7 @@ pub(crate) struct Item {
 
 /// Files in a search's scope that the index spared it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Spared {
+pub(crate) struct RuledOut {
     pub(crate) files: u64,
     pub(crate) bytes: u64,
 }
@@ -52,11 +52,11 @@ pub(crate) struct Listing {
     pub(crate) shown: Vec<u8>,
     pub(super) names: Vec<u8>,
     pub(crate) items: Vec<Item>,
-    pub(crate) guide: Option<Arc<dyn Guide>>,
+    pub(crate) guide: Option<Arc<dyn IndexView>>,
     /// See [`is_local`](super::is_local).
     pub(super) is_local: bool,
     pub(crate) was_read_from_disk: bool,
-    pub(crate) spared: Spared,
+    pub(crate) ruled_out: RuledOut,
     pub(super) rules: Arc<Rules>,
     pub(super) depth: usize,
     /// The guide's listings cannot be trusted here and below.

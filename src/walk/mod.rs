@@ -2,7 +2,7 @@
 //!
 //! The walker turns one folder at a time into a [`Listing`] of what passes ripgrep's ignore,
 //! hidden, glob and type rules, in path order. It holds no position of its own, so any number of
-//! threads list folders at once. With a [`Guide`] it reads listings from memory, and leaves out
+//! threads list folders at once. With a [`IndexView`] it reads listings from memory, and leaves out
 //! the files and folders in which the index rules out a match.
 
 mod filters;
@@ -25,9 +25,9 @@ use rustix::fs::OFlags;
 use crate::config::Caller;
 pub(crate) use crate::platform::is_local;
 pub(crate) use filters::{Filters, is_archive};
-pub(crate) use listing::{Item, Listing, Spared, Target};
+pub(crate) use listing::{Item, Listing, RuledOut, Target};
 pub(crate) use location::{Location, READ, as_bytes, as_path, kind_of, with_slash};
-pub(crate) use rules::{IgnoreOptions, RULE_NAMES, Rulebook, Rules};
+pub(crate) use rules::{IgnoreOptions, RULE_NAMES, RuleLoader, Rules};
 pub(crate) use tree::{
     Change, DocId, Entry, Folder, FolderId, Kind, Known, Marks, Stamp, Tree, Verdict,
 };
@@ -64,7 +64,7 @@ pub(crate) struct Region {
 }
 
 /// What the index knows of one root, for one query.
-pub(crate) trait Guide: Send + Sync {
+pub(crate) trait IndexView: Send + Sync {
     fn tree(&self) -> &Tree;
     /// The marks of a folder and of all below it. There are none to ask for if it keeps all.
     fn marks_below(&self, folder: FolderId) -> Marks;
@@ -103,7 +103,7 @@ pub(crate) struct Start {
     pub(crate) path: Vec<u8>,
     pub(crate) is_implied: bool,
     /// The index of the root that it lies in, and its real path there.
-    pub(crate) guide: Option<(Arc<dyn Guide>, PathBuf)>,
+    pub(crate) guide: Option<(Arc<dyn IndexView>, PathBuf)>,
 }
 
 impl Start {
@@ -119,7 +119,7 @@ impl Start {
 pub(crate) struct Walker {
     pub(crate) filters: Filters,
     starts: Vec<Start>,
-    rulebook: Rulebook,
+    rule_loader: RuleLoader,
     cwd: Location,
     cwd_path: PathBuf,
     output: Option<(u64, u64)>,
@@ -155,7 +155,7 @@ impl Walker {
             filters.ignore.global = false;
         }
         Self {
-            rulebook: Rulebook::new(
+            rule_loader: RuleLoader::new(
                 filters.ignore.clone(),
                 caller,
                 cwd.clone(),
@@ -254,7 +254,7 @@ impl Walker {
         let guide = start.guide.as_ref().map(|(guide, _)| guide.clone());
         let place = start.guide.as_ref().and_then(|(guide, real)| guide.tree().locate(real));
         let listing = Listing {
-            rules: self.rulebook.above(real.as_deref(), &shown, notices),
+            rules: self.rule_loader.above(real.as_deref(), &shown, notices),
             device: if self.filters.one_file_system { rustix::fs::fstat(&fd)?.st_dev } else { 0 },
             location: Location::absolute(real.as_ref().unwrap_or(&named)).anchored_at(fd),
             is_suspect: place.is_some_and(|(_, is_suspect)| is_suspect),
@@ -301,15 +301,16 @@ impl Walker {
         if self.opens_files && (listing.checks_stamps || marks.any(Marks::UNINDEXED)) {
             listing.anchor_to_check(folder);
         }
-        let rereads =
-            marks.any(Marks::RECHECK) || listing.checks_stamps || self.rulebook.options.ignore_case;
+        let rereads = marks.any(Marks::RECHECK)
+            || listing.checks_stamps
+            || self.rule_loader.options.ignore_case;
         let path_len = listing.location.path.len();
         listing.rules = match listing.was_read_from_disk || rereads {
             true => {
-                let own = self.rulebook.load(&listing.location, folder.present, notices);
-                self.rulebook.within(&listing.rules, &own, path_len)
+                let own = self.rule_loader.load(&listing.location, folder.present, notices);
+                self.rule_loader.within(&listing.rules, &own, path_len)
             }
-            false => self.rulebook.within(&listing.rules, &folder.rules, path_len),
+            false => self.rule_loader.within(&listing.rules, &folder.rules, path_len),
         };
         if self.filters.follow {
             let location = &listing.location;
@@ -317,7 +318,7 @@ impl Walker {
                 location.stat(b".", true).or_else(|_| location.stat(&location.path, true))?;
             listing.ancestors.push((stat.st_dev, stat.st_ino));
         }
-        self.select(&mut listing, folder, cached.map(|(cached, _)| cached.signature), notices);
+        self.select(&mut listing, folder, cached.map(|(cached, _)| cached.digest), notices);
         if self.opens_files {
             listing.anchor_if_busy();
         }

@@ -76,11 +76,11 @@ pub(crate) struct Rules {
     git_applies: bool,
     /// Equal signatures for one folder mean equal verdicts there, and in every folder below it
     /// that is not a repository's top.
-    pub(crate) signature: Signature,
+    pub(crate) digest: RulesDigest,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct Signature {
+pub(crate) struct RulesDigest {
     /// Of the ignore files in folders.
     pub(super) layers: u64,
     /// Of the global file and `--ignore-file`, in which callers often differ from the daemon.
@@ -88,7 +88,7 @@ pub(crate) struct Signature {
 }
 
 /// Reads ignore files for one caller.
-pub(crate) struct Rulebook {
+pub(crate) struct RuleLoader {
     pub(super) options: IgnoreOptions,
     cwd: Location,
     /// The caller's working directory, ending in a slash.
@@ -99,7 +99,7 @@ pub(crate) struct Rulebook {
     observer: Option<Arc<dyn Observer>>,
 }
 
-impl Rulebook {
+impl RuleLoader {
     pub(crate) fn new(
         options: IgnoreOptions,
         caller: &Caller,
@@ -202,20 +202,19 @@ impl Rulebook {
         notices: &mut Vec<Notice>,
     ) -> Arc<Rules> {
         let mut rules = Rules { git_applies: !self.options.require_git, ..Rules::default() };
-        rules.signature.layers =
-            hash(&(self.options.dot, self.options.vcs, self.options.ignore_case));
+        rules.digest.layers = hash(&(self.options.dot, self.options.vcs, self.options.ignore_case));
         for file in &self.named {
-            rules.signature.loose = hash(&(rules.signature.loose, file.hash));
+            rules.digest.loose = hash(&(rules.digest.loose, file.hash));
         }
         if let Some(global) = self.global.as_ref().filter(|global| !global.is_empty()) {
             // Anchored rules are read from the folder that the caller's paths start in.
             let real = start.map(|start| with_slash(as_bytes(start))).unwrap_or_default();
             let relative = self.relative(shown);
             let base = real.strip_suffix(relative).ok_or(relative);
-            rules.signature.loose =
-                hash(&(rules.signature.loose, global.hash, global.is_anchored.then_some(base)));
+            rules.digest.loose =
+                hash(&(rules.digest.loose, global.hash, global.is_anchored.then_some(base)));
         }
-        rules.signature.layers ^= layers_hash(&rules);
+        rules.digest.layers ^= layers_hash(&rules);
         let mut rules = Arc::new(rules);
         if !self.options.parents && !self.options.vcs {
             return rules;
@@ -251,7 +250,7 @@ impl Rulebook {
             return outer.clone();
         }
         let mut rules = Rules::clone(outer);
-        let base = outer.signature.layers ^ layers_hash(outer);
+        let base = outer.digest.layers ^ layers_hash(outer);
         if starts_repository {
             rules.git_applies = true;
             rules.layers[GITIGNORE..].iter_mut().for_each(Vec::clear);
@@ -262,7 +261,7 @@ impl Rulebook {
                 rules.layers[rank].push((file.clone(), path_len));
             }
         }
-        rules.signature.layers = base ^ layers_hash(&rules);
+        rules.digest.layers = base ^ layers_hash(&rules);
         Arc::new(rules)
     }
 

@@ -3,9 +3,9 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::location::kind_of;
-use super::rules::Signature;
+use super::rules::RulesDigest;
 use super::{
-    DocId, Entry, Folder, Guide, Kind, Known, Listing, Marks, Notice, Severity, Stamp, Target,
+    DocId, Entry, Folder, IndexView, Kind, Known, Listing, Marks, Notice, Severity, Stamp, Target,
     Verdict, Walker, as_path, is_archive,
 };
 use crate::memory::prefetch;
@@ -28,9 +28,9 @@ impl PathBuffer {
 }
 
 /// The state of choosing in one folder.
-struct Selection<'a> {
+struct EntryFilter<'a> {
     walker: &'a Walker,
-    guide: Option<&'a dyn Guide>,
+    guide: Option<&'a dyn IndexView>,
     notices: &'a mut Vec<Notice>,
     /// The entries' own verdicts were reached under the search's rules.
     has_verdicts: bool,
@@ -45,16 +45,16 @@ impl Walker {
         &self,
         listing: &mut Listing,
         folder: &Folder,
-        listed_under: Option<Signature>,
+        listed_under: Option<RulesDigest>,
         notices: &mut Vec<Notice>,
     ) {
-        let same_rules = listed_under == Some(listing.rules.signature);
+        let same_rules = listed_under == Some(listing.rules.digest);
         let has_layered_verdicts = !listing.was_read_from_disk
-            && listed_under.is_some_and(|own| own.layers == listing.rules.signature.layers);
+            && listed_under.is_some_and(|own| own.layers == listing.rules.digest.layers);
         let guide = listing.guide.clone();
         let guide = guide.as_deref();
         let has_verdicts = same_rules && !listing.was_read_from_disk;
-        let mut selection = Selection {
+        let mut filter = EntryFilter {
             walker: self,
             guide,
             notices,
@@ -73,7 +73,7 @@ impl Walker {
             | Marks::HAS_LINKS.when(self.filters.follow)
             | Marks::HAS_ARCHIVES.when(self.filters.archives);
         let needs_all = self.counts_all || self.observer.is_some() || listing.checks_stamps;
-        let is_pruned = |guide: &dyn Guide, entry: &Entry| match entry.known {
+        let is_pruned = |guide: &dyn IndexView, entry: &Entry| match entry.known {
             Known::Doc(doc) => !guide.may_match(doc) && !self.is_archive(folder.name(entry)),
             Known::Folder(id) => !guide.marks_below(id).any(worth_entering),
             _ => {
@@ -86,14 +86,14 @@ impl Walker {
         let mut entries = folder.entries.iter();
         while !self.found_any.load(Relaxed) {
             let Some(entry) = entries.next() else { return };
-            if selection.consider(listing, folder.name(entry), entry) {
+            if filter.consider(listing, folder.name(entry), entry) {
                 self.found_any.store(true, Relaxed);
             }
         }
         let Some(guide) = guide.filter(|guide| !needs_all && !guide.keeps_all()) else {
             listing.reserve(entries.len(), folder.names_len());
             return entries
-                .for_each(|entry| _ = selection.consider(listing, folder.name(entry), entry));
+                .for_each(|entry| _ = filter.consider(listing, folder.name(entry), entry));
         };
         // The time goes in cache misses, so all that is needed is asked for before any is used.
         let kept: Vec<&Entry> = entries.filter(|entry| !is_pruned(guide, entry)).collect();
@@ -106,7 +106,7 @@ impl Walker {
             }
         }
         listing.reserve(kept.len(), kept.iter().map(|entry| folder.name(entry).len()).sum());
-        kept.iter().for_each(|entry| _ = selection.consider(listing, folder.name(entry), entry));
+        kept.iter().for_each(|entry| _ = filter.consider(listing, folder.name(entry), entry));
     }
 
     #[inline]
@@ -115,7 +115,7 @@ impl Walker {
     }
 }
 
-impl Selection<'_> {
+impl EntryFilter<'_> {
     /// Lists an entry if it passes. Returns whether it is a file in the search's scope.
     #[inline]
     fn consider(&mut self, listing: &mut Listing, name: &[u8], entry: &Entry) -> bool {
@@ -145,14 +145,16 @@ impl Selection<'_> {
             listing.push(name, Target::Folder { known });
             return false;
         }
-        match self.guide.zip(self.vouched(listing, name, entry)) {
+        match self.guide.zip(self.indexed_doc(listing, name, entry)) {
             Some((guide, doc)) if !guide.may_match(doc) => {
                 if walker.counts_all {
-                    listing.spared.files += 1;
-                    listing.spared.bytes += guide.searched_len(doc);
+                    listing.ruled_out.files += 1;
+                    listing.ruled_out.bytes += guide.searched_len(doc);
                 }
             }
-            vouched => listing.push(name, Target::File { doc: vouched.map(|(_, doc)| doc) }),
+            indexed_doc => {
+                listing.push(name, Target::File { doc: indexed_doc.map(|(_, doc)| doc) })
+            }
         }
         true
     }
@@ -195,7 +197,7 @@ impl Selection<'_> {
         entry: &Entry,
         is_folder: bool,
     ) -> Option<&'static str> {
-        let Walker { filters, rulebook, output, .. } = self.walker;
+        let Walker { filters, rule_loader, output, .. } = self.walker;
         let [for_globs, shown, absolute] = &mut self.buffers;
         let rules = || {
             // A link's verdicts are those for a file, which it may not lead to.
@@ -205,7 +207,7 @@ impl Selection<'_> {
                 _ => listing.rules.verdict(absolute.join(&listing.location.path, name), is_folder),
             };
             layered.or_else(|| {
-                rulebook.loose_verdict(
+                rule_loader.loose_verdict(
                     &listing.rules,
                     || shown.join(&listing.shown, name),
                     is_folder,
@@ -240,7 +242,7 @@ impl Selection<'_> {
     /// The file's entry in the index, unless that would wrongly rule it out. The stamp of a file
     /// that may match is checked when it is opened.
     #[inline]
-    fn vouched(&self, listing: &mut Listing, name: &[u8], entry: &Entry) -> Option<DocId> {
+    fn indexed_doc(&self, listing: &mut Listing, name: &[u8], entry: &Entry) -> Option<DocId> {
         let (guide, doc) = self.guide.zip(entry.known.doc())?;
         if self.walker.is_archive(name) {
             return None;

@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::location::{self, as_bytes};
-use super::rules::{FolderRules, Present, RULE_NAMES, Signature};
+use super::rules::{FolderRules, Present, RULE_NAMES, RulesDigest};
 pub(crate) use crate::platform::{Kind, Stamp};
 
 /// What a set of rules says of a path.
@@ -169,7 +169,7 @@ pub(crate) struct Folder {
     pub(crate) entries: Vec<Entry>,
     pub(crate) present: Present,
     pub(crate) rules: FolderRules,
-    pub(crate) signature: Signature,
+    pub(crate) digest: RulesDigest,
     /// Those that its ignore files had when they were read.
     pub(crate) rule_stamps: Vec<Stamp>,
 }

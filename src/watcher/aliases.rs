@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use super::Happening;
+use super::Event;
 use crate::clock::Clock;
 use crate::platform::{Inode, Kind, inspect};
 use crate::sync::lock;
@@ -113,32 +113,32 @@ impl Aliases {
 
     /// Takes in an event, with no I/O. Returns whether it raises a doubt. Both events of a rename
     /// have the same number in `rename`.
-    pub(super) fn note(&self, path: &Path, happening: Happening, rename: Option<usize>) -> bool {
+    pub(super) fn note(&self, path: &Path, event: Event, rename: Option<usize>) -> bool {
         let names = &mut *lock(&self.names);
         names.events += 1;
         let mut activity = Activity::default();
         let mut raises_doubt = false;
-        match happening {
-            Happening::Altered => return false,
-            Happening::Left => {
+        match event {
+            Event::Altered => return false,
+            Event::Left => {
                 let Some(rename) = rename else { return self.remove(names, path) };
                 let Some(moved) = names.active.remove(path) else { return false };
                 let before = names.in_transit.replace((rename, moved));
                 return before.is_some_and(|(other, _)| other != rename);
             }
-            Happening::Created | Happening::FolderCreated | Happening::MovedIn => {
+            Event::Created | Event::FolderCreated | Event::MovedIn => {
                 raises_doubt = self.remove(names, path);
                 let moved = names.in_transit.take_if(|(number, _)| Some(*number) == rename);
                 activity = moved.map_or(activity, |(_, moved)| moved);
                 activity.is_new = true;
-                activity.is_open |= happening == Happening::Created;
+                activity.is_open |= event == Event::Created;
             }
-            Happening::Written | Happening::Closed => {
+            Event::Written | Event::Closed => {
                 let is_recent = |at: &Instant| self.clock.since(*at) < MEMORY;
                 raises_doubt |= names.orphaned.get(path).is_some_and(is_recent);
                 activity = names.active.get(path).copied().unwrap_or_default();
-                match happening {
-                    Happening::Written => activity.written_at = Some(self.clock.wall()),
+                match event {
+                    Event::Written => activity.written_at = Some(self.clock.wall()),
                     _ => activity.is_open = false,
                 }
             }

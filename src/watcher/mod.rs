@@ -6,10 +6,10 @@
 mod aliases;
 mod barrier;
 mod inotify;
-mod lease;
 mod mounts;
 #[cfg(test)]
 pub(crate) mod scripted;
+mod watch_set;
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
@@ -22,12 +22,12 @@ use crate::sync::lock;
 use crate::walk::Change;
 pub(crate) use aliases::Aliases;
 use inotify::Inotify;
-use lease::Registry;
-pub(crate) use lease::{Lease, Refusal};
 use mounts::Mounts;
+use watch_set::WatchTable;
+pub(crate) use watch_set::{WatchSet, WhyUnwatched};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Happening {
+pub(crate) enum Event {
     /// Something other than a folder was made, or linked, under this name.
     Created,
     FolderCreated,
@@ -42,7 +42,7 @@ pub(crate) enum Happening {
     Left,
 }
 
-impl Happening {
+impl Event {
     pub(crate) fn change(self) -> Change {
         match self {
             Self::Closed => Change::Closed,
@@ -55,23 +55,23 @@ impl Happening {
 
 /// Called on the watcher's thread, which must never wait for long or ask for a watch.
 pub(crate) trait Listener: Send + Sync {
-    fn hear(&self, path: &Path, happening: Happening);
+    fn on_event(&self, path: &Path, event: Event);
     /// Events were lost, so anything may have changed.
-    fn lose_track(&self);
+    fn events_lost(&self);
     /// Something was mounted or unmounted: at `points`, and perhaps at any other mount point.
-    fn hear_mounts(&self, points: &[PathBuf]);
+    fn on_mounts(&self, points: &[PathBuf]);
     /// A folder has appeared, in which things may have happened before it is watched.
-    fn hear_new_folder(&self, _path: &Path) {}
+    fn on_new_folder(&self, _path: &Path) {}
     /// The shared files with these inode numbers were written to, under one name or another.
-    fn hear_shared(&self, inodes: &HashSet<u64>);
-    /// [`Hub::doubts`] has changed.
-    fn hear_doubt(&self);
+    fn on_shared_writes(&self, inodes: &HashSet<u64>);
+    /// [`Watcher::doubts`] has changed.
+    fn on_doubt(&self);
 }
 
-/// Where events come from. It delivers them to an [`Inbox`], in the order that they happened.
+/// Where events come from. It delivers them to an [`Dispatcher`], in the order that they happened.
 trait EventSource: Send + Sync {
     /// Returns the folders that it could not watch.
-    fn watch(&self, folders: &[&Path]) -> HashMap<PathBuf, Refusal>;
+    fn watch(&self, folders: &[&Path]) -> HashMap<PathBuf, WhyUnwatched>;
     fn unwatch(&self, folder: &Path);
     /// Puts a marker behind all the events so far. `None` if it cannot.
     fn issue_cookie(&self) -> Option<u64>;
@@ -89,7 +89,7 @@ pub(crate) struct Doubts {
 }
 
 /// Keeps a doubt open while folders wait for their watches. Dropping it calls the listeners.
-pub(crate) struct BlindSpot(Arc<Inbox>);
+pub(crate) struct BlindSpot(Arc<Dispatcher>);
 
 impl Drop for BlindSpot {
     fn drop(&mut self) {
@@ -98,13 +98,13 @@ impl Drop for BlindSpot {
     }
 }
 
-struct Inbox {
+struct Dispatcher {
     listeners: Mutex<Vec<Weak<dyn Listener>>>,
     aliases: Aliases,
     doubts: Mutex<Doubts>,
 }
 
-impl Inbox {
+impl Dispatcher {
     fn new(clock: Arc<dyn Clock>) -> Self {
         Self { listeners: Mutex::default(), aliases: Aliases::new(clock), doubts: Mutex::default() }
     }
@@ -116,48 +116,52 @@ impl Inbox {
         listeners.iter().for_each(|listener| tell(&**listener));
     }
 
-    fn deliver(&self, path: &Path, happening: Happening, rename: Option<usize>) {
-        if self.aliases.note(path, happening, rename) {
+    fn deliver(&self, path: &Path, event: Event, rename: Option<usize>) {
+        if self.aliases.note(path, event, rename) {
             self.raise_doubt();
         }
-        self.each(|listener| listener.hear(path, happening));
+        self.each(|listener| listener.on_event(path, event));
     }
 
     fn raise_doubt(&self) {
         lock(&self.doubts).raised += 1;
-        self.each(|listener| listener.hear_doubt());
+        self.each(|listener| listener.on_doubt());
     }
 
-    fn lose_track(&self) {
-        self.each(|listener| listener.lose_track());
+    fn events_lost(&self) {
+        self.each(|listener| listener.events_lost());
     }
 }
 
-pub(crate) struct Hub {
+pub(crate) struct Watcher {
     pub(crate) clock: Arc<dyn Clock>,
     source: Arc<dyn EventSource>,
-    registry: Mutex<Registry>,
-    inbox: Arc<Inbox>,
+    table: Mutex<WatchTable>,
+    dispatcher: Arc<Dispatcher>,
     /// Each is held until the listeners have been told, so that no other search gets ahead of that.
     mounts: Mutex<Mounts>,
     looking_up: Mutex<()>,
 }
 
-impl Hub {
+impl Watcher {
     /// `cookies` is a folder of the caller's own, without which there is no barrier.
     pub(crate) fn start(cookies: Option<PathBuf>) -> Result<Arc<Self>> {
         let clock = <dyn Clock>::system();
-        let inbox = Arc::new(Inbox::new(clock.clone()));
-        let source = Arc::new(Inotify::start(inbox.clone(), cookies)?);
-        Ok(Self::new(source, inbox, clock))
+        let dispatcher = Arc::new(Dispatcher::new(clock.clone()));
+        let source = Arc::new(Inotify::start(dispatcher.clone(), cookies)?);
+        Ok(Self::new(source, dispatcher, clock))
     }
 
-    fn new(source: Arc<dyn EventSource>, inbox: Arc<Inbox>, clock: Arc<dyn Clock>) -> Arc<Self> {
+    fn new(
+        source: Arc<dyn EventSource>,
+        dispatcher: Arc<Dispatcher>,
+        clock: Arc<dyn Clock>,
+    ) -> Arc<Self> {
         Arc::new(Self {
             clock,
             source,
-            registry: Mutex::default(),
-            inbox,
+            table: Mutex::default(),
+            dispatcher,
             mounts: Mutex::new(Mounts::new()),
             looking_up: Mutex::default(),
         })
@@ -165,13 +169,13 @@ impl Hub {
 
     /// Applies to the folders that are watched from now on.
     pub(crate) fn restrict(&self, limit: Option<usize>, is_forced_off: bool) {
-        let mut registry = lock(&self.registry);
-        (registry.limit, registry.is_forced_off) = (limit, is_forced_off);
+        let mut table = lock(&self.table);
+        (table.limit, table.is_forced_off) = (limit, is_forced_off);
     }
 
     /// The listener hears of every folder that anyone watches, until it is dropped.
     pub(crate) fn listen(&self, listener: Weak<dyn Listener>) {
-        let mut listeners = lock(&self.inbox.listeners);
+        let mut listeners = lock(&self.dispatcher.listeners);
         listeners.retain(|listener| listener.strong_count() > 0);
         listeners.push(listener);
     }
@@ -194,7 +198,7 @@ impl Hub {
     pub(crate) fn check_mounts(&self) -> u64 {
         let mut mounts = lock(&self.mounts);
         if let Some(points) = mounts.changes() {
-            self.inbox.each(|listener| listener.hear_mounts(&points));
+            self.dispatcher.each(|listener| listener.on_mounts(&points));
         }
         mounts.generation
     }
@@ -203,10 +207,10 @@ impl Hub {
     pub(crate) fn look_up_names(&self) {
         let _turn = lock(&self.looking_up);
         let lookup = self.aliases().look_up(|| _ = self.cookie().wait());
-        self.inbox.each(|listener| {
-            lookup.new_folders.iter().for_each(|folder| listener.hear_new_folder(folder));
+        self.dispatcher.each(|listener| {
+            lookup.new_folders.iter().for_each(|folder| listener.on_new_folder(folder));
             if !lookup.written.is_empty() {
-                listener.hear_shared(&lookup.written);
+                listener.on_shared_writes(&lookup.written);
             }
         });
         if lookup.raises_doubt || !lookup.new_folders.is_empty() {
@@ -215,20 +219,20 @@ impl Hub {
     }
 
     pub(crate) fn aliases(&self) -> &Aliases {
-        &self.inbox.aliases
+        &self.dispatcher.aliases
     }
 
     pub(crate) fn doubts(&self) -> Doubts {
-        *lock(&self.inbox.doubts)
+        *lock(&self.dispatcher.doubts)
     }
 
     pub(crate) fn raise_doubt(&self) {
-        self.inbox.raise_doubt();
+        self.dispatcher.raise_doubt();
     }
 
     pub(crate) fn blind_spot(&self) -> BlindSpot {
-        lock(&self.inbox.doubts).blind_spots += 1;
-        BlindSpot(self.inbox.clone())
+        lock(&self.dispatcher.doubts).blind_spots += 1;
+        BlindSpot(self.dispatcher.clone())
     }
 }
 

@@ -4,35 +4,35 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use super::{EventSource, Happening, Hub, Inbox, Refusal};
+use super::{Dispatcher, Event, EventSource, Watcher, WhyUnwatched};
 use crate::clock::SimulatedClock;
 use crate::sync::lock;
 
 pub(crate) struct Script {
-    inbox: Arc<Inbox>,
+    dispatcher: Arc<Dispatcher>,
     /// Every folder that has been watched, in order.
     pub(crate) watched: Mutex<Vec<PathBuf>>,
 }
 
 impl Script {
-    pub(crate) fn start(clock: &Arc<SimulatedClock>) -> (Arc<Hub>, Arc<Self>) {
-        let inbox = Arc::new(Inbox::new(clock.clone()));
-        let script = Arc::new(Self { inbox: inbox.clone(), watched: Mutex::default() });
-        (Hub::new(script.clone(), inbox, clock.clone()), script)
+    pub(crate) fn start(clock: &Arc<SimulatedClock>) -> (Arc<Watcher>, Arc<Self>) {
+        let dispatcher = Arc::new(Dispatcher::new(clock.clone()));
+        let script = Arc::new(Self { dispatcher: dispatcher.clone(), watched: Mutex::default() });
+        (Watcher::new(script.clone(), dispatcher, clock.clone()), script)
     }
 
-    pub(crate) fn report(&self, path: &Path, happenings: &[Happening]) {
-        happenings.iter().for_each(|&happening| self.inbox.deliver(path, happening, None));
+    pub(crate) fn report(&self, path: &Path, happenings: &[Event]) {
+        happenings.iter().for_each(|&event| self.dispatcher.deliver(path, event, None));
     }
 
     pub(crate) fn report_rename(&self, from: &Path, to: &Path) {
-        self.inbox.deliver(from, Happening::Left, Some(1));
-        self.inbox.deliver(to, Happening::MovedIn, Some(1));
+        self.dispatcher.deliver(from, Event::Left, Some(1));
+        self.dispatcher.deliver(to, Event::MovedIn, Some(1));
     }
 }
 
 impl EventSource for Script {
-    fn watch(&self, folders: &[&Path]) -> HashMap<PathBuf, Refusal> {
+    fn watch(&self, folders: &[&Path]) -> HashMap<PathBuf, WhyUnwatched> {
         lock(&self.watched).extend(folders.iter().map(PathBuf::from));
         HashMap::new()
     }

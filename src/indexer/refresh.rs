@@ -7,17 +7,17 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::keeper::Keeper;
+use super::thread::Indexer;
 use crate::config::Caller;
-use crate::index::{Catalog, Snapshot, key};
+use crate::index::{Snapshot, StoredDocs, key};
 use crate::platform::{Inode, inspect_open};
 use crate::walk::{
     Change, Entry, Folder, FolderId, IgnoreOptions, Kind, Known, Location, Marks, READ, RULE_NAMES,
-    Rulebook, Rules, Tree, Verdict, as_bytes, as_path, is_archive, with_slash,
+    RuleLoader, Rules, Tree, Verdict, as_bytes, as_path, is_archive, with_slash,
 };
-use crate::watcher::{Aliases, Refusal};
+use crate::watcher::{Aliases, WhyUnwatched};
 
-struct Visit {
+struct FolderVisit {
     id: FolderId,
     /// The parent, and the place of this folder among its entries.
     parent: Option<(FolderId, usize)>,
@@ -31,37 +31,37 @@ struct Visit {
     kept_marks: Marks,
 }
 
-struct Finding {
+struct Examined {
     rules: Arc<Rules>,
     /// `None` if the listing still holds.
     listing: Option<(Folder, Marks)>,
 }
 
 /// What the threads that list folders share.
-struct Surveyor<'a> {
+struct Examiner<'a> {
     snapshot: &'a Snapshot,
-    rulebook: &'a Rulebook,
-    catalog: &'a Catalog,
+    rule_loader: &'a RuleLoader,
+    stored_docs: &'a StoredDocs,
     aliases: &'a Aliases,
     user: u32,
 }
 
-impl Surveyor<'_> {
-    fn examine(&self, visit: &Visit) -> io::Result<Finding> {
+impl Examiner<'_> {
+    fn examine(&self, visit: &FolderVisit) -> io::Result<Examined> {
         let (cached, marks) =
             (self.snapshot.tree.folder(visit.id), self.snapshot.tree.marks(visit.id));
         let (location, mut notices) = (Location::absolute(&visit.path), Vec::new());
         if !visit.is_suspect && !marks.any(Marks::STALE) {
             let reread = marks
                 .any(Marks::RECHECK)
-                .then(|| self.rulebook.load(&location, cached.present, &mut notices));
-            let rules = self.rulebook.within(
+                .then(|| self.rule_loader.load(&location, cached.present, &mut notices));
+            let rules = self.rule_loader.within(
                 &visit.outer,
                 reread.as_ref().unwrap_or(&cached.rules),
                 location.path.len(),
             );
-            if rules.signature == cached.signature {
-                return Ok(Finding { rules, listing: None });
+            if rules.digest == cached.digest {
+                return Ok(Examined { rules, listing: None });
             }
         }
         let fd = location.open_to_list()?;
@@ -70,9 +70,9 @@ impl Surveyor<'_> {
         let location = location.anchored_at(fd);
         let rule_files = rule_files(&location, &folder);
         folder.rule_stamps = rule_files.iter().map(|(_, file)| file.stamp).collect();
-        folder.rules = self.rulebook.load(&location, folder.present, &mut notices);
-        let rules = self.rulebook.within(&visit.outer, &folder.rules, location.path.len());
-        folder.signature = rules.signature;
+        folder.rules = self.rule_loader.load(&location, folder.present, &mut notices);
+        let rules = self.rule_loader.within(&visit.outer, &folder.rules, location.path.len());
+        folder.digest = rules.digest;
         let mut marks = visit.kept_marks
             | Marks::MOUNT_POINT.when(is_mount_point && visit.parent.is_some())
             | Marks::RECHECK.when(
@@ -88,7 +88,7 @@ impl Surveyor<'_> {
             entry.layered_verdict = rules.verdict(&path, is_folder);
             entry.verdict = entry
                 .layered_verdict
-                .or_else(|| self.rulebook.loose_verdict(&rules, || &path[top_len..], is_folder));
+                .or_else(|| self.rule_loader.loose_verdict(&rules, || &path[top_len..], is_folder));
             if entry.verdict != Verdict::Exclude {
                 entry.known = cached.known(name, entry.kind);
                 if visit.is_suspect && entry.kind == Kind::File {
@@ -104,12 +104,12 @@ impl Surveyor<'_> {
             folder.entries[index] = entry;
         }
         folder.shrink();
-        Ok(Finding { rules, listing: Some((folder, marks)) })
+        Ok(Examined { rules, listing: Some((folder, marks)) })
     }
 
     /// The document that still describes a file.
     fn recognise(&self, location: &Location, name: &[u8], known: Known, key: u32) -> Known {
-        if known.doc().is_none() && self.catalog.is_empty() {
+        if known.doc().is_none() && self.stored_docs.is_empty() {
             return Known::Nothing;
         }
         let Ok(file) = location.inspect(name) else { return Known::Nothing };
@@ -121,7 +121,7 @@ impl Surveyor<'_> {
         }
         match known
             .doc()
-            .or_else(|| self.catalog.find(key, stamp))
+            .or_else(|| self.stored_docs.find(key, stamp))
             .filter(|&doc| self.snapshot.stamp(doc) == stamp)
         {
             Some(doc) if self.aliases.is_shared(&file) => Known::SharedDoc(doc),
@@ -147,20 +147,23 @@ fn entry_marks(name: &[u8], entry: &Entry) -> Marks {
         | Marks::HAS_ARCHIVES.when(entry.kind == Kind::File && is_archive(name))
 }
 
-impl Keeper {
+impl Indexer {
     /// Goes down the tree a level at a time, watching folders before it lists them.
-    pub(super) fn survey(&mut self, snapshot: &mut Snapshot) {
+    pub(super) fn refresh(&mut self, snapshot: &mut Snapshot) {
         let path = self.root.path.clone();
-        let caller = Caller { cwd: path.clone(), ..self.commons.caller.clone() };
-        let rulebook = Rulebook::new(
+        let caller = Caller { cwd: path.clone(), ..self.shared.caller.clone() };
+        let rule_loader = RuleLoader::new(
             IgnoreOptions::default(),
             &caller,
             Location::absolute(&path),
             None,
             &mut Vec::new(),
         );
-        let catalog =
-            if snapshot.identity.is_none() { snapshot.catalog() } else { Catalog::default() };
+        let stored_docs = if snapshot.identity.is_none() {
+            snapshot.stored_docs()
+        } else {
+            StoredDocs::default()
+        };
         let identity = super::identity(&path);
         if std::mem::replace(&mut snapshot.identity, identity) != identity {
             snapshot.touch(&path, Change::Replaced);
@@ -168,57 +171,58 @@ impl Keeper {
         }
         self.root_problem = None;
         let below = snapshot.tree.marks_below();
-        let outer = rulebook.above(Some(&path), b"", &mut Vec::new());
+        let outer = rule_loader.above(Some(&path), b"", &mut Vec::new());
         let mut level = vec![visit(&snapshot.tree, Tree::ROOT, None, path, outer)];
         while !level.is_empty() {
             self.watch(&mut level);
-            let surveyor = Surveyor {
+            let examiner = Examiner {
                 snapshot,
-                rulebook: &rulebook,
-                catalog: &catalog,
-                aliases: self.commons.hub.aliases(),
+                rule_loader: &rule_loader,
+                stored_docs: &stored_docs,
+                aliases: self.shared.watcher.aliases(),
                 user: rustix::process::geteuid().as_raw(),
             };
-            let examine = |visit: &Visit| match visit.parent.is_none() && identity.is_none() {
+            let examine = |visit: &FolderVisit| match visit.parent.is_none() && identity.is_none() {
                 true => Err(io::Error::from(io::ErrorKind::NotFound)),
-                false => surveyor.examine(visit),
+                false => examiner.examine(visit),
             };
-            let findings: Vec<io::Result<Finding>> = match level.len() {
+            let results: Vec<io::Result<Examined>> = match level.len() {
                 1 => level.iter().map(examine).collect(),
-                _ => self.commons.pool.install(|| level.par_iter().map(examine).collect()),
+                _ => self.shared.pool.install(|| level.par_iter().map(examine).collect()),
             };
             let mut next = Vec::new();
-            for (visit, finding) in level.iter().zip(findings) {
-                match finding {
-                    Ok(finding) => {
-                        self.apply(&mut snapshot.tree, visit, finding, &below, &mut next)
+            for (visit, examined) in level.iter().zip(results) {
+                match examined {
+                    Ok(examined) => {
+                        self.apply(&mut snapshot.tree, visit, examined, &below, &mut next)
                     }
-                    Err(error) => self.give_up(snapshot, visit, &error),
+                    Err(error) => self.drop_unlistable(snapshot, visit, &error),
                 }
             }
             level = next;
         }
     }
 
-    fn watch(&mut self, level: &mut [Visit]) {
-        self.lease.release(
+    fn watch(&mut self, level: &mut [FolderVisit]) {
+        self.watches.release(
             level.iter().filter(|visit| visit.is_unwatched).map(|visit| visit.path.as_path()),
         );
-        let mut wanted: Vec<&mut Visit> =
+        let mut wanted: Vec<&mut FolderVisit> =
             level.iter_mut().filter(|visit| visit.is_suspect && !visit.is_unwatched).collect();
-        let watches = self.lease.len();
+        let watches = self.watches.len();
         let refusals = self
-            .lease
+            .watches
             .watch(&wanted.iter().map(|visit| visit.path.as_path()).collect::<Vec<&Path>>());
         for (visit, refusal) in wanted.iter_mut().zip(refusals) {
-            let is_over_limit = matches!(refusal, Some(Refusal::OwnLimit | Refusal::KernelLimit));
+            let is_over_limit =
+                matches!(refusal, Some(WhyUnwatched::OwnLimit | WhyUnwatched::KernelLimit));
             visit.is_unwatched = refusal.is_some();
             visit.kept_marks =
                 Marks::UNWATCHED.when(visit.is_unwatched) | Marks::OVER_LIMIT.when(is_over_limit);
             self.refusals.extend(refusal.map(|refusal| (visit.id, refusal)));
         }
-        if self.lease.len() > watches && self.blind_spot.is_none() {
-            self.blind_spot = Some(self.commons.hub.blind_spot());
+        if self.watches.len() > watches && self.blind_spot.is_none() {
+            self.blind_spot = Some(self.shared.watcher.blind_spot());
         }
     }
 
@@ -226,13 +230,13 @@ impl Keeper {
     fn apply(
         &mut self,
         tree: &mut Tree,
-        own: &Visit,
-        finding: Finding,
+        own: &FolderVisit,
+        examined: Examined,
         below: &[Marks],
-        next: &mut Vec<Visit>,
+        next: &mut Vec<FolderVisit>,
     ) {
-        let has_new_rules = finding.rules.signature != tree.folder(own.id).signature;
-        if let Some((mut folder, marks)) = finding.listing {
+        let has_new_rules = examined.rules.digest != tree.folder(own.id).digest;
+        if let Some((mut folder, marks)) = examined.listing {
             for index in 0..folder.entries.len() {
                 let entry = folder.entries[index];
                 let is_new = entry.kind == Kind::Folder
@@ -257,10 +261,10 @@ impl Keeper {
                     id,
                     Some((own.id, index)),
                     own.path.join(as_path(folder.name(entry))),
-                    finding.rules.clone(),
+                    examined.rules.clone(),
                 );
                 let is_unwatched = own.is_unwatched || own.kept_marks.any(Marks::UNWATCHED);
-                next.push(Visit {
+                next.push(FolderVisit {
                     is_suspect: child.is_suspect || own.is_suspect,
                     is_unwatched,
                     ..child
@@ -273,11 +277,11 @@ impl Keeper {
     fn may_index(&self, parent: &Path, name: &[u8]) -> bool {
         name != b".git"
             && name != b".jj"
-            && !self.commons.own_folders.contains(&parent.join(as_path(name)))
+            && !self.shared.own_folders.contains(&parent.join(as_path(name)))
     }
 
     /// Puts `folder` in the place of a listing, and forgets the folders that only the old one had.
-    fn replace(&mut self, tree: &mut Tree, own: &Visit, folder: Folder, marks: Marks) {
+    fn replace(&mut self, tree: &mut Tree, own: &FolderVisit, folder: Folder, marks: Marks) {
         let old = tree.folder(own.id).clone();
         for (name, id) in old
             .children()
@@ -292,11 +296,11 @@ impl Keeper {
     /// Drops a folder and its watches. Queries still have it, so they are warned first.
     fn forget(&mut self, tree: &mut Tree, id: FolderId, path: PathBuf) {
         self.root.doubt(&path);
-        self.lease.release(tree.remove(id, path).iter().map(PathBuf::as_path));
+        self.watches.release(tree.remove(id, path).iter().map(PathBuf::as_path));
     }
 
     /// Leaves a folder that cannot be listed to the queries, which report it as a scan would.
-    fn give_up(&mut self, snapshot: &mut Snapshot, own: &Visit, error: &io::Error) {
+    fn drop_unlistable(&mut self, snapshot: &mut Snapshot, own: &FolderVisit, error: &io::Error) {
         let tree = &mut snapshot.tree;
         if let Some((parent, index)) = own.parent {
             self.forget(tree, own.id, own.path.clone());
@@ -305,7 +309,7 @@ impl Keeper {
         }
         self.replace(tree, own, Folder::default(), Marks::SUSPECT);
         self.root.doubt(&own.path);
-        self.lease.release_all();
+        self.watches.release_all();
         snapshot.identity = None;
         self.root_problem = Some(format!(
             "it cannot be listed ({error}); it is indexed again when it can, \
@@ -320,10 +324,10 @@ fn visit(
     parent: Option<(FolderId, usize)>,
     path: PathBuf,
     outer: Arc<Rules>,
-) -> Visit {
+) -> FolderVisit {
     let marks = tree.marks(id);
     let kept_marks = marks & (Marks::UNWATCHED | Marks::OVER_LIMIT);
-    Visit {
+    FolderVisit {
         id,
         parent,
         path,

@@ -11,11 +11,11 @@ use crate::matcher::{Matcher, Shape, Terminator};
 use crate::memory::prefetch;
 use crate::printer::Binary;
 use crate::search::{Decoding, Query, pool};
-use crate::walk::{DocId, FolderId, Guide, Marks, Region, Stamp, Tree};
+use crate::walk::{DocId, FolderId, IndexView, Marks, Region, Stamp, Tree};
 
 /// Sets over one segment.
 #[derive(Default)]
-struct Picks {
+struct SegmentCandidates {
     docs: Vec<u64>,
     /// Empty if files are taken whole.
     chunks: Vec<u64>,
@@ -23,10 +23,10 @@ struct Picks {
     folders: Vec<FolderId>,
 }
 
-pub(crate) struct Narrowed {
+pub(crate) struct Candidates {
     snapshot: Arc<Snapshot>,
     /// By shelf, or the reason why nothing is ruled out.
-    picks: Result<Vec<Picks>, &'static str>,
+    candidates: Result<Vec<SegmentCandidates>, &'static str>,
     marks: Vec<Marks>,
     /// Files with any of these traits are read whole, whatever their signatures say.
     forcing: u32,
@@ -66,11 +66,15 @@ fn forcing_traits(query: &Query, matcher: &Matcher) -> u32 {
     cases.iter().map(|&(traits, forces)| if forces { traits } else { 0 }).sum()
 }
 
-fn pick(segment: &Segment, plan: &Plan, is_by_line: bool) -> Picks {
+fn narrow_segment(segment: &Segment, plan: &Plan, is_by_line: bool) -> SegmentCandidates {
     let mut chunks = segment.every_chunk();
     if is_by_line {
         plan.narrow(&mut chunks, &|grams, set| segment.require(grams, set));
-        return Picks { docs: segment.docs_of(&chunks), chunks, ..Picks::default() };
+        return SegmentCandidates {
+            docs: segment.docs_of(&chunks),
+            chunks,
+            ..SegmentCandidates::default()
+        };
     }
     // The pieces of a match may lie in different chunks, so each is looked for by itself.
     let mut docs = segment.docs_of(&chunks);
@@ -81,10 +85,10 @@ fn pick(segment: &Segment, plan: &Plan, is_by_line: bool) -> Picks {
             docs.iter_mut().zip(segment.docs_of(&having)).for_each(|(word, kept)| *word &= kept);
         }
     });
-    Picks { docs, ..Picks::default() }
+    SegmentCandidates { docs, ..SegmentCandidates::default() }
 }
 
-impl Narrowed {
+impl Candidates {
     /// `on_drift` is called when the disk turns out to differ from the snapshot unannounced.
     pub(crate) fn new(
         snapshot: Arc<Snapshot>,
@@ -94,7 +98,7 @@ impl Narrowed {
     ) -> Self {
         let mut narrowed = Self {
             marks: Vec::new(),
-            picks: Err("files are only listed"),
+            candidates: Err("files are only listed"),
             forcing: query.matcher.as_ref().map_or(0, |matcher| forcing_traits(query, matcher)),
             visits_all: query.format.heeds_misses(),
             strips_mark: query.decoding != Decoding::Raw,
@@ -103,12 +107,16 @@ impl Narrowed {
             on_drift,
         };
         if let Some(matcher) = &query.matcher {
-            narrowed.picks = narrowed.pick_all(query, matcher);
+            narrowed.candidates = narrowed.narrow_all(query, matcher);
         }
         narrowed
     }
 
-    fn pick_all(&mut self, query: &Query, matcher: &Matcher) -> Result<Vec<Picks>, &'static str> {
+    fn narrow_all(
+        &mut self,
+        query: &Query,
+        matcher: &Matcher,
+    ) -> Result<Vec<SegmentCandidates>, &'static str> {
         let snapshot = &*self.snapshot;
         if query.format.invert || query.selection.passthru {
             return Err("lines that do not match are printed");
@@ -116,13 +124,13 @@ impl Narrowed {
             return Err("files are read in another encoding");
         }
         let min_non_blank =
-            snapshot.shelves().map(|(_, shelf)| shelf.volume.segment.min_non_blank).min();
+            snapshot.segments().map(|(_, entry)| entry.file.segment.min_non_blank).min();
         let plan = Plan::of(matcher, min_non_blank.unwrap_or(usize::MAX));
         if plan == Plan::ANYTHING {
             return Err(
                 "no three bytes in a row are sure to be in a match, or the patterns are too many",
             );
-        } else if !snapshot.shelves().all(|(_, shelf)| shelf.volume.is_intact()) {
+        } else if !snapshot.segments().all(|(_, entry)| entry.file.is_intact()) {
             (self.on_drift)();
             return Err("its files are damaged, and are being rebuilt");
         }
@@ -131,17 +139,17 @@ impl Narrowed {
             && matcher.syntax.terminator != Terminator::NUL
             && query.is_local_to_matches();
         let (shared, forcing) = (self.snapshot.clone(), self.forcing);
-        let all = pool::map(snapshot.shelves.len(), move |place| {
-            let Some(shelf) = &shared.shelves[place] else { return Picks::default() };
-            let segment = &shelf.volume.segment;
-            let mut picks = pick(segment, &plan, is_by_line);
-            segment.having(forcing).for_each(|doc| insert(&mut picks.docs, doc));
-            picks.folders = members(&picks.docs).map(|doc| shelf.owners[doc]).collect();
-            picks.folders.dedup();
-            picks
+        let all = pool::map(snapshot.segments.len(), move |place| {
+            let Some(entry) = &shared.segments[place] else { return SegmentCandidates::default() };
+            let segment = &entry.file.segment;
+            let mut candidates = narrow_segment(segment, &plan, is_by_line);
+            segment.having(forcing).for_each(|doc| insert(&mut candidates.docs, doc));
+            candidates.folders = members(&candidates.docs).map(|doc| entry.owners[doc]).collect();
+            candidates.folders.dedup();
+            candidates
         });
         self.marks = snapshot.tree.marks_below();
-        for &folder in all.iter().flat_map(|picks| &picks.folders) {
+        for &folder in all.iter().flat_map(|candidates| &candidates.folders) {
             snapshot.tree.raise(&mut self.marks, folder, Marks::CANDIDATE);
         }
         Ok(all)
@@ -154,22 +162,23 @@ impl Narrowed {
 
     /// For `--explain`.
     pub(crate) fn summary(&self) -> String {
-        let all = match &self.picks {
+        let all = match &self.candidates {
             Ok(all) => all,
             Err(reason) => return format!("ruled out nothing, because {reason}"),
         };
         let [mut files, mut kept_files, mut chunks, mut kept_chunks] = [0; 4];
-        for (place, shelf) in self.snapshot.shelves() {
-            let (segment, picks) = (&shelf.volume.segment, &all[place as usize]);
+        for (place, entry) in self.snapshot.segments() {
+            let (segment, candidates) = (&entry.file.segment, &all[place as usize]);
             for (index, doc) in
-                segment.docs.iter().enumerate().filter(|(index, _)| shelf.owns(*index))
+                segment.docs.iter().enumerate().filter(|(index, _)| entry.owns(*index))
             {
-                let is_whole = picks.chunks.is_empty() || doc.traits & self.forcing != 0;
+                let is_whole = candidates.chunks.is_empty() || doc.traits & self.forcing != 0;
                 files += 1;
                 chunks += segment.chunks_in(doc, None);
-                if contains(&picks.docs, index) {
+                if contains(&candidates.docs, index) {
                     kept_files += 1;
-                    kept_chunks += segment.chunks_in(doc, (!is_whole).then_some(&picks.chunks));
+                    kept_chunks +=
+                        segment.chunks_in(doc, (!is_whole).then_some(&candidates.chunks));
                 }
             }
         }
@@ -181,7 +190,7 @@ impl Narrowed {
     }
 }
 
-impl Guide for Narrowed {
+impl IndexView for Candidates {
     fn tree(&self) -> &Tree {
         &self.snapshot.tree
     }
@@ -191,7 +200,7 @@ impl Guide for Narrowed {
     }
 
     fn keeps_all(&self) -> bool {
-        self.visits_all || self.picks.is_err()
+        self.visits_all || self.candidates.is_err()
     }
 
     fn checks_stamps(&self) -> bool {
@@ -201,7 +210,7 @@ impl Guide for Narrowed {
     fn may_match(&self, id: DocId) -> bool {
         self.visits_all
             || self
-                .picks
+                .candidates
                 .as_ref()
                 .map_or(true, |all| contains(&all[id.segment as usize].docs, id.doc as usize))
     }
@@ -211,8 +220,8 @@ impl Guide for Narrowed {
     }
 
     fn expect_regions(&self, id: DocId) {
-        if self.picks.is_ok() {
-            let chunks = self.snapshot.volume(id).segment.chunks(self.snapshot.doc(id));
+        if self.candidates.is_ok() {
+            let chunks = self.snapshot.file(id).segment.chunks(self.snapshot.doc(id));
             chunks.iter().step_by(5).take(8).for_each(prefetch);
         }
     }
@@ -233,16 +242,16 @@ impl Guide for Narrowed {
     }
 
     fn regions(&self, id: DocId) -> Option<Vec<Region>> {
-        let picks = &self.picks.as_ref().ok()?[id.segment as usize];
-        let (segment, doc) = (&self.snapshot.volume(id).segment, self.snapshot.doc(id));
+        let candidates = &self.candidates.as_ref().ok()?[id.segment as usize];
+        let (segment, doc) = (&self.snapshot.file(id).segment, self.snapshot.doc(id));
         if doc.traits & (self.forcing | UTF8_MARK | EARLY_NUL | LATE_NUL) != 0 {
             return None;
-        } else if !contains(&picks.docs, id.doc as usize) {
+        } else if !contains(&candidates.docs, id.doc as usize) {
             return Some(Vec::new());
-        } else if picks.chunks.is_empty() || segment.chunks_in(doc, None) == 1 {
+        } else if candidates.chunks.is_empty() || segment.chunks_in(doc, None) == 1 {
             return None;
         }
-        Some(segment.regions(doc, &picks.chunks))
+        Some(segment.regions(doc, &candidates.chunks))
             .filter(|regions| regions[0].end - regions[0].start < doc.stamp.size)
     }
 

@@ -5,14 +5,14 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::{Commons, Orders, Root, State};
+use super::{Requests, Root, RootState, SharedState};
 use crate::clock::Clock;
-use crate::index::{Snapshot, Store, Volume};
+use crate::index::{SegmentFile, Snapshot, Store};
 use crate::log::log;
 use crate::sync::lock;
 use crate::text::{amount, show};
 use crate::walk::{FolderId, Marks};
-use crate::watcher::{BlindSpot, Lease, Listener, Refusal};
+use crate::watcher::{BlindSpot, Listener, WatchSet, WhyUnwatched};
 
 /// Events are left to gather for this long. Their marks are not.
 const DEBOUNCE: Duration = Duration::from_millis(150);
@@ -24,13 +24,13 @@ const DOUBT_DUTY: u32 = 50;
 const RETRY: Duration = Duration::from_secs(5);
 const FOREVER: Duration = Duration::from_secs(86_400);
 
-pub(super) struct Keeper {
+pub(super) struct Indexer {
     pub(super) root: Arc<Root>,
-    pub(super) commons: Arc<Commons>,
-    pub(super) lease: Lease,
+    pub(super) shared: Arc<SharedState>,
+    pub(super) watches: WatchSet,
     pub(super) store: Store,
     /// Why each folder that has [`Marks::UNWATCHED`] has it.
-    pub(super) refusals: HashMap<FolderId, Refusal>,
+    pub(super) refusals: HashMap<FolderId, WhyUnwatched>,
     pub(super) root_problem: Option<String>,
     pub(super) disk_problem: Option<String>,
     /// Held by the survey in progress.
@@ -38,28 +38,28 @@ pub(super) struct Keeper {
     swept_at: Instant,
     /// When a doubt may next be settled.
     settles_at: Instant,
-    pub(super) requests_met: u64,
+    pub(super) tickets_met: u64,
 }
 
-impl Keeper {
-    pub(super) fn new(root: Arc<Root>, commons: Arc<Commons>) -> Self {
+impl Indexer {
+    pub(super) fn new(root: Arc<Root>, shared: Arc<SharedState>) -> Self {
         Self {
-            lease: Lease::new(&commons.hub),
-            store: Store::new(&commons.cache, &root.path),
+            watches: WatchSet::new(&shared.watcher),
+            store: Store::new(&shared.cache, &root.path),
             refusals: HashMap::new(),
             root_problem: None,
             disk_problem: None,
-            swept_at: commons.hub.clock.now(),
-            settles_at: commons.hub.clock.now(),
+            swept_at: shared.watcher.clock.now(),
+            settles_at: shared.watcher.clock.now(),
             blind_spot: None,
-            requests_met: 0,
+            tickets_met: 0,
             root,
-            commons,
+            shared,
         }
     }
 
     pub(super) fn clock(&self) -> &(dyn Clock + 'static) {
-        &*self.commons.hub.clock
+        &*self.shared.watcher.clock
     }
 
     pub(super) fn log(&self, text: &str) {
@@ -69,54 +69,55 @@ impl Keeper {
     pub(super) fn run(mut self) {
         let began = Instant::now();
         let name = show(&self.root.path);
-        let volumes = self
+        let files = self
             .store
             .load(|error| log(&format!("{name}: damaged index, to be rebuilt: {error:#}")));
-        self.root.revise(|snapshot| volumes.into_iter().for_each(|volume| snapshot.shelve(volume)));
+        self.root.update(|snapshot| files.into_iter().for_each(|file| snapshot.add_segment(file)));
         let mut rest = Duration::ZERO;
         let deletes_index = loop {
-            let orders = self.await_orders(rest);
-            if let Some(deletes_index) = orders.close {
+            let requests = self.await_requests(rest);
+            if let Some(deletes_index) = requests.close {
                 break deletes_index;
             }
-            rest =
-                panic::catch_unwind(AssertUnwindSafe(|| self.round(orders))).unwrap_or_else(|_| {
-                    self.root.lose_track();
+            rest = panic::catch_unwind(AssertUnwindSafe(|| self.round(requests))).unwrap_or_else(
+                |_| {
+                    self.root.events_lost();
                     self.clock().sleep(RETRY);
                     RETRY
-                });
-            if self.requests_met == 0 && !self.is_closing() {
-                let census = self.root.snapshot().census;
+                },
+            );
+            if self.tickets_met == 0 && !self.is_closing() {
+                let totals = self.root.snapshot().totals;
                 self.log(&format!(
                     "ready: {} files, {}, in {:.2?}",
-                    census.files,
-                    amount(census.bytes),
+                    totals.files,
+                    amount(totals.bytes),
                     began.elapsed()
                 ));
             }
-            self.requests_met = orders.requests;
+            self.tickets_met = requests.tickets;
             self.report();
         };
         // Queries that already have this root must not trust it once its watches are gone.
-        self.root.lose_track();
+        self.root.events_lost();
         if deletes_index {
-            self.lease.release_all();
+            self.watches.release_all();
             self.store
                 .delete()
                 .unwrap_or_else(|error| log(&format!("{name}: cannot delete its index: {error}")));
         } else {
             // The process is ending, which frees the watches all at once.
-            std::mem::forget(self.lease);
+            std::mem::forget(self.watches);
         }
     }
 
     pub(super) fn is_closing(&self) -> bool {
-        lock(&self.root.state).orders.close.is_some()
+        lock(&self.root.state).requests.close.is_some()
     }
 
     /// The time left until the next sweep.
     fn sweep_in(&self, has_drift: bool) -> Duration {
-        let interval = match lock(&self.commons.settings).sweep_interval {
+        let interval = match lock(&self.shared.settings).sweep_interval {
             _ if has_drift => SWEEP_GAP,
             0 => return FOREVER,
             seconds => Duration::from_secs(seconds.into()),
@@ -125,52 +126,55 @@ impl Keeper {
     }
 
     /// The time left until the next check of all stamps that a doubt calls for.
-    fn settle_in(&self, orders: Orders) -> Duration {
-        match orders {
-            Orders { has_doubt: false, .. } => FOREVER,
-            Orders { is_doubt_urgent: true, .. } => Duration::ZERO,
+    fn settle_in(&self, requests: Requests) -> Duration {
+        match requests {
+            Requests { has_doubt: false, .. } => FOREVER,
+            Requests { is_doubt_urgent: true, .. } => Duration::ZERO,
             _ => self.settles_at.saturating_duration_since(self.clock().now()),
         }
     }
 
     /// Sleeps for at most `rest`, and takes the orders that have come.
-    pub(super) fn await_orders(&self, rest: Duration) -> Orders {
+    pub(super) fn await_requests(&self, rest: Duration) -> Requests {
         let root = &*self.root;
-        let is_urgent = |state: &State| {
-            state.orders.requests > self.requests_met || state.orders.close.is_some()
+        let is_urgent = |state: &RootState| {
+            state.requests.tickets > self.tickets_met || state.requests.close.is_some()
         };
         let schedule =
-            |orders: Orders| (orders.has_drift, orders.has_doubt, orders.is_doubt_urgent);
-        let before = lock(&root.state).orders;
+            |requests: Requests| (requests.has_drift, requests.has_doubt, requests.is_doubt_urgent);
+        let before = lock(&root.state).requests;
         let rest = rest.min(self.sweep_in(before.has_drift)).min(self.settle_in(before));
-        let is_called = |state: &State| {
-            is_urgent(state) || state.orders.has_news || schedule(state.orders) != schedule(before)
+        let is_called = |state: &RootState| {
+            is_urgent(state)
+                || state.requests.has_events
+                || schedule(state.requests) != schedule(before)
         };
         drop(self.clock().wait_until(&root.signal, &root.state, rest, is_called));
         let mut state = self.clock().wait_until(&root.signal, &root.state, DEBOUNCE, is_urgent);
-        let orders = state.orders;
-        (state.orders.has_news, state.orders.reindex, state.orders.rewatch) = (false, false, false);
-        orders
+        let requests = state.requests;
+        (state.requests.has_events, state.requests.reindex, state.requests.rewatch) =
+            (false, false, false);
+        requests
     }
 
     /// Returns how long to rest if nothing more happens.
-    pub(super) fn round(&mut self, orders: Orders) -> Duration {
-        let is_urgent = orders.requests > self.requests_met;
-        self.drop_volumes(orders.reindex);
-        if orders.reindex || orders.rewatch {
-            self.root.lose_track();
-            self.lease.release_all();
+    pub(super) fn round(&mut self, requests: Requests) -> Duration {
+        let is_urgent = requests.tickets > self.tickets_met;
+        self.drop_segments(requests.reindex);
+        if requests.reindex || requests.rewatch {
+            self.root.events_lost();
+            self.watches.release_all();
         }
-        let is_behind = orders.has_drift || !self.refusals.is_empty();
-        let sweeps = self.sweep_in(orders.has_drift).is_zero() || is_urgent && is_behind;
+        let is_behind = requests.has_drift || !self.refusals.is_empty();
+        let sweeps = self.sweep_in(requests.has_drift).is_zero() || is_urgent && is_behind;
         if sweeps {
-            lock(&self.root.state).orders.has_drift = false;
+            lock(&self.root.state).requests.has_drift = false;
             self.check_listings();
             self.swept_at = self.clock().now();
         }
         self.update_tree();
-        let orders = lock(&self.root.state).orders;
-        if sweeps || self.settle_in(orders).is_zero() || is_urgent && orders.has_doubt {
+        let requests = lock(&self.root.state).requests;
+        if sweeps || self.settle_in(requests).is_zero() || is_urgent && requests.has_doubt {
             self.settle_doubts();
         }
         if self.root.snapshot().identity.is_none() {
@@ -178,25 +182,26 @@ impl Keeper {
         }
         self.report();
         let rest = self.build(is_urgent).unwrap_or(FOREVER);
-        self.save_stragglers();
+        self.save_segments();
         if self.disk_problem.is_some() { rest.min(RETRY) } else { rest }
     }
 
     /// Lists and watches the folders that events have put in doubt.
     fn update_tree(&mut self) {
-        let (root, hub) = (self.root.clone(), self.commons.hub.clone());
-        hub.catch_up(&hub.cookie());
+        let (root, watcher) = (self.root.clone(), self.shared.watcher.clone());
+        watcher.catch_up(&watcher.cookie());
         let blind_spot = lock(&root.state).blind_spot.take();
-        root.revise(|snapshot| self.survey(snapshot));
+        root.update(|snapshot| self.refresh(snapshot));
         drop((blind_spot, self.blind_spot.take()));
         // Every file that was listed must have had its name looked up before it is indexed.
-        hub.catch_up(&hub.cookie());
+        watcher.catch_up(&watcher.cookie());
     }
 
     /// Finds the files that were written to under another name.
     fn settle_doubts(&mut self) {
-        self.root.order(|orders| (orders.has_doubt, orders.is_doubt_urgent) = (false, false));
-        let (raised, began) = (self.commons.hub.doubts().raised, self.clock().now());
+        self.root
+            .request(|requests| (requests.has_doubt, requests.is_doubt_urgent) = (false, false));
+        let (raised, began) = (self.shared.watcher.doubts().raised, self.clock().now());
         let has_changes = self.check_stamps();
         lock(&self.root.state).doubts_settled = raised;
         self.settles_at = began + DOUBT_DUTY * self.clock().since(began);
@@ -206,13 +211,13 @@ impl Keeper {
     }
 
     /// Forgets the segments whose files have been tampered with, or all of them.
-    fn drop_volumes(&mut self, all: bool) {
+    fn drop_segments(&mut self, all: bool) {
         let snapshot = self.root.snapshot();
         let mut places = Vec::new();
-        for (place, shelf) in
-            snapshot.shelves().filter(|(_, shelf)| all || !shelf.volume.is_intact())
+        for (place, entry) in
+            snapshot.segments().filter(|(_, entry)| all || !entry.file.is_intact())
         {
-            if let Some(path) = shelf.volume.path().filter(|_| !all) {
+            if let Some(path) = entry.file.path().filter(|_| !all) {
                 self.log(&format!(
                     "damaged index, to be rebuilt: {} was changed or deleted",
                     show(path)
@@ -221,25 +226,25 @@ impl Keeper {
             places.push(place);
         }
         if !places.is_empty() {
-            self.root.revise(|snapshot| snapshot.discard(&places));
+            self.root.update(|snapshot| snapshot.discard(&places));
         }
     }
 
     /// Writes the segments that had to stay in memory, and then the manifest.
-    fn save_stragglers(&mut self) {
+    fn save_segments(&mut self) {
         let (root, mut result) = (self.root.clone(), Ok(()));
-        for (place, shelf) in
-            root.snapshot().shelves().filter(|(_, shelf)| shelf.volume.path().is_none())
+        for (place, entry) in
+            root.snapshot().segments().filter(|(_, entry)| entry.file.path().is_none())
         {
-            let replace = |snapshot: &mut Snapshot, volume: Volume| {
-                shelf.volume.retired().into_iter().for_each(|doc| volume.retire(doc));
-                snapshot.shelves[place as usize].as_mut().map(|own| own.volume = Arc::new(volume))
+            let replace = |snapshot: &mut Snapshot, file: SegmentFile| {
+                entry.file.retired().into_iter().for_each(|doc| file.retire(doc));
+                snapshot.segments[place as usize].as_mut().map(|own| own.file = Arc::new(file))
             };
             result = result
-                .and_then(|()| self.store.save(shelf.volume.bytes()))
-                .map(|volume| _ = root.revise(|own| replace(own, volume)));
+                .and_then(|()| self.store.save(entry.file.bytes()))
+                .map(|file| _ = root.update(|own| replace(own, file)));
         }
-        let committed = self.store.commit(&root.snapshot().volumes());
+        let committed = self.store.commit(&root.snapshot().files());
         self.disk_problem = result.and(committed).err().map(|error| {
             format!(
                 "the index cannot be saved, so it is held in memory; free or unlock the \
@@ -252,7 +257,7 @@ impl Keeper {
     fn report(&mut self) {
         let snapshot = self.root.snapshot();
         self.refusals.retain(|&id, _| snapshot.tree.marks(id).any(Marks::UNWATCHED));
-        let refusals: BTreeSet<Refusal> = self.refusals.values().copied().collect();
+        let refusals: BTreeSet<WhyUnwatched> = self.refusals.values().copied().collect();
         let unwatched = refusals
             .iter()
             .map(|refusal| format!("some folders are swept on every query: {}", refusal.remedy()));
@@ -260,7 +265,7 @@ impl Keeper {
             self.root_problem.iter().chain(&self.disk_problem).cloned().chain(unwatched).collect();
         let mut state = lock(&self.root.state);
         let old = std::mem::replace(&mut state.report.problems, problems.clone());
-        (state.report.watches, state.report.requests_met) = (self.lease.len(), self.requests_met);
+        (state.report.watches, state.report.tickets_met) = (self.watches.len(), self.tickets_met);
         drop(state);
         self.root.signal.notify_all();
         problems

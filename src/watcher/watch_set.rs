@@ -4,13 +4,13 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Hub;
+use super::Watcher;
 use crate::platform::{inspect, is_local};
 use crate::sync::lock;
 
 /// Why a folder is not watched.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Refusal {
+pub(crate) enum WhyUnwatched {
     OwnLimit,
     KernelLimit,
     /// Its file system can change without events.
@@ -22,7 +22,7 @@ pub(crate) enum Refusal {
     Unreachable,
 }
 
-impl Refusal {
+impl WhyUnwatched {
     pub(crate) fn remedy(self) -> &'static str {
         match self {
             Self::OwnLimit => "the watch limit is reached; raise max_watches in karp's config.toml",
@@ -45,21 +45,21 @@ impl Refusal {
 }
 
 /// Why events from a folder would not tell of all its changes.
-fn obstacle(folder: &Path) -> Option<Refusal> {
+fn obstacle(folder: &Path) -> Option<WhyUnwatched> {
     let is_encrypted = |path: &Path| inspect(path).is_ok_and(|own| own.is_encrypted);
     match rustix::fs::statfs(folder) {
-        Err(_) => Some(Refusal::Unreachable),
-        Ok(filesystem) if !is_local(&filesystem) => Some(Refusal::Silent),
+        Err(_) => Some(WhyUnwatched::Unreachable),
+        Ok(filesystem) if !is_local(&filesystem) => Some(WhyUnwatched::Silent),
         // Further down, a folder's own path comes and goes with the key, which is noticed.
         Ok(_) if is_encrypted(folder) && !folder.parent().is_some_and(is_encrypted) => {
-            Some(Refusal::Encrypted)
+            Some(WhyUnwatched::Encrypted)
         }
         Ok(_) => None,
     }
 }
 
 #[derive(Default)]
-pub(super) struct Registry {
+pub(super) struct WatchTable {
     /// How many leases hold each folder.
     holders: HashMap<Arc<Path>, usize>,
     pub(super) limit: Option<usize>,
@@ -67,14 +67,14 @@ pub(super) struct Registry {
 }
 
 /// The folders that one root or live query has the hub watch.
-pub(crate) struct Lease {
-    hub: Arc<Hub>,
+pub(crate) struct WatchSet {
+    watcher: Arc<Watcher>,
     folders: HashSet<Arc<Path>>,
 }
 
-impl Lease {
-    pub(crate) fn new(hub: &Arc<Hub>) -> Self {
-        Self { hub: hub.clone(), folders: HashSet::new() }
+impl WatchSet {
+    pub(crate) fn new(watcher: &Arc<Watcher>) -> Self {
+        Self { watcher: watcher.clone(), folders: HashSet::new() }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -82,29 +82,30 @@ impl Lease {
     }
 
     /// Watches whatever folders are at `paths` now, and says which it does not.
-    pub(crate) fn watch(&mut self, paths: &[&Path]) -> Vec<Option<Refusal>> {
-        let mut refusals: Vec<Option<Refusal>> = paths.iter().map(|path| obstacle(path)).collect();
-        let mut registry = lock(&self.hub.registry);
+    pub(crate) fn watch(&mut self, paths: &[&Path]) -> Vec<Option<WhyUnwatched>> {
+        let mut refusals: Vec<Option<WhyUnwatched>> =
+            paths.iter().map(|path| obstacle(path)).collect();
+        let mut table = lock(&self.watcher.table);
         let mut wanted = Vec::new();
         for (&path, refusal) in
             paths.iter().zip(&mut refusals).filter(|(_, refusal)| refusal.is_none())
         {
-            let shared = registry.holders.get_key_value(path).map(|(path, _)| path.clone());
-            if registry.is_forced_off {
-                *refusal = Some(Refusal::Forced);
+            let shared = table.holders.get_key_value(path).map(|(path, _)| path.clone());
+            if table.is_forced_off {
+                *refusal = Some(WhyUnwatched::Forced);
             } else if shared.is_none()
-                && registry.limit.is_some_and(|limit| registry.holders.len() >= limit)
+                && table.limit.is_some_and(|limit| table.holders.len() >= limit)
             {
-                *refusal = Some(Refusal::OwnLimit);
+                *refusal = Some(WhyUnwatched::OwnLimit);
             } else {
                 let held = shared.unwrap_or_else(|| path.into());
-                *registry.holders.entry(held.clone()).or_default() +=
+                *table.holders.entry(held.clone()).or_default() +=
                     usize::from(self.folders.insert(held.clone()));
                 wanted.push(path);
             }
         }
-        let refused = self.hub.source.watch(&wanted);
-        drop(registry);
+        let refused = self.watcher.source.watch(&wanted);
+        drop(table);
         for (&path, refusal) in paths.iter().zip(&mut refusals) {
             *refusal = refusal.or_else(|| refused.get(path).copied());
         }
@@ -120,12 +121,12 @@ impl Lease {
 
     pub(crate) fn release<'a>(&mut self, paths: impl IntoIterator<Item = &'a Path>) {
         for path in paths.into_iter().filter(|path| self.folders.remove(*path)) {
-            let mut registry = lock(&self.hub.registry);
-            let Some(holders) = registry.holders.get_mut(path) else { continue };
+            let mut table = lock(&self.watcher.table);
+            let Some(holders) = table.holders.get_mut(path) else { continue };
             *holders -= 1;
             if *holders == 0 {
-                registry.holders.remove(path);
-                self.hub.source.unwatch(path);
+                table.holders.remove(path);
+                self.watcher.source.unwatch(path);
             }
         }
     }
@@ -136,7 +137,7 @@ impl Lease {
     }
 }
 
-impl Drop for Lease {
+impl Drop for WatchSet {
     fn drop(&mut self) {
         self.release_all();
     }
