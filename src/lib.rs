@@ -27,7 +27,7 @@ mod live;
 mod log;
 mod manual;
 mod matcher;
-mod memory;
+mod paths;
 mod platform;
 mod printer;
 mod protocol;

@@ -15,9 +15,10 @@ use super::{Host, conflicts};
 use crate::config::Caller;
 use crate::fingerprint::Fingerprinter;
 use crate::matcher::{Form, Matcher, PatternList, Terminator};
+use crate::platform::{Kind, kind_of};
 use crate::printer::{Binary, Format, Mode};
 use crate::search::{Commands, Decoding, HintFinder, Query, Selection};
-use crate::walk::{Filters, Kind, Location, Start, kind_of};
+use crate::walk::{Filters, Location, Start};
 
 /// ripgrep maps files when it is given at most this many, and nothing else.
 const MAX_MAPPED: usize = 10;

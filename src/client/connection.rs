@@ -4,10 +4,8 @@ use std::io::{self, BufReader, ErrorKind, Write};
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
-use rustix::net::{AddressFamily, SocketAddrUnix, SocketFlags, SocketType};
-
 use crate::config::{Caller, socket_path};
-use crate::platform::{PeerProcess, may_be_confined, secret};
+use crate::platform::{PeerProcess, connect, may_be_confined, secret};
 use crate::protocol::{self, MAX_REPLY, Proof, Reply, Request};
 use crate::text::show;
 
@@ -51,25 +49,11 @@ impl Connection {
 
     fn connect(patience: Duration) -> io::Result<(Self, PeerProcess)> {
         let (path, _) = socket_path();
-        let socket = rustix::net::socket_with(
-            AddressFamily::UNIX,
-            SocketType::STREAM,
-            SocketFlags::CLOEXEC,
-            None,
-        )?;
-        let stream = UnixStream::from(socket);
-        // This also bounds the wait for a place in a frozen daemon's backlog.
-        stream.set_write_timeout(Some(patience))?;
-        SocketAddrUnix::new(&path)
-            .and_then(|address| rustix::net::connect(&stream, &address))
-            .map_err(|errno| {
-                let error = io::Error::from(errno);
-                match error.kind() {
-                    kind if is_absent(&error) => io::Error::new(kind, "no daemon is running"),
-                    ErrorKind::WouldBlock => explained(error),
-                    _ => io::Error::other(format!("{} cannot be reached: {error}", show(&path))),
-                }
-            })?;
+        let stream = connect(&path, patience).map_err(|error| match error.kind() {
+            kind if is_absent(&error) => io::Error::new(kind, "no daemon is running"),
+            ErrorKind::WouldBlock => explained(error),
+            _ => io::Error::other(format!("{} cannot be reached: {error}", show(&path))),
+        })?;
         let daemon = PeerProcess::of(&stream)?;
         if !daemon.is_own_user() {
             return Err(io::Error::other(format!("{} belongs to another user", show(&path))));

@@ -1,10 +1,8 @@
 //! Asking the daemon for a search.
 
-use std::fs::File;
 use std::io::{self, Read, Seek, Write};
 
 use anyhow::{Context, Result, bail};
-use rustix::fs::{MemfdFlags, memfd_create};
 
 use super::Console;
 use super::connection::Connection;
@@ -90,7 +88,7 @@ pub(crate) fn ask(caller: &Caller, console: &mut Console) -> Result<Answer> {
 fn borrow_stdin() -> io::Result<Option<Vec<u8>>> {
     let mut input = Vec::new();
     io::stdin().take(crate::matcher::MAX_PATTERN_BYTES as u64 + 1).read_to_end(&mut input)?;
-    let mut copy = File::from(memfd_create("patterns", MemfdFlags::CLOEXEC)?);
+    let mut copy = crate::platform::anonymous_file()?;
     copy.write_all(&input)?;
     copy.rewind()?;
     rustix::stdio::dup2_stdin(&copy)?;

@@ -8,7 +8,6 @@ mod roots;
 mod search;
 mod serve;
 mod socket;
-mod systemd;
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -20,7 +19,6 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use crossbeam_channel::{Receiver, Sender};
 use rustix::process::{Resource, Rlimit};
-use sd_notify::NotifyState;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
 use crate::client::Console;
@@ -28,6 +26,7 @@ use crate::config::{Caller, Folders, Settings, private_folder};
 use crate::indexer::SharedState;
 use crate::log::log;
 use crate::manual::VERSION;
+use crate::platform;
 use crate::search::Destination;
 use crate::sync::lock;
 use crate::text::show;
@@ -97,12 +96,17 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
     let peers = daemon.peers.clone();
     thread::Builder::new().name("monitor".into()).spawn(move || peers.monitor())?;
     daemon.listen(&socket)?;
-    systemd::notify(NotifyState::Ready);
+    tell_systemd("READY=1");
     daemon.run(&inbox, &mut socket)?;
-    systemd::notify(NotifyState::Stopping);
+    tell_systemd("STOPPING=1");
     socket.unlink();
     daemon.stop();
     Ok(0)
+}
+
+fn tell_systemd(state: &str) {
+    platform::notify_service_manager(state)
+        .unwrap_or_else(|error| log(&format!("cannot notify systemd: {error}")));
 }
 
 fn prepare_process(threads: usize) {
@@ -111,7 +115,7 @@ fn prepare_process(threads: usize) {
     // The daemon works within any limit, only for fewer clients at once.
     let _ =
         rustix::process::setrlimit(Resource::Nofile, Rlimit { current: files.maximum, ..files });
-    crate::memory::configure(threads);
+    platform::configure_allocator(threads);
     std::panic::set_hook(Box::new(|panic| log(&format!("internal error: {panic}"))));
 }
 
@@ -144,13 +148,10 @@ fn shared(
             .and_then(|()| folder.canonicalize())
             .unwrap_or_else(|_| folder.into())
     };
-    let be_nice = |_| {
-        _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), INDEXING_NICENESS)
-    };
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(threads)
         .thread_name(|_| "index".into())
-        .start_handler(be_nice);
+        .start_handler(|_| platform::set_thread_niceness(INDEXING_NICENESS));
     Ok(SharedState {
         cache: folders.cache.clone(),
         own_folders: vec![real(&folders.cache), real(&folders.state), cookies],

@@ -8,9 +8,9 @@ use std::thread;
 use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::net::SendFlags;
 
 use crate::log::log;
+use crate::platform::{release_memory, try_send};
 use crate::protocol::{self, Reply};
 use crate::search::Destination;
 use crate::sync::{lock, wait_until};
@@ -41,12 +41,7 @@ impl Peer {
     /// Does nothing if the client has not yet read what it was sent.
     fn ping(&self) {
         if let Ok(_turn) = self.writing.try_lock() {
-            // A Unix socket takes so short a message whole or not at all.
-            let _ = rustix::net::send(
-                &self.stream,
-                &Reply::Ping.encode(),
-                SendFlags::DONTWAIT | SendFlags::NOSIGNAL,
-            );
+            try_send(&self.stream, &Reply::Ping.encode());
         }
     }
 }
@@ -188,7 +183,7 @@ impl Peers {
             let is_idle = connections.idle_ticks >= IDLE_TICKS;
             drop(connections);
             if is_idle {
-                crate::memory::release();
+                release_memory();
                 drop(wait_until(
                     &self.signal,
                     lock(&self.connections),

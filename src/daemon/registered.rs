@@ -11,8 +11,8 @@ use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use crate::config::{check_version, private_folder};
+use crate::paths::{as_bytes, as_path};
 use crate::text::show;
-use crate::walk::{as_bytes, as_path};
 
 const VERSION: u32 = 1;
 

@@ -14,10 +14,12 @@ use crate::config::Caller;
 use crate::index::Candidates;
 use crate::indexer::Root;
 use crate::live::Subscription;
+use crate::paths::as_bytes;
+use crate::platform::is_per_process;
 use crate::protocol::{self, CandidateList, MAX_PATTERN_FILE, Reply};
 use crate::search::{Destination, Search};
 use crate::text::show;
-use crate::walk::{IndexView, Location, READ, Target, as_bytes, is_archive};
+use crate::walk::{IndexView, Location, READ, Target, is_archive};
 use crate::watcher::Cookie;
 
 const MAX_SUBSCRIPTIONS: usize = 128;
@@ -35,9 +37,7 @@ fn unsupported(cause: &str) -> io::Error {
 
 /// Fails for pipes, devices and paths such as `/dev/stdin`, which mean something else here.
 fn check_shareable(path: &Path) -> io::Result<()> {
-    let is_per_process =
-        path.starts_with("/proc") || path.starts_with("/dev") && !path.starts_with("/dev/shm");
-    match is_per_process || path.metadata().is_ok_and(|own| !own.is_file() && !own.is_dir()) {
+    match is_per_process(path) || path.metadata().is_ok_and(|own| !own.is_file() && !own.is_dir()) {
         true if path != Path::new("/dev/null") => Err(unsupported("only the client can read it")),
         _ => Ok(()),
     }

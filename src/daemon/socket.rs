@@ -1,15 +1,16 @@
 //! The listening socket, and the lock that makes its daemon the only one.
 
 use std::fs::{self, DirBuilder, File, OpenOptions};
-use std::os::fd::FromRawFd;
 use std::os::unix::fs::{DirBuilderExt, FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::os::unix::net::UnixListener;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
+use rustix::fs::OFlags;
 
 use crate::config::{private_folder, socket_path};
+use crate::platform::inherited_listener;
 use crate::text::show;
 
 /// Another daemon has the socket.
@@ -52,7 +53,7 @@ fn take_lock(socket: &Path, has_own_folder: bool) -> Result<File> {
     let path = beside(socket, "lock");
     loop {
         let lock = OpenOptions::new()
-            .custom_flags(libc::O_NOFOLLOW)
+            .custom_flags(OFlags::NOFOLLOW.bits() as i32)
             .write(true)
             .create(true)
             .truncate(false)
@@ -91,9 +92,8 @@ impl Socket {
     pub(super) fn open() -> Result<Self> {
         let (path, has_own_folder) = socket_path();
         let path = std::path::absolute(&path).with_context(|| show(&path))?;
-        let Some(fd) =
-            sd_notify::listen_fds().context("cannot take the socket from systemd")?.next()
-        else {
+        let inherited = inherited_listener().context("cannot take the socket from systemd")?;
+        let Some(listener) = inherited else {
             let lock = take_lock(&path, has_own_folder)?;
             return Ok(Self {
                 listener: Arc::new(bind(&path)?),
@@ -103,11 +103,6 @@ impl Socket {
                 lock,
             });
         };
-        // SAFETY: the service manager passed this descriptor to this process, for it alone.
-        let listener = unsafe { UnixListener::from_raw_fd(fd) };
-        listener.set_nonblocking(false)?;
-        // Clients are told the pid of the last process to call this. -1 asks for the longest queue.
-        rustix::net::listen(&listener, -1).context("cannot listen on the socket from systemd")?;
         let address =
             listener.local_addr().context("the socket from systemd is not a Unix socket")?;
         let passed =

@@ -8,10 +8,10 @@ use super::document::traits::*;
 use super::plan::Plan;
 use super::segment::{Segment, contains, insert, members};
 use crate::matcher::{Matcher, Shape, Terminator};
-use crate::memory::prefetch;
+use crate::platform::{Stamp, prefetch};
 use crate::printer::Binary;
 use crate::search::{Decoding, Query, pool};
-use crate::walk::{DocId, FolderId, IndexView, Marks, Region, Stamp, Tree};
+use crate::walk::{DocId, FolderId, IndexView, Marks, Region, Tree};
 
 /// Sets over one segment.
 #[derive(Default)]

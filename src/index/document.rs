@@ -9,10 +9,9 @@ use encoding_rs::Encoding;
 
 use super::grams::SignatureBuilder;
 use crate::matcher::{Terminator, may_compose};
-use crate::platform::has_weak_stamps;
+use crate::platform::{Stamp, has_weak_stamps};
 use crate::search::{FIRST_READ, WINDOW};
 use crate::text::unmarked_utf16;
-use crate::walk::Stamp;
 
 /// Larger files are read by every query, on all cores. Offsets in the index have 32 bits.
 pub(crate) const MAX_FILE: u64 = u32::MAX as u64;

@@ -13,8 +13,8 @@ use super::document::traits::WEAK_STAMP;
 use super::document::{Document, IndexParams};
 use super::grams::{self, Gram, WIDTHS};
 use crate::config::check_version;
-use crate::memory::prefetch;
-use crate::walk::{Region, Stamp};
+use crate::platform::{Stamp, prefetch};
+use crate::walk::Region;
 
 const MAGIC: &[u8; 8] = b"karp-seg";
 const VERSION: u32 = 1;

@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use super::SegmentFile;
 use super::segment::Doc;
-use crate::walk::{Change, DocId, FolderId, Known, Stamp, Tree};
+use crate::platform::Stamp;
+use crate::walk::{Change, DocId, FolderId, Known, Tree};
 
 const NO_FOLDER: FolderId = FolderId(u32::MAX);
 

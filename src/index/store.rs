@@ -18,9 +18,10 @@ use super::retired;
 use super::segment::Segment;
 use crate::config::{check_version, private_folder};
 use crate::fingerprint::random_seed;
+use crate::paths::as_bytes;
+use crate::platform::Stamp;
 use crate::sync::lock;
 use crate::text::show;
-use crate::walk::{Stamp, as_bytes};
 
 const MANIFEST: &str = "manifest.json";
 const VERSION: u32 = 1;

@@ -13,17 +13,17 @@ use std::time::Duration;
 
 use rayon::prelude::*;
 use rustix::fs::OFlags;
+use rustix::io::Errno;
 
 use super::thread::Indexer;
 use crate::fingerprint::{Fingerprinter, Scheme};
 use crate::index::{
     Document, DocumentReader, IndexParams, MAX_FILE, SegmentFile, Snapshot, key, segment, weight,
 };
-use crate::platform::{Inode, inspect_open};
+use crate::paths::{as_bytes, with_slash};
+use crate::platform::{Inode, KEEP_ACCESS_TIME, Kind, Stamp, inspect_open};
 use crate::sync::lock;
-use crate::walk::{
-    DocId, Entry, FolderId, Kind, Known, Location, READ, Stamp, Tree, as_bytes, with_slash,
-};
+use crate::walk::{DocId, Entry, FolderId, Known, Location, READ, Tree};
 
 /// The text of one segment. Its signatures are held in memory, twice, while it is built.
 const SEGMENT: u64 = 256 << 20;
@@ -117,7 +117,7 @@ fn read(reader: &mut DocumentReader, file: &FileToIndex, tree: &Tree) -> io::Res
     let name = file.name(tree);
     // Indexing should not show in access times, but only a file's owner may ask for that.
     let open = |flags: OFlags| file.location.open(name, READ | OFlags::NOFOLLOW | flags);
-    let opened = File::from(open(OFlags::NOATIME).or_else(|_| open(OFlags::empty()))?);
+    let opened = File::from(open(KEEP_ACCESS_TIME).or_else(|_| open(OFlags::empty()))?);
     let inode = inspect_open(opened.as_fd())?;
     let stamp = inode.stamp;
     // A pseudo file has no size, but may have text.
@@ -174,7 +174,7 @@ impl Indexer {
         }
         if total > 0 {
             drop(pending);
-            crate::memory::release();
+            crate::platform::release_memory();
         }
         due
     }
@@ -203,8 +203,8 @@ impl Indexer {
                 return ReadOutcome::Later;
             }
             drop(state);
-            read(reader, file, tree).unwrap_or_else(|error| match error.raw_os_error() {
-                Some(libc::EMFILE | libc::ENFILE | libc::ENOMEM | libc::EINTR) => {
+            read(reader, file, tree).unwrap_or_else(|error| match Errno::from_io_error(&error) {
+                Some(Errno::MFILE | Errno::NFILE | Errno::NOMEM | Errno::INTR) => {
                     ReadOutcome::Later
                 }
                 _ => ReadOutcome::Refused,

@@ -10,10 +10,11 @@ use rayon::prelude::*;
 use super::thread::Indexer;
 use crate::config::Caller;
 use crate::index::{Snapshot, StoredDocs, key};
-use crate::platform::{Inode, inspect_open};
+use crate::paths::{as_bytes, as_path, with_slash};
+use crate::platform::{Inode, Kind, inspect_open};
 use crate::walk::{
-    Change, Entry, Folder, FolderId, IgnoreOptions, Kind, Known, Location, Marks, READ, RULE_NAMES,
-    RuleLoader, Rules, Tree, Verdict, as_bytes, as_path, is_archive, with_slash,
+    Change, Entry, Folder, FolderId, IgnoreOptions, Known, Location, Marks, READ, RULE_NAMES,
+    RuleLoader, Rules, Tree, Verdict, is_archive,
 };
 use crate::watcher::{Aliases, WhyUnwatched};
 

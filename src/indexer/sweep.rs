@@ -8,8 +8,9 @@ use walkdir::WalkDir;
 use super::refresh::rule_files;
 use super::thread::Indexer;
 use crate::index::Snapshot;
+use crate::paths::as_path;
 use crate::platform::Inode;
-use crate::walk::{Change, FolderId, Known, Location, Marks, Tree, as_path};
+use crate::walk::{Change, FolderId, Known, Location, Marks, Tree};
 use crate::watcher::Aliases;
 
 /// A file that is no longer as the tree has it.

@@ -4,7 +4,8 @@ use std::fs;
 
 use super::*;
 use crate::clock::{Clock, SimulatedClock};
-use crate::walk::{Kind, Known, Stamp};
+use crate::platform::{Kind, Stamp};
+use crate::walk::Known;
 use crate::watcher::Event::*;
 use crate::watcher::scripted::Script;
 

@@ -6,8 +6,8 @@ use std::sync::{Arc, Condvar, Mutex};
 use std::time::Duration;
 
 use crate::clock::Clock;
+use crate::paths::as_bytes;
 use crate::sync::lock;
-use crate::walk::as_bytes;
 use crate::watcher::{Event, Listener};
 
 /// A batch closes after this long with no event.

@@ -7,9 +7,10 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use super::scope::RescanScope;
-use crate::platform::inspect;
+use crate::paths::{as_bytes, as_path};
+use crate::platform::{Stamp, inspect};
 use crate::sync::lock;
-use crate::walk::{Location, Observer, RULE_NAMES, Stamp, Start, as_bytes, as_path};
+use crate::walk::{Location, Observer, RULE_NAMES, Start};
 use crate::watcher::{WatchSet, Watcher, WhyUnwatched};
 
 /// Enough of a path's state to tell that it has changed. A folder's own times do not count.

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io;
 
 use super::scope::RescanScope;
+use crate::paths::as_path;
 use crate::printer::{Event, Format};
 use crate::search::Destination;
-use crate::walk::as_path;
 
 const BLOCK: usize = 64 << 10;
 

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::walk::with_slash;
+use crate::paths::with_slash;
 
 /// Paths as the caller names them, each with everything below it.
 #[derive(Default)]

@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use crate::paths::as_path;
 use crate::platform::{Inode, Kind, Stamp, inspect};
-use crate::walk::{Folder, Location, as_path};
+use crate::walk::{Folder, Location};
 use crate::watcher::Watcher;
 
 /// Sweeping, and polling, each take at most one part in this many of the time.

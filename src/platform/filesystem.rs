@@ -1,15 +1,24 @@
 //! What each kind of file system can be trusted with.
 
-use std::os::fd::{BorrowedFd, OwnedFd};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::io;
+use std::os::fd::BorrowedFd;
+use std::path::Path;
 
-use rustix::fs::{self, Mode, OFlags, ResolveFlags};
-use rustix::io::{Errno, Result};
+use rustix::fs;
 
-/// Whether a file system is one of those known to keep its files in this kernel. On them every
+/// Whether the file system at `path` is one of those known to keep its files in this kernel. On them every
 /// write raises an event, and a short read means the end of the file. Network, FUSE and pseudo
 /// file systems promise neither.
-pub(crate) fn is_local(filesystem: &fs::StatFs) -> bool {
+pub(crate) fn is_local(path: &Path) -> io::Result<bool> {
+    Ok(is_local_kind(&fs::statfs(path)?))
+}
+
+/// [`is_local`] for an open file.
+pub(crate) fn is_on_local(file: BorrowedFd<'_>) -> bool {
+    fs::fstatfs(file).is_ok_and(|filesystem| is_local_kind(&filesystem))
+}
+
+fn is_local_kind(filesystem: &fs::StatFs) -> bool {
     let magic = filesystem.f_type as u32;
     LOCAL.contains(&magic) || LOCAL_WITHOUT_CHANGE_TIMES.contains(&magic)
 }
@@ -18,22 +27,6 @@ pub(crate) fn is_local(filesystem: &fs::StatFs) -> bool {
 /// mounted in its place can have the same stamps and other contents.
 pub(crate) fn has_weak_stamps(file: BorrowedFd<'_>) -> bool {
     fs::fstatfs(file).map_or(true, |own| LOCAL_WITHOUT_CHANGE_TIMES.contains(&(own.f_type as u32)))
-}
-
-/// Opens `path` only if it lies on the same mount as `folder`. Where the kernel cannot tell, it fails.
-pub(crate) fn open_on_same_mount(
-    folder: BorrowedFd<'_>,
-    path: &[u8],
-    flags: OFlags,
-) -> Result<OwnedFd> {
-    static IS_MISSING: AtomicBool = AtomicBool::new(false);
-    if IS_MISSING.load(Relaxed) {
-        return Err(Errno::NOSYS);
-    }
-    fs::openat2(folder, path, flags | OFlags::CLOEXEC, Mode::empty(), ResolveFlags::NO_XDEV)
-        .inspect_err(|&error| {
-            IS_MISSING.store(matches!(error, Errno::NOSYS | Errno::PERM), Relaxed)
-        })
 }
 
 const LOCAL: [u32; 15] = [

@@ -160,3 +160,26 @@ fn from_stat(stat: &Stat) -> Inode {
         is_encrypted: false,
     }
 }
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum FileTime {
+    Modified,
+    Accessed,
+    Created,
+}
+
+/// Seconds and nanoseconds since 1970, if the file system records that time. Links are followed.
+pub(crate) fn time_at(
+    folder: BorrowedFd<'_>,
+    path: &[u8],
+    time: FileTime,
+) -> Result<Option<(i64, u32)>> {
+    let wanted = StatxFlags::MTIME | StatxFlags::ATIME | StatxFlags::BTIME;
+    let found = fs::statx(folder, path, AtFlags::empty(), wanted)?;
+    let (flag, time) = match time {
+        FileTime::Modified => (StatxFlags::MTIME, found.stx_mtime),
+        FileTime::Accessed => (StatxFlags::ATIME, found.stx_atime),
+        FileTime::Created => (StatxFlags::BTIME, found.stx_btime),
+    };
+    Ok((found.stx_mask & flag.bits() != 0).then_some((time.tv_sec, time.tv_nsec)))
+}

@@ -1,9 +1,14 @@
-//! What karp asks of the operating system beyond the standard library.
+//! Every call that is not in the standard library or POSIX, and every use of `/proc`.
 
+mod files;
 mod filesystem;
 mod inode;
+mod memory;
+mod mounts;
 mod process;
+mod socket;
+mod systemd;
+mod threads;
 
-pub(crate) use filesystem::{has_weak_stamps, is_local, open_on_same_mount};
-pub(crate) use inode::{Inode, Kind, Stamp, inspect, inspect_at, inspect_open, kind_from, kind_of};
-pub(crate) use process::{PeerProcess, Rights, may_be_confined, path_of, secret};
+pub(crate) use {files::*, filesystem::*, inode::*, memory::*, mounts::*};
+pub(crate) use {process::*, socket::*, systemd::*, threads::*};

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
 
-use super::{inspect, inspect_at};
+use super::inode::{inspect, inspect_at};
 
 /// `CAP_DAC_OVERRIDE` and `CAP_DAC_READ_SEARCH`, which let a process read any file.
 const FILE_CAPABILITIES: u64 = 1 << 1 | 1 << 2;

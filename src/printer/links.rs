@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use grep_printer::HyperlinkFormat;
 
-use crate::walk::{as_bytes, as_path};
+use crate::paths::{as_bytes, as_path};
 
 #[derive(Clone, PartialEq, Eq)]
 enum Part {

@@ -9,7 +9,8 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use crate::config::Caller;
-use crate::walk::{RuledOut, as_bytes};
+use crate::paths::as_bytes;
+use crate::walk::RuledOut;
 pub(crate) use status::{RootStatus, Status};
 use wire::{Decoder, Encoder};
 pub(crate) use wire::{header, malformed, read_frame};

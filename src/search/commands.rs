@@ -9,7 +9,8 @@ use std::sync::LazyLock;
 use grep_cli::{CommandReader, CommandReaderBuilder, DecompressionMatcher};
 use ignore::overrides::Override;
 
-use crate::walk::{as_bytes, is_archive};
+use crate::paths::as_bytes;
+use crate::walk::is_archive;
 
 #[derive(Default)]
 pub(crate) struct Commands {

@@ -13,10 +13,10 @@ use super::scheduler::Scheduler;
 use super::selector::{Flow, LineSelector, proceed};
 use super::{Outcome, Query, Work, decode};
 use crate::matcher::Matcher;
+use crate::paths::as_path;
+use crate::platform::Stamp;
 use crate::printer::{Binary, Halt, Outlet, Printer, Submatches};
-use crate::walk::{
-    Item, Listing, Notice, READ, Region, Severity, Stamp, Target, as_path, has_vanished,
-};
+use crate::walk::{Item, Listing, Notice, READ, Region, Severity, Target, has_vanished};
 
 /// Buffers that a thread reuses from file to file.
 #[derive(Default)]

@@ -34,7 +34,7 @@ pub(crate) use commands::Commands;
 pub(crate) use hint::HintFinder;
 pub(crate) use input::{FIRST_READ, WINDOW};
 pub(crate) use merge::Search;
-pub(crate) use query::{Decoding, Order, Query, Selection, SortKey, cores};
+pub(crate) use query::{Decoding, Order, Query, Selection, cores};
 
 /// Where a search's output goes.
 pub(crate) trait Destination {

@@ -2,21 +2,16 @@
 
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, OnceLock};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
-use rustix::thread::{Pid, gettid, sched_getaffinity, sched_getcpu, sched_setaffinity};
 
-use crate::sync::lock;
+use crate::platform::{allow_steering, steer_workers};
 
 /// In a larger pool, one worker that starts late matters less than a system call for each.
 const MAX_STEERED: usize = 7;
 
 static POOL: OnceLock<Option<ThreadPool>> = OnceLock::new();
-/// The workers that [`steer`] moves.
-static STEERED: Mutex<Vec<Pid>> = Mutex::new(Vec::new());
-/// The processor that they are kept off.
-static AVOIDED: AtomicUsize = AtomicUsize::new(usize::MAX);
 
 /// The workers, for searches on `threads` threads in all. The first call decides.
 pub(super) fn start(threads: usize) -> Option<&'static ThreadPool> {
@@ -34,25 +29,7 @@ pub(super) fn is_started() -> bool {
 /// Starts workers that will sleep between searches, and will never run another program.
 pub(crate) fn keep_workers(threads: usize) {
     if let Some(pool) = start(threads).filter(|pool| pool.current_num_threads() <= MAX_STEERED) {
-        *lock(&STEERED) = pool.broadcast(|_| gettid());
-    }
-}
-
-/// Keeps the workers off the calling thread's processor. On a machine that was busy a moment ago,
-/// Linux wakes a thread where it last ran, and may take 10 ms to see that another is idle.
-pub(super) fn steer() {
-    let workers = lock(&STEERED);
-    if workers.is_empty() {
-        return;
-    }
-    let own = sched_getcpu();
-    if AVOIDED.swap(own, Relaxed) != own
-        && let Ok(mut others) = sched_getaffinity(None)
-        && others.count() as usize > workers.len()
-    {
-        others.unset(own);
-        // A refusal costs only speed.
-        workers.iter().for_each(|&worker| _ = sched_setaffinity(Some(worker), &others));
+        pool.broadcast(|_| allow_steering());
     }
 }
 
@@ -71,7 +48,7 @@ pub(crate) fn map<T: Send + 'static>(
         }
     });
     if let Some(Some(pool)) = POOL.get().filter(|_| count > 1) {
-        steer();
+        steer_workers();
         for _ in 0..pool.current_num_threads().min(count - 1) {
             let take_all = take_all.clone();
             pool.spawn(move || take_all());

@@ -6,6 +6,7 @@ use encoding_rs::Encoding;
 
 use super::{Commands, HintFinder};
 use crate::matcher::{Form, Matcher};
+use crate::platform::FileTime;
 use crate::printer::{Binary, Format};
 
 const MAX_THREADS: usize = 128;
@@ -25,18 +26,11 @@ pub(crate) enum Decoding {
     Detected,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum SortKey {
-    Path,
-    Modified,
-    Accessed,
-    Created,
-}
-
 /// An order other than that of the walk, which means that all files are listed first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Order {
-    pub(crate) key: SortKey,
+    /// `None` sorts by path.
+    pub(crate) time: Option<FileTime>,
     pub(crate) reverse: bool,
 }
 

@@ -19,6 +19,7 @@ use super::chunks::{Chunk, ChunkResult};
 use super::file::Scratch;
 use super::walk_task::{WalkResult, WalkTask};
 use super::{Query, pool};
+use crate::platform::steer_workers;
 use crate::sync::lock;
 use crate::walk::Walker;
 
@@ -131,7 +132,7 @@ impl Shared {
         let is_first_call = std::mem::replace(&mut queue.threads, most + 1) == 0;
         drop(queue);
         if is_first_call {
-            pool::steer();
+            steer_workers();
         }
         for _ in 0..called {
             let shared = self.clone();

@@ -8,13 +8,13 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use rustix::fs::{AtFlags, StatxFlags};
-
 use super::file::{FileSearch, Scratch};
 use super::scheduler::{Shared, TaskKey};
-use super::{Order, Outcome, SortKey};
+use super::{Order, Outcome};
+use crate::paths::as_path;
+use crate::platform::time_at;
 use crate::printer::{self, Halt, Outlet, Page};
-use crate::walk::{Item, Listing, Target, as_path};
+use crate::walk::{Item, Listing, Target};
 
 /// Rough costs, in tenths of a microsecond.
 const BUDGET: u64 = 4000;
@@ -55,23 +55,11 @@ impl FoundFile {
     }
 
     fn new(listing: Arc<Listing>, index: usize, order: Option<Order>) -> Self {
-        let wanted = match order.map(|order| order.key) {
-            Some(SortKey::Modified) => StatxFlags::MTIME,
-            Some(SortKey::Accessed) => StatxFlags::ATIME,
-            Some(SortKey::Created) => StatxFlags::BTIME,
-            _ => return Self { listing, index, time: None },
-        };
         let name = listing.name(&listing.items[index]);
-        let stat = listing
-            .location
-            .resolve(name, |at, path| rustix::fs::statx(at, path, AtFlags::empty(), wanted));
-        let time =
-            stat.ok().filter(|stat| stat.stx_mask & wanted.bits() != 0).map(|stat| match wanted {
-                StatxFlags::MTIME => stat.stx_mtime,
-                StatxFlags::ATIME => stat.stx_atime,
-                _ => stat.stx_btime,
-            });
-        Self { listing, index, time: time.map(|time| (time.tv_sec, time.tv_nsec)) }
+        let time = order.and_then(|order| order.time).and_then(|time| {
+            listing.location.resolve(name, |at, path| time_at(at, path, time)).ok()?
+        });
+        Self { listing, index, time }
     }
 }
 
@@ -79,9 +67,9 @@ impl Order {
     /// Files of equal time stay in path order.
     pub(super) fn sort(self, files: &mut [FoundFile]) {
         let key = |file: &FoundFile| (file.time.is_none(), file.time);
-        match (self.key, self.reverse) {
-            (SortKey::Path, false) => {}
-            (SortKey::Path, true) => files
+        match (self.time, self.reverse) {
+            (None, false) => {}
+            (None, true) => files
                 .sort_by_cached_key(|file| std::cmp::Reverse(as_path(&file.path()).to_path_buf())),
             (_, false) => files.sort_by_key(key),
             (_, true) => files.sort_by_key(|file| std::cmp::Reverse(key(file))),

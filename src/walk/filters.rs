@@ -3,9 +3,9 @@
 use ignore::overrides::Override;
 use ignore::types::Types;
 
-use super::location::as_path;
 use super::rules::IgnoreOptions;
 use super::tree::Verdict;
+use crate::paths::as_path;
 
 #[derive(Clone, Default)]
 pub(crate) struct Filters {

@@ -11,9 +11,10 @@ use std::sync::{Arc, LazyLock, Mutex};
 use bstr::ByteSlice;
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
-use super::location::{Location, as_bytes, as_path};
+use super::location::Location;
 use super::tree::Verdict;
 use crate::config::Caller;
+use crate::paths::{as_bytes, as_path};
 use crate::sync::lock;
 
 /// How many compiled files are kept that nothing uses.

@@ -53,7 +53,7 @@ pub(crate) struct Listing {
     pub(super) names: Vec<u8>,
     pub(crate) items: Vec<Item>,
     pub(crate) guide: Option<Arc<dyn IndexView>>,
-    /// See [`is_local`](super::is_local).
+    /// See [`is_local`](crate::platform::is_local).
     pub(super) is_local: bool,
     pub(crate) was_read_from_disk: bool,
     pub(crate) ruled_out: RuledOut,
@@ -75,7 +75,7 @@ impl Listing {
         &self.names[item.name.start as usize..item.name.end as usize]
     }
 
-    /// Opens a file to be read, and says whether it [is local](super::is_local). A link or a mount
+    /// Opens a file to be read, and says whether it [is local](crate::platform::is_local). A link or a mount
     /// can lead from a local folder to a file that is not.
     #[inline]
     pub(crate) fn open(&self, item: &Item, flags: OFlags) -> io::Result<(File, bool)> {

@@ -1,19 +1,17 @@
 //! Opening what a folder holds, by the shortest path that the kernel has to resolve.
 
-use std::ffi::OsStr;
 use std::io::{self, Read};
-use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock};
 
-use rustix::fs::{self, AtFlags, FileType, Mode, OFlags, RawDir, Stat};
+use rustix::fs::{self, AtFlags, Mode, OFlags, Stat};
+use rustix::io::Errno;
 use rustix::process::{Resource, getrlimit};
 
-pub(crate) use crate::platform::kind_of;
-use crate::platform::{self, Inode, Kind, kind_from};
+use crate::paths::{as_bytes, with_slash};
+use crate::platform::{self, FOLDER_HANDLE, Inode, Kind, kind_of};
 
 /// Below `PATH_MAX`. Longer paths are opened a piece at a time.
 const MAX_PATH: usize = 4000;
@@ -45,20 +43,6 @@ pub(crate) struct Location {
     anchored: usize,
 }
 
-pub(crate) fn as_path(bytes: &[u8]) -> &Path {
-    Path::new(OsStr::from_bytes(bytes))
-}
-
-pub(crate) fn as_bytes(path: &Path) -> &[u8] {
-    path.as_os_str().as_bytes()
-}
-
-/// `path` with a slash at its end, unless it is empty.
-pub(crate) fn with_slash(path: &[u8]) -> Vec<u8> {
-    let slash: &[u8] = if path.is_empty() || path.ends_with(b"/") { b"" } else { b"/" };
-    [path, slash].concat()
-}
-
 impl Location {
     pub(crate) fn absolute(path: &Path) -> Self {
         Self { anchor: None, path: with_slash(as_bytes(path)), anchored: 0 }
@@ -66,7 +50,7 @@ impl Location {
 
     /// Another process's working directory.
     pub(crate) fn working_directory(cwd: &Path) -> io::Result<Self> {
-        let fd = fs::open(cwd, OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC, Mode::empty())?;
+        let fd = fs::open(cwd, FOLDER_HANDLE, Mode::empty())?;
         Ok(Self::default().anchored_at(fd))
     }
 
@@ -96,7 +80,7 @@ impl Location {
 
     /// Opens the folder, if it can, so that the kernel has less of each path to resolve.
     pub(crate) fn anchored(self) -> Self {
-        match self.open(b".", OFlags::PATH | OFlags::DIRECTORY) {
+        match self.open(b".", FOLDER_HANDLE) {
             Ok(fd) => self.maybe_anchored_at(fd),
             Err(_) => self,
         }
@@ -121,12 +105,7 @@ impl Location {
         let (mut rest, mut step) = (&joined[..], None::<OwnedFd>);
         while let Some(cut) = rest.get(..MAX_PATH).and_then(|piece| memchr::memrchr(b'/', piece)) {
             let from = step.as_ref().map_or(anchor, AsFd::as_fd);
-            step = Some(fs::openat(
-                from,
-                &rest[..=cut],
-                OFlags::PATH | OFlags::CLOEXEC,
-                Mode::empty(),
-            )?);
+            step = Some(fs::openat(from, &rest[..=cut], FOLDER_HANDLE, Mode::empty())?);
             rest = &rest[cut + 1..];
         }
         Ok(act(step.as_ref().map_or(anchor, AsFd::as_fd), rest)?)
@@ -163,7 +142,7 @@ impl Location {
             Err(error) if matches!(error.kind(), NotFound | NotADirectory | PermissionDenied) => {
                 return Ok(None);
             }
-            Err(error) if error.raw_os_error() == Some(libc::ELOOP) => return Ok(None),
+            Err(error) if Errno::from_io_error(&error) == Some(Errno::LOOP) => return Ok(None),
             Err(error) => return Err(error),
         };
         let stat = fs::fstat(&file)?;
@@ -175,29 +154,4 @@ impl Location {
         file.take(u64::MAX).read_to_end(&mut contents)?;
         Ok(Some(contents))
     }
-}
-
-/// Calls `each` with the name, kind and inode of every entry of an open folder.
-pub(super) fn list(fd: BorrowedFd<'_>, mut each: impl FnMut(&[u8], Kind, u64)) -> io::Result<()> {
-    let mut buffer = [MaybeUninit::uninit(); 32 * 1024];
-    let mut entries = RawDir::new(fd, &mut buffer);
-    while let Some(entry) = entries.next() {
-        let entry = match entry {
-            // The folder was removed while it was open.
-            Err(rustix::io::Errno::NOENT) => break,
-            entry => entry?,
-        };
-        let name = entry.file_name().to_bytes();
-        if name == b"." || name == b".." {
-            continue;
-        }
-        let kind = match entry.file_type() {
-            // If even its kind cannot be read, opening it will say why.
-            FileType::Unknown => fs::statat(fd, name, AtFlags::SYMLINK_NOFOLLOW)
-                .map_or(Kind::File, |stat| kind_of(&stat)),
-            file_type => kind_from(file_type),
-        };
-        each(name, kind, entry.ino());
-    }
-    Ok(())
 }

@@ -20,17 +20,16 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use rustix::fs::OFlags;
+use rustix::io::Errno;
 
 use crate::config::Caller;
-pub(crate) use crate::platform::is_local;
+use crate::paths::{as_path, with_slash};
+use crate::platform::{FOLDER_HANDLE, Kind, Stamp, is_on_local, kind_of};
 pub(crate) use filters::{Filters, is_archive};
 pub(crate) use listing::{Item, Listing, RuledOut, Target};
-pub(crate) use location::{Location, READ, as_bytes, as_path, kind_of, with_slash};
+pub(crate) use location::{Location, READ};
 pub(crate) use rules::{IgnoreOptions, RULE_NAMES, RuleLoader, Rules};
-pub(crate) use tree::{
-    Change, DocId, Entry, Folder, FolderId, Kind, Known, Marks, Stamp, Tree, Verdict,
-};
+pub(crate) use tree::{Change, DocId, Entry, Folder, FolderId, Known, Marks, Tree, Verdict};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Severity {
@@ -244,7 +243,7 @@ impl Walker {
     }
 
     fn enter_start(&self, start: &Start, notices: &mut Vec<Notice>) -> io::Result<Listing> {
-        let fd = self.cwd.open(start.openable(), OFlags::PATH | OFlags::DIRECTORY)?;
+        let fd = self.cwd.open(start.openable(), FOLDER_HANDLE)?;
         let named = self.cwd_path.join(as_path(start.openable()));
         let real = match &start.guide {
             Some((_, real)) => Some(real.clone()),
@@ -334,7 +333,7 @@ impl Walker {
                 folder.entries[index].known = cached.known(folder.name(&entry), entry.kind);
             }
         }
-        listing.is_local = rustix::fs::fstatfs(&fd).is_ok_and(|filesystem| is_local(&filesystem));
+        listing.is_local = is_on_local(fd.as_fd());
         listing.location = std::mem::take(&mut listing.location).maybe_anchored_at(fd);
         Ok(folder)
     }
@@ -344,7 +343,7 @@ impl Walker {
 /// of thing. Either way the search is as if it had come a moment later.
 pub(crate) fn has_vanished(error: &io::Error) -> bool {
     matches!(
-        error.raw_os_error(),
-        Some(libc::ENOENT | libc::ENOTDIR | libc::EISDIR | libc::ESPIPE | libc::ENXIO)
+        Errno::from_io_error(error),
+        Some(Errno::NOENT | Errno::NOTDIR | Errno::ISDIR | Errno::SPIPE | Errno::NXIO)
     )
 }

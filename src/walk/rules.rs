@@ -11,10 +11,12 @@ use std::sync::Arc;
 use bstr::ByteSlice;
 
 use super::ignore_file::{IgnoreFile, global_path};
-use super::location::{Location, as_bytes, as_path, kind_of, with_slash};
-use super::tree::{Kind, Verdict};
+use super::location::Location;
+use super::tree::Verdict;
 use super::{Notice, Observer, Severity};
 use crate::config::Caller;
+use crate::paths::{as_bytes, as_path, with_slash};
+use crate::platform::{Kind, kind_of};
 
 /// The names in a folder that bear on its rules. The first three are the ignore files, by rank.
 pub(crate) const RULE_NAMES: [&[u8]; 5] =

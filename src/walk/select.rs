@@ -2,13 +2,13 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::location::kind_of;
 use super::rules::RulesDigest;
 use super::{
-    DocId, Entry, Folder, IndexView, Kind, Known, Listing, Marks, Notice, Severity, Stamp, Target,
-    Verdict, Walker, as_path, is_archive,
+    DocId, Entry, Folder, IndexView, Known, Listing, Marks, Notice, Severity, Target, Verdict,
+    Walker, is_archive,
 };
-use crate::memory::prefetch;
+use crate::paths::as_path;
+use crate::platform::{Kind, Stamp, kind_of, prefetch};
 
 /// A folder's path, on which one entry's name after another is put.
 #[derive(Default)]

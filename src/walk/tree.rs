@@ -11,9 +11,9 @@ use std::os::fd::BorrowedFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::location::{self, as_bytes};
 use super::rules::{FolderRules, Present, RULE_NAMES, RulesDigest};
-pub(crate) use crate::platform::{Kind, Stamp};
+use crate::paths::{as_bytes, as_path};
+use crate::platform::{Kind, Stamp};
 
 /// What a set of rules says of a path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -177,7 +177,7 @@ pub(crate) struct Folder {
 impl Folder {
     pub(crate) fn read(fd: BorrowedFd<'_>) -> io::Result<Self> {
         let mut folder = Self::default();
-        location::list(fd, |name, kind, inode| folder.push(name, kind, inode))?;
+        crate::platform::list(fd, |name, kind, inode| folder.push(name, kind, inode))?;
         folder.sort();
         Ok(folder)
     }
@@ -341,7 +341,7 @@ impl Tree {
         while let Some((id, path)) = pending.pop() {
             let first = pending.len();
             let children = self.folder(id).children();
-            pending.extend(children.map(|(name, child)| (child, path.join(super::as_path(name)))));
+            pending.extend(children.map(|(name, child)| (child, path.join(as_path(name)))));
             pending[first..].reverse();
             found.push((id, path));
         }
@@ -356,7 +356,7 @@ impl Tree {
             if self.marks(id).any(Marks::UNINDEXED) {
                 let folder = self.folder(id);
                 let files = folder.entries.iter().filter(|entry| inodes.contains(&entry.inode));
-                paths.extend(files.map(|entry| path.join(super::as_path(folder.name(entry)))));
+                paths.extend(files.map(|entry| path.join(as_path(folder.name(entry)))));
             }
         }
         paths

@@ -9,9 +9,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Condvar, Mutex};
 use std::time::Duration;
 
-use rustix::fs::{CWD, FileType, Mode};
-
 use crate::config::private_folder;
+use crate::platform::make_empty_file;
 use crate::sync::{lock, wait_until};
 
 /// After this long it is quicker to check the files than to wait for their events.
@@ -75,9 +74,7 @@ impl Barrier {
             self.is_watched.store(true, SeqCst);
         }
         let cookie = self.issued.fetch_add(1, SeqCst) + 1;
-        let is_made =
-            rustix::fs::mknodat(CWD, self.path(cookie), FileType::RegularFile, Mode::RUSR, 0)
-                .is_ok();
+        let is_made = make_empty_file(&self.path(cookie)).is_ok();
         self.is_watched.fetch_and(is_made, SeqCst);
         is_made.then_some(cookie)
     }

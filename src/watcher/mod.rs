@@ -6,7 +6,6 @@
 mod aliases;
 mod barrier;
 mod inotify;
-mod mounts;
 #[cfg(test)]
 pub(crate) mod scripted;
 mod watch_set;
@@ -18,11 +17,11 @@ use std::sync::{Arc, Mutex, Weak};
 use anyhow::Result;
 
 use crate::clock::Clock;
+use crate::platform::Mounts;
 use crate::sync::lock;
 use crate::walk::Change;
 pub(crate) use aliases::Aliases;
 use inotify::Inotify;
-use mounts::Mounts;
 use watch_set::WatchTable;
 pub(crate) use watch_set::{WatchSet, WhyUnwatched};
 

@@ -47,9 +47,9 @@ impl WhyUnwatched {
 /// Why events from a folder would not tell of all its changes.
 fn obstacle(folder: &Path) -> Option<WhyUnwatched> {
     let is_encrypted = |path: &Path| inspect(path).is_ok_and(|own| own.is_encrypted);
-    match rustix::fs::statfs(folder) {
+    match is_local(folder) {
         Err(_) => Some(WhyUnwatched::Unreachable),
-        Ok(filesystem) if !is_local(&filesystem) => Some(WhyUnwatched::Silent),
+        Ok(false) => Some(WhyUnwatched::Silent),
         // Further down, a folder's own path comes and goes with the key, which is noticed.
         Ok(_) if is_encrypted(folder) && !folder.parent().is_some_and(is_encrypted) => {
             Some(WhyUnwatched::Encrypted)

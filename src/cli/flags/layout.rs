@@ -7,23 +7,20 @@ use anyhow::{Context, Result, bail};
 use super::{Flag, add, choice, escaped, optional_path, positive, put, switch, text, value};
 use crate::cli::args::{Args, Color};
 use crate::manual::Offer;
+use crate::platform::FileTime;
 use crate::printer::Links;
-use crate::search::{Order, SortKey};
+use crate::search::Order;
 
 const COLORS: &[&str] = &["never", "auto", "always", "ansi"];
 const SORT_KEYS: &[&str] = &["none", "path", "modified", "accessed", "created"];
 
 /// Path order is the walk's own, and needs no sorting.
 fn sort(args: &mut Args, value: OsString, reverse: bool) -> Result<()> {
-    let keys = [
-        None,
-        Some(SortKey::Path),
-        Some(SortKey::Modified),
-        Some(SortKey::Accessed),
-        Some(SortKey::Created),
-    ];
-    let key = choice(value, SORT_KEYS, &keys)?.filter(|&key| reverse || key != SortKey::Path);
-    put(&mut args.order, key.map(|key| Order { key, reverse }))
+    let by = |time: Option<FileTime>| Some(Order { time, reverse });
+    let [modified, accessed, created] =
+        [FileTime::Modified, FileTime::Accessed, FileTime::Created].map(|time| by(Some(time)));
+    let orders = [None, by(None).filter(|_| reverse), modified, accessed, created];
+    put(&mut args.order, choice(value, SORT_KEYS, &orders)?)
 }
 
 fn path_separator(args: &mut Args, value: OsString) -> Result<()> {

@@ -8,17 +8,17 @@ use std::path::PathBuf;
 use bstr::ByteSlice;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use crate::walk::as_path;
+use crate::paths::as_path;
 
-pub(super) struct Mounts {
+pub(crate) struct Mounts {
     table: Option<File>,
     lines: HashSet<Vec<u8>>,
     /// How often the table has been found to have changed.
-    pub(super) generation: u64,
+    pub(crate) generation: u64,
 }
 
 impl Mounts {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let mut mounts = Self {
             table: File::open("/proc/self/mountinfo").ok(),
             lines: HashSet::new(),
@@ -30,7 +30,7 @@ impl Mounts {
 
     /// `None` if nothing was mounted or unmounted since the last call. Otherwise the places where
     /// the table differs, which leave out a mount that came and went, or was replaced by its like.
-    pub(super) fn changes(&mut self) -> Option<Vec<PathBuf>> {
+    pub(crate) fn changes(&mut self) -> Option<Vec<PathBuf>> {
         let is_ready = |table: &File| {
             poll(&mut [PollFd::new(table, PollFlags::PRI)], Some(&Timespec::default())) != Ok(0)
         };

@@ -1,7 +1,7 @@
 //! Hints about memory: to glibc, which keeps more heap than a daemon uses, and to the processor.
 
 /// Stops the allocator from taking an arena for every thread, and from keeping large blocks.
-pub(crate) fn configure(threads: usize) {
+pub(crate) fn configure_allocator(threads: usize) {
     #[cfg(target_env = "gnu")]
     // SAFETY: `mallopt` only sets the allocator's parameters.
     unsafe {
@@ -13,7 +13,7 @@ pub(crate) fn configure(threads: usize) {
 }
 
 /// Gives free pages back to the kernel.
-pub(crate) fn release() {
+pub(crate) fn release_memory() {
     #[cfg(target_env = "gnu")]
     // SAFETY: `malloc_trim` may be called at any time, from any thread.
     unsafe {
