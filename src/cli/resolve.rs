@@ -174,7 +174,7 @@ impl Args {
                 Vec::new()
             });
         }
-        paths.into_iter().map(|path| Start { path, is_implied, guide: None }).collect()
+        paths.into_iter().map(|path| Start { path, is_implied, index: None }).collect()
     }
 
     fn settle_syntax(&mut self) {

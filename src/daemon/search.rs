@@ -81,9 +81,9 @@ pub(super) struct Accepted<'a> {
 }
 
 /// What the index does for the path to search whose real path is `real`.
-fn explain_index(guide: &Candidates, real: &Path) -> String {
-    if guide.covers(real) {
-        format!("index: {}", guide.summary())
+fn explain_index(index: &Candidates, real: &Path) -> String {
+    if index.locate(real).is_some() {
+        format!("index: {}", index.summary())
     } else if real.is_dir() {
         format!(
             "index: {} is not indexed, because it is ignored or new; all of it is read",
@@ -136,27 +136,28 @@ impl Daemon {
     }
 
     /// Gives each start the index of its root, as of now. Returns the lines for `--explain`.
-    fn guide(&self, resolved: &mut Resolved, places: Places, cookie: &Cookie<'_>) -> Vec<String> {
+    fn index(&self, resolved: &mut Resolved, places: Places, cookie: &Cookie<'_>) -> Vec<String> {
         let passed_barrier = self.shared.watcher.catch_up(cookie);
-        let mut guides: Vec<(Arc<Root>, Arc<Candidates>)> = Vec::new();
+        let mut indexes: Vec<(Arc<Root>, Arc<Candidates>)> = Vec::new();
         let mut index_lines = Vec::new();
         for (start, place) in resolved.starts.iter_mut().zip(places) {
             let Some((root, real)) = place else { continue };
-            let known = guides.iter().position(|(other, _)| Arc::ptr_eq(other, &root));
+            let known = indexes.iter().position(|(other, _)| Arc::ptr_eq(other, &root));
             let known = known.unwrap_or_else(|| {
-                guides.push((root.clone(), Arc::new(root.narrow(&resolved.query, passed_barrier))));
-                guides.len() - 1
+                indexes
+                    .push((root.clone(), Arc::new(root.narrow(&resolved.query, passed_barrier))));
+                indexes.len() - 1
             });
-            let guide = guides[known].1.clone();
+            let index = indexes[known].1.clone();
             if resolved.query.explain {
-                index_lines.push(explain_index(&guide, &real));
+                index_lines.push(explain_index(&index, &real));
             }
-            start.guide = Some((guide as Arc<dyn IndexView>, real));
+            start.index = Some((index as Arc<dyn IndexView>, real));
         }
         if !resolved.query.explain {
             return Vec::new();
         }
-        let roots: Vec<String> = guides.iter().map(|(root, _)| show(&root.path)).collect();
+        let roots: Vec<String> = indexes.iter().map(|(root, _)| show(&root.path)).collect();
         let mut lines = vec![format!(
             "route: daemon, because the paths lie in the root {}",
             roots.join(" and ")
@@ -197,7 +198,7 @@ impl Daemon {
         // its patterns have come.
         let later =
             (subscription.is_some() || resolved.took_stdin).then(|| self.shared.watcher.cookie());
-        let route = self.guide(&mut resolved, places, later.as_ref().unwrap_or(cookie));
+        let route = self.index(&mut resolved, places, later.as_ref().unwrap_or(cookie));
         drop(later);
         let scope = resolved.scope(caller, &cwd);
         drop(resolved);

@@ -3,15 +3,18 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Snapshot;
+use super::catalog::{CatalogFolder, DocId, Known, Marks};
 use super::document::traits::*;
 use super::plan::Plan;
 use super::segment::{Segment, contains, insert, members};
+use super::snapshot::Snapshot;
 use crate::matcher::{Matcher, Shape, Terminator};
-use crate::platform::{Stamp, prefetch};
+use crate::platform::{Kind, Stamp, prefetch};
 use crate::printer::Binary;
 use crate::search::{Decoding, Query, pool};
-use crate::walk::{DocId, FolderId, IndexView, Marks, Region, Tree};
+use crate::walk::{
+    CachedFolder, Extras, FileId, FolderId, IndexView, Indexed, Region, Verdict, is_archive,
+};
 
 /// Sets over one segment.
 #[derive(Default)]
@@ -148,16 +151,17 @@ impl Candidates {
             candidates.folders.dedup();
             candidates
         });
-        self.marks = snapshot.tree.marks_below();
+        self.marks = snapshot.catalog.marks_below();
         for &folder in all.iter().flat_map(|candidates| &candidates.folders) {
-            snapshot.tree.raise(&mut self.marks, folder, Marks::CANDIDATE);
+            snapshot.catalog.raise(&mut self.marks, folder, Marks::CANDIDATE);
         }
         Ok(all)
     }
 
-    /// Whether the index reaches the folder at the real path `path`.
-    pub(crate) fn covers(&self, path: &Path) -> bool {
-        self.snapshot.tree.locate(path).is_some()
+    #[inline]
+    fn may_match(&self, id: DocId) -> bool {
+        let Ok(all) = &self.candidates else { return true };
+        self.visits_all || contains(&all[id.segment as usize].docs, id.doc as usize)
     }
 
     /// For `--explain`.
@@ -190,48 +194,95 @@ impl Candidates {
     }
 }
 
+impl From<FileId> for DocId {
+    fn from(FileId([segment, doc]): FileId) -> Self {
+        Self { segment, doc }
+    }
+}
+
 impl IndexView for Candidates {
-    fn tree(&self) -> &Tree {
-        &self.snapshot.tree
+    fn locate(&self, path: &Path) -> Option<(FolderId, bool)> {
+        self.snapshot.catalog.locate(path)
     }
 
-    fn marks_below(&self, folder: FolderId) -> Marks {
-        self.marks[folder.0 as usize]
+    fn folder(&self, id: FolderId) -> CachedFolder<'_> {
+        let marks = self.snapshot.catalog.marks(id);
+        CachedFolder {
+            listing: &self.snapshot.catalog.folder(id).listing,
+            is_stale: marks.any(Marks::STALE),
+            is_suspect: marks.any(Marks::SUSPECT | Marks::UNWATCHED),
+            has_stale_rules: marks.any(Marks::RECHECK),
+        }
     }
 
-    fn keeps_all(&self) -> bool {
-        self.visits_all || self.candidates.is_err()
+    fn entry(&self, id: FolderId, index: usize) -> Indexed {
+        match self.snapshot.catalog.folder(id).known[index] {
+            Known::Folder(id) => Indexed::Folder(id),
+            known => known.doc().map_or(Indexed::No, |doc| Indexed::File {
+                id: FileId([doc.segment, doc.doc]),
+                may_match: self.may_match(doc),
+                is_shared: matches!(known, Known::SharedDoc(_)),
+            }),
+        }
+    }
+
+    fn worth_visiting(&self, id: FolderId, first: usize, extras: Extras) -> Option<Vec<usize>> {
+        if self.visits_all || self.candidates.is_err() {
+            return None;
+        }
+        let worth_entering = Marks::CANDIDATE
+            | Marks::STALE
+            | Marks::SUSPECT
+            | Marks::UNWATCHED
+            | Marks::UNINDEXED
+            | Marks::RECHECK
+            | Marks::HAS_IGNORED.when(extras.ignored)
+            | Marks::HAS_LINKS.when(extras.links)
+            | Marks::HAS_ARCHIVES.when(extras.archives);
+        let CatalogFolder { listing, known, .. } = &**self.snapshot.catalog.folder(id);
+        let is_worth_it = |&index: &usize| {
+            let entry = &listing.entries[index];
+            match known[index] {
+                Known::Doc(doc) => {
+                    self.may_match(doc) || extras.archives && is_archive(listing.name(entry))
+                }
+                Known::Folder(id) => self.marks[id.0 as usize].any(worth_entering),
+                _ => {
+                    extras.ignored || entry.verdict != Verdict::Exclude || entry.kind == Kind::Link
+                }
+            }
+        };
+        let kept: Vec<usize> = (first..known.len()).filter(is_worth_it).collect();
+        // The time goes in cache misses, so all that is needed is asked for before any is used.
+        for &index in &kept {
+            prefetch(&listing.entries[index]);
+            match known[index] {
+                Known::Doc(doc) => prefetch(self.snapshot.doc(doc)),
+                Known::Folder(id) => prefetch(&**self.snapshot.catalog.folder(id)),
+                _ => {}
+            }
+        }
+        kept.iter().for_each(|&index| prefetch(listing.name(&listing.entries[index])));
+        Some(kept)
     }
 
     fn checks_stamps(&self) -> bool {
         self.checks_stamps
     }
 
-    fn may_match(&self, id: DocId) -> bool {
-        self.visits_all
-            || self
-                .candidates
-                .as_ref()
-                .map_or(true, |all| contains(&all[id.segment as usize].docs, id.doc as usize))
-    }
-
-    fn expect(&self, id: DocId) {
-        prefetch(self.snapshot.doc(id));
-    }
-
-    fn expect_regions(&self, id: DocId) {
+    fn prefetch_regions(&self, id: FileId) {
         if self.candidates.is_ok() {
-            let chunks = self.snapshot.file(id).segment.chunks(self.snapshot.doc(id));
+            let chunks = self.snapshot.file(id.into()).segment.chunks(self.snapshot.doc(id.into()));
             chunks.iter().step_by(5).take(8).for_each(prefetch);
         }
     }
 
-    fn stamp(&self, id: DocId) -> Stamp {
-        self.snapshot.stamp(id)
+    fn stamp(&self, id: FileId) -> Stamp {
+        self.snapshot.stamp(id.into())
     }
 
-    fn searched_len(&self, id: DocId) -> u64 {
-        let doc = self.snapshot.doc(id);
+    fn searched_len(&self, id: FileId) -> u64 {
+        let doc = self.snapshot.doc(id.into());
         match doc.traits {
             traits if traits & EARLY_NUL != 0 => 0,
             traits if traits & UTF8_MARK != 0 && self.strips_mark => {
@@ -241,7 +292,8 @@ impl IndexView for Candidates {
         }
     }
 
-    fn regions(&self, id: DocId) -> Option<Vec<Region>> {
+    fn regions(&self, id: FileId) -> Option<Vec<Region>> {
+        let id = DocId::from(id);
         let candidates = &self.candidates.as_ref().ok()?[id.segment as usize];
         let (segment, doc) = (&self.snapshot.file(id).segment, self.snapshot.doc(id));
         if doc.traits & (self.forcing | UTF8_MARK | EARLY_NUL | LATE_NUL) != 0 {

@@ -4,6 +4,7 @@
 //! unchanged. Every other file in a query's scope is searched as a scan would search it.
 
 mod candidates;
+mod catalog;
 mod document;
 mod grams;
 pub(crate) mod plan;
@@ -13,6 +14,7 @@ mod snapshot;
 mod store;
 
 pub(crate) use candidates::Candidates;
+pub(crate) use catalog::{Catalog, CatalogFolder, Change, DocId, Known, Marks};
 pub(crate) use document::{Document, DocumentReader, IndexParams, MAX_FILE};
 pub(crate) use snapshot::{Snapshot, StoredDocs, key, weight};
 pub(crate) use store::{SegmentFile, Store};

@@ -4,10 +4,11 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::SegmentFile;
+use super::catalog::{Catalog, Change, DocId, Known};
 use super::segment::Doc;
+use super::store::SegmentFile;
 use crate::platform::Stamp;
-use crate::walk::{Change, DocId, FolderId, Known, Tree};
+use crate::walk::FolderId;
 
 const NO_FOLDER: FolderId = FolderId(u32::MAX);
 
@@ -34,11 +35,8 @@ pub(crate) fn weight(size: u64) -> u64 {
 }
 
 /// Stands for a file's path, from the root, in a segment.
-pub(crate) fn key(folder: &[u8], name: &[u8]) -> u32 {
-    let mut hasher = crc32fast::Hasher::new();
-    hasher.update(folder);
-    hasher.update(name);
-    hasher.finalize()
+pub(crate) fn key(path: &[u8]) -> u32 {
+    crc32fast::hash(path)
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -50,7 +48,7 @@ pub(crate) struct Totals {
 
 #[derive(Clone)]
 pub(crate) struct Snapshot {
-    pub(crate) tree: Tree,
+    pub(crate) catalog: Catalog,
     /// A document's id holds its place here.
     pub(crate) segments: Vec<Option<SegmentEntry>>,
     /// The mount, device and inode of the folder that was listed as the root.
@@ -80,7 +78,7 @@ impl StoredDocs {
 impl Snapshot {
     pub(crate) fn new(root: PathBuf) -> Self {
         Self {
-            tree: Tree::new(root),
+            catalog: Catalog::new(root),
             segments: Vec::new(),
             identity: None,
             totals: Totals::default(),
@@ -113,38 +111,34 @@ impl Snapshot {
         self.doc(id).stamp
     }
 
-    /// As [`Tree::touch`], and gives up the documents whose stamps might not show the change.
+    /// As [`Catalog::touch`], and gives up the documents whose stamps might not show the change.
     pub(crate) fn touch(&mut self, path: &Path, change: Change) -> bool {
         let mut is_news = false;
         if change == Change::Closed
-            && let Some(id) = self.tree.known_at(path).doc()
+            && let Some(id) = self.catalog.known_at(path).doc()
         {
             self.file(id).retire(id.doc);
         } else if change == Change::Replaced
             && self.segments().any(|(_, entry)| entry.has_weak_stamps)
-            && let Some((top, _)) = self.tree.locate(path)
+            && let Some((top, _)) = self.catalog.locate(path)
         {
-            for (id, _) in self.tree.descend(top, path.into()) {
+            for (id, _) in self.catalog.descend(top, path.into()) {
                 is_news |= self.forget_docs(id, |own, doc| own.doc(doc).has_weak_stamp());
             }
         }
-        self.tree.touch(path, change) || is_news
+        self.catalog.touch(path, change) || is_news
     }
 
     /// Leaves some files of a folder to be indexed again. Returns whether there were any.
     fn forget_docs(&mut self, id: FolderId, is_chosen: impl Fn(&Self, DocId) -> bool) -> bool {
         let mut has_any = false;
-        for index in 0..self.tree.folder(id).entries.len() {
-            if self.tree.folder(id).entries[index]
-                .known
-                .doc()
-                .is_some_and(|doc| is_chosen(self, doc))
-            {
-                self.tree.entry_mut(id, index).known = Known::Nothing;
+        for index in 0..self.catalog.folder(id).known.len() {
+            if self.catalog.folder(id).known[index].doc().is_some_and(|doc| is_chosen(self, doc)) {
+                self.catalog.set_known(id, index, Known::Nothing);
                 has_any = true;
             }
         }
-        self.tree.review(id);
+        self.catalog.review(id);
         has_any
     }
 
@@ -184,7 +178,7 @@ impl Snapshot {
 
     /// Drops the shelves at `places`, which leaves their files to be indexed again.
     pub(crate) fn discard(&mut self, places: &[u32]) {
-        for id in self.tree.ids() {
+        for id in self.catalog.ids() {
             self.forget_docs(id, |_, doc| places.contains(&doc.segment));
         }
         places.iter().for_each(|&place| self.segments[place as usize] = None);
@@ -198,11 +192,11 @@ impl Snapshot {
         };
         let mut found: Vec<(Vec<FolderId>, u64)> = self.segments.iter().map(unowned).collect();
         let mut totals = Totals::default();
-        for id in self.tree.ids() {
-            for entry in &self.tree.folder(id).entries {
-                totals.pending += u64::from(entry.is_pending());
-                totals.files += u64::from(entry.known == Known::Unindexable);
-                if let Some(doc) = entry.known.doc() {
+        for id in self.catalog.ids() {
+            for (entry, known) in self.catalog.folder(id).entries() {
+                totals.pending += u64::from(known.is_pending(entry));
+                totals.files += u64::from(known == Known::Unindexable);
+                if let Some(doc) = known.doc() {
                     let ((owners, live), size) =
                         (&mut found[doc.segment as usize], self.stamp(doc).size);
                     owners[doc.doc as usize] = id;

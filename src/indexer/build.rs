@@ -18,12 +18,13 @@ use rustix::io::Errno;
 use super::thread::Indexer;
 use crate::fingerprint::{Fingerprinter, Scheme};
 use crate::index::{
-    Document, DocumentReader, IndexParams, MAX_FILE, SegmentFile, Snapshot, key, segment, weight,
+    Catalog, DocId, Document, DocumentReader, IndexParams, Known, MAX_FILE, SegmentFile, Snapshot,
+    key, segment, weight,
 };
 use crate::paths::{as_bytes, with_slash};
 use crate::platform::{Inode, KEEP_ACCESS_TIME, Kind, Stamp, inspect_open};
 use crate::sync::lock;
-use crate::walk::{DocId, Entry, FolderId, Known, Location, READ, Tree};
+use crate::walk::{Entry, FolderId, Location, READ};
 
 /// The text of one segment. Its signatures are held in memory, twice, while it is built.
 const SEGMENT: u64 = 256 << 20;
@@ -44,8 +45,8 @@ struct FileToIndex {
 }
 
 impl FileToIndex {
-    fn name<'a>(&self, tree: &'a Tree) -> &'a [u8] {
-        let folder = tree.folder(self.folder);
+    fn name<'a>(&self, catalog: &'a Catalog) -> &'a [u8] {
+        let folder = &catalog.folder(self.folder).listing;
         folder.name(&folder.entries[self.index])
     }
 
@@ -71,12 +72,15 @@ enum ReadOutcome {
     Later,
 }
 
-fn files(tree: &Tree, is_wanted: impl Fn(&Entry) -> bool) -> Vec<FileToIndex> {
+fn files(catalog: &Catalog, is_wanted: impl Fn(Known, &Entry) -> bool) -> Vec<FileToIndex> {
     let mut files = Vec::new();
-    for (folder, path) in tree.descend(Tree::ROOT, tree.path.clone()) {
+    for (folder, path) in catalog.descend(Catalog::ROOT, catalog.path.clone()) {
         let mut location = None;
-        for (index, _) in
-            tree.folder(folder).entries.iter().enumerate().filter(|(_, entry)| is_wanted(entry))
+        for (index, _) in catalog
+            .folder(folder)
+            .entries()
+            .enumerate()
+            .filter(|&(_, (entry, known))| is_wanted(known, entry))
         {
             let location =
                 location.get_or_insert_with(|| Arc::new(Location::absolute(&path))).clone();
@@ -113,8 +117,12 @@ fn parts(mut files: &[FileToIndex], total: u64) -> impl Iterator<Item = &[FileTo
     })
 }
 
-fn read(reader: &mut DocumentReader, file: &FileToIndex, tree: &Tree) -> io::Result<ReadOutcome> {
-    let name = file.name(tree);
+fn read(
+    reader: &mut DocumentReader,
+    file: &FileToIndex,
+    catalog: &Catalog,
+) -> io::Result<ReadOutcome> {
+    let name = file.name(catalog);
     // Indexing should not show in access times, but only a file's owner may ask for that.
     let open = |flags: OFlags| file.location.open(name, READ | OFlags::NOFOLLOW | flags);
     let opened = File::from(open(KEEP_ACCESS_TIME).or_else(|_| open(OFlags::empty()))?);
@@ -127,18 +135,24 @@ fn read(reader: &mut DocumentReader, file: &FileToIndex, tree: &Tree) -> io::Res
     } else if Some(stamp) != file.stamp {
         return Ok(ReadOutcome::Later);
     }
-    let folder = &file.location.path[with_slash(as_bytes(&tree.path)).len()..];
-    Ok(ReadOutcome::Signed { document: reader.read(&opened, stamp, key(folder, name))?, inode })
+    let folder = &file.location.path[with_slash(as_bytes(&catalog.path)).len()..];
+    Ok(ReadOutcome::Signed {
+        document: reader.read(&opened, stamp, key(&[folder, name].concat()))?,
+        inode,
+    })
 }
 
 impl Indexer {
     /// Returns when to come back for the files that were left to settle.
     pub(super) fn build(&mut self, is_urgent: bool) -> Option<Duration> {
         let snapshot = self.root.snapshot();
-        let tree = &snapshot.tree;
-        let mut pending =
-            if snapshot.totals.pending > 0 { files(tree, Entry::is_pending) } else { Vec::new() };
-        self.stamp(&mut pending, tree);
+        let catalog = &snapshot.catalog;
+        let mut pending = if snapshot.totals.pending > 0 {
+            files(catalog, Known::is_pending)
+        } else {
+            Vec::new()
+        };
+        self.stamp(&mut pending, catalog);
         let mut due = None;
         if !is_urgent {
             let now = self.clock().wall();
@@ -148,10 +162,10 @@ impl Indexer {
         }
         let merged = to_merge(&snapshot, pending.iter().map(FileToIndex::weight).sum());
         if !merged.is_empty() {
-            let mut old = files(tree, |entry| {
-                entry.known.doc().is_some_and(|doc| merged.contains(&doc.segment))
+            let mut old = files(catalog, |known, _| {
+                known.doc().is_some_and(|doc| merged.contains(&doc.segment))
             });
-            self.stamp(&mut old, tree);
+            self.stamp(&mut old, catalog);
             pending.append(&mut old);
         }
         let total = pending.iter().map(FileToIndex::weight).sum();
@@ -179,10 +193,10 @@ impl Indexer {
         due
     }
 
-    fn stamp(&self, files: &mut [FileToIndex], tree: &Tree) {
+    fn stamp(&self, files: &mut [FileToIndex], catalog: &Catalog) {
         let stamp = |file: &mut FileToIndex| {
             file.stamp =
-                file.location.stat(file.name(tree), false).ok().map(|stat| Stamp::from(&stat))
+                file.location.stat(file.name(catalog), false).ok().map(|stat| Stamp::from(&stat))
         };
         if !files.is_empty() {
             self.shared.pool.install(|| files.par_iter_mut().for_each(stamp));
@@ -193,7 +207,7 @@ impl Indexer {
     fn read_all(
         &self,
         files: &[FileToIndex],
-        tree: &Tree,
+        catalog: &Catalog,
         params: IndexParams,
     ) -> Vec<ReadOutcome> {
         let read_one = |reader: &mut DocumentReader, file: &FileToIndex| {
@@ -203,7 +217,7 @@ impl Indexer {
                 return ReadOutcome::Later;
             }
             drop(state);
-            read(reader, file, tree).unwrap_or_else(|error| match Errno::from_io_error(&error) {
+            read(reader, file, catalog).unwrap_or_else(|error| match Errno::from_io_error(&error) {
                 Some(Errno::MFILE | Errno::NFILE | Errno::NOMEM | Errno::INTR) => {
                     ReadOutcome::Later
                 }
@@ -236,7 +250,7 @@ impl Indexer {
         let params = IndexParams { multiplier, chunk_size };
         let (mut documents, mut outcomes) = (Vec::new(), Vec::new());
         let (aliases, mut has_new_links) = (shared.watcher.aliases(), false);
-        for outcome in self.read_all(files, &snapshot.tree, params) {
+        for outcome in self.read_all(files, &snapshot.catalog, params) {
             let id = DocId { segment: snapshot.free_place(), doc: documents.len() as u32 };
             outcomes.push(match outcome {
                 ReadOutcome::Signed { document, inode } => {
@@ -261,11 +275,11 @@ impl Indexer {
             snapshot.add_segment(Arc::new(file));
         }
         for (file, &known) in files.iter().zip(&outcomes) {
-            snapshot.tree.entry_mut(file.folder, file.index).known = known;
+            snapshot.catalog.set_known(file.folder, file.index, known);
         }
         files
             .chunk_by(|a, b| a.folder == b.folder)
-            .for_each(|group| snapshot.tree.review(group[0].folder));
+            .for_each(|group| snapshot.catalog.review(group[0].folder));
         outcomes.contains(&Known::Nothing)
     }
 }

@@ -20,12 +20,12 @@ use std::time::Duration;
 use rayon::ThreadPool;
 
 use crate::config::{Caller, Settings};
-use crate::index::{Candidates, Snapshot};
+use crate::index::{Candidates, Catalog, Change, Marks, Snapshot};
 use crate::platform::{Kind, inspect};
 use crate::protocol::RootStatus;
 use crate::search::Query;
 use crate::sync::{lock, wait_until};
-use crate::walk::{Change, Marks, RULE_NAMES, Tree};
+use crate::walk::RULE_NAMES;
 use crate::watcher::{BlindSpot, Event, Listener, Watcher};
 use thread::Indexer;
 
@@ -125,9 +125,9 @@ impl Listener for Root {
         }
         let snapshot = self.snapshot();
         let mut mounted = Vec::new();
-        if snapshot.tree.has(Marks::MOUNT_POINT) {
-            mounted = snapshot.tree.descend(Tree::ROOT, self.path.clone());
-            mounted.retain(|&(id, _)| snapshot.tree.marks(id).any(Marks::MOUNT_POINT));
+        if snapshot.catalog.has(Marks::MOUNT_POINT) {
+            mounted = snapshot.catalog.descend(Catalog::ROOT, self.path.clone());
+            mounted.retain(|&(id, _)| snapshot.catalog.marks(id).any(Marks::MOUNT_POINT));
         }
         drop(snapshot);
         let inside = points.iter().filter(|point| point.starts_with(&self.path));
@@ -143,7 +143,7 @@ impl Listener for Root {
     }
 
     fn on_shared_writes(&self, inodes: &HashSet<u64>) {
-        let paths = self.snapshot().tree.paths_of(inodes);
+        let paths = self.snapshot().catalog.paths_of(inodes);
         paths.iter().for_each(|path| self.touch(path, Change::Closed));
     }
 
@@ -224,7 +224,7 @@ impl Root {
 
     /// Marks a folder for the queries that come before the keeper's copy is shared.
     fn doubt(&self, folder: &Path) {
-        Arc::make_mut(&mut lock(&self.state).snapshot).tree.touch(folder, Change::Entry);
+        Arc::make_mut(&mut lock(&self.state).snapshot).catalog.touch(folder, Change::Entry);
     }
 
     fn request(&self, change: impl FnOnce(&mut Requests)) -> Requests {
@@ -273,7 +273,7 @@ impl Root {
         // Asked first, because a doubt is settled only after the snapshot has its marks.
         let is_in_doubt = self.is_in_doubt();
         let mut snapshot = self.snapshot();
-        let checks_stamps = is_in_doubt || snapshot.tree.has(Marks::OVER_LIMIT);
+        let checks_stamps = is_in_doubt || snapshot.catalog.has(Marks::OVER_LIMIT);
         if !passed_barrier {
             Arc::make_mut(&mut snapshot).touch(&self.path, Change::Replaced);
         }
@@ -347,7 +347,7 @@ impl Root {
                 _ => "ready",
             }
             .into(),
-            freshness: match snapshot.tree.has(Marks::UNWATCHED) {
+            freshness: match snapshot.catalog.has(Marks::UNWATCHED) {
                 false => "events",
                 true if report.watches == 0 => "sweeps",
                 true => "events and sweeps",

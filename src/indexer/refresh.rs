@@ -9,12 +9,12 @@ use rayon::prelude::*;
 
 use super::thread::Indexer;
 use crate::config::Caller;
-use crate::index::{Snapshot, StoredDocs, key};
+use crate::index::{Catalog, CatalogFolder, Change, Known, Marks, Snapshot, StoredDocs, key};
 use crate::paths::{as_bytes, as_path, with_slash};
 use crate::platform::{Inode, Kind, inspect_open};
 use crate::walk::{
-    Change, Entry, Folder, FolderId, IgnoreOptions, Known, Location, Marks, READ, RULE_NAMES,
-    RuleLoader, Rules, Tree, Verdict, is_archive,
+    Entry, Folder, FolderId, IgnoreOptions, Location, READ, RULE_NAMES, RuleLoader, Rules, Verdict,
+    is_archive,
 };
 use crate::watcher::{Aliases, WhyUnwatched};
 
@@ -35,7 +35,7 @@ struct FolderVisit {
 struct Examined {
     rules: Arc<Rules>,
     /// `None` if the listing still holds.
-    listing: Option<(Folder, Marks)>,
+    listing: Option<(CatalogFolder, Marks)>,
 }
 
 /// What the threads that list folders share.
@@ -50,62 +50,57 @@ struct Examiner<'a> {
 impl Examiner<'_> {
     fn examine(&self, visit: &FolderVisit) -> io::Result<Examined> {
         let (cached, marks) =
-            (self.snapshot.tree.folder(visit.id), self.snapshot.tree.marks(visit.id));
+            (self.snapshot.catalog.folder(visit.id), self.snapshot.catalog.marks(visit.id));
         let (location, mut notices) = (Location::absolute(&visit.path), Vec::new());
         if !visit.is_suspect && !marks.any(Marks::STALE) {
             let reread = marks
                 .any(Marks::RECHECK)
-                .then(|| self.rule_loader.load(&location, cached.present, &mut notices));
+                .then(|| self.rule_loader.load(&location, cached.listing.present, &mut notices));
             let rules = self.rule_loader.within(
                 &visit.outer,
-                reread.as_ref().unwrap_or(&cached.rules),
+                reread.as_ref().unwrap_or(&cached.listing.rules),
                 location.path.len(),
             );
-            if rules.digest == cached.digest {
+            if rules.digest == cached.listing.digest {
                 return Ok(Examined { rules, listing: None });
             }
         }
         let fd = location.open_to_list()?;
-        let mut folder = Folder::read(fd.as_fd())?;
+        let mut listing = Folder::read(fd.as_fd())?;
         let is_mount_point = inspect_open(fd.as_fd())?.is_mount_point;
         let location = location.anchored_at(fd);
-        let rule_files = rule_files(&location, &folder);
-        folder.rule_stamps = rule_files.iter().map(|(_, file)| file.stamp).collect();
-        folder.rules = self.rule_loader.load(&location, folder.present, &mut notices);
-        let rules = self.rule_loader.within(&visit.outer, &folder.rules, location.path.len());
-        folder.digest = rules.digest;
+        let rule_files = rule_files(&location, &listing);
+        listing.rules = self.rule_loader.load(&location, listing.present, &mut notices);
+        let rules = self.rule_loader.within(&visit.outer, &listing.rules, location.path.len());
+        listing.digest = rules.digest;
+        listing.shrink();
+        let has_shared_rules = rule_files.iter().any(|(_, file)| self.aliases.is_shared(file));
         let mut marks = visit.kept_marks
             | Marks::MOUNT_POINT.when(is_mount_point && visit.parent.is_some())
-            | Marks::RECHECK.when(
-                !notices.is_empty()
-                    || rule_files.iter().any(|(_, file)| self.aliases.is_shared(file)),
-            );
-        let top_len = with_slash(as_bytes(&self.snapshot.tree.path)).len();
-        for index in 0..folder.entries.len() {
-            let mut entry = folder.entries[index];
-            let name = folder.name(&entry);
+            | Marks::RECHECK.when(!notices.is_empty() || has_shared_rules);
+        let top_len = with_slash(as_bytes(&self.snapshot.catalog.path)).len();
+        let mut known = vec![Known::Nothing; listing.entries.len()];
+        for (index, known) in known.iter_mut().enumerate() {
+            let mut entry = listing.entries[index];
+            let (name, is_folder) = (listing.name(&entry), entry.kind == Kind::Folder);
             let path = [&location.path, name].concat();
-            let is_folder = entry.kind == Kind::Folder;
+            let loose = || self.rule_loader.loose_verdict(&rules, || &path[top_len..], is_folder);
             entry.layered_verdict = rules.verdict(&path, is_folder);
-            entry.verdict = entry
-                .layered_verdict
-                .or_else(|| self.rule_loader.loose_verdict(&rules, || &path[top_len..], is_folder));
+            entry.verdict = entry.layered_verdict.or_else(loose);
             if entry.verdict != Verdict::Exclude {
-                entry.known = cached.known(name, entry.kind);
+                *known = cached.known(name, entry.kind);
                 if visit.is_suspect && entry.kind == Kind::File {
-                    entry.known = self.recognise(
-                        &location,
-                        name,
-                        entry.known,
-                        key(&location.path[top_len..], name),
-                    );
+                    *known = self.recognise(&location, name, *known, key(&path[top_len..]));
                 }
             }
             marks |= entry_marks(name, &entry);
-            folder.entries[index] = entry;
+            listing.entries[index] = entry;
         }
-        folder.shrink();
-        Ok(Examined { rules, listing: Some((folder, marks)) })
+        let rule_stamps = rule_files.iter().map(|(_, file)| file.stamp).collect();
+        Ok(Examined {
+            rules,
+            listing: Some((CatalogFolder { listing, known, rule_stamps }, marks)),
+        })
     }
 
     /// The document that still describes a file.
@@ -171,9 +166,9 @@ impl Indexer {
             self.root.doubt(&path);
         }
         self.root_problem = None;
-        let below = snapshot.tree.marks_below();
+        let below = snapshot.catalog.marks_below();
         let outer = rule_loader.above(Some(&path), b"", &mut Vec::new());
-        let mut level = vec![visit(&snapshot.tree, Tree::ROOT, None, path, outer)];
+        let mut level = vec![visit(&snapshot.catalog, Catalog::ROOT, None, path, outer)];
         while !level.is_empty() {
             self.watch(&mut level);
             let examiner = Examiner {
@@ -195,7 +190,7 @@ impl Indexer {
             for (visit, examined) in level.iter().zip(results) {
                 match examined {
                     Ok(examined) => {
-                        self.apply(&mut snapshot.tree, visit, examined, &below, &mut next)
+                        self.apply(&mut snapshot.catalog, visit, examined, &below, &mut next)
                     }
                     Err(error) => self.drop_unlistable(snapshot, visit, &error),
                 }
@@ -230,38 +225,37 @@ impl Indexer {
     /// Stores a folder's listing, and adds to `next` the folders in it that need a visit.
     fn apply(
         &mut self,
-        tree: &mut Tree,
+        catalog: &mut Catalog,
         own: &FolderVisit,
         examined: Examined,
         below: &[Marks],
         next: &mut Vec<FolderVisit>,
     ) {
-        let has_new_rules = examined.rules.digest != tree.folder(own.id).digest;
+        let has_new_rules = examined.rules.digest != catalog.folder(own.id).listing.digest;
         if let Some((mut folder, marks)) = examined.listing {
-            for index in 0..folder.entries.len() {
-                let entry = folder.entries[index];
+            for (entry, known) in folder.listing.entries.iter().zip(&mut folder.known) {
                 let is_new = entry.kind == Kind::Folder
-                    && entry.known == Known::Nothing
+                    && *known == Known::Nothing
                     && entry.verdict != Verdict::Exclude;
-                if is_new && self.may_index(&own.path, folder.name(&entry)) {
-                    folder.entries[index].known = Known::Folder(tree.add(own.id));
+                if is_new && self.may_index(&own.path, folder.listing.name(entry)) {
+                    *known = Known::Folder(catalog.add(own.id));
                 }
             }
-            self.replace(tree, own, folder, marks);
+            self.replace(catalog, own, folder, marks);
         }
-        let folder = tree.folder(own.id);
-        for (index, entry) in folder.entries.iter().enumerate() {
-            let Known::Folder(id) = entry.known else { continue };
-            let marks = tree.marks(id) | below.get(id.0 as usize).copied().unwrap_or_default();
+        let folder = catalog.folder(own.id);
+        for (index, (entry, known)) in folder.entries().enumerate() {
+            let Known::Folder(id) = known else { continue };
+            let marks = catalog.marks(id) | below.get(id.0 as usize).copied().unwrap_or_default();
             if own.is_suspect
                 || has_new_rules
                 || marks.any(Marks::STALE | Marks::SUSPECT | Marks::RECHECK)
             {
                 let child = visit(
-                    tree,
+                    catalog,
                     id,
                     Some((own.id, index)),
-                    own.path.join(as_path(folder.name(entry))),
+                    own.path.join(as_path(folder.listing.name(entry))),
                     examined.rules.clone(),
                 );
                 let is_unwatched = own.is_unwatched || own.kept_marks.any(Marks::UNWATCHED);
@@ -282,33 +276,39 @@ impl Indexer {
     }
 
     /// Puts `folder` in the place of a listing, and forgets the folders that only the old one had.
-    fn replace(&mut self, tree: &mut Tree, own: &FolderVisit, folder: Folder, marks: Marks) {
-        let old = tree.folder(own.id).clone();
+    fn replace(
+        &mut self,
+        catalog: &mut Catalog,
+        own: &FolderVisit,
+        folder: CatalogFolder,
+        marks: Marks,
+    ) {
+        let old = catalog.folder(own.id).clone();
         for (name, id) in old
             .children()
             .filter(|&(name, id)| folder.known(name, Kind::Folder) != Known::Folder(id))
         {
-            self.forget(tree, id, own.path.join(as_path(name)));
+            self.forget(catalog, id, own.path.join(as_path(name)));
         }
-        tree.set(own.id, folder, marks);
-        tree.review(own.id);
+        catalog.set(own.id, folder, marks);
+        catalog.review(own.id);
     }
 
     /// Drops a folder and its watches. Queries still have it, so they are warned first.
-    fn forget(&mut self, tree: &mut Tree, id: FolderId, path: PathBuf) {
+    fn forget(&mut self, catalog: &mut Catalog, id: FolderId, path: PathBuf) {
         self.root.doubt(&path);
-        self.watches.release(tree.remove(id, path).iter().map(PathBuf::as_path));
+        self.watches.release(catalog.remove(id, path).iter().map(PathBuf::as_path));
     }
 
     /// Leaves a folder that cannot be listed to the queries, which report it as a scan would.
     fn drop_unlistable(&mut self, snapshot: &mut Snapshot, own: &FolderVisit, error: &io::Error) {
-        let tree = &mut snapshot.tree;
+        let catalog = &mut snapshot.catalog;
         if let Some((parent, index)) = own.parent {
-            self.forget(tree, own.id, own.path.clone());
-            tree.entry_mut(parent, index).known = Known::Nothing;
-            return tree.review(parent);
+            self.forget(catalog, own.id, own.path.clone());
+            catalog.set_known(parent, index, Known::Nothing);
+            return catalog.review(parent);
         }
-        self.replace(tree, own, Folder::default(), Marks::SUSPECT);
+        self.replace(catalog, own, CatalogFolder::default(), Marks::SUSPECT);
         self.root.doubt(&own.path);
         self.watches.release_all();
         snapshot.identity = None;
@@ -320,13 +320,13 @@ impl Indexer {
 }
 
 fn visit(
-    tree: &Tree,
+    catalog: &Catalog,
     id: FolderId,
     parent: Option<(FolderId, usize)>,
     path: PathBuf,
     outer: Arc<Rules>,
 ) -> FolderVisit {
-    let marks = tree.marks(id);
+    let marks = catalog.marks(id);
     let kept_marks = marks & (Marks::UNWATCHED | Marks::OVER_LIMIT);
     FolderVisit {
         id,

@@ -7,10 +7,10 @@ use walkdir::WalkDir;
 
 use super::refresh::rule_files;
 use super::thread::Indexer;
-use crate::index::Snapshot;
+use crate::index::{Catalog, Change, Known, Marks, Snapshot};
 use crate::paths::as_path;
 use crate::platform::Inode;
-use crate::walk::{Change, FolderId, Known, Location, Marks, Tree};
+use crate::walk::{FolderId, Location};
 use crate::watcher::Aliases;
 
 /// A file that is no longer as the tree has it.
@@ -26,13 +26,14 @@ impl Indexer {
     /// It also gets the folders that are not watched.
     pub(super) fn check_listings(&self) {
         let (root, snapshot) = (&self.root, self.root.snapshot());
-        let tree = &snapshot.tree;
-        let mut pending = vec![(Tree::ROOT, root.path.clone())];
+        let catalog = &snapshot.catalog;
+        let mut pending = vec![(Catalog::ROOT, root.path.clone())];
         while let Some((id, path)) = pending.pop() {
-            let (folder, marks) = (tree.folder(id), tree.marks(id));
+            let (folder, marks) = (catalog.folder(id), catalog.marks(id));
             let on_disk = WalkDir::new(&path).min_depth(1).max_depth(1).sort_by_file_name();
             let on_disk = on_disk.into_iter().flatten().map(|entry| entry.file_name().to_owned());
-            let names = folder.entries.iter().map(|entry| as_path(folder.name(entry)).as_os_str());
+            let names =
+                folder.entries().map(|(entry, _)| as_path(folder.listing.name(entry)).as_os_str());
             if marks.any(Marks::UNWATCHED | Marks::SUSPECT)
                 || !marks.any(Marks::STALE) && !on_disk.eq(names)
             {
@@ -46,8 +47,8 @@ impl Indexer {
     /// Treats each changed stamp as an event. Returns whether there was any.
     pub(super) fn check_stamps(&self) -> bool {
         let (watcher, snapshot) = (&self.shared.watcher, self.root.snapshot());
-        let tree = &snapshot.tree;
-        let folders = tree.descend(Tree::ROOT, tree.path.clone());
+        let catalog = &snapshot.catalog;
+        let folders = catalog.descend(Catalog::ROOT, catalog.path.clone());
         let compare =
             |(id, path): &(FolderId, PathBuf)| compare(&snapshot, *id, path, watcher.aliases());
         let differences: Vec<Difference> =
@@ -59,7 +60,9 @@ impl Indexer {
         watcher.catch_up(&watcher.cookie());
         let current = self.root.snapshot();
         for Difference { path, known, changed_in_place } in differences {
-            if let Some(file) = changed_in_place.filter(|_| current.tree.known_at(&path) == known) {
+            if let Some(file) =
+                changed_in_place.filter(|_| current.catalog.known_at(&path) == known)
+            {
                 watcher.aliases().share(&file);
             }
             self.root.touch(&path, Change::Entry);
@@ -69,30 +72,31 @@ impl Indexer {
 }
 
 fn compare(snapshot: &Snapshot, id: FolderId, path: &Path, aliases: &Aliases) -> Vec<Difference> {
-    let tree = &snapshot.tree;
-    let is_swept = tree.marks(id).any(Marks::SUSPECT | Marks::UNWATCHED);
-    if is_swept || tree.locate(path).is_none_or(|(_, is_in_swept)| is_in_swept) {
+    let catalog = &snapshot.catalog;
+    let is_swept = catalog.marks(id).any(Marks::SUSPECT | Marks::UNWATCHED);
+    if is_swept || catalog.locate(path).is_none_or(|(_, is_in_swept)| is_in_swept) {
         return Vec::new();
     }
-    let (folder, location) = (tree.folder(id), Location::absolute(path).anchored());
+    let (folder, mut location) = (catalog.folder(id), Location::absolute(path));
+    location.anchor();
     let mut differences = Vec::new();
     let mut add = |name: &[u8], changed_in_place: Option<Inode>| {
         let path = path.join(as_path(name));
-        differences.push(Difference { known: tree.known_at(&path), path, changed_in_place });
+        differences.push(Difference { known: catalog.known_at(&path), path, changed_in_place });
     };
-    for entry in &folder.entries {
-        let Some(doc) = entry.known.doc() else { continue };
-        let (name, stamp) = (folder.name(entry), snapshot.stamp(doc));
+    for (entry, known) in folder.entries() {
+        let Some(doc) = known.doc() else { continue };
+        let (name, stamp) = (folder.listing.name(entry), snapshot.stamp(doc));
         match location.inspect(name) {
             Ok(file) if file.stamp != stamp => {
                 add(name, (file.stamp.inode == stamp.inode).then_some(file))
             }
-            Ok(file) if aliases.is_shared(&file) == (entry.known == Known::SharedDoc(doc)) => {}
+            Ok(file) if aliases.is_shared(&file) == (known == Known::SharedDoc(doc)) => {}
             _ => add(name, None),
         }
     }
     // An ignore file may itself be ignored, and so have no document.
-    for (name, file) in rule_files(&location, folder) {
+    for (name, file) in rule_files(&location, &folder.listing) {
         if !folder.rule_stamps.contains(&file.stamp) {
             add(name, Some(file));
         }

@@ -4,8 +4,8 @@ use std::fs;
 
 use super::*;
 use crate::clock::{Clock, SimulatedClock};
+use crate::index::Known;
 use crate::platform::{Kind, Stamp};
-use crate::walk::Known;
 use crate::watcher::Event::*;
 use crate::watcher::scripted::Script;
 
@@ -62,14 +62,14 @@ impl Rig {
     }
 
     fn known(&self, name: &str) -> Known {
-        self.root.snapshot().tree.folder(Tree::ROOT).known(name.as_bytes(), Kind::File)
+        self.root.snapshot().catalog.folder(Catalog::ROOT).known(name.as_bytes(), Kind::File)
     }
 }
 
 #[test]
 fn queries_stop_trusting_a_folder_before_its_watch_goes() {
     let Rig { _temp, top, root, mut indexer, script, .. } = Rig::new(&["build/deep/f"]);
-    let is_suspect = || root.snapshot().tree.locate(&top.join("build/deep")).unwrap().1;
+    let is_suspect = || root.snapshot().catalog.locate(&top.join("build/deep")).unwrap().1;
     assert_eq!((lock(&script.watched).len(), is_suspect()), (3, false));
     fs::write(top.with_file_name(".ignore"), "build").unwrap();
     root.update(|copy| {

@@ -7,11 +7,11 @@ use std::time::{Duration, Instant};
 
 use super::{Requests, Root, RootState, SharedState};
 use crate::clock::Clock;
-use crate::index::{SegmentFile, Snapshot, Store};
+use crate::index::{Marks, SegmentFile, Snapshot, Store};
 use crate::log::log;
 use crate::sync::lock;
 use crate::text::{amount, show};
-use crate::walk::{FolderId, Marks};
+use crate::walk::FolderId;
 use crate::watcher::{BlindSpot, Listener, WatchSet, WhyUnwatched};
 
 /// Events are left to gather for this long. Their marks are not.
@@ -256,7 +256,7 @@ impl Indexer {
     /// Updates what `karpc status` shows, and logs the problems that are new.
     fn report(&mut self) {
         let snapshot = self.root.snapshot();
-        self.refusals.retain(|&id, _| snapshot.tree.marks(id).any(Marks::UNWATCHED));
+        self.refusals.retain(|&id, _| snapshot.catalog.marks(id).any(Marks::UNWATCHED));
         let refusals: BTreeSet<WhyUnwatched> = self.refusals.values().copied().collect();
         let unwatched = refusals
             .iter()

@@ -84,7 +84,7 @@ impl Subscription {
             if let Some(route) = route.take() {
                 search.finish(route)?;
                 // The index was current for the first search only.
-                scope.starts.iter_mut().for_each(|start| start.guide = None);
+                scope.starts.iter_mut().for_each(|start| start.index = None);
                 if scope.starts.iter().all(|start| scope.cwd.stat(start.openable(), true).is_err())
                 {
                     return Ok(2);

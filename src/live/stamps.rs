@@ -123,7 +123,8 @@ fn settled(stamp: Stamp, now: i64) -> Option<Stamp> {
 
 /// None if the folder cannot be listed, which the search reports.
 fn files_in(path: &Path) -> Vec<(PathBuf, Inode)> {
-    let location = Location::absolute(path).anchored();
+    let mut location = Location::absolute(path);
+    location.anchor();
     let folder =
         location.open_to_list().and_then(|fd| Folder::read(fd.as_fd())).unwrap_or_default();
     let files = folder.entries.iter().filter(|entry| entry.kind == Kind::File);

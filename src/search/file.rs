@@ -99,10 +99,10 @@ impl FileSearch<'_> {
             let closed = program.close();
             return result.and(closed.map_err(Halt::Input));
         }
-        if let (Target::File { doc: Some(doc) }, Some(guide)) =
-            (self.item.target, &self.listing.guide)
+        if let (Target::File { indexed: Some(id) }, Some(index)) =
+            (self.item.target, &self.listing.index)
         {
-            guide.expect_regions(doc);
+            index.prefetch_regions(id);
         }
         let flags = if self.is_interactive() { OFlags::RDONLY | OFlags::NOCTTY } else { READ };
         let (file, is_local) = self.listing.open(self.item, flags)?;
@@ -208,12 +208,12 @@ impl FileSearch<'_> {
 
     /// The only parts of the file that the index leaves in doubt, and the file's size.
     fn regions(&self, file: &File) -> Option<(Vec<Region>, u64)> {
-        let Target::File { doc: Some(doc) } = self.item.target else { return None };
-        let guide = self.listing.guide.as_ref()?;
-        let regions = guide.regions(doc)?;
+        let Target::File { indexed: Some(id) } = self.item.target else { return None };
+        let index = self.listing.index.as_ref()?;
+        let regions = index.regions(id)?;
         let stamp = Stamp::from(&rustix::fs::fstat(file).ok()?);
-        if stamp != guide.stamp(doc) {
-            guide.report_drift();
+        if stamp != index.stamp(id) {
+            index.report_drift();
             return None;
         }
         Some((regions, stamp.size))

@@ -137,7 +137,7 @@ impl<'a> Search<'a> {
                 if *is_named {
                     Target::NamedFile { is_regular: true }
                 } else {
-                    Target::File { doc: None }
+                    Target::File { indexed: None }
                 },
             );
         }
@@ -217,19 +217,19 @@ impl<'a> Search<'a> {
             Severity::IgnoreFile => self.query.mutes_errors || self.query.mutes_ignore_errors,
             Severity::Debug => false,
         };
-        if is_muted { Ok(()) } else { self.sink.message(&notice.text) }
+        if is_muted { Ok(()) } else { self.sink.message(&notice.to_string()) }
     }
 
     /// Prints what closes a search, and returns its exit code. `route` is for `--explain`.
     pub(crate) fn finish(mut self, route: &[String]) -> io::Result<u8> {
         let query = self.query.clone();
-        if query.expects_files
-            && !self.has_files
-            && !self.scheduler.shared.walker.found_any.load(Relaxed)
-        {
+        if query.expects_files && !self.has_files && !self.scheduler.shared.walker.found_any() {
             let text = "no files were searched: the ignore rules and filters left none. --debug \
                         says why each was skipped";
-            self.report(&Notice { severity: Severity::Error, text: text.into() })?;
+            self.has_failed = true;
+            if !query.mutes_errors {
+                self.sink.message(text)?;
+            }
         }
         let Outcome { matched, mut stats, work, hint, .. } = self.outcome;
         if query.format.stats {

@@ -3,8 +3,8 @@
 use ignore::overrides::Override;
 use ignore::types::Types;
 
+use super::ignore_file::Verdict;
 use super::rules::IgnoreOptions;
-use super::tree::Verdict;
 use crate::paths::as_path;
 
 #[derive(Clone, Default)]

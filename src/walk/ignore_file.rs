@@ -12,7 +12,6 @@ use bstr::ByteSlice;
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
 use super::location::Location;
-use super::tree::Verdict;
 use crate::config::Caller;
 use crate::paths::{as_bytes, as_path};
 use crate::sync::lock;
@@ -28,6 +27,33 @@ struct Cache {
 }
 
 static CACHE: LazyLock<Mutex<Cache>> = LazyLock::new(Mutex::default);
+
+/// What a set of rules says of a path.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Verdict {
+    Silent,
+    Exclude,
+    Include,
+}
+
+impl Verdict {
+    /// The first that is not silent.
+    pub(super) fn first(mut verdicts: impl Iterator<Item = Self>) -> Self {
+        verdicts.find(|&verdict| verdict != Self::Silent).unwrap_or(Self::Silent)
+    }
+
+    pub(crate) fn or_else(self, weaker: impl FnOnce() -> Self) -> Self {
+        if self == Self::Silent { weaker() } else { self }
+    }
+
+    pub(super) fn of<T>(matched: &ignore::Match<T>) -> Self {
+        match matched {
+            ignore::Match::None => Self::Silent,
+            ignore::Match::Ignore(_) => Self::Exclude,
+            ignore::Match::Whitelist(_) => Self::Include,
+        }
+    }
+}
 
 pub(crate) struct IgnoreFile {
     globs: Gitignore,

@@ -7,8 +7,10 @@ use std::sync::Arc;
 
 use rustix::fs::OFlags;
 
-use super::{DocId, Entry, Folder, FolderId, IndexView, Known, Location, Rules};
-use crate::platform::open_on_same_mount;
+use super::index_view::{FileId, FolderId, IndexView};
+use super::location::Location;
+use super::rules::Rules;
+use crate::platform::{Stamp, open_on_same_mount};
 
 /// The number of files whose shorter paths pay for opening their folder.
 const ENOUGH_TO_ANCHOR: usize = 4;
@@ -16,7 +18,7 @@ const ENOUGH_TO_ANCHOR: usize = 4;
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Target {
     File {
-        doc: Option<DocId>,
+        indexed: Option<FileId>,
     },
     /// A file that the caller named, which no filter applies to.
     NamedFile {
@@ -52,7 +54,7 @@ pub(crate) struct Listing {
     pub(crate) shown: Vec<u8>,
     pub(super) names: Vec<u8>,
     pub(crate) items: Vec<Item>,
-    pub(crate) guide: Option<Arc<dyn IndexView>>,
+    pub(crate) index: Option<Arc<dyn IndexView>>,
     /// See [`is_local`](crate::platform::is_local).
     pub(super) is_local: bool,
     pub(crate) was_read_from_disk: bool,
@@ -80,7 +82,7 @@ impl Listing {
     #[inline]
     pub(crate) fn open(&self, item: &Item, flags: OFlags) -> io::Result<(File, bool)> {
         let name = self.name(item);
-        let is_indexed = matches!(item.target, Target::File { doc: Some(_) });
+        let is_indexed = matches!(item.target, Target::File { indexed: Some(_) });
         if self.is_local
             && !is_indexed
             && let Ok(fd) =
@@ -98,29 +100,19 @@ impl Listing {
 
     /// Opens the folder if enough of its files are to be read.
     pub(super) fn anchor_if_busy(&mut self) {
-        let files = self.items.iter().filter(|item| matches!(item.target, Target::File { .. }));
-        self.anchor_for(files.take(ENOUGH_TO_ANCHOR).count());
-    }
-
-    /// Opens the folder if enough of its stamps are to be checked.
-    pub(super) fn anchor_to_check(&mut self, folder: &Folder) {
-        let checked = folder.entries.iter().filter(|entry| self.must_check(entry));
-        self.anchor_for(checked.take(ENOUGH_TO_ANCHOR).count());
-    }
-
-    fn anchor_for(&mut self, files: usize) {
-        if files >= ENOUGH_TO_ANCHOR && !self.location.is_anchored() {
-            self.location = std::mem::take(&mut self.location).anchored();
+        let mut files = self.items.iter().filter(|item| matches!(item.target, Target::File { .. }));
+        if files.nth(ENOUGH_TO_ANCHOR - 1).is_some() {
+            self.location.anchor();
         }
     }
 
-    /// Whether the index can speak for a file only if its stamp is unchanged.
-    #[inline]
-    pub(super) fn must_check(&self, entry: &Entry) -> bool {
-        match entry.known {
-            Known::Doc(_) => self.checks_stamps,
-            known => matches!(known, Known::SharedDoc(_)),
+    /// The stamp that an entry has on the disk.
+    pub(super) fn stamp(&mut self, name: &[u8]) -> Option<Stamp> {
+        self.stamps_checked += 1;
+        if self.stamps_checked == 2 {
+            self.location.anchor();
         }
+        self.location.stat(name, false).ok().map(|stat| Stamp::from(&stat))
     }
 
     pub(crate) fn push(&mut self, name: &[u8], target: Target) {

@@ -74,15 +74,12 @@ impl Location {
         self
     }
 
-    pub(super) fn is_anchored(&self) -> bool {
-        self.anchored == self.path.len()
-    }
-
     /// Opens the folder, if it can, so that the kernel has less of each path to resolve.
-    pub(crate) fn anchored(self) -> Self {
-        match self.open(b".", FOLDER_HANDLE) {
-            Ok(fd) => self.maybe_anchored_at(fd),
-            Err(_) => self,
+    pub(crate) fn anchor(&mut self) {
+        if self.anchored < self.path.len()
+            && let Ok(fd) = self.open(b".", FOLDER_HANDLE)
+        {
+            *self = std::mem::take(self).maybe_anchored_at(fd);
         }
     }
 

@@ -10,10 +10,10 @@ use std::sync::Arc;
 
 use bstr::ByteSlice;
 
-use super::ignore_file::{IgnoreFile, global_path};
+use super::ignore_file::{IgnoreFile, Verdict, global_path};
 use super::location::Location;
-use super::tree::Verdict;
-use super::{Notice, Observer, Severity};
+use super::notice::{Notice, Severity};
+use super::observer::Observer;
 use crate::config::Caller;
 use crate::paths::{as_bytes, as_path, with_slash};
 use crate::platform::{Kind, kind_of};
@@ -351,6 +351,8 @@ fn compile(
     notices: &mut Vec<Notice>,
 ) -> Arc<IgnoreFile> {
     let file = IgnoreFile::compile(contents, ignore_case);
-    notices.extend(file.faults.iter().map(|fault| Notice::new(Severity::IgnoreFile, path, fault)));
+    notices.extend(
+        file.faults.iter().map(|fault| Notice::new(Severity::IgnoreFile, path, fault.as_str())),
+    );
     file
 }

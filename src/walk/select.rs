@@ -1,14 +1,31 @@
 //! Choosing among a folder's entries.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::rules::RulesDigest;
-use super::{
-    DocId, Entry, Folder, IndexView, Known, Listing, Marks, Notice, Severity, Target, Verdict,
-    Walker, is_archive,
-};
+use super::filters::{Filters, is_archive};
+use super::folder::{Entry, Folder};
+use super::index_view::{Extras, FolderId, IndexView, Indexed};
+use super::listing::{Listing, Target};
+use super::notice::{Notice, Severity};
+use super::observer::Observer;
+use super::rules::RuleLoader;
 use crate::paths::as_path;
-use crate::platform::{Kind, Stamp, kind_of, prefetch};
+use crate::platform::{Kind, kind_of};
+
+/// What decides whether a walk goes on to an entry.
+pub(super) struct Criteria {
+    pub(super) filters: Filters,
+    pub(super) rule_loader: RuleLoader,
+    pub(super) observer: Option<Arc<dyn Observer>>,
+    /// The device and inode of the file that the output goes to.
+    pub(super) output: Option<(u64, u64)>,
+    /// Files that the index rules out are still counted.
+    pub(super) counts_all: bool,
+    /// Whether any file has passed the filters. Until one has, nothing is pruned, so that a search
+    /// of no files can be told from a search with no matches.
+    pub(super) found_any: AtomicBool,
+}
 
 /// A folder's path, on which one entry's name after another is put.
 #[derive(Default)]
@@ -29,8 +46,9 @@ impl PathBuffer {
 
 /// The state of choosing in one folder.
 struct EntryFilter<'a> {
-    walker: &'a Walker,
-    guide: Option<&'a dyn IndexView>,
+    criteria: &'a Criteria,
+    folder: &'a Folder,
+    index: Option<(&'a dyn IndexView, FolderId)>,
     notices: &'a mut Vec<Notice>,
     /// The entries' own verdicts were reached under the search's rules.
     has_verdicts: bool,
@@ -38,154 +56,142 @@ struct EntryFilter<'a> {
     buffers: [PathBuffer; 3],
 }
 
-impl Walker {
-    /// Adds to `listing` the entries of `folder` that the search must go on to. `listed_under` is
-    /// the signature of the rules that the guide's tree had here.
+impl Criteria {
+    /// Adds to `listing` the entries of `folder` that the search must go on to.
     pub(super) fn select(
         &self,
         listing: &mut Listing,
         folder: &Folder,
-        listed_under: Option<RulesDigest>,
+        index: Option<(&dyn IndexView, FolderId)>,
         notices: &mut Vec<Notice>,
     ) {
-        let same_rules = listed_under == Some(listing.rules.digest);
-        let has_layered_verdicts = !listing.was_read_from_disk
-            && listed_under.is_some_and(|own| own.layers == listing.rules.digest.layers);
-        let guide = listing.guide.clone();
-        let guide = guide.as_deref();
-        let has_verdicts = same_rules && !listing.was_read_from_disk;
+        let (digest, is_cached) = (listing.rules.digest, !listing.was_read_from_disk);
         let mut filter = EntryFilter {
-            walker: self,
-            guide,
-            notices,
-            has_verdicts,
-            has_layered_verdicts,
+            criteria: self,
+            has_verdicts: is_cached && folder.digest == digest,
+            has_layered_verdicts: is_cached && folder.digest.layers == digest.layers,
             buffers: Default::default(),
+            folder,
+            index,
+            notices,
         };
-        let revives = !same_rules || self.filters.can_override();
-        let worth_entering = Marks::CANDIDATE
-            | Marks::STALE
-            | Marks::SUSPECT
-            | Marks::UNWATCHED
-            | Marks::UNINDEXED
-            | Marks::RECHECK
-            | Marks::HAS_IGNORED.when(revives)
-            | Marks::HAS_LINKS.when(self.filters.follow)
-            | Marks::HAS_ARCHIVES.when(self.filters.archives);
-        let needs_all = self.counts_all || self.observer.is_some() || listing.checks_stamps;
-        let is_pruned = |guide: &dyn IndexView, entry: &Entry| match entry.known {
-            Known::Doc(doc) => !guide.may_match(doc) && !self.is_archive(folder.name(entry)),
-            Known::Folder(id) => !guide.marks_below(id).any(worth_entering),
-            _ => {
-                has_verdicts
-                    && !revives
-                    && entry.verdict == Verdict::Exclude
-                    && entry.kind != Kind::Link
-            }
-        };
-        let mut entries = folder.entries.iter();
+        let mut places = 0..folder.entries.len();
         while !self.found_any.load(Relaxed) {
-            let Some(entry) = entries.next() else { return };
-            if filter.consider(listing, folder.name(entry), entry) {
+            let Some(place) = places.next() else { return };
+            if filter.consider(listing, place) {
                 self.found_any.store(true, Relaxed);
             }
         }
-        let Some(guide) = guide.filter(|guide| !needs_all && !guide.keeps_all()) else {
-            listing.reserve(entries.len(), folder.names_len());
-            return entries
-                .for_each(|entry| _ = filter.consider(listing, folder.name(entry), entry));
+        let extras = Extras {
+            ignored: folder.digest != digest || self.filters.can_override(),
+            links: self.filters.follow,
+            archives: self.filters.archives,
         };
-        // The time goes in cache misses, so all that is needed is asked for before any is used.
-        let kept: Vec<&Entry> = entries.filter(|entry| !is_pruned(guide, entry)).collect();
-        for entry in &kept {
-            prefetch(folder.name(entry));
-            match entry.known {
-                Known::Doc(doc) => guide.expect(doc),
-                Known::Folder(id) => prefetch(&**guide.tree().folder(id)),
-                _ => {}
+        let prunes =
+            is_cached && !self.counts_all && self.observer.is_none() && !listing.checks_stamps;
+        match index
+            .filter(|_| prunes)
+            .and_then(|(index, id)| index.worth_visiting(id, places.start, extras))
+        {
+            Some(kept) => {
+                listing.reserve(kept.len(), folder.names.len().min(32 * kept.len()));
+                kept.into_iter().for_each(|place| _ = filter.consider(listing, place));
+            }
+            None => {
+                listing.reserve(places.len(), folder.names.len());
+                places.for_each(|place| _ = filter.consider(listing, place));
             }
         }
-        listing.reserve(kept.len(), kept.iter().map(|entry| folder.name(entry).len()).sum());
-        kept.iter().for_each(|entry| _ = filter.consider(listing, folder.name(entry), entry));
-    }
-
-    #[inline]
-    fn is_archive(&self, name: &[u8]) -> bool {
-        self.filters.archives && is_archive(name)
     }
 }
 
 impl EntryFilter<'_> {
     /// Lists an entry if it passes. Returns whether it is a file in the search's scope.
     #[inline]
-    fn consider(&mut self, listing: &mut Listing, name: &[u8], entry: &Entry) -> bool {
-        let walker = self.walker;
-        if let Some(observer) = &walker.observer
+    fn consider(&mut self, listing: &mut Listing, place: usize) -> bool {
+        let (criteria, entry) = (self.criteria, &self.folder.entries[place]);
+        let name = self.folder.name(entry);
+        if let Some(observer) = &criteria.observer
             && !observer.wants(self.buffers[0].join(&listing.shown, name))
         {
             return false;
         }
+        let indexed =
+            self.index.map_or(Indexed::No, |(index, id)| match listing.was_read_from_disk {
+                true => index
+                    .folder(id)
+                    .listing
+                    .find_kind(name, entry.kind)
+                    .map_or(Indexed::No, |at| index.entry(id, at)),
+                false => index.entry(id, place),
+            });
         let kind = match entry.kind {
-            Kind::Link if walker.filters.follow => self.follow(listing, name),
+            Kind::Link if criteria.filters.follow => self.follow(listing, name),
             kind => kind,
         };
         let exclusion = match kind {
-            Kind::File | Kind::Folder => self.exclusion(listing, name, entry, kind == Kind::Folder),
+            Kind::File | Kind::Folder => {
+                self.exclusion(listing, entry, indexed, kind == Kind::Folder)
+            }
             Kind::Link => Some("it is a symbolic link"),
             Kind::Special => Some("it is not a regular file"),
         };
         if let Some(reason) = exclusion {
-            if walker.filters.debug {
-                self.notice(Severity::Debug, listing, name, format_args!("skipped: {reason}"));
+            if criteria.filters.debug {
+                let path = [&listing.shown, name].concat();
+                self.notices.push(Notice::new(
+                    Severity::Debug,
+                    &path,
+                    format!("skipped: {reason}"),
+                ));
             }
             return false;
         }
         if kind == Kind::Folder {
-            let known = if let Known::Folder(id) = entry.known { Some(id) } else { None };
+            let known = if let Indexed::Folder(id) = indexed { Some(id) } else { None };
             listing.push(name, Target::Folder { known });
-            return false;
+        } else {
+            self.add_file(listing, name, indexed);
         }
-        match self.guide.zip(self.indexed_doc(listing, name, entry)) {
-            Some((guide, doc)) if !guide.may_match(doc) => {
-                if walker.counts_all {
-                    listing.ruled_out.files += 1;
-                    listing.ruled_out.bytes += guide.searched_len(doc);
-                }
-            }
-            indexed_doc => {
-                listing.push(name, Target::File { doc: indexed_doc.map(|(_, doc)| doc) })
-            }
-        }
-        true
+        kind == Kind::File
     }
 
-    fn notice(
-        &mut self,
-        severity: Severity,
-        listing: &Listing,
-        name: &[u8],
-        cause: impl std::fmt::Display,
-    ) {
-        self.notices.push(Notice::new(severity, &[&listing.shown, name].concat(), cause));
+    /// Lists a file, unless the index rules it out.
+    #[inline]
+    fn add_file(&self, listing: &mut Listing, name: &[u8], indexed: Indexed) {
+        let (Some((index, _)), Indexed::File { id, may_match, is_shared }) = (self.index, indexed)
+        else {
+            return listing.push(name, Target::File { indexed: None });
+        };
+        if self.criteria.filters.archives && is_archive(name) {
+            listing.push(name, Target::File { indexed: None });
+        } else if may_match {
+            // Its stamp is checked once it is open.
+            listing.push(name, Target::File { indexed: Some(id) });
+        } else if (is_shared || listing.checks_stamps)
+            && listing.stamp(name) != Some(index.stamp(id))
+        {
+            index.report_drift();
+            listing.push(name, Target::File { indexed: None });
+        } else if self.criteria.counts_all {
+            listing.ruled_out.files += 1;
+            listing.ruled_out.bytes += index.searched_len(id);
+        }
     }
 
     /// The kind of what a link leads to. A broken link or a loop is reported, and stays a link.
     fn follow(&mut self, listing: &Listing, name: &[u8]) -> Kind {
         let target = listing.location.stat(name, true);
         let kind = target.as_ref().map_or(Kind::Link, kind_of);
-        if let Some(observer) = self.walker.observer.as_ref().filter(|_| kind != Kind::Folder) {
+        if let Some(observer) = self.criteria.observer.as_ref().filter(|_| kind != Kind::Folder) {
             observer.depends_on(as_path(&[&listing.location.path, name].concat()));
         }
-        match target {
+        let cause = match target {
             Ok(stat) if !listing.ancestors.contains(&(stat.st_dev, stat.st_ino)) => return kind,
-            Ok(_) => self.notice(
-                Severity::Error,
-                listing,
-                name,
-                "link loop: it leads to a folder that holds it",
-            ),
-            Err(error) => self.notice(Severity::Error, listing, name, error),
-        }
+            Ok(_) => std::io::Error::other("link loop: it leads to a folder that holds it"),
+            Err(error) => error,
+        };
+        self.notices.push(Notice::new(Severity::Error, &[&listing.shown, name].concat(), cause));
         Kind::Link
     }
 
@@ -193,11 +199,12 @@ impl EntryFilter<'_> {
     fn exclusion(
         &mut self,
         listing: &Listing,
-        name: &[u8],
         entry: &Entry,
+        indexed: Indexed,
         is_folder: bool,
     ) -> Option<&'static str> {
-        let Walker { filters, rule_loader, output, .. } = self.walker;
+        let Criteria { filters, rule_loader, output, .. } = self.criteria;
+        let name = self.folder.name(entry);
         let [for_globs, shown, absolute] = &mut self.buffers;
         let rules = || {
             // A link's verdicts are those for a file, which it may not lead to.
@@ -232,29 +239,10 @@ impl EntryFilter<'_> {
             return Some("the output goes to it");
         }
         let limit = filters.max_filesize?;
-        let size = match (self.guide, entry.known) {
-            (Some(guide), Known::Doc(doc)) if !listing.checks_stamps => guide.stamp(doc).size,
+        let size = match (self.index.filter(|_| !listing.checks_stamps), indexed) {
+            (Some((index, _)), Indexed::File { id, is_shared: false, .. }) => index.stamp(id).size,
             _ => stat()?.st_size as u64,
         };
         (size > limit).then_some("it is larger than --max-filesize")
-    }
-
-    /// The file's entry in the index, unless that would wrongly rule it out. The stamp of a file
-    /// that may match is checked when it is opened.
-    #[inline]
-    fn indexed_doc(&self, listing: &mut Listing, name: &[u8], entry: &Entry) -> Option<DocId> {
-        let (guide, doc) = self.guide.zip(entry.known.doc())?;
-        if self.walker.is_archive(name) {
-            return None;
-        }
-        if listing.must_check(entry) && !guide.may_match(doc) {
-            listing.stamps_checked += 1;
-            let stamp = listing.location.stat(name, false).map(|stat| Stamp::from(&stat));
-            if stamp.ok() != Some(guide.stamp(doc)) {
-                guide.report_drift();
-                return None;
-            }
-        }
-        Some(doc)
     }
 }

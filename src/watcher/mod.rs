@@ -17,9 +17,9 @@ use std::sync::{Arc, Mutex, Weak};
 use anyhow::Result;
 
 use crate::clock::Clock;
+use crate::index::Change;
 use crate::platform::Mounts;
 use crate::sync::lock;
-use crate::walk::Change;
 pub(crate) use aliases::Aliases;
 use inotify::Inotify;
 use watch_set::WatchTable;

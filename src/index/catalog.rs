@@ -1,49 +1,17 @@
-//! A copy of a root's folder listings, which a walk reads in place of the disk.
+//! The catalog: a copy of a root's folder listings, with the document that each file has.
 //!
-//! The copy is never trusted beyond its marks. An event does no I/O here: it only marks what is
-//! in doubt, and a walk goes to the disk for exactly that. Folders are shared between copies of
-//! the tree, so a query holds a snapshot for as long as it likes.
+//! A walk reads it in place of the disk, but never trusts it beyond its marks. An event does no I/O
+//! here. It only marks what may have changed, and a walk goes to the disk for exactly that. Copies
+//! of a catalog share their folders, so a query can hold one for as long as it likes.
 
 use std::collections::HashSet;
-use std::io;
 use std::ops::{BitAnd, BitOr, BitOrAssign};
-use std::os::fd::BorrowedFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::rules::{FolderRules, Present, RULE_NAMES, RulesDigest};
 use crate::paths::{as_bytes, as_path};
 use crate::platform::{Kind, Stamp};
-
-/// What a set of rules says of a path.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Verdict {
-    Silent,
-    Exclude,
-    Include,
-}
-
-impl Verdict {
-    /// The first that is not silent.
-    pub(super) fn first(mut verdicts: impl Iterator<Item = Self>) -> Self {
-        verdicts.find(|&verdict| verdict != Self::Silent).unwrap_or(Self::Silent)
-    }
-
-    pub(crate) fn or_else(self, weaker: impl FnOnce() -> Self) -> Self {
-        if self == Self::Silent { weaker() } else { self }
-    }
-
-    pub(super) fn of<T>(matched: &ignore::Match<T>) -> Self {
-        match matched {
-            ignore::Match::None => Self::Silent,
-            ignore::Match::Ignore(_) => Self::Exclude,
-            ignore::Match::Whitelist(_) => Self::Include,
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct FolderId(pub(crate) u32);
+use crate::walk::{Entry, Folder, FolderId, RULE_NAMES, Verdict};
 
 /// One version of one file in the index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,6 +39,11 @@ impl Known {
             Self::Doc(doc) | Self::SharedDoc(doc) => Some(doc),
             _ => None,
         }
+    }
+
+    /// Whether `entry` is a file that the index has yet to read.
+    pub(crate) fn is_pending(self, entry: &Entry) -> bool {
+        entry.kind == Kind::File && self == Self::Nothing && entry.verdict != Verdict::Exclude
     }
 }
 
@@ -134,108 +107,28 @@ impl BitOrAssign for Marks {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Entry {
-    name_start: u32,
-    name_len: u16,
-    pub(crate) kind: Kind,
-    /// Under the rules of the folder's signature.
-    pub(crate) verdict: Verdict,
-    /// Under the ignore files in folders alone.
-    pub(crate) layered_verdict: Verdict,
-    pub(crate) inode: u64,
-    pub(crate) known: Known,
-}
-
-impl Entry {
-    /// Whether it is in scope, and a walk has to go to the disk for it.
-    fn is_unindexed(&self) -> bool {
-        let is_vouched_for = matches!(self.known, Known::Doc(_) | Known::Folder(_));
-        matches!(self.kind, Kind::File | Kind::Folder)
-            && self.verdict != Verdict::Exclude
-            && !is_vouched_for
-    }
-
-    /// Whether it is a file that the index has yet to read.
-    pub(crate) fn is_pending(&self) -> bool {
-        self.kind == Kind::File && self.known == Known::Nothing && self.verdict != Verdict::Exclude
-    }
-}
-
-/// A folder's entries, in byte order of their names.
 #[derive(Clone, Default)]
-pub(crate) struct Folder {
-    names: Vec<u8>,
-    pub(crate) entries: Vec<Entry>,
-    pub(crate) present: Present,
-    pub(crate) rules: FolderRules,
-    pub(crate) digest: RulesDigest,
+pub(crate) struct CatalogFolder {
+    pub(crate) listing: Folder,
+    /// For each entry of the listing.
+    pub(crate) known: Vec<Known>,
     /// Those that its ignore files had when they were read.
     pub(crate) rule_stamps: Vec<Stamp>,
 }
 
-impl Folder {
-    pub(crate) fn read(fd: BorrowedFd<'_>) -> io::Result<Self> {
-        let mut folder = Self::default();
-        crate::platform::list(fd, |name, kind, inode| folder.push(name, kind, inode))?;
-        folder.sort();
-        Ok(folder)
+impl CatalogFolder {
+    pub(crate) fn entries(&self) -> impl Iterator<Item = (&Entry, Known)> {
+        self.listing.entries.iter().zip(self.known.iter().copied())
     }
 
-    fn push(&mut self, name: &[u8], kind: Kind, inode: u64) {
-        if name.starts_with(b".")
-            && let Some(rank) = RULE_NAMES.iter().position(|&rule| rule == name)
-        {
-            self.present[rank] = true;
-        }
-        let (name_start, name_len) = (self.names.len() as u32, name.len() as u16);
-        self.names.extend_from_slice(name);
-        self.entries.push(Entry {
-            name_start,
-            name_len,
-            kind,
-            verdict: Verdict::Silent,
-            layered_verdict: Verdict::Silent,
-            inode,
-            known: Known::Nothing,
-        });
-    }
-
-    fn sort(&mut self) {
-        let name =
-            |entry: &Entry| &self.names[entry.name_start as usize..][..entry.name_len.into()];
-        self.entries.sort_unstable_by(|a, b| name(a).cmp(name(b)));
-        // A folder that changes while it is read can list one name twice.
-        self.entries.dedup_by(|a, b| name(a) == name(b));
-    }
-
-    pub(crate) fn shrink(&mut self) {
-        self.names.shrink_to_fit();
-        self.entries.shrink_to_fit();
-    }
-
-    #[inline]
-    pub(crate) fn name(&self, entry: &Entry) -> &[u8] {
-        &self.names[entry.name_start as usize..][..entry.name_len.into()]
-    }
-
-    pub(super) fn names_len(&self) -> usize {
-        self.names.len()
-    }
-
-    pub(crate) fn find(&self, name: &[u8]) -> Option<usize> {
-        self.entries.binary_search_by(|entry| self.name(entry).cmp(name)).ok()
-    }
-
-    /// What was known of the entry of this name, if it was of this kind.
+    /// What is known of the entry of this name, if it is of this kind.
     pub(crate) fn known(&self, name: &[u8], kind: Kind) -> Known {
-        let entry = self.find(name).map(|index| &self.entries[index]);
-        entry.filter(|entry| entry.kind == kind).map_or(Known::Nothing, |entry| entry.known)
+        self.listing.find_kind(name, kind).map_or(Known::Nothing, |index| self.known[index])
     }
 
     pub(crate) fn children(&self) -> impl Iterator<Item = (&[u8], FolderId)> {
-        self.entries.iter().filter_map(|entry| match entry.known {
-            Known::Folder(id) => Some((self.name(entry), id)),
+        self.entries().filter_map(|(entry, known)| match known {
+            Known::Folder(id) => Some((self.listing.name(entry), id)),
             _ => None,
         })
     }
@@ -255,15 +148,15 @@ pub(crate) enum Change {
 }
 
 #[derive(Clone)]
-pub(crate) struct Tree {
+pub(crate) struct Catalog {
     pub(crate) path: PathBuf,
-    folders: Vec<Arc<Folder>>,
+    folders: Vec<Arc<CatalogFolder>>,
     parents: Vec<FolderId>,
     marks: Vec<Marks>,
     free: Vec<FolderId>,
 }
 
-impl Tree {
+impl Catalog {
     pub(crate) const ROOT: FolderId = FolderId(0);
 
     /// A tree of which nothing is known yet.
@@ -273,12 +166,12 @@ impl Tree {
     }
 
     #[inline]
-    pub(crate) fn folder(&self, id: FolderId) -> &Arc<Folder> {
+    pub(crate) fn folder(&self, id: FolderId) -> &Arc<CatalogFolder> {
         &self.folders[id.0 as usize]
     }
 
-    pub(crate) fn entry_mut(&mut self, id: FolderId, index: usize) -> &mut Entry {
-        &mut Arc::make_mut(&mut self.folders[id.0 as usize]).entries[index]
+    pub(crate) fn set_known(&mut self, id: FolderId, index: usize, known: Known) {
+        Arc::make_mut(&mut self.folders[id.0 as usize]).known[index] = known;
     }
 
     #[inline]
@@ -321,7 +214,7 @@ impl Tree {
         id
     }
 
-    pub(crate) fn set(&mut self, id: FolderId, folder: Folder, marks: Marks) {
+    pub(crate) fn set(&mut self, id: FolderId, folder: CatalogFolder, marks: Marks) {
         (self.folders[id.0 as usize], self.marks[id.0 as usize]) = (Arc::new(folder), marks);
     }
 
@@ -329,7 +222,7 @@ impl Tree {
     pub(crate) fn remove(&mut self, id: FolderId, path: PathBuf) -> Vec<PathBuf> {
         let below = self.descend(id, path);
         for (id, _) in &below {
-            self.set(*id, Folder::default(), Marks::NONE);
+            self.set(*id, CatalogFolder::default(), Marks::NONE);
             self.free.push(*id);
         }
         below.into_iter().map(|(_, path)| path).collect()
@@ -354,7 +247,7 @@ impl Tree {
         for (id, path) in self.descend(Self::ROOT, self.path.clone()) {
             // A shared file is never vouched for.
             if self.marks(id).any(Marks::UNINDEXED) {
-                let folder = self.folder(id);
+                let folder = &self.folder(id).listing;
                 let files = folder.entries.iter().filter(|entry| inodes.contains(&entry.inode));
                 paths.extend(files.map(|entry| path.join(as_path(folder.name(entry)))));
             }
@@ -377,12 +270,12 @@ impl Tree {
     /// The folder that holds `path`, and the place of `path` in its listing.
     fn entry_at(&self, path: &Path) -> Option<(FolderId, Option<usize>)> {
         let (id, _) = self.locate(path.parent()?)?;
-        Some((id, self.folder(id).find(as_bytes(path.file_name()?.as_ref()))))
+        Some((id, self.folder(id).listing.find(as_bytes(path.file_name()?.as_ref()))))
     }
 
     pub(crate) fn known_at(&self, path: &Path) -> Known {
         match self.entry_at(path) {
-            Some((id, Some(index))) => self.folder(id).entries[index].known,
+            Some((id, Some(index))) => self.folder(id).known[index],
             _ => Known::Nothing,
         }
     }
@@ -395,14 +288,14 @@ impl Tree {
         }
         let Some((id, index)) = self.entry_at(path) else { return false };
         let Some(index) = index else { return self.mark(id, Marks::STALE) };
-        let entry = self.folder(id).entries[index];
-        let holds_rules = RULE_NAMES.contains(&self.folder(id).name(&entry));
+        let listing = &self.folder(id).listing;
+        let holds_rules = RULE_NAMES.contains(&listing.name(&listing.entries[index]));
         let is_news = self.mark(id, Marks::STALE.when(change >= Change::Entry || holds_rules));
-        match entry.known {
+        match self.folder(id).known[index] {
             Known::Folder(child) => self.mark(child, Marks::SUSPECT) || is_news,
             Known::Nothing => is_news,
             _ => {
-                self.entry_mut(id, index).known = Known::Nothing;
+                self.set_known(id, index, Known::Nothing);
                 self.mark(id, Marks::UNINDEXED);
                 true
             }
@@ -417,7 +310,11 @@ impl Tree {
 
     /// Brings [`Marks::UNINDEXED`] into line with a folder's entries.
     pub(crate) fn review(&mut self, id: FolderId) {
-        let is_unindexed = self.folder(id).entries.iter().any(Entry::is_unindexed);
+        let is_unindexed = self.folder(id).entries().any(|(entry, known)| {
+            matches!(entry.kind, Kind::File | Kind::Folder)
+                && entry.verdict != Verdict::Exclude
+                && !matches!(known, Known::Doc(_) | Known::Folder(_))
+        });
         self.marks[id.0 as usize] =
             self.marks(id).without(Marks::UNINDEXED) | Marks::UNINDEXED.when(is_unindexed);
     }

@@ -1,0 +1,72 @@
+//! All that a walk knows of an index: listings from memory, and which entries it can pass over.
+
+use std::path::Path;
+
+use super::folder::Folder;
+use crate::platform::Stamp;
+
+/// An index's handles for a folder and for a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct FolderId(pub(crate) u32);
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct FileId(pub(crate) [u32; 2]);
+
+/// Whole lines of a file: the bytes from `start`, where line `line` begins, up to the end of the
+/// line that holds byte `end - 1`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Region {
+    pub(crate) start: u64,
+    pub(crate) end: u64,
+    pub(crate) line: u64,
+}
+
+pub(crate) struct CachedFolder<'a> {
+    pub(crate) listing: &'a Folder,
+    /// Its names must be read from the disk.
+    pub(crate) is_stale: bool,
+    /// So must all names below it, and every stamp must be checked.
+    pub(crate) is_suspect: bool,
+    pub(crate) has_stale_rules: bool,
+}
+
+/// What an index has for an entry of a cached folder.
+#[derive(Clone, Copy)]
+pub(crate) enum Indexed {
+    No,
+    Folder(FolderId),
+    /// A shared file has other names, so it is ruled out only if its stamp is unchanged.
+    File {
+        id: FileId,
+        may_match: bool,
+        is_shared: bool,
+    },
+}
+
+/// The kinds of entry, beyond those that an index covers, that a walk may search.
+#[derive(Clone, Copy)]
+pub(crate) struct Extras {
+    pub(crate) ignored: bool,
+    pub(crate) links: bool,
+    pub(crate) archives: bool,
+}
+
+/// One root's index, as it bears on one query.
+pub(crate) trait IndexView: Send + Sync {
+    /// The folder at a real path, and whether it lies in a suspect one.
+    fn locate(&self, path: &Path) -> Option<(FolderId, bool)>;
+    fn folder(&self, id: FolderId) -> CachedFolder<'_>;
+    fn entry(&self, id: FolderId, index: usize) -> Indexed;
+    /// The places, from `first` on, of a folder's entries that may lead to a match. `None` for all.
+    fn worth_visiting(&self, id: FolderId, first: usize, extras: Extras) -> Option<Vec<usize>>;
+    /// Whether any file may have changed with no event, though the listings still hold.
+    fn checks_stamps(&self) -> bool;
+    /// The stamp that the file had when it was indexed.
+    fn stamp(&self, id: FileId) -> Stamp;
+    /// The bytes that a search of the file would count as searched.
+    fn searched_len(&self, id: FileId) -> u64;
+    fn prefetch_regions(&self, id: FileId);
+    /// The only parts of the file that may match, or `None` if it is to be read whole.
+    fn regions(&self, id: FileId) -> Option<Vec<Region>>;
+    /// Tells the index that the disk differs from it in a way that no event told.
+    fn report_drift(&self);
+}

@@ -1,0 +1,249 @@
+//! Listing one folder at a time, from an index where that is safe and otherwise from the disk.
+
+use std::io;
+use std::os::fd::AsFd;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use rustix::io::Errno;
+
+use super::filters::Filters;
+use super::folder::Folder;
+use super::index_view::{FolderId, IndexView};
+use super::listing::{Item, Listing, Target};
+use super::location::Location;
+use super::notice::{Notice, Severity};
+use super::observer::Observer;
+use super::rules::RuleLoader;
+use super::select::Criteria;
+use crate::config::Caller;
+use crate::paths::{as_path, with_slash};
+use crate::platform::{FOLDER_HANDLE, Kind, is_on_local, kind_of};
+
+/// A path that the caller named.
+#[derive(Clone, Default)]
+pub(crate) struct Start {
+    /// Empty for the working directory when no path was given, and `-` for standard input.
+    pub(crate) path: Vec<u8>,
+    pub(crate) is_implied: bool,
+    /// The index of the root that it lies in, and its real path there.
+    pub(crate) index: Option<(Arc<dyn IndexView>, PathBuf)>,
+}
+
+impl Start {
+    pub(crate) fn is_stdin(&self) -> bool {
+        self.path == b"-"
+    }
+
+    pub(crate) fn openable(&self) -> &[u8] {
+        if self.is_implied { b"." } else { &self.path }
+    }
+}
+
+pub(crate) struct Walker {
+    criteria: Criteria,
+    starts: Vec<Start>,
+    cwd: Location,
+    cwd_path: PathBuf,
+    opens_files: bool,
+}
+
+/// What a [`Walker`] is made of.
+#[derive(Clone)]
+pub(crate) struct Scope<'a> {
+    pub(crate) filters: Filters,
+    pub(crate) starts: Vec<Start>,
+    pub(crate) caller: &'a Caller,
+    pub(crate) cwd: Location,
+    pub(crate) observer: Option<Arc<dyn Observer>>,
+}
+
+impl Walker {
+    /// With `opens_files`, the file that the caller's output goes to is left out.
+    pub(crate) fn new(
+        scope: Scope<'_>,
+        counts_all: bool,
+        opens_files: bool,
+        notices: &mut Vec<Notice>,
+    ) -> Self {
+        let Scope { mut filters, starts, caller, cwd, observer } = scope;
+        if starts.iter().all(Start::is_stdin) {
+            filters.ignore.global = false;
+        }
+        let ignore = filters.ignore.clone();
+        let criteria = Criteria {
+            rule_loader: RuleLoader::new(ignore, caller, cwd.clone(), observer.clone(), notices),
+            output: caller.stdout_file.filter(|_| opens_files),
+            found_any: AtomicBool::new(false),
+            filters,
+            observer,
+            counts_all,
+        };
+        Self { criteria, starts, cwd, cwd_path: caller.cwd.clone(), opens_files }
+    }
+
+    /// Whether any file has passed the filters so far.
+    pub(crate) fn found_any(&self) -> bool {
+        self.criteria.found_any.load(Relaxed)
+    }
+
+    /// A listing with nothing in it yet, in which paths are the caller's.
+    pub(crate) fn empty_top(&self) -> Listing {
+        Listing { location: self.cwd.clone(), ..Listing::default() }
+    }
+
+    /// The paths that the caller named, in the order given.
+    pub(crate) fn top(&self, notices: &mut Vec<Notice>) -> Listing {
+        let mut top = self.empty_top();
+        for (place, start) in self.starts.iter().enumerate() {
+            if self.criteria.observer.as_ref().is_some_and(|observer| !observer.wants(&start.path))
+            {
+                continue;
+            }
+            let target = match start.is_stdin() {
+                true => Target::Stdin,
+                false => match self.cwd.stat(start.openable(), true).map(|stat| kind_of(&stat)) {
+                    Ok(Kind::Folder) => Target::NamedFolder { start: place },
+                    Ok(kind) => Target::NamedFile { is_regular: kind == Kind::File },
+                    Err(error) => {
+                        notices.push(Notice::new(Severity::Error, start.openable(), error));
+                        continue;
+                    }
+                },
+            };
+            top.push(&start.path, target);
+        }
+        top
+    }
+
+    /// Lists a folder of `parent`. `None` if it has gone or cannot be read.
+    pub(crate) fn enter(
+        &self,
+        parent: &Listing,
+        item: &Item,
+        notices: &mut Vec<Notice>,
+    ) -> Option<Listing> {
+        let name = parent.name(item);
+        let listed = match item.target {
+            Target::NamedFolder { start } => self.enter_start(&self.starts[start], notices),
+            Target::Folder { known } => {
+                let listing = Listing {
+                    location: parent.location.child(name),
+                    shown: [&parent.shown, name, b"/"].concat(),
+                    index: known.and(parent.index.clone()),
+                    rules: parent.rules.clone(),
+                    depth: parent.depth + 1,
+                    is_suspect: parent.is_suspect,
+                    device: parent.device,
+                    ancestors: parent.ancestors.clone(),
+                    ..Listing::default()
+                };
+                self.fill(listing, known, notices)
+            }
+            _ => return None,
+        };
+        match listed {
+            Ok(listing) => Some(listing),
+            Err(error) if has_vanished(&error) && parent.depth > 0 => None,
+            Err(error) => {
+                let path = [&parent.shown, name].concat();
+                notices.push(Notice::new(
+                    Severity::Error,
+                    if path.is_empty() { b"." } else { &path },
+                    error,
+                ));
+                None
+            }
+        }
+    }
+
+    fn enter_start(&self, start: &Start, notices: &mut Vec<Notice>) -> io::Result<Listing> {
+        let fd = self.cwd.open(start.openable(), FOLDER_HANDLE)?;
+        let named = self.cwd_path.join(as_path(start.openable()));
+        let real = match &start.index {
+            Some((_, real)) => Some(real.clone()),
+            None => named.canonicalize().ok(),
+        };
+        let shown = with_slash(&start.path);
+        let index = start.index.as_ref().map(|(index, _)| index.clone());
+        let place = start.index.as_ref().and_then(|(index, real)| index.locate(real));
+        let listing = Listing {
+            rules: self.criteria.rule_loader.above(real.as_deref(), &shown, notices),
+            device: if self.criteria.filters.one_file_system {
+                rustix::fs::fstat(&fd)?.st_dev
+            } else {
+                0
+            },
+            location: Location::absolute(real.as_ref().unwrap_or(&named)).anchored_at(fd),
+            is_suspect: place.is_some_and(|(_, is_suspect)| is_suspect),
+            depth: 1,
+            shown,
+            index,
+            ..Listing::default()
+        };
+        self.fill(listing, place.map(|(id, _)| id), notices)
+    }
+
+    /// Reads a folder's entries, from the index if that is safe, and keeps those that pass.
+    fn fill(
+        &self,
+        mut listing: Listing,
+        known: Option<FolderId>,
+        notices: &mut Vec<Notice>,
+    ) -> io::Result<Listing> {
+        let Criteria { filters, observer, rule_loader, .. } = &self.criteria;
+        if filters.max_depth.is_some_and(|max| listing.depth > max) {
+            return Ok(listing);
+        }
+        observer.iter().for_each(|observer| observer.enters(&listing.location, &listing.shown));
+        let index = listing.index.clone();
+        let index = index.as_deref().zip(known);
+        let cached = index.map(|(index, id)| index.folder(id));
+        listing.is_suspect |= cached.as_ref().is_some_and(|cached| cached.is_suspect);
+        listing.checks_stamps =
+            listing.is_suspect || index.is_some_and(|(index, _)| index.checks_stamps());
+        let cached = cached.filter(|cached| !listing.is_suspect && !cached.is_stale);
+        (listing.was_read_from_disk, listing.is_local) = (cached.is_none(), true);
+        let folder = match &cached {
+            Some(cached) => cached.listing,
+            None => &read(&mut listing)?,
+        };
+        let rereads_rules = cached.as_ref().is_none_or(|cached| cached.has_stale_rules)
+            || listing.checks_stamps
+            || rule_loader.options.ignore_case;
+        let own_rules = match rereads_rules {
+            true => &rule_loader.load(&listing.location, folder.present, notices),
+            false => &folder.rules,
+        };
+        listing.rules = rule_loader.within(&listing.rules, own_rules, listing.location.path.len());
+        if filters.follow {
+            let location = &listing.location;
+            let stat =
+                location.stat(b".", true).or_else(|_| location.stat(&location.path, true))?;
+            listing.ancestors.push((stat.st_dev, stat.st_ino));
+        }
+        self.criteria.select(&mut listing, folder, index, notices);
+        if self.opens_files {
+            listing.anchor_if_busy();
+        }
+        Ok(listing)
+    }
+}
+
+fn read(listing: &mut Listing) -> io::Result<Folder> {
+    let fd = listing.location.open_to_list()?;
+    let folder = Folder::read(fd.as_fd())?;
+    listing.is_local = is_on_local(fd.as_fd());
+    listing.location = std::mem::take(&mut listing.location).maybe_anchored_at(fd);
+    Ok(folder)
+}
+
+/// Whether opening a listed entry failed only because it has since gone, or become another kind
+/// of thing. Either way the search is as if it had come a moment later.
+pub(crate) fn has_vanished(error: &io::Error) -> bool {
+    matches!(
+        Errno::from_io_error(error),
+        Some(Errno::NOENT | Errno::NOTDIR | Errno::ISDIR | Errno::SPIPE | Errno::NXIO)
+    )
+}
