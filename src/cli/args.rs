@@ -7,8 +7,8 @@ use grep_printer::UserColorSpec;
 
 use crate::fingerprint::Scheme;
 use crate::matcher::Syntax;
-use crate::printer::{Binary, Format, Mode};
-use crate::search::{Decoding, Order};
+use crate::printer::{Format, Mode};
+use crate::search::{Binary, Decoding, Order, Selection};
 use crate::walk::Filters;
 
 /// What the program is to do, if not search or list files.
@@ -62,7 +62,7 @@ pub(crate) enum Route {
     Daemon,
 }
 
-/// Flags that need no weighing go straight into `syntax`, `format` and `filters`.
+/// Flags that need no weighing go straight into `syntax`, `selection`, `format` and `filters`.
 #[derive(Default)]
 pub(crate) struct Args {
     pub(crate) about: Option<About>,
@@ -95,8 +95,7 @@ pub(crate) struct Args {
     pub(super) mmap: Option<bool>,
     pub(super) pre: Option<PathBuf>,
     pub(super) pre_globs: Vec<String>,
-    pub(super) max_count: Option<u64>,
-    pub(super) stop_on_nonmatch: bool,
+    pub(super) selection: Selection,
     pub(super) threads: Option<usize>,
     pub(super) chunk_size: Option<usize>,
 
@@ -116,10 +115,6 @@ pub(crate) struct Args {
     pub(super) context_separator: Option<Option<Vec<u8>>>,
     pub(super) match_field: Option<Vec<u8>>,
     pub(super) context_field: Option<Vec<u8>>,
-
-    pub(super) no_messages: bool,
-    pub(super) no_ignore_messages: bool,
-    pub(super) explain: bool,
 }
 
 impl Args {

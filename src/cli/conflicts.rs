@@ -28,7 +28,7 @@ pub(super) fn check(args: &Args) -> Result<()> {
         (args.syntax.boundary == Some(Boundary::Word), "-w/--word-regexp"),
         (args.syntax.boundary == Some(Boundary::Line), "-x/--line-regexp"),
         (args.syntax.dialect == Dialect::Pcre2, "-P/--pcre2"),
-        (args.stop_on_nonmatch, "--stop-on-nonmatch"),
+        (args.selection.stop_on_nonmatch, "--stop-on-nonmatch"),
         mode(Mode::Files, "--files"),
     ];
     if args.watch {
@@ -41,7 +41,7 @@ pub(super) fn check(args: &Args) -> Result<()> {
             (format.quiet, "-q/--quiet"),
             (format.stats, "--stats"),
             (args.shifts, "--shifts"),
-            (args.max_count == Some(0), "-m 0"),
+            (args.selection.max_count == Some(0), "-m 0"),
             (args.order.is_some_and(|order| order.reverse), "--sortr"),
             (args.order.is_some(), "--sort"),
         ];
@@ -51,12 +51,12 @@ pub(super) fn check(args: &Args) -> Result<()> {
         let by_line = [
             mode(Mode::Json, "--json"),
             (args.snippet.is_some(), "--snippet"),
-            (format.invert, "-v/--invert-match"),
+            (args.selection.invert, "-v/--invert-match"),
             (format.replacement.is_some(), "-r/--replace"),
             (format.only_matching, "-o/--only-matching"),
             (format.per_match, "--vimgrep"),
             (format.stats, "--stats"),
-            (args.max_count.is_some(), "-m/--max-count"),
+            (args.selection.max_count.is_some(), "-m/--max-count"),
             (args.syntax.terminator == Terminator::NUL, "--null-data"),
             (matches!(args.decoding, Decoding::As(_)), "-E/--encoding"),
             (args.decoding == Decoding::Detected, "--any-encoding"),

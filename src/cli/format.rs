@@ -6,25 +6,18 @@ use super::args::{Args, Color};
 use super::resolve::Paths;
 use crate::config::Caller;
 use crate::printer::{Format, Links, Mode, Palette};
-use crate::search::Selection;
 
 impl Args {
-    pub(super) fn format(
-        &mut self,
-        caller: &Caller,
-        paths: &Paths,
-        selection: Selection,
-    ) -> Format {
+    pub(super) fn format(&mut self, caller: &Caller, paths: &Paths) -> Format {
         let mut format = std::mem::take(&mut self.format);
         let (is_terminal, vimgrep) = (caller.stdout_is_terminal, format.per_match);
         format.mode = match format.mode {
             Mode::Lines if self.shifts => Mode::Shifts,
             Mode::Count | Mode::CountMatches if self.shifts => Mode::CountShifts,
-            Mode::CountMatches if format.invert => Mode::Count,
+            Mode::CountMatches if self.selection.invert => Mode::Count,
             Mode::Count if format.only_matching => Mode::CountMatches,
             mode => mode,
         };
-        format.live = self.watch;
         format.stats = (format.stats || format.mode == Mode::Json)
             && format.mode != Mode::Files
             && !self.watch;
@@ -46,7 +39,7 @@ impl Args {
         format.gap = separator.map_or(Vec::new(), |separator| [separator, ending.clone()].concat());
         if format.heading {
             format.file_gap = ending;
-        } else if selection.has_context() {
+        } else if self.selection.has_context() {
             format.file_gap = format.gap.clone();
         }
 

@@ -20,10 +20,12 @@ use anyhow::{Result, ensure};
 
 use crate::client::{self, Answer, Console};
 use crate::config::Caller;
+use crate::destination::Destination;
 use crate::live;
 use crate::matcher::MAX_PATTERN_BYTES;
+use crate::printer::Printer;
 use crate::protocol::CandidateList;
-use crate::search::{Destination, Search};
+use crate::search::Search;
 use crate::walk::{Location, Scope};
 use crate::watcher::Watcher;
 pub(crate) use args::{Args, Route};
@@ -122,17 +124,17 @@ fn search_here(
         return Ok(1);
     }
     let (query, scope) = (resolved.query.clone(), resolved.scope(caller, &Location::default()));
-    if query.format.live {
-        let watcher = Watcher::start(None)?;
-        let subscription = live::Subscription::new(&watcher);
-        return Ok(subscription.follow(query, scope, route, console, Arc::default())?);
+    let mut printer = Printer::new(resolved.format.clone(), console);
+    if resolved.is_live {
+        let subscription = live::Subscription::new(&Watcher::start(None)?, scope.filters.follow);
+        return Ok(subscription.follow(query, scope, route, printer, Arc::default())?);
     }
-    let mut search = Search::new(query, scope, console, Arc::default());
-    let Some(candidate_list) = candidate_list else {
-        search.run()?;
-        return Ok(search.finish(route)?);
+    let mut search = Search::new(query.clone(), scope, &mut printer, Arc::default());
+    let Some(list) = candidate_list else {
+        let outcome = search.run()?;
+        return Ok(printer.finish(&query, outcome, route)?);
     };
-    search.has_failed = candidate_list.has_failed;
-    search.run_paths(&candidate_list.paths, candidate_list.ruled_out)?;
-    Ok(search.finish(&candidate_list.route)?)
+    search.outcome.has_failed = list.has_failed;
+    let outcome = search.run_paths(&list.paths, list.ruled_out)?;
+    Ok(printer.finish(&query, outcome, &list.route)?)
 }

@@ -6,7 +6,6 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
-use ignore::overrides::{Override, OverrideBuilder};
 use ignore::types::{Types, TypesBuilder};
 
 use super::args::{Args, PatternSource, TypeChange};
@@ -16,12 +15,10 @@ use crate::config::Caller;
 use crate::fingerprint::Fingerprinter;
 use crate::matcher::{Form, Matcher, PatternList, Terminator};
 use crate::platform::{Kind, kind_of};
-use crate::printer::{Binary, Format, Mode};
-use crate::search::{Commands, Decoding, HintFinder, Query, Selection};
-use crate::walk::{Filters, Location, Start};
-
-/// ripgrep maps files when it is given at most this many, and nothing else.
-const MAX_MAPPED: usize = 10;
+use crate::printer::{Format, Mode};
+use crate::search::ripgrep_buffers::maps_files;
+use crate::search::{Binary, Commands, Decoding, HintFinder, Query};
+use crate::walk::{Filters, Location, Start, globs};
 
 /// The most memory that a client may allow its regex in the daemon.
 const MAX_SHARED_REGEX: usize = 1 << 30;
@@ -29,6 +26,8 @@ const MAX_SHARED_REGEX: usize = 1 << 30;
 /// A search, ready to run.
 pub(crate) struct Resolved {
     pub(crate) query: Arc<Query>,
+    pub(crate) format: Arc<Format>,
+    pub(crate) is_live: bool,
     pub(crate) filters: Filters,
     pub(crate) starts: Vec<Start>,
     /// There are no patterns, or `-m 0` was given.
@@ -41,7 +40,7 @@ pub(crate) struct Resolved {
 /// What the named paths are.
 pub(super) struct Paths {
     pub(super) is_one_file: bool,
-    are_few_files: bool,
+    are_mapped: bool,
     pub(super) is_only_stdin: bool,
 }
 
@@ -51,14 +50,11 @@ impl Paths {
             true => Some(Kind::Folder),
             false => cwd.stat(&start.path, true).ok().map(|stat| kind_of(&stat)),
         };
-        let kinds: Vec<Option<Kind>> = starts.iter().take(MAX_MAPPED + 1).map(kind).collect();
         let is_only_stdin = matches!(starts, [start] if start.is_stdin());
-        Self {
-            is_one_file: is_only_stdin || matches!(kinds[..], [kind] if kind != Some(Kind::Folder)),
-            are_few_files: kinds.len() <= MAX_MAPPED
-                && kinds.iter().all(|&kind| kind == Some(Kind::File)),
-            is_only_stdin,
-        }
+        let is_one_file =
+            is_only_stdin || matches!(starts, [start] if kind(start) != Some(Kind::Folder));
+        let are_mapped = maps_files(starts.iter().map(|start| kind(start) == Some(Kind::File)));
+        Self { is_one_file, are_mapped, is_only_stdin }
     }
 }
 
@@ -125,41 +121,39 @@ impl Args {
         );
         let paths = Paths::inspect(&starts, host.cwd());
         let is_futile = searches
-            && (patterns.list.is_empty() && !self.format.invert || self.max_count == Some(0));
+            && (patterns.list.is_empty() && !self.selection.invert
+                || self.selection.max_count == Some(0));
 
         self.settle_syntax();
-        let (selection, filters) = (self.selection(), self.filters(caller)?);
-        let format = self.format(caller, &paths, selection);
-        let hint_finder = self.hint_finder(&patterns.list, &format);
+        self.settle_context();
+        self.format.expects_files = expects_files;
+        let (filters, format) = (self.filters(caller)?, self.format(caller, &paths));
         let query = Query {
+            hint_finder: self.hint_finder(&patterns.list, &format),
             matcher: (searches && !is_futile).then(|| self.matcher(patterns.list)).transpose()?,
+            needs: format.needs(),
+            selection: self.selection,
             commands: Commands {
-                globs: overrides(&caller.cwd, &[(&self.pre_globs, false)])?,
+                globs: globs(&caller.cwd, &[(&self.pre_globs, false)])?,
                 preprocessor: self.pre,
                 decompresses: filters.archives,
             },
             binary: self.binary,
-            as_mapped: self.mmap.unwrap_or(paths.are_few_files),
+            as_mapped: self.mmap.unwrap_or(paths.are_mapped),
             decoding: self.decoding,
             order: self.order,
             threads: self.threads,
             chunk_size: self.chunk_size,
-            mutes_errors: self.no_messages,
-            mutes_ignore_errors: self.no_ignore_messages,
-            explain: self.explain,
-            format,
-            selection,
-            hint_finder,
-            expects_files,
         };
-        let warnings = if self.no_messages { Vec::new() } else { self.warnings };
         Ok(Resolved {
+            warnings: if format.mutes_errors { Vec::new() } else { self.warnings },
+            format: Arc::new(format.fit(query.matcher.as_ref())),
             query: Arc::new(query),
+            is_live: self.watch,
+            took_stdin: patterns.took_stdin,
             filters,
             starts,
             is_futile,
-            took_stdin: patterns.took_stdin,
-            warnings,
         })
     }
 
@@ -202,22 +196,21 @@ impl Args {
     }
 
     fn hint_finder(&self, patterns: &PatternList, format: &Format) -> Option<HintFinder> {
-        let is_silent =
-            format.quiet || self.no_messages || format.invert || self.watch || self.shifts;
+        let is_silent = format.quiet
+            || format.mutes_errors
+            || self.selection.invert
+            || self.watch
+            || self.shifts;
         let has_matches = !matches!(format.mode, Mode::Json | Mode::WithoutMatch | Mode::Files);
         (has_matches && !is_silent)
             .then(|| HintFinder::new(patterns, &self.syntax, self.decoding == Decoding::Marked))
     }
 
-    fn selection(&self) -> Selection {
-        let context = self.context;
-        Selection {
-            before: context.before.or(context.both).unwrap_or(0),
-            after: context.after.or(context.both).unwrap_or(0),
-            passthru: context.passthru,
-            max_count: self.max_count,
-            stop_on_nonmatch: self.stop_on_nonmatch,
-        }
+    fn settle_context(&mut self) {
+        let (context, selection) = (self.context, &mut self.selection);
+        selection.before = context.before.or(context.both).unwrap_or(0);
+        selection.after = context.after.or(context.both).unwrap_or(0);
+        selection.passthru = context.passthru;
     }
 
     fn filters(&mut self, caller: &Caller) -> Result<Filters> {
@@ -226,7 +219,7 @@ impl Args {
             filters.ignore.files.clear();
         }
         filters.globs =
-            overrides(&caller.cwd, &[(&self.globs, self.globs_ignore_case), (&self.iglobs, true)])?;
+            globs(&caller.cwd, &[(&self.globs, self.globs_ignore_case), (&self.iglobs, true)])?;
         if !self.type_changes.is_empty() {
             filters.types = Some(self.types()?).filter(|types| !types.is_empty());
         }
@@ -246,19 +239,4 @@ impl Args {
         }
         Ok(builder.build()?)
     }
-}
-
-/// Each list of globs comes with whether it ignores case.
-fn overrides(cwd: &Path, lists: &[(&Vec<String>, bool)]) -> Result<Option<Override>> {
-    if lists.iter().all(|(globs, _)| globs.is_empty()) {
-        return Ok(None);
-    }
-    let mut builder = OverrideBuilder::new(cwd);
-    for (globs, ignores_case) in lists {
-        builder.case_insensitive(*ignores_case)?;
-        for glob in *globs {
-            builder.add(glob)?;
-        }
-    }
-    Ok(Some(builder.build()?))
 }

@@ -7,7 +7,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::Errno;
 use rustix::stdio::stdout;
 
-use crate::search::Destination;
+use crate::destination::Destination;
 
 pub(crate) struct Console {
     /// Starts each message.

@@ -16,9 +16,9 @@ use anyhow::{Context, Result, bail, ensure};
 use lexopt::Arg;
 
 use crate::config::Caller;
+use crate::destination::Destination;
 use crate::manual::{Manual, Topic, VERSION, similar};
 use crate::protocol::{Reply, Request};
-use crate::search::Destination;
 use crate::text::{printable, show};
 use connection::{Connection, is_absent};
 pub(crate) use console::Console;

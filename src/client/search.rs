@@ -7,8 +7,8 @@ use anyhow::{Context, Result, bail};
 use super::Console;
 use super::connection::Connection;
 use crate::config::Caller;
+use crate::destination::Destination;
 use crate::protocol::{self, CandidateList, MAX_PATTERN_FILE, Reply};
-use crate::search::Destination;
 use crate::text::printable;
 
 pub(crate) enum Answer {

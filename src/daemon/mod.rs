@@ -23,11 +23,11 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
 use crate::client::Console;
 use crate::config::{Caller, Folders, Settings, private_folder};
+use crate::destination::Destination;
 use crate::indexer::SharedState;
 use crate::log::log;
 use crate::manual::VERSION;
 use crate::platform;
-use crate::search::Destination;
 use crate::sync::lock;
 use crate::text::show;
 use crate::watcher::Watcher;
@@ -72,14 +72,14 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
     let config =
         config.map_or_else(|| (folders.config.join("config.toml"), false), |path| (path, true));
     let settings = Settings::load(&config.0, config.1)?;
-    let threads = settings.threads.map_or_else(crate::search::cores, usize::from).min(256);
+    let threads = settings.threads.map_or_else(crate::pool::cores, usize::from).min(256);
     prepare_process(threads);
     let (signals, inbox) = listen_for_signals()?;
     let mut socket = Socket::open()?;
     // Holding a working directory would keep its file system from being unmounted.
     std::env::set_current_dir("/")?;
     log(&format!("version {VERSION}, listening on {}", show(&socket.path)));
-    crate::search::pool::keep_workers(threads);
+    crate::pool::keep_workers(threads);
 
     let shared = Arc::new(shared(settings, threads, &folders, socket.cookies())?);
     let daemon = Arc::new(Daemon {

@@ -9,10 +9,10 @@ use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
+use crate::destination::Destination;
 use crate::log::log;
 use crate::platform::{release_memory, try_send};
 use crate::protocol::{self, Reply};
-use crate::search::Destination;
 use crate::sync::{lock, wait_until};
 
 const MAX_CONNECTIONS: usize = 512;

@@ -11,15 +11,17 @@ use super::Daemon;
 use super::peers::Peer;
 use crate::cli::{Args, Host, Resolved, read_limited};
 use crate::config::Caller;
+use crate::destination::Destination;
 use crate::index::Candidates;
 use crate::indexer::Root;
 use crate::live::Subscription;
 use crate::paths::as_bytes;
 use crate::platform::is_per_process;
+use crate::printer::Printer;
 use crate::protocol::{self, CandidateList, MAX_PATTERN_FILE, Reply};
-use crate::search::{Destination, Search};
+use crate::search::{FoundFile, Outcome, Search};
 use crate::text::show;
-use crate::walk::{IndexView, Location, READ, Target, is_archive};
+use crate::walk::{IndexView, Location, READ, RuledOut, Target, is_archive};
 use crate::watcher::Cookie;
 
 const MAX_SUBSCRIPTIONS: usize = 128;
@@ -136,7 +138,12 @@ impl Daemon {
     }
 
     /// Gives each start the index of its root, as of now. Returns the lines for `--explain`.
-    fn index(&self, resolved: &mut Resolved, places: Places, cookie: &Cookie<'_>) -> Vec<String> {
+    fn attach_indexes(
+        &self,
+        resolved: &mut Resolved,
+        places: Places,
+        cookie: &Cookie<'_>,
+    ) -> Vec<String> {
         let passed_barrier = self.shared.watcher.catch_up(cookie);
         let mut indexes: Vec<(Arc<Root>, Arc<Candidates>)> = Vec::new();
         let mut index_lines = Vec::new();
@@ -144,17 +151,19 @@ impl Daemon {
             let Some((root, real)) = place else { continue };
             let known = indexes.iter().position(|(other, _)| Arc::ptr_eq(other, &root));
             let known = known.unwrap_or_else(|| {
-                indexes
-                    .push((root.clone(), Arc::new(root.narrow(&resolved.query, passed_barrier))));
+                indexes.push((
+                    root.clone(),
+                    Arc::new(root.narrow(resolved.query.index_lookup(), passed_barrier)),
+                ));
                 indexes.len() - 1
             });
             let index = indexes[known].1.clone();
-            if resolved.query.explain {
+            if resolved.format.explain {
                 index_lines.push(explain_index(&index, &real));
             }
             start.index = Some((index as Arc<dyn IndexView>, real));
         }
-        if !resolved.query.explain {
+        if !resolved.format.explain {
             return Vec::new();
         }
         let roots: Vec<String> = indexes.iter().map(|(root, _)| show(&root.path)).collect();
@@ -183,7 +192,7 @@ impl Daemon {
             "a test asked for this"
         );
         let (query, cancel) = (resolved.query.clone(), peer.cancel.clone());
-        let seat = query.format.live.then(|| self.subscriptions.clone());
+        let seat = resolved.is_live.then(|| self.subscriptions.clone());
         if seat.as_ref().is_some_and(|seat| Arc::strong_count(seat) > MAX_SUBSCRIPTIONS + 1) {
             return Ok(Reply::Declined(
                 format!("the daemon is at its limit of {MAX_SUBSCRIPTIONS} live queries").into(),
@@ -193,38 +202,39 @@ impl Daemon {
         if resolved.is_futile {
             return Ok(Reply::Exit(1));
         }
-        let subscription = query.format.live.then(|| Subscription::new(&self.shared.watcher));
+        let subscription = resolved
+            .is_live
+            .then(|| Subscription::new(&self.shared.watcher, resolved.filters.follow));
         // A subscriber needs a cookie made after it began to listen, and a search begins only when
         // its patterns have come.
         let later =
             (subscription.is_some() || resolved.took_stdin).then(|| self.shared.watcher.cookie());
-        let route = self.index(&mut resolved, places, later.as_ref().unwrap_or(cookie));
+        let route = self.attach_indexes(&mut resolved, places, later.as_ref().unwrap_or(cookie));
         drop(later);
         let scope = resolved.scope(caller, &cwd);
+        let mut printer = Printer::new(resolved.format.clone(), &mut peer);
         drop(resolved);
         if let Some(subscription) = subscription {
-            return subscription.follow(query, scope, &route, &mut peer, cancel).map(Reply::Exit);
+            return subscription.follow(query, scope, &route, printer, cancel).map(Reply::Exit);
         }
-        let mut search = Search::new(query.clone(), scope, &mut peer, cancel);
-        if !query.commands.decompresses || query.matcher.is_none() {
-            search.run()?;
-            return search.finish(&route).map(Reply::Exit);
-        }
-        // The daemon runs no command. If any file needs one, the client reads them all, in order.
-        let files = search.gather()?;
-        if files.iter().any(|file| is_archive(file.name())) {
-            let paths = files
-                .iter()
-                .map(|file| (file.path(), matches!(file.item().target, Target::NamedFile { .. })))
-                .collect();
-            return Ok(Reply::CandidateList(CandidateList {
-                paths,
-                ruled_out: search.ruled_out(),
-                has_failed: search.has_failed,
-                route,
-            }));
-        }
-        search.run_files(files)?;
-        search.finish(&route).map(Reply::Exit)
+        let mut search = Search::new(query.clone(), scope, &mut printer, cancel);
+        let outcome = if query.commands.decompresses && query.matcher.is_some() {
+            // The daemon runs no command. If any file needs one, the client reads them all, in order.
+            let files = search.gather()?;
+            if files.iter().any(|file| is_archive(file.name())) {
+                return Ok(Reply::CandidateList(candidate_list(&files, &search.outcome, route)));
+            }
+            search.run_files(files)?
+        } else {
+            search.run()?
+        };
+        printer.finish(&query, outcome, &route).map(Reply::Exit)
     }
+}
+
+fn candidate_list(files: &[FoundFile], walk: &Outcome, route: Vec<String>) -> CandidateList {
+    let is_named = |file: &FoundFile| matches!(file.item().target, Target::NamedFile { .. });
+    let paths = files.iter().map(|file| (file.path(), is_named(file))).collect();
+    let ruled_out = RuledOut { files: walk.stats.searches, bytes: walk.stats.bytes_searched };
+    CandidateList { paths, ruled_out, has_failed: walk.has_failed, route }
 }

@@ -10,12 +10,12 @@ use anyhow::Result;
 
 use super::peers::Peer;
 use super::{Daemon, Signal};
+use crate::destination::Destination;
 use crate::indexer::Root;
 use crate::log::log;
 use crate::manual::VERSION;
 use crate::platform;
 use crate::protocol::{self, Reply, Request, Status};
-use crate::search::Destination;
 use crate::sync::lock;
 use crate::text::show;
 use crate::watcher::Cookie;

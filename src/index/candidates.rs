@@ -8,10 +8,9 @@ use super::document::traits::*;
 use super::plan::Plan;
 use super::segment::{Segment, contains, insert, members};
 use super::snapshot::Snapshot;
-use crate::matcher::{Matcher, Shape, Terminator};
+use crate::matcher::Matcher;
 use crate::platform::{Kind, Stamp, prefetch};
-use crate::printer::Binary;
-use crate::search::{Decoding, Query, pool};
+use crate::pool;
 use crate::walk::{
     CachedFolder, Extras, FileId, FolderId, IndexView, Indexed, Region, Verdict, is_archive,
 };
@@ -26,47 +25,30 @@ struct SegmentCandidates {
     folders: Vec<FolderId>,
 }
 
+/// What a search asks of an index.
+pub(crate) struct IndexLookup<'a> {
+    /// Or the reason why no file can be ruled out.
+    pub(crate) matcher: Result<&'a Matcher, &'static str>,
+    /// Files with any of these [traits](super::traits) are read whole, whatever their signatures say.
+    pub(crate) forcing: u32,
+    /// A match lies within one line, and the search needs only the lines around it.
+    pub(crate) is_by_line: bool,
+    /// Every file is visited, if only to say that it has no match.
+    pub(crate) visits_all: bool,
+    /// A UTF-8 byte-order mark does not count as searched.
+    pub(crate) strips_mark: bool,
+}
+
 pub(crate) struct Candidates {
     snapshot: Arc<Snapshot>,
     /// By shelf, or the reason why nothing is ruled out.
-    candidates: Result<Vec<SegmentCandidates>, &'static str>,
+    segments: Result<Vec<SegmentCandidates>, &'static str>,
     marks: Vec<Marks>,
-    /// Files with any of these traits are read whole, whatever their signatures say.
     forcing: u32,
-    /// Every file is visited, if only to say that it has no match.
     visits_all: bool,
     strips_mark: bool,
     checks_stamps: bool,
     on_drift: Box<dyn Fn() + Send + Sync>,
-}
-
-/// The traits with which a search could see other text than the signatures describe.
-fn forcing_traits(query: &Query, matcher: &Matcher) -> u32 {
-    let risks = query.hint_finder.as_ref().map(|hint_finder| hint_finder.risks).unwrap_or_default();
-    let is_detected = query.decoding == Decoding::Detected;
-    let is_recoded = matches!(query.decoding, Decoding::As(_));
-    let stops_at_nul = query.binary == Binary::Skip && !is_recoded && !query.format.heeds_misses();
-    let has_odd_case = match matcher.shape() {
-        Shape::Literals(literals) | Shape::Snippet(literals) => literals.folds_unicode(),
-        Shape::Regex(_) | Shape::Pcre2(_) => true,
-    };
-    let cases = [
-        (UTF16_MARK, true),
-        (ODD_CASE, has_odd_case),
-        (WIDE, risks.composed || is_recoded && query.decoding != Decoding::As(encoding_rs::UTF_8)),
-        (NOT_UTF8 | DECOMPOSED, risks.wide || is_detected || is_recoded),
-        (UNMARKED_UTF16, risks.utf16 || is_detected),
-        (EARLY_NUL, !stops_at_nul),
-        (
-            LATE_NUL,
-            !stops_at_nul
-                || query.as_mapped
-                || matcher.spans_lines
-                || query.format.stats
-                || is_detected,
-        ),
-    ];
-    cases.iter().map(|&(traits, forces)| if forces { traits } else { 0 }).sum()
 }
 
 fn narrow_segment(segment: &Segment, plan: &Plan, is_by_line: bool) -> SegmentCandidates {
@@ -95,37 +77,31 @@ impl Candidates {
     /// `on_drift` is called when the disk turns out to differ from the snapshot unannounced.
     pub(crate) fn new(
         snapshot: Arc<Snapshot>,
-        query: &Query,
+        IndexLookup { matcher, forcing, is_by_line, visits_all, strips_mark }: IndexLookup<'_>,
         checks_stamps: bool,
         on_drift: Box<dyn Fn() + Send + Sync>,
     ) -> Self {
-        let mut narrowed = Self {
-            marks: Vec::new(),
-            candidates: Err("files are only listed"),
-            forcing: query.matcher.as_ref().map_or(0, |matcher| forcing_traits(query, matcher)),
-            visits_all: query.format.heeds_misses(),
-            strips_mark: query.decoding != Decoding::Raw,
+        let (segments, marks) = (Ok(Vec::new()), Vec::new());
+        let mut own = Self {
             snapshot,
+            segments,
+            marks,
+            forcing,
+            visits_all,
+            strips_mark,
             checks_stamps,
             on_drift,
         };
-        if let Some(matcher) = &query.matcher {
-            narrowed.candidates = narrowed.narrow_all(query, matcher);
-        }
-        narrowed
+        own.segments = matcher.and_then(|matcher| own.narrow(matcher, is_by_line));
+        own
     }
 
-    fn narrow_all(
+    fn narrow(
         &mut self,
-        query: &Query,
         matcher: &Matcher,
+        is_by_line: bool,
     ) -> Result<Vec<SegmentCandidates>, &'static str> {
         let snapshot = &*self.snapshot;
-        if query.format.invert || query.selection.passthru {
-            return Err("lines that do not match are printed");
-        } else if matches!(query.decoding, Decoding::As(other) if !other.is_ascii_compatible()) {
-            return Err("files are read in another encoding");
-        }
         let min_non_blank =
             snapshot.segments().map(|(_, entry)| entry.file.segment.min_non_blank).min();
         let plan = Plan::of(matcher, min_non_blank.unwrap_or(usize::MAX));
@@ -137,10 +113,6 @@ impl Candidates {
             (self.on_drift)();
             return Err("its files are damaged, and are being rebuilt");
         }
-        let is_by_line = !matcher.spans_lines
-            && !query.reads_raw_bytes()
-            && matcher.syntax.terminator != Terminator::NUL
-            && query.is_local_to_matches();
         let (shared, forcing) = (self.snapshot.clone(), self.forcing);
         let all = pool::map(snapshot.segments.len(), move |place| {
             let Some(entry) = &shared.segments[place] else { return SegmentCandidates::default() };
@@ -160,13 +132,13 @@ impl Candidates {
 
     #[inline]
     fn may_match(&self, id: DocId) -> bool {
-        let Ok(all) = &self.candidates else { return true };
+        let Ok(all) = &self.segments else { return true };
         self.visits_all || contains(&all[id.segment as usize].docs, id.doc as usize)
     }
 
     /// For `--explain`.
     pub(crate) fn summary(&self) -> String {
-        let all = match &self.candidates {
+        let all = match &self.segments {
             Ok(all) => all,
             Err(reason) => return format!("ruled out nothing, because {reason}"),
         };
@@ -227,7 +199,7 @@ impl IndexView for Candidates {
     }
 
     fn worth_visiting(&self, id: FolderId, first: usize, extras: Extras) -> Option<Vec<usize>> {
-        if self.visits_all || self.candidates.is_err() {
+        if self.visits_all || self.segments.is_err() {
             return None;
         }
         let worth_entering = Marks::CANDIDATE
@@ -271,7 +243,7 @@ impl IndexView for Candidates {
     }
 
     fn prefetch_regions(&self, id: FileId) {
-        if self.candidates.is_ok() {
+        if self.segments.is_ok() {
             let chunks = self.snapshot.file(id.into()).segment.chunks(self.snapshot.doc(id.into()));
             chunks.iter().step_by(5).take(8).for_each(prefetch);
         }
@@ -294,7 +266,7 @@ impl IndexView for Candidates {
 
     fn regions(&self, id: FileId) -> Option<Vec<Region>> {
         let id = DocId::from(id);
-        let candidates = &self.candidates.as_ref().ok()?[id.segment as usize];
+        let candidates = &self.segments.as_ref().ok()?[id.segment as usize];
         let (segment, doc) = (&self.snapshot.file(id).segment, self.snapshot.doc(id));
         if doc.traits & (self.forcing | UTF8_MARK | EARLY_NUL | LATE_NUL) != 0 {
             return None;

@@ -10,7 +10,6 @@ use encoding_rs::Encoding;
 use super::grams::SignatureBuilder;
 use crate::matcher::{Terminator, may_compose};
 use crate::platform::{Stamp, has_weak_stamps};
-use crate::search::{FIRST_READ, WINDOW};
 use crate::text::unmarked_utf16;
 
 /// Larger files are read by every query, on all cores. Offsets in the index have 32 bits.
@@ -18,22 +17,22 @@ pub(crate) const MAX_FILE: u64 = u32::MAX as u64;
 const BLOCK: usize = 256 << 10;
 
 /// What about a file's bytes could make a search see other text than was indexed.
-pub(super) mod traits {
-    pub(in crate::index) const WIDE: u32 = 1;
-    pub(in crate::index) const NOT_UTF8: u32 = 1 << 1;
-    pub(in crate::index) const DECOMPOSED: u32 = 1 << 2;
+pub(crate) mod traits {
+    pub(crate) const WIDE: u32 = 1;
+    pub(crate) const NOT_UTF8: u32 = 1 << 1;
+    pub(crate) const DECOMPOSED: u32 = 1 << 2;
     /// It has a Kelvin sign or a long s, which match ASCII letters when case is ignored.
-    pub(in crate::index) const ODD_CASE: u32 = 1 << 3;
-    pub(in crate::index) const UTF8_MARK: u32 = 1 << 4;
+    pub(crate) const ODD_CASE: u32 = 1 << 3;
+    pub(crate) const UTF8_MARK: u32 = 1 << 4;
     /// It has no signatures.
-    pub(in crate::index) const UTF16_MARK: u32 = 1 << 5;
-    pub(in crate::index) const UNMARKED_UTF16: u32 = 1 << 6;
+    pub(crate) const UTF16_MARK: u32 = 1 << 5;
+    pub(crate) const UNMARKED_UTF16: u32 = 1 << 6;
     /// A search that skips binary files sees none of it. It has no signatures.
-    pub(in crate::index) const EARLY_NUL: u32 = 1 << 7;
+    pub(crate) const EARLY_NUL: u32 = 1 << 7;
     /// It is indexed up to its first NUL byte.
-    pub(in crate::index) const LATE_NUL: u32 = 1 << 8;
+    pub(crate) const LATE_NUL: u32 = 1 << 8;
     /// Not about its bytes: see [`has_weak_stamps`](crate::platform::has_weak_stamps).
-    pub(in crate::index) const WEAK_STAMP: u32 = 1 << 9;
+    pub(crate) const WEAK_STAMP: u32 = 1 << 9;
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -82,11 +81,18 @@ pub(crate) struct DocumentReader {
     params: IndexParams,
     builder: SignatureBuilder,
     buffer: Vec<u8>,
+    is_skipped: fn(&[u8]) -> bool,
 }
 
 impl DocumentReader {
-    pub(crate) fn new(params: IndexParams) -> Self {
-        Self { params, builder: SignatureBuilder::new(params.multiplier), buffer: vec![0; BLOCK] }
+    /// `is_skipped` tells from the head of a file whether it has [`traits::EARLY_NUL`].
+    pub(crate) fn new(params: IndexParams, is_skipped: fn(&[u8]) -> bool) -> Self {
+        Self {
+            params,
+            builder: SignatureBuilder::new(params.multiplier),
+            buffer: vec![0; BLOCK],
+            is_skipped,
+        }
     }
 
     /// `stamp` was taken before this call, and says how much to read. `key` stands for the path.
@@ -106,7 +112,7 @@ impl DocumentReader {
             result = file.read_exact_at(&mut self.buffer[..len], chunker.at);
             let mut block = &self.buffer[..len];
             if chunker.at == 0 {
-                document.traits = head_traits(block);
+                document.traits = head_traits(block, self.is_skipped);
             }
             if result.is_err() || document.traits & (traits::UTF16_MARK | traits::EARLY_NUL) != 0 {
                 break;
@@ -131,18 +137,12 @@ impl DocumentReader {
     }
 }
 
-fn head_traits(head: &[u8]) -> u32 {
+fn head_traits(head: &[u8], is_skipped: fn(&[u8]) -> bool) -> u32 {
     match Encoding::for_bom(head) {
         Some((encoding, _)) if encoding == encoding_rs::UTF_8 => traits::UTF8_MARK,
         Some(_) => traits::UTF16_MARK,
-        None if memchr::memchr(0, &head[..head.len().min(WINDOW)]).is_none() => 0,
         None => {
-            // A line that ends in the first three bytes is searched before the rest is read.
-            let early = if head.iter().take(FIRST_READ).any(|&byte| byte == b'\n') {
-                0
-            } else {
-                traits::EARLY_NUL
-            };
+            let early = if is_skipped(head) { traits::EARLY_NUL } else { 0 };
             early | unmarked_utf16(head).map_or(0, |_| traits::UNMARKED_UTF16)
         }
     }

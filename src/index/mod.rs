@@ -13,8 +13,8 @@ pub(crate) mod segment;
 mod snapshot;
 mod store;
 
-pub(crate) use candidates::Candidates;
+pub(crate) use candidates::{Candidates, IndexLookup};
 pub(crate) use catalog::{Catalog, CatalogFolder, Change, DocId, Known, Marks};
-pub(crate) use document::{Document, DocumentReader, IndexParams, MAX_FILE};
+pub(crate) use document::{Document, DocumentReader, IndexParams, MAX_FILE, traits};
 pub(crate) use snapshot::{Snapshot, StoredDocs, key, weight};
 pub(crate) use store::{SegmentFile, Store};

@@ -361,7 +361,7 @@ mod tests {
 
     fn sample(rng: &mut StdRng, count: usize) -> (Vec<Vec<u8>>, Vec<u8>) {
         let params = IndexParams { multiplier: rng.random::<u32>() | 1, chunk_size: 50 };
-        let mut reader = DocumentReader::new(params);
+        let mut reader = DocumentReader::new(params, |_| false);
         let texts: Vec<Vec<u8>> =
             (0..count).map(|_| random_text(rng, b"abcdefghiJK \n", 400)).collect();
         let sign = |text: &Vec<u8>| {

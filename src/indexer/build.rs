@@ -23,6 +23,7 @@ use crate::index::{
 };
 use crate::paths::{as_bytes, with_slash};
 use crate::platform::{Inode, KEEP_ACCESS_TIME, Kind, Stamp, inspect_open};
+use crate::search::ripgrep_buffers::skips_whole_file;
 use crate::sync::lock;
 use crate::walk::{Entry, FolderId, Location, READ};
 
@@ -231,7 +232,8 @@ impl Indexer {
             loop {
                 let place = next.fetch_add(1, Relaxed);
                 let Some(file) = files.get(place) else { return readings };
-                let reader = reader.get_or_insert_with(|| DocumentReader::new(params));
+                let reader =
+                    reader.get_or_insert_with(|| DocumentReader::new(params, skips_whole_file));
                 readings.push((place, read_one(reader, file)));
             }
         };

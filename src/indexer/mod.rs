@@ -20,10 +20,9 @@ use std::time::Duration;
 use rayon::ThreadPool;
 
 use crate::config::{Caller, Settings};
-use crate::index::{Candidates, Catalog, Change, Marks, Snapshot};
+use crate::index::{Candidates, Catalog, Change, IndexLookup, Marks, Snapshot};
 use crate::platform::{Kind, inspect};
 use crate::protocol::RootStatus;
-use crate::search::Query;
 use crate::sync::{lock, wait_until};
 use crate::walk::RULE_NAMES;
 use crate::watcher::{BlindSpot, Event, Listener, Watcher};
@@ -268,7 +267,11 @@ impl Root {
     }
 
     /// The index's view for a query. Without a barrier just passed, every stamp is checked.
-    pub(crate) fn narrow(self: &Arc<Self>, query: &Query, passed_barrier: bool) -> Candidates {
+    pub(crate) fn narrow(
+        self: &Arc<Self>,
+        lookup: IndexLookup<'_>,
+        passed_barrier: bool,
+    ) -> Candidates {
         self.check_identity();
         // Asked first, because a doubt is settled only after the snapshot has its marks.
         let is_in_doubt = self.is_in_doubt();
@@ -280,7 +283,7 @@ impl Root {
         let root = self.clone();
         Candidates::new(
             snapshot,
-            query,
+            lookup,
             checks_stamps,
             Box::new(move || _ = root.request(|requests| requests.has_drift = true)),
         )

@@ -41,11 +41,6 @@ pub(super) struct Changes {
     signal: Condvar,
 }
 
-pub(super) enum Changed {
-    Paths(Vec<PathBuf>),
-    Everything,
-}
-
 /// The names under which editors and tools write a file before they rename it.
 fn looks_temporary(path: &Path) -> bool {
     let name = path.file_name().map_or(&[][..], |name| as_bytes(name.as_ref()));
@@ -147,8 +142,9 @@ impl Changes {
         std::mem::take(&mut state.shared)
     }
 
-    /// Waits up to `limit` for a change, and then for the changes to pause.
-    pub(super) fn next(&self, limit: Duration) -> Changed {
+    /// Waits up to `limit` for a change, and then for the changes to pause. Returns the changed
+    /// paths, or `None` if anything may have changed.
+    pub(super) fn next(&self, limit: Duration) -> Option<Vec<PathBuf>> {
         let clock = &*self.clock;
         let has_any = |state: &Pending| state.is_everything || !state.paths.is_empty();
         let is_called =
@@ -165,11 +161,7 @@ impl Changes {
             }
         }
         let paths = std::mem::take(&mut state.paths);
-        if std::mem::take(&mut state.is_everything) {
-            Changed::Everything
-        } else {
-            Changed::Paths(paths.into_keys().collect())
-        }
+        (!std::mem::take(&mut state.is_everything)).then(|| paths.into_keys().collect())
     }
 }
 
@@ -190,10 +182,8 @@ mod tests {
             at += Duration::from_millis(pause);
             clock.after(at, move || changes.on_event(path.as_ref(), event));
         }
-        let next = || match changes.next(Duration::from_secs(1)) {
-            Changed::Paths(paths) if paths.is_empty() => None,
-            _ => Some(clock.elapsed().as_millis()),
-        };
+        let next =
+            || changes.next(Duration::from_secs(1))?.first().map(|_| clock.elapsed().as_millis());
         std::iter::from_fn(next).collect()
     }
 

@@ -81,11 +81,6 @@ impl Dependencies {
         }
     }
 
-    /// Forgets the folders that a walk is about to find again, if they are still there.
-    pub(super) fn forget(&mut self, focus: &RescanScope) {
-        self.has_changed |= !focus.extract(&mut self.folders).is_empty();
-    }
-
     /// Lets go of folders that the walk did not find again. Returns those kept, if they changed.
     pub(super) fn settle(&mut self) -> Option<BTreeSet<PathBuf>> {
         std::mem::take(&mut self.has_changed).then_some(())?;
@@ -103,26 +98,26 @@ impl Dependencies {
     }
 
     /// What must be searched again after events at `paths`.
-    pub(super) fn focus(&self, paths: &[PathBuf]) -> RescanScope {
-        let mut focus = RescanScope::default();
+    pub(super) fn affected_by(&self, paths: &[PathBuf]) -> RescanScope {
+        let mut scope = RescanScope::default();
         for path in paths {
             self.named_files
                 .iter()
                 .filter(|(real, _)| real == path)
-                .for_each(|(_, shown)| focus.add(shown));
+                .for_each(|(_, shown)| scope.add(shown));
             let name = path.file_name().map_or(&[][..], |name| as_bytes(name.as_ref()));
             let name = if RULE_NAMES.contains(&name) { b"" } else { name };
             let parents = path
                 .parent()
                 .and_then(|parent| self.names.get(parent))
                 .map_or(&[][..], Vec::as_slice);
-            parents.iter().for_each(|shown| focus.add(&[shown, name].concat()));
-            self.names.get(path).into_iter().flatten().for_each(|shown| focus.add(shown));
+            parents.iter().for_each(|shown| scope.add(&[shown, name].concat()));
+            self.names.get(path).into_iter().flatten().for_each(|shown| scope.add(shown));
             if parents.is_empty() && self.names.keys().any(|folder| folder.starts_with(path)) {
                 return RescanScope::everything();
             }
         }
-        focus
+        scope
     }
 
     /// The real paths of the folders that the query depends on.
@@ -143,15 +138,24 @@ impl Dependencies {
 
 /// One re-scan, as the walker sees it.
 pub(super) struct Rescan {
-    pub(super) dependencies: Arc<Mutex<Dependencies>>,
-    pub(super) focus: RescanScope,
+    dependencies: Arc<Mutex<Dependencies>>,
+    pub(super) scope: RescanScope,
+}
+
+impl Rescan {
+    /// Forgets the folders in `scope`, which the walk finds again if they are still there.
+    pub(super) fn begin(dependencies: &Arc<Mutex<Dependencies>>, scope: RescanScope) -> Arc<Self> {
+        let mut own = lock(dependencies);
+        own.has_changed |= !scope.extract(&mut own.folders).is_empty();
+        Arc::new(Self { dependencies: dependencies.clone(), scope })
+    }
 }
 
 impl Observer for Rescan {
     fn enters(&self, folder: &Location, shown: &[u8]) {
         let path = &folder.path[..];
         let mut dependencies = lock(&self.dependencies);
-        // A folder that is only on the way to the focus is watched already.
+        // A folder that is only on the way to the scope is watched already.
         if dependencies.folders.contains_key(shown) {
             return;
         }
@@ -180,6 +184,6 @@ impl Observer for Rescan {
     }
 
     fn wants(&self, shown: &[u8]) -> bool {
-        self.focus.wants(shown)
+        self.scope.wants(shown)
     }
 }

@@ -10,19 +10,19 @@ mod reported;
 mod scope;
 mod stamps;
 
-use std::collections::HashSet;
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
-use crate::search::{Destination, Query, Search};
+use crate::printer::Printer;
+use crate::search::{Query, Search};
 use crate::sync::lock;
 use crate::walk::Scope;
 use crate::watcher::{Listener, Watcher};
-use changes::{Changed, Changes};
+use changes::Changes;
 use dependencies::{Dependencies, Rescan};
-use reported::{Findings, ReportedMatches};
+use reported::ReportedMatches;
 use scope::RescanScope;
 use stamps::Stamps;
 
@@ -36,53 +36,52 @@ pub(crate) struct Subscription {
     watcher: Arc<Watcher>,
     changes: Arc<Changes>,
     stamps: Stamps,
+    dependencies: Arc<Mutex<Dependencies>>,
+    /// When the folders that cannot be watched are next searched again.
+    sweep_at: Instant,
 }
 
 impl Subscription {
-    pub(crate) fn new(watcher: &Arc<Watcher>) -> Self {
+    pub(crate) fn new(watcher: &Arc<Watcher>, follows_links: bool) -> Self {
         let changes = Arc::new(Changes::new(watcher.clock.clone()));
         changes.begin_walk();
         watcher.listen(Arc::downgrade(&changes) as Weak<dyn Listener>);
-        Self { watcher: watcher.clone(), changes, stamps: Stamps::new(watcher) }
+        let dependencies = Arc::new(Mutex::new(Dependencies::new(watcher, follows_links)));
+        let (stamps, sweep_at) = (Stamps::new(watcher), watcher.clock.now() + SWEEP);
+        Self { watcher: watcher.clone(), changes, stamps, dependencies, sweep_at }
     }
 
-    /// Runs until the output has no reader, or `cancel` is set.
+    /// Runs until the output has no reader, or `cancel` is set. Returns the exit code.
     pub(crate) fn follow(
         mut self,
         query: Arc<Query>,
         mut scope: Scope<'_>,
         route: &[String],
-        destination: &mut dyn Destination,
+        printer: Printer<'_>,
         cancel: Arc<AtomicBool>,
     ) -> io::Result<u8> {
-        let dependencies =
-            Arc::new(Mutex::new(Dependencies::new(&self.watcher, scope.filters.follow)));
-        let mut caller = scope.caller.clone();
-        let (mut reported, mut told) = (ReportedMatches::default(), HashSet::new());
-        let (mut focus, mut route) = (RescanScope::everything(), Some(route));
-        let clock = self.watcher.clock.clone();
-        let mut sweep_at = clock.now() + SWEEP;
-        loop {
-            let began = clock.now();
+        let (mut caller, mut matches) = (scope.caller.clone(), ReportedMatches::new(printer));
+        let (mut changed, mut route) = (RescanScope::everything(), Some(route));
+        while !cancel.load(Relaxed) && !matches.printer.destination.is_closed() {
             self.watcher.check_mounts();
+            if changed.is_empty() {
+                changed = self.await_changes();
+                continue;
+            }
+            let began = self.watcher.clock.now();
             self.changes.begin_walk();
-            if focus.is_everything() {
+            if changed.is_everything() {
                 // The working directory may have been moved.
                 caller.cwd = scope.cwd.current_path().unwrap_or(caller.cwd);
-                lock(&dependencies).note_starts(&caller.cwd, &scope.starts);
+                lock(&self.dependencies).note_starts(&caller.cwd, &scope.starts);
             }
-            lock(&dependencies).forget(&focus);
-            let pass = Arc::new(Rescan { dependencies: dependencies.clone(), focus });
-            let mut findings = Findings::new(&mut told, destination);
-            let mut search = Search::new(
-                query.clone(),
-                Scope { caller: &caller, observer: Some(pass.clone()), ..scope.clone() },
-                &mut findings,
-                cancel.clone(),
-            );
-            search.run()?;
+            let rescan = Rescan::begin(&self.dependencies, std::mem::take(&mut changed));
+            let narrowed =
+                Scope { caller: &caller, observer: Some(rescan.clone()), ..scope.clone() };
+            let outcome =
+                Search::new(query.clone(), narrowed, &mut matches, cancel.clone()).run()?;
             if let Some(route) = route.take() {
-                search.finish(route)?;
+                matches.printer.finish(&query, outcome, route)?;
                 // The index was current for the first search only.
                 scope.starts.iter_mut().for_each(|start| start.index = None);
                 if scope.starts.iter().all(|start| scope.cwd.stat(start.openable(), true).is_err())
@@ -90,58 +89,41 @@ impl Subscription {
                     return Ok(2);
                 }
             }
-            let mut current = lock(&dependencies);
-            let folders = current.settle();
-            if folders.is_some() {
-                self.stamps.doubt();
+            if let Some(warning) =
+                self.end_walk(began).filter(|text| matches.is_untold(text.clone()))
+            {
+                matches.printer.message(&warning)?;
             }
-            self.watcher.check_mounts();
-            self.changes.end_walk(folders, current.has_mount_points);
-            let refusal = current.unwatched().next().map(|(_, refusal)| refusal);
-            drop(current);
-            if let Some(refusal) = refusal {
-                findings.message(&format!(
-                    "some folders are polled, so their changes show later: {}",
-                    refusal.remedy()
-                ))?;
-                sweep_at = sweep_at.max(clock.now() + 4 * clock.since(began));
-            }
-            reported.update(&pass.focus, findings, &query.format)?;
-            focus = loop {
-                if cancel.load(Relaxed) || destination.is_closed() {
-                    return Ok(0);
-                }
-                let focus =
-                    self.next_rescan(&dependencies, refusal.is_some().then_some(&mut sweep_at));
-                if !focus.is_empty() {
-                    break focus;
-                }
-            };
+            matches.report(&rescan.scope)?;
         }
+        Ok(0)
     }
 
-    /// Waits a little for something to search again. `sweep_at` is given if some folder is
-    /// unwatched.
-    fn next_rescan(
-        &mut self,
-        dependencies: &Mutex<Dependencies>,
-        sweep_at: Option<&mut Instant>,
-    ) -> RescanScope {
+    /// Takes up the folders that a walk found. Returns a warning if some cannot be watched.
+    fn end_walk(&mut self, began: Instant) -> Option<String> {
+        let (clock, mut dependencies) = (&self.watcher.clock, lock(&self.dependencies));
+        let folders = dependencies.settle().inspect(|_| self.stamps.doubt());
         self.watcher.check_mounts();
+        self.changes.end_walk(folders, dependencies.has_mount_points);
+        let (_, why) = dependencies.unwatched().next()?;
+        self.sweep_at = self.sweep_at.max(clock.now() + 4 * clock.since(began));
+        Some(format!("some folders are polled, so their changes show later: {}", why.remedy()))
+    }
+
+    /// Waits a little for something to search again.
+    fn await_changes(&mut self) -> RescanScope {
         let batch = self.changes.next(self.stamps.sweep_in().map_or(POLL, |left| left.min(POLL)));
         self.watcher.look_up_names();
-        let written = self.changes.take_shared();
-        let Changed::Paths(mut paths) = batch else { return RescanScope::everything() };
-        let dependencies = lock(dependencies);
-        if dependencies.has_outside_change() {
+        let (written, dependencies) = (self.changes.take_shared(), lock(&self.dependencies));
+        let Some(mut paths) = batch.filter(|_| !dependencies.has_outside_change()) else {
             return RescanScope::everything();
-        }
+        };
         self.stamps.add_unreported(&mut paths, &written, dependencies.real_folders());
-        let mut focus = dependencies.focus(&paths);
-        if let Some(sweep_at) = sweep_at.filter(|at| **at <= self.watcher.clock.now()) {
-            dependencies.unwatched().for_each(|(shown, _)| focus.add(shown));
-            *sweep_at = self.watcher.clock.now() + SWEEP;
+        let mut changed = dependencies.affected_by(&paths);
+        if self.sweep_at <= self.watcher.clock.now() {
+            dependencies.unwatched().for_each(|(shown, _)| changed.add(shown));
+            self.sweep_at = self.watcher.clock.now() + SWEEP;
         }
-        focus
+        changed
     }
 }

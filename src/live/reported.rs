@@ -1,114 +1,136 @@
-//! The matches that a live query has reported, and how a re-scan differs from them.
+//! A live query's sink: the matches that it has reported, and how a re-scan differs from them.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io;
+use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use super::scope::RescanScope;
 use crate::paths::as_path;
-use crate::printer::{Event, Format};
-use crate::search::Destination;
+use crate::printer::Printer;
+use crate::search::{FileOutput, Page, Record, Renderer, Sink, Stop, Submatches};
+use crate::walk::Notice;
 
-const BLOCK: usize = 64 << 10;
+/// The most messages that are remembered, so as not to repeat them.
+const MAX_TOLD: usize = 10_000;
 
-/// Each file's events, framed as the printer made them.
-type Files = BTreeMap<Vec<u8>, Vec<u8>>;
-
-fn events(mut framed: &[u8]) -> impl Iterator<Item = Event<'_>> {
-    std::iter::from_fn(move || Event::take(&mut framed))
+/// A [`Record`] that owns its text.
+pub(super) struct LiveMatch {
+    text: Vec<u8>,
+    len: usize,
+    offset: u64,
+    line: Option<u64>,
+    submatches: Submatches,
 }
 
-/// The events of `own` that `other` does not have as often. Among those of equal text, the ones
+impl LiveMatch {
+    fn record(&self) -> Record<'_> {
+        let Self { ref text, len, offset, line, ref submatches } = *self;
+        Record { text, len, offset, line, is_match: true, submatches }
+    }
+
+    /// A match is known by its text. This says whether it has moved.
+    fn text_and_place(&self) -> (&[u8], u64) {
+        (self.record().bytes(), self.line.unwrap_or(self.offset))
+    }
+}
+
+pub(super) struct KeepMatches;
+
+impl Renderer for KeepMatches {
+    /// With its path.
+    type Item = (Vec<u8>, LiveMatch);
+    type FileState = ();
+
+    fn record(out: &mut FileOutput<'_, Self>, record: &Record<'_>) -> Result<(), Stop> {
+        let Record { text, len, offset, line, submatches, .. } = *record;
+        let text = text[..submatches.spans.last().map_or(len, |last| last.end.max(len))].to_vec();
+        out.page.heap += out.path.len() + text.len();
+        let submatches = submatches.clone();
+        out.page.items.push((out.path.into(), LiveMatch { text, len, offset, line, submatches }));
+        Ok(())
+    }
+}
+
+/// The matches of `own` that `other` does not have as often. Among those of equal text, the ones
 /// that have not moved are the first to count as kept.
-fn surplus<'a>(own: &'a [u8], other: &[u8]) -> Vec<Event<'a>> {
+fn surplus<'a>(own: &'a [LiveMatch], other: &[LiveMatch]) -> Vec<&'a LiveMatch> {
     let mut counts: HashMap<&[u8], usize> = HashMap::new();
-    events(other).for_each(|event| *counts.entry(event.text).or_default() += 1);
-    let in_place: HashSet<&[u8]> = events(other).map(|event| event.rendered).collect();
-    let mut is_kept = |event: &Event<'_>| {
-        let count = counts.get_mut(event.text).filter(|count| **count > 0);
+    other.iter().for_each(|found| *counts.entry(found.record().bytes()).or_default() += 1);
+    let places: HashSet<(&[u8], u64)> = other.iter().map(LiveMatch::text_and_place).collect();
+    let mut is_kept = |found: &'a LiveMatch| {
+        let count = counts.get_mut(found.record().bytes()).filter(|count| **count > 0);
         count.map(|count| *count -= 1).is_some()
     };
-    let mut moved: Vec<Event<'a>> = events(own)
-        .filter(|event| !(in_place.contains(event.rendered) && is_kept(event)))
-        .collect();
-    moved.retain(|event| !is_kept(event));
+    let mut moved: Vec<&LiveMatch> = own.iter().collect();
+    moved.retain(|found| !(places.contains(&found.text_and_place()) && is_kept(found)));
+    moved.retain(|found| !is_kept(found));
     moved
 }
 
-/// Collects a re-scan's output.
-pub(super) struct Findings<'a> {
-    files: Files,
-    /// Messages that have been passed on, and need not be again.
-    told: &'a mut HashSet<String>,
-    destination: &'a mut dyn Destination,
+type MatchesByPath = BTreeMap<Vec<u8>, Vec<LiveMatch>>;
+
+pub(super) struct ReportedMatches<'a> {
+    pub(super) printer: Printer<'a>,
+    /// `None` until the first batch.
+    reported: Option<MatchesByPath>,
+    /// What the re-scan in progress has found.
+    found: MatchesByPath,
+    told: HashSet<String>,
 }
 
-impl<'a> Findings<'a> {
-    pub(super) fn new(told: &'a mut HashSet<String>, destination: &'a mut dyn Destination) -> Self {
-        Self { files: Files::new(), told, destination }
+impl Sink for ReportedMatches<'_> {
+    type Renderer = KeepMatches;
+
+    fn renderer(&self) -> Arc<KeepMatches> {
+        Arc::new(KeepMatches)
+    }
+
+    fn take(&mut self, page: &mut Page<KeepMatches>) -> io::Result<ControlFlow<()>> {
+        page.items
+            .drain(..)
+            .for_each(|(path, found)| self.found.entry(path).or_default().push(found));
+        Ok(ControlFlow::Continue(()))
+    }
+
+    fn notice(&mut self, notice: Notice) -> io::Result<()> {
+        if self.is_untold(notice.to_string()) { self.printer.notice(notice) } else { Ok(()) }
     }
 }
 
-impl Destination for Findings<'_> {
-    /// The printer never cuts an event in two.
-    fn write(&mut self, mut framed: &[u8]) -> io::Result<()> {
-        loop {
-            let before = framed;
-            let Some(event) = Event::take(&mut framed) else { return Ok(()) };
-            self.files
-                .entry(event.path.to_vec())
-                .or_default()
-                .extend_from_slice(&before[..before.len() - framed.len()]);
-        }
+impl<'a> ReportedMatches<'a> {
+    pub(super) fn new(printer: Printer<'a>) -> Self {
+        Self { printer, reported: None, found: MatchesByPath::new(), told: HashSet::new() }
     }
 
-    fn message(&mut self, text: &str) -> io::Result<()> {
-        if self.told.len() > 10_000 {
+    /// Whether this is the first time for a message.
+    pub(super) fn is_untold(&mut self, text: String) -> bool {
+        if self.told.len() > MAX_TOLD {
             self.told.clear();
         }
-        if self.told.insert(text.into()) { self.destination.message(text) } else { Ok(()) }
+        self.told.insert(text)
     }
-}
 
-#[derive(Default)]
-pub(super) struct ReportedMatches {
-    files: Files,
-    has_begun: bool,
-}
-
-impl ReportedMatches {
-    /// Prints, as one batch, how the `findings` in `focus` differ from what was there.
-    pub(super) fn update(
-        &mut self,
-        focus: &RescanScope,
-        findings: Findings<'_>,
-        format: &Format,
-    ) -> io::Result<()> {
-        let Findings { files: new, destination, .. } = findings;
-        let mut old = focus.extract(&mut self.files);
-        old.extend(new.keys().filter_map(|path| self.files.remove_entry(path)));
+    /// Prints, as one batch, how what was found in `scope` differs from what was there before.
+    pub(super) fn report(&mut self, scope: &RescanScope) -> io::Result<()> {
+        let (new, mut has_batch) = (std::mem::take(&mut self.found), self.reported.is_none());
+        let reported = self.reported.get_or_insert_default();
+        let mut old = scope.extract(reported);
+        old.extend(new.keys().filter_map(|path| reported.remove_entry(path)));
         let mut paths: Vec<&Vec<u8>> =
             old.keys().chain(new.keys().filter(|path| !old.contains_key(*path))).collect();
         paths.sort_by_key(|path| as_path(path));
-        let mut is_news = !std::mem::replace(&mut self.has_begun, true);
-        let mut out = Vec::new();
         for path in paths {
             let [before, after] =
                 [&old, &new].map(|files| files.get(path).map_or(&[][..], Vec::as_slice));
             for (own, other, is_added) in [(before, after, false), (after, before, true)] {
-                for event in surplus(own, other) {
-                    is_news = true;
-                    Event::print(&mut out, format, event.rendered, is_added);
-                    if out.len() >= BLOCK {
-                        destination.write(&std::mem::take(&mut out))?;
-                    }
+                for found in surplus(own, other) {
+                    has_batch = true;
+                    self.printer.change(path, &found.record(), is_added)?;
                 }
             }
         }
-        self.files.extend(new);
-        if is_news {
-            Event::print_synced(&mut out, format);
-            destination.write(&out)?;
-        }
-        Ok(())
+        reported.extend(new);
+        if has_batch { self.printer.synced() } else { Ok(()) }
     }
 }

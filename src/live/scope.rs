@@ -28,7 +28,7 @@ impl RescanScope {
         self.tops.first().is_some_and(Vec::is_empty)
     }
 
-    /// Whether a walk must go to `shown`: it lies in the focus, or on the way there.
+    /// Whether a walk must go to `shown`: it lies in the scope, or on the way there.
     pub(super) fn wants(&self, shown: &[u8]) -> bool {
         let path = with_slash(shown);
         let mut ends = memchr::memchr_iter(b'/', &path).map(|slash| slash + 1).chain([0]);
@@ -36,7 +36,7 @@ impl RescanScope {
             || self.tops.range(path.clone()..).next().is_some_and(|top| top.starts_with(&path))
     }
 
-    /// Takes out of `map` the entries that lie in the focus.
+    /// Takes out of `map` the entries that lie in the scope.
     pub(super) fn extract<T>(&self, map: &mut BTreeMap<Vec<u8>, T>) -> BTreeMap<Vec<u8>, T> {
         let mut taken = BTreeMap::new();
         for top in &self.tops {

@@ -2,9 +2,10 @@
 
 use std::borrow::Cow;
 
-use super::Links;
+use super::links::Links;
 use super::palette::Palette;
-use crate::matcher::Terminator;
+use crate::matcher::{Matcher, Terminator};
+use crate::search::{Detail, Needs};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Mode {
@@ -29,10 +30,6 @@ pub(crate) struct Format {
     /// The mode still decides what counts as success.
     pub(crate) quiet: bool,
     pub(crate) stats: bool,
-    /// Each match is framed as an [`Event`](super::Event), for a live query to compare.
-    pub(crate) live: bool,
-    /// The selected lines are those that do not match.
-    pub(crate) invert: bool,
     pub(crate) terminator: Terminator,
     pub(crate) palette: Palette,
     pub(crate) links: Option<Links>,
@@ -61,22 +58,53 @@ pub(crate) struct Format {
     pub(crate) context_field: Vec<u8>,
     /// Output is passed on as soon as there is any.
     pub(crate) eager: bool,
+    /// No path was named, so to find no file at all is an error.
+    pub(crate) expects_files: bool,
+    pub(crate) mutes_errors: bool,
+    pub(crate) mutes_ignore_errors: bool,
+    pub(crate) explain: bool,
+    /// [`Self::fit`] sets these two.
+    pub(super) spans_lines: bool,
+    /// A matching line is printed as it stands, after no more than its path and number.
+    pub(super) is_bare: bool,
 }
 
 impl Format {
-    /// Whether a file with no match still has a bearing on the answer.
-    pub(crate) fn heeds_misses(&self) -> bool {
-        match self.mode {
-            Mode::WithoutMatch | Mode::Files => true,
-            Mode::Count | Mode::CountMatches | Mode::CountShifts => self.include_zero,
-            _ => false,
+    /// What this format asks of a search.
+    pub(crate) fn needs(&self) -> Needs {
+        let counts = matches!(self.mode, Mode::Count | Mode::CountMatches | Mode::CountShifts);
+        let seeks_misses = self.mode == Mode::WithoutMatch;
+        let is_settled_by_one = self.mode == Mode::WithMatch || self.quiet && !seeks_misses;
+        let detail = match self.mode {
+            _ if is_settled_by_one && !self.stats => Detail::Presence,
+            Mode::Lines | Mode::Json | Mode::Shifts if !self.quiet => Detail::Records,
+            _ => Detail::Count,
+        };
+        Needs {
+            submatches: match detail {
+                Detail::Records => self.needs_spans(),
+                _ => self.stats || self.mode == Mode::CountMatches,
+            },
+            misses: seeks_misses || self.mode == Mode::Files || counts && self.include_zero,
+            line_numbers: self.line_number,
+            replacement: self.replacement.clone(),
+            stats: self.stats,
+            binary_lines: self.mode == Mode::Json,
+            eager: self.eager,
+            limit: (self.quiet && !self.stats).then_some(1),
+            detail,
+            seeks_misses,
         }
     }
 
-    /// Whether a file's first match settles all that is printed for it.
-    pub(crate) fn stops_at_first_match(&self) -> bool {
-        !self.stats
-            && (self.mode == Mode::WithMatch || self.quiet && self.mode != Mode::WithoutMatch)
+    /// Makes the choices that depend on the matcher, once all the rest is set.
+    pub(crate) fn fit(mut self, matcher: Option<&Matcher>) -> Self {
+        self.spans_lines = matcher.is_some_and(|matcher| matcher.spans_lines);
+        let alters_line = self.needs_spans() || self.trim || self.max_columns.is_some();
+        let alters_prefix =
+            self.palette.is_on() || self.byte_offset || self.null || self.path_separator.is_some();
+        self.is_bare = !self.spans_lines && !alters_line && !alters_prefix;
+        self
     }
 
     /// Whether lines are printed at all.
@@ -90,16 +118,8 @@ impl Format {
         path.iter().map(|&byte| if byte == b'/' { separator } else { byte }).collect()
     }
 
-    /// Whether a matching line is printed as it stands, after no more than its path and number.
-    pub(super) fn is_bare(&self) -> bool {
-        let alters_line = self.needs_spans() || self.trim || self.max_columns.is_some();
-        let alters_prefix =
-            self.palette.is_on() || self.byte_offset || self.null || self.path_separator.is_some();
-        self.shows_lines() && !self.live && !alters_line && !alters_prefix
-    }
-
     /// Whether a printed line depends on where its matches are.
-    pub(super) fn needs_spans(&self) -> bool {
+    fn needs_spans(&self) -> bool {
         self.mode == Mode::Json
             || !self.palette.matched.is_empty()
             || self.column

@@ -2,46 +2,39 @@
 
 use base64::Engine;
 
-use super::found::Submatches;
-use super::{Record, Stats, push_number};
+use super::push_number;
+use crate::search::{Record, Stats};
 
-pub(super) fn open_message(out: &mut Vec<u8>, kind: &str) {
-    for piece in [r#"{"type":""#, kind, r#"","data":"#] {
-        out.extend_from_slice(piece.as_bytes());
-    }
-}
-
-pub(super) fn close_message(out: &mut Vec<u8>) {
-    out.extend_from_slice(b"}\n");
+/// Writes a message up to its first field, which is always the path.
+fn open_message(out: &mut Vec<u8>, kind: &str, path: &[u8]) {
+    out.extend_from_slice(br#"{"type":""#);
+    out.extend_from_slice(kind.as_bytes());
+    text(out, r#"","data":{"path":"#, path);
 }
 
 pub(super) fn begin(out: &mut Vec<u8>, path: &[u8]) {
-    open_message(out, "begin");
-    text(out, r#"{"path":"#, path);
-    out.push(b'}');
-    close_message(out);
+    open_message(out, "begin", path);
+    out.extend_from_slice(b"}}\n");
 }
 
 pub(super) fn end(out: &mut Vec<u8>, path: &[u8], binary_offset: Option<u64>, stats: &Stats) {
-    open_message(out, "end");
-    text(out, r#"{"path":"#, path);
+    open_message(out, "end", path);
     number(out, r#","binary_offset":"#, binary_offset);
     out.extend_from_slice(br#","stats":"#);
     stats.push_json(out);
-    out.push(b'}');
-    close_message(out);
+    out.extend_from_slice(b"}}\n");
 }
 
-/// The data of a `match` or `context` message.
-pub(super) fn lines(out: &mut Vec<u8>, path: &[u8], record: &Record<'_>, found: &Submatches) {
-    let bytes = record.bytes();
-    text(out, r#"{"path":"#, path);
+/// A `match` message, or one of another `kind` with the same data.
+pub(super) fn lines(out: &mut Vec<u8>, kind: &str, path: &[u8], record: &Record<'_>) {
+    let (bytes, found) = (record.bytes(), record.submatches);
+    open_message(out, kind, path);
     text(out, r#","lines":"#, bytes);
     number(out, r#","line_number":"#, record.line);
     number(out, r#","absolute_offset":"#, Some(record.offset));
     out.extend_from_slice(br#","submatches":["#);
     for (index, span) in found.spans.iter().enumerate() {
-        let matched = &record.text[record.range.start..][span.clone()];
+        let matched = &record.text[span.clone()];
         text(out, if index == 0 { r#"{"match":"# } else { r#",{"match":"# }, matched);
         if let Some(replaced) = found.replaced_spans.get(index) {
             text(out, r#","replacement":"#, &found.replaced[replaced.clone()]);
@@ -50,7 +43,7 @@ pub(super) fn lines(out: &mut Vec<u8>, path: &[u8], record: &Record<'_>, found: 
         number(out, r#","end":"#, Some(span.end as u64));
         out.push(b'}');
     }
-    out.extend_from_slice(b"]}");
+    out.extend_from_slice(b"]}}\n");
 }
 
 fn number(out: &mut Vec<u8>, key: &str, value: Option<u64>) {

@@ -7,10 +7,9 @@ use std::ops::Range;
 
 use bstr::ByteSlice;
 
-use super::found::Submatches;
 use super::line_writer::{LineWriter, Place};
-use super::{Halt, Record};
 use crate::matcher::is_blank;
+use crate::search::{Record, Stop};
 
 type Spans<'a> = &'a [Range<usize>];
 
@@ -22,21 +21,17 @@ struct RecordWriter<'a, 'p> {
     origin: Place,
 }
 
-pub(super) fn write(
-    writer: &mut LineWriter<'_>,
-    record: &Record<'_>,
-    found: &Submatches,
-    spans_lines: bool,
-) -> Result<(), Halt> {
+pub(super) fn write(writer: &mut LineWriter<'_>, record: &Record<'_>) -> Result<(), Stop> {
+    let found = record.submatches;
     let (bytes, spans) = match found.replaced_spans.is_empty() {
         true => (record.bytes(), &found.spans[..]),
         false => (&found.replaced[..], &found.replaced_spans[..]),
     };
     let origin =
         Place { offset: record.offset, line: record.line, column: None, is_match: record.is_match };
-    let format = writer.format;
+    let format = writer.renderer;
     let mut record_writer = RecordWriter { writer, bytes, spans, origin };
-    match (spans_lines && record.is_match, spans.is_empty()) {
+    match (format.spans_lines && record.is_match, spans.is_empty()) {
         (false, true) => record_writer.plain(origin, bytes),
         (false, false) => record_writer.one_line(),
         (true, true) => record_writer.block_plain(),
@@ -58,12 +53,12 @@ impl<'a> RecordWriter<'a, '_> {
     }
 
     fn rows(&self) -> impl Iterator<Item = (usize, Range<usize>)> + use<'a> {
-        self.writer.format.terminator.lines(self.bytes, 0..self.bytes.len()).enumerate()
+        self.writer.renderer.terminator.lines(self.bytes, 0..self.bytes.len()).enumerate()
     }
 
     #[inline]
     fn trimmed(&self, bytes: &[u8], line: Range<usize>) -> Range<usize> {
-        let format = self.writer.format;
+        let format = self.writer.renderer;
         let is_indent =
             |byte: &&u8| is_blank(**byte) && !format.terminator.as_bytes().contains(byte);
         match format.trim {
@@ -73,16 +68,16 @@ impl<'a> RecordWriter<'a, '_> {
     }
 
     fn content(&self, bytes: &[u8], line: Range<usize>) -> Range<usize> {
-        line.start..line.start + self.writer.format.terminator.strip(&bytes[line]).len()
+        line.start..line.start + self.writer.renderer.terminator.strip(&bytes[line]).len()
     }
 
     #[inline]
     fn is_too_long(&self, len: usize) -> bool {
-        self.writer.format.max_columns.is_some_and(|max| len > max)
+        self.writer.renderer.max_columns.is_some_and(|max| len > max)
     }
 
     #[inline]
-    fn plain(&mut self, place: Place, line: &[u8]) -> Result<(), Halt> {
+    fn plain(&mut self, place: Place, line: &[u8]) -> Result<(), Stop> {
         self.writer.prefix(place);
         let line = &line[self.trimmed(line, 0..line.len())];
         if self.is_too_long(line.len()) {
@@ -91,8 +86,8 @@ impl<'a> RecordWriter<'a, '_> {
         self.writer.line(line)
     }
 
-    fn marked(&mut self, place: Place, line: &[u8], spans: Spans<'_>) -> Result<(), Halt> {
-        if self.writer.format.palette.matched.is_empty() {
+    fn marked(&mut self, place: Place, line: &[u8], spans: Spans<'_>) -> Result<(), Stop> {
+        if self.writer.renderer.palette.matched.is_empty() {
             return self.plain(place, line);
         }
         self.writer.prefix(place);
@@ -104,8 +99,8 @@ impl<'a> RecordWriter<'a, '_> {
         self.writer.end_line()
     }
 
-    fn one_line(&mut self) -> Result<(), Halt> {
-        let (format, bytes, spans) = (self.writer.format, self.bytes, self.spans);
+    fn one_line(&mut self) -> Result<(), Stop> {
+        let (format, bytes, spans) = (self.writer.renderer, self.bytes, self.spans);
         if !format.only_matching && !format.per_match {
             return self.marked(self.place(0, 0, Some(spans[0].start)), bytes, spans);
         }
@@ -120,13 +115,13 @@ impl<'a> RecordWriter<'a, '_> {
         Ok(())
     }
 
-    fn block_plain(&mut self) -> Result<(), Halt> {
+    fn block_plain(&mut self) -> Result<(), Stop> {
         self.rows().try_for_each(|(row, line)| {
             self.plain(self.place(line.start, row, None), &self.bytes[line])
         })
     }
 
-    fn block(&mut self) -> Result<(), Halt> {
+    fn block(&mut self) -> Result<(), Stop> {
         for (row, line) in self.rows() {
             self.writer.prefix(self.place(line.start, row, Some(self.spans[0].start)));
             let line = self.trimmed(self.bytes, line);
@@ -140,7 +135,7 @@ impl<'a> RecordWriter<'a, '_> {
         Ok(())
     }
 
-    fn block_only_matches(&mut self) -> Result<(), Halt> {
+    fn block_only_matches(&mut self) -> Result<(), Stop> {
         for (row, line) in self.rows() {
             let line = self.trimmed(self.bytes, self.content(self.bytes, line));
             for (span, piece) in pieces(self.spans, line).filter(|(_, piece)| !piece.is_empty()) {
@@ -148,7 +143,8 @@ impl<'a> RecordWriter<'a, '_> {
                 if self.is_too_long(piece.len()) {
                     self.too_long(self.bytes, piece, self.spans)?;
                 } else {
-                    self.writer.paint(self.writer.format.palette.match_style(), &self.bytes[piece]);
+                    self.writer
+                        .paint(self.writer.renderer.palette.match_style(), &self.bytes[piece]);
                     self.writer.end_line()?;
                 }
             }
@@ -157,7 +153,7 @@ impl<'a> RecordWriter<'a, '_> {
     }
 
     /// Each match gets the first of its lines that is not too long.
-    fn block_per_match(&mut self) -> Result<(), Halt> {
+    fn block_per_match(&mut self) -> Result<(), Stop> {
         let rows: Vec<(usize, Range<usize>)> = self.rows().collect();
         for span in self.spans {
             let only = std::slice::from_ref(span);
@@ -178,7 +174,7 @@ impl<'a> RecordWriter<'a, '_> {
                 self.writer.push(&self.bytes[line.start..piece.start]);
                 if !piece.is_empty() {
                     self.writer.paint(
-                        self.writer.format.palette.match_style(),
+                        self.writer.renderer.palette.match_style(),
                         &self.bytes[piece.clone()],
                     );
                 }
@@ -193,7 +189,7 @@ impl<'a> RecordWriter<'a, '_> {
     /// Writes a line without its terminator, with the matches coloured. Adjacent ones share a run.
     fn paint(&mut self, bytes: &[u8], line: Range<usize>, spans: Spans<'_>) {
         let line = self.content(bytes, line);
-        let palette = &self.writer.format.palette;
+        let palette = &self.writer.renderer.palette;
         let is_highlighted =
             self.origin.is_match && !spans.is_empty() && !palette.highlight.is_empty();
         let between: &[u8] = if is_highlighted { &palette.highlight } else { palette.reset };
@@ -222,8 +218,8 @@ impl<'a> RecordWriter<'a, '_> {
     }
 
     #[cold]
-    fn too_long(&mut self, bytes: &[u8], line: Range<usize>, spans: Spans<'_>) -> Result<(), Halt> {
-        let format = self.writer.format;
+    fn too_long(&mut self, bytes: &[u8], line: Range<usize>, spans: Spans<'_>) -> Result<(), Stop> {
+        let format = self.writer.renderer;
         let note = if format.preview {
             let kept = bytes[line.clone()].grapheme_indices().take(format.max_columns.unwrap_or(0));
             let cut = line.start + kept.last().map_or(0, |(_, end, _)| end);

@@ -1,35 +1,12 @@
 //! The figures of `--stats`.
 
 use std::io::Write;
-use std::ops::AddAssign;
 use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::{Format, Mode};
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Stats {
-    pub(crate) elapsed: Duration,
-    pub(crate) searches: u64,
-    pub(crate) searches_with_match: u64,
-    pub(crate) bytes_searched: u64,
-    pub(crate) bytes_printed: u64,
-    pub(crate) matched_lines: u64,
-    pub(crate) matches: u64,
-}
-
-impl AddAssign for Stats {
-    fn add_assign(&mut self, other: Self) {
-        self.elapsed += other.elapsed;
-        self.searches += other.searches;
-        self.searches_with_match += other.searches_with_match;
-        self.bytes_searched += other.bytes_searched;
-        self.bytes_printed += other.bytes_printed;
-        self.matched_lines += other.matched_lines;
-        self.matches += other.matches;
-    }
-}
+use super::format::{Format, Mode};
+use crate::search::Stats;
 
 impl Stats {
     fn counts(&self) -> [(&'static str, u64); 6] {
@@ -55,7 +32,7 @@ impl Stats {
     }
 
     /// What closes the output of a whole search that took `total`.
-    pub(crate) fn summary(&self, format: &Format, total: Duration) -> String {
+    pub(super) fn summary(&self, format: &Format, total: Duration) -> String {
         if format.mode == Mode::Json {
             let mut stats: Value = self.counts().into_iter().collect();
             stats["elapsed"] = duration(self.elapsed);

@@ -4,7 +4,7 @@
 //! and owns the matches that start inside it. For a regex it takes the lines that lie wholly
 //! inside, and leaves the one that crosses its start to the merge. Either way it reports only
 //! where matching lines are and how many lines it saw. The merge adds up the line numbers and has
-//! those few regions printed, so memory stays flat whatever the file holds.
+//! those few regions reported, so memory stays flat whatever the file holds.
 
 use std::collections::VecDeque;
 use std::fs::File;
@@ -12,13 +12,16 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::input::{FIRST_READ, Input, Source, WINDOW};
-use super::reader::{FileReader, report_shift};
-use super::scheduler::Scheduler;
-use super::selector::{Flow, proceed};
-use super::{Query, Work};
+use super::input::{Input, Source};
+use super::options::Detail;
+use super::outcome::Work;
+use super::query::Query;
+use super::reader::FileReader;
+use super::reporter::Flow;
+use super::ripgrep_buffers::{FIRST_READ, NUL_REACH};
+use super::selector::proceed;
+use super::sink::Renderer;
 use crate::matcher::{Matcher, Terminator};
-use crate::printer::{Binary, Halt, Mode};
 use crate::walk::Region;
 
 /// The longest character, which a word boundary looks at on either side of a match.
@@ -48,13 +51,25 @@ pub(super) struct ChunkResult {
     /// The start of the line that is still open at the chunk's end, if it began here.
     open_line: Option<u64>,
     has_nul: bool,
-    /// From the chunk's start. They are only counted unless they are to be printed.
+    /// From the chunk's start. Where a count is all that is needed, they are not collected.
     shifts: Vec<u32>,
-    shift_count: u64,
+    uncollected_shifts: u64,
     work: Work,
 }
 
-/// Gathers the leads of one chunk.
+/// The threads that search a file's chunks.
+pub(super) trait ChunkWorkers {
+    /// The result for the chunk at `offset`, which is the next. It draws chunks from `upcoming`.
+    fn result(
+        &mut self,
+        offset: u64,
+        upcoming: &mut dyn Iterator<Item = Chunk>,
+    ) -> io::Result<ChunkResult>;
+    /// Withdraws the chunks that nobody has taken, and waits out the others.
+    fn abandon(&mut self);
+}
+
+/// Gathers the regions of one chunk.
 struct RegionCollector<'a> {
     result: &'a mut ChunkResult,
     own: &'a [u8],
@@ -121,12 +136,11 @@ impl Chunk {
         let mut result = ChunkResult::default();
         let mut work = Work { chunks: 1, bytes_read: input.bytes_read, ..Work::default() };
         if query.reads_raw_bytes() {
-            let keeps = query.format.mode != Mode::CountShifts;
             matcher.scan(text, own.start, false, &mut work.counts, &mut |span| {
                 (span.start < own.end).then_some(())?;
-                result.shift_count += 1;
-                if keeps {
-                    result.shifts.push((span.start - margin) as u32);
+                match query.needs.detail {
+                    Detail::Count => result.uncollected_shifts += 1,
+                    _ => result.shifts.push((span.start - margin) as u32),
                 }
                 Some(span.start + 1)
             })?;
@@ -146,23 +160,20 @@ impl Chunk {
         work: &mut Work,
     ) -> io::Result<()> {
         let (terminator, offset, bytes) =
-            (query.format.terminator, self.range.start, &text[own.clone()]);
+            (matcher.syntax.terminator, self.range.start, &text[own.clone()]);
         result.has_nul = self.checks_nul && memchr::memchr(0, bytes).is_some();
         let last = terminator.line_start(bytes, bytes.len());
         result.open_line = (last > 0).then_some(offset + last as u64);
         let inner = if last > 0 { terminator.line_end(bytes, 0)..last } else { 0..0 };
-        let numbers_lines = query.format.line_number;
+        let numbers_lines = query.needs.line_numbers;
         let mut collector =
             RegionCollector { result, own: bytes, offset, terminator, numbers_lines, counted: 0 };
-        let hint_finder =
-            query.hint_finder.as_ref().filter(|hint_finder| hint_finder.reads_lines());
+        let hints = query.hints().filter(|finder| finder.reads_lines());
         let is_literal = matcher.max_match_len().is_some();
-        if !is_literal || hint_finder.is_some() {
+        if !is_literal || hints.is_some() {
             collector.note(0);
         }
-        if hint_finder
-            .is_some_and(|hint_finder| hint_finder.look(matcher, &bytes[inner.clone()]).is_some())
-        {
+        if hints.is_some_and(|finder| finder.look(matcher, &bytes[inner.clone()]).is_some()) {
             collector.result.regions[0].end = offset + bytes.len() as u64;
         } else if is_literal {
             matcher.scan(text, own.start, false, &mut work.counts, &mut |span| {
@@ -179,16 +190,16 @@ impl Chunk {
     }
 }
 
-impl FileReader<'_> {
+impl<R: Renderer> FileReader<'_, R> {
     /// Searches a file of `size` bytes, and then whatever has been added to it since.
     pub(super) fn chunks(
         &mut self,
         file: &File,
         size: u64,
-        scheduler: &mut Scheduler,
+        workers: &mut dyn ChunkWorkers,
         work: &mut Work,
     ) -> Flow {
-        let checks_nul = self.selector.printer.binary != Binary::Text && !self.selector.as_mapped;
+        let checks_nul = self.checks_every_byte();
         let (file, step) = (Arc::new(file.try_clone()?), self.query.chunk_size());
         let range = |start: u64| start..size.min(start + step as u64);
         let mut chunks = (0..size).step_by(step).map(|start| Chunk {
@@ -196,10 +207,9 @@ impl FileReader<'_> {
             range: range(start),
             checks_nul,
         });
-        let flow = self.merge_chunks(size, checks_nul, work, |offset| {
-            scheduler.chunk_result(offset, &mut chunks)
-        });
-        scheduler.abandon_chunks();
+        let flow =
+            self.merge_chunks(size, checks_nul, work, |offset| workers.result(offset, &mut chunks));
+        workers.abandon();
         flow
     }
 
@@ -210,8 +220,7 @@ impl FileReader<'_> {
         work: &mut Work,
         mut result_at: impl FnMut(u64) -> io::Result<ChunkResult>,
     ) -> Flow {
-        // A match is not printed if a NUL byte follows it within the same window.
-        let wait = if checks_nul { 2 * WINDOW as u64 } else { 0 };
+        let wait = if checks_nul { NUL_REACH } else { 0 };
         let mut waiting: VecDeque<Region> = VecDeque::new();
         let mut open = Region { start: 0, end: u64::MAX, line: 1 };
         let step = self.query.chunk_size();
@@ -223,19 +232,14 @@ impl FileReader<'_> {
                 self.input.seek(0);
                 return self.lines(FIRST_READ, u64::MAX);
             }
-            if self.query.format.mode == Mode::CountShifts {
-                self.selector.printer.count_shifts(result.shift_count);
-            }
+            self.selector.reporter.summary.count += result.uncollected_shifts;
             for shift in result.shifts {
-                proceed!(report_shift(self.query, &mut self.selector, offset + u64::from(shift)));
+                proceed!(self.selector.reporter.shift(offset + u64::from(shift)));
             }
-            waiting.extend(result.regions.into_iter().map(
-                |PartialRegion { start, end, lines_before }| Region {
-                    start: start.unwrap_or(open.start),
-                    line: open.line + lines_before,
-                    end,
-                },
-            ));
+            for PartialRegion { start, end, lines_before } in result.regions {
+                let (start, line) = (start.unwrap_or(open.start), open.line + lines_before);
+                waiting.push_back(Region { start, end, line });
+            }
             open.start = result.open_line.unwrap_or(open.start);
             open.line += result.lines;
             while let Some(region) =
@@ -250,7 +254,7 @@ impl FileReader<'_> {
         self.finish_chunks(size, open)
     }
 
-    fn finish_chunks(&mut self, size: u64, open: Region) -> Result<bool, Halt> {
+    fn finish_chunks(&mut self, size: u64, open: Region) -> Flow {
         self.input.seek(size);
         if self.query.reads_raw_bytes() {
             return self.shifts();

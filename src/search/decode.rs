@@ -7,10 +7,22 @@ use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::Decoding;
-use super::input::{Input, WINDOW};
+use super::input::Input;
+use super::ripgrep_buffers::WINDOW;
 use crate::matcher::Matcher;
 use crate::text::unmarked_utf16;
+
+/// How a file's bytes become text.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Decoding {
+    /// By its byte-order mark, if it has one.
+    #[default]
+    Marked,
+    Raw,
+    As(&'static Encoding),
+    /// By whatever it appears to be.
+    Detected,
+}
 
 const MARKS: [&[u8]; 3] = [b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff"];
 

@@ -1,68 +1,83 @@
 //! Searching one file, by the cheapest route that gives its whole answer.
 
+use std::cell::Cell;
 use std::fs::File;
 use std::io::{self, Read};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rustix::fs::OFlags;
 
+use super::chunks::ChunkWorkers;
+use super::decode;
 use super::hint::Cause;
-use super::input::{FIRST_READ, Input, Source, WINDOW};
+use super::input::{Input, Source};
+use super::options::Binary;
+use super::outcome::{Outcome, Work};
+use super::query::Query;
 use super::reader::FileReader;
-use super::scheduler::Scheduler;
-use super::selector::{Flow, LineSelector, proceed};
-use super::{Outcome, Query, Work, decode};
+use super::reporter::{Flow, Reporter};
+use super::ripgrep_buffers::{FIRST_READ, WINDOW};
+use super::selector::{LineSelector, proceed};
+use super::sink::{FileOutput, Outlet, Renderer, Stop};
+use super::submatches::Submatches;
 use crate::matcher::Matcher;
 use crate::paths::as_path;
 use crate::platform::Stamp;
-use crate::printer::{Binary, Halt, Outlet, Printer, Submatches};
-use crate::walk::{Item, Listing, Notice, READ, Region, Severity, Target, has_vanished};
+use crate::walk::{Item, Listing, Notice, READ, Region, Severity, Target, Walker, has_vanished};
+
+/// What all the threads of one search share.
+pub(super) struct SearchContext<R> {
+    pub(super) query: Arc<Query>,
+    pub(super) renderer: Arc<R>,
+    pub(super) walker: Walker,
+    pub(super) cancel: Arc<AtomicBool>,
+}
 
 /// Buffers that a thread reuses from file to file.
 #[derive(Default)]
 pub(super) struct Scratch {
     pub(super) buffer: Vec<u8>,
-    found: Submatches,
+    submatches: Submatches,
     path: Vec<u8>,
 }
 
-impl Scratch {
-    /// Gives back what one long line or large file took.
-    pub(super) fn trim(&mut self) {
-        if self.buffer.len() > 32 * WINDOW {
-            *self = Self::default();
-        }
-    }
+thread_local! {
+    static SCRATCH: Cell<Scratch> = Cell::default();
 }
 
-pub(super) struct FileSearch<'a> {
-    pub(super) query: &'a Query,
+pub(super) fn with_scratch<T>(work: impl FnOnce(&mut Scratch) -> T) -> T {
+    let mut scratch = SCRATCH.take();
+    let result = work(&mut scratch);
+    // What one long line or large file took is given back.
+    if scratch.buffer.len() <= 32 * WINDOW {
+        SCRATCH.set(scratch);
+    }
+    result
+}
+
+pub(super) struct FileSearch<'a, R> {
+    pub(super) context: &'a SearchContext<R>,
     pub(super) matcher: &'a Matcher,
     pub(super) listing: &'a Listing,
     pub(super) item: &'a Item,
-    pub(super) cancel: &'a AtomicBool,
-    /// Only the merge has one. A worker defers what would need it.
-    pub(super) scheduler: Option<&'a mut Scheduler>,
+    /// Only the merge has these. A worker defers a file that would need them.
+    pub(super) workers: Option<&'a mut dyn ChunkWorkers>,
 }
 
-impl FileSearch<'_> {
+impl<R: Renderer> FileSearch<'_, R> {
     /// A file that cannot be read adds a notice to `outcome`, and is no error here.
     pub(super) fn run(
         mut self,
         scratch: &mut Scratch,
-        outlet: Outlet<'_>,
+        outlet: Outlet<'_, R>,
         outcome: &mut Outcome,
-    ) -> Result<(), Halt> {
-        let name = self.listing.name(self.item);
+    ) -> Result<(), Stop> {
         scratch.path.clear();
         scratch.path.extend_from_slice(&self.listing.shown);
-        scratch.path.extend_from_slice(if matches!(self.item.target, Target::Stdin) {
-            b"<stdin>"
-        } else {
-            name
-        });
+        scratch.path.extend_from_slice(self.listing.shown_name(self.item));
         match self.open(scratch, outlet, outcome) {
-            Err(Halt::Input(error)) => {
+            Err(Stop::Input(error)) => {
                 if !(matches!(self.item.target, Target::File { .. }) && has_vanished(&error)) {
                     outcome.notices.push(Notice::new(Severity::Error, &scratch.path, error));
                 }
@@ -79,25 +94,21 @@ impl FileSearch<'_> {
     fn open(
         &mut self,
         scratch: &mut Scratch,
-        outlet: Outlet<'_>,
+        outlet: Outlet<'_, R>,
         outcome: &mut Outcome,
-    ) -> Result<(), Halt> {
-        if self.is_interactive() && self.scheduler.is_none() {
-            return Err(Halt::Deferred);
+    ) -> Result<(), Stop> {
+        if self.is_interactive() && self.workers.is_none() {
+            return Err(Stop::Deferred);
         }
         if matches!(self.item.target, Target::Stdin) {
-            return self.search(
-                Source::Stream(Box::new(io::stdin().lock())),
-                scratch,
-                outlet,
-                outcome,
-            );
+            let source = Source::Stream(Box::new(io::stdin().lock()));
+            return self.search(source, scratch, outlet, outcome);
         }
-        if let Some(mut program) = self.query.commands.start(as_path(&scratch.path))? {
+        if let Some(mut program) = self.context.query.commands.start(as_path(&scratch.path))? {
             let result =
                 self.search(Source::Stream(Box::new(program.by_ref())), scratch, outlet, outcome);
             let closed = program.close();
-            return result.and(closed.map_err(Halt::Input));
+            return result.and(closed.map_err(Stop::Input));
         }
         if let (Target::File { indexed: Some(id) }, Some(index)) =
             (self.item.target, &self.listing.index)
@@ -117,24 +128,20 @@ impl FileSearch<'_> {
         &mut self,
         source: Source<'_>,
         scratch: &mut Scratch,
-        outlet: Outlet<'_>,
+        outlet: Outlet<'_, R>,
         outcome: &mut Outcome,
-    ) -> Result<(), Halt> {
-        let (query, matcher) = (self.query, self.matcher);
-        let binary = match self.item.target {
-            Target::NamedFile { .. } | Target::Stdin if query.binary == Binary::Skip => {
-                Binary::Summarize
-            }
-            _ => query.binary,
-        };
-        let outlet =
-            Outlet { page: &mut *outlet.page, drain: &mut *outlet.drain, limit: outlet.limit };
-        let printer =
-            Printer::new(&query.format, matcher, &scratch.path, binary, &mut scratch.found, outlet);
+    ) -> Result<(), Stop> {
+        let (query, matcher) = (&*self.context.query, self.matcher);
+        let outlet = Outlet { page: &mut *outlet.page, drain: &mut *outlet.drain, ..outlet };
+        let out = FileOutput::new(&*self.context.renderer, &scratch.path, outlet);
+        let mut reporter = Reporter::new(query, matcher, out, &mut scratch.submatches);
+        if query.binary == Binary::Skip && !matches!(self.item.target, Target::File { .. }) {
+            reporter.summary.binary = Binary::Summarize;
+        }
         let mut reader = FileReader {
             input: Input::new(source, &mut scratch.buffer),
-            selector: LineSelector::new(query, matcher, printer),
-            cancel: self.cancel,
+            selector: LineSelector::new(query, matcher, reporter),
+            cancel: &self.context.cancel,
             is_interactive: self.is_interactive(),
             hint: None,
             is_mid_line: false,
@@ -149,15 +156,13 @@ impl FileSearch<'_> {
         outcome.work += work;
         flow?;
 
-        let nul = selector.printer.binary_offset.filter(|_| selector.as_mapped);
+        let nul = selector.reporter.summary.nul_offset.filter(|_| selector.as_mapped);
         let searched = selector.searched.min(nul.unwrap_or(u64::MAX));
-        let is_match = selector.printer.finish(searched, &mut outcome.stats);
+        let is_match = selector.reporter.finish(searched, &mut outcome.stats);
         outcome.matched |= is_match;
-        if let Some(hint_finder) =
-            query.hint_finder.as_ref().filter(|hint_finder| !hint_finder.is_needless.load(Relaxed))
-        {
+        if let Some(finder) = query.hints() {
             if is_match {
-                hint_finder.is_needless.store(true, Relaxed);
+                finder.is_needless.store(true, Relaxed);
             } else if let Some(cause) = hint.filter(|_| outcome.hint.is_none()) {
                 outcome.hint = Some(cause.advice(&scratch.path));
             }
@@ -165,12 +170,12 @@ impl FileSearch<'_> {
         Ok(())
     }
 
-    fn read(&mut self, reader: &mut FileReader<'_>, work: &mut Work) -> Flow {
-        let (query, matcher) = (self.query, reader.selector.matcher);
+    fn read(&mut self, reader: &mut FileReader<'_, R>, work: &mut Work) -> Flow {
+        let (query, matcher) = (&*self.context.query, reader.selector.matcher);
         let file = reader.input.file();
         if let Some((regions, size)) = file.and_then(|file| self.regions(file)) {
             // The index has seen that there is no NUL byte to look for.
-            reader.selector.printer.binary = Binary::Text;
+            reader.selector.reporter.summary.binary = Binary::Text;
             for region in regions {
                 proceed!(reader.region(region));
             }
@@ -196,8 +201,8 @@ impl FileSearch<'_> {
         if let Some(file) = file
             && let Some(size) = self.large_size(file, reader)?
         {
-            let scheduler = self.scheduler.as_deref_mut().ok_or(Halt::Deferred)?;
-            return reader.chunks(file, size, scheduler, work);
+            let workers = self.workers.as_deref_mut().ok_or(Stop::Deferred)?;
+            return reader.chunks(file, size, workers, work);
         }
         if query.reads_raw_bytes() {
             return reader.shifts();
@@ -206,7 +211,7 @@ impl FileSearch<'_> {
         reader.lines(if starts_short { FIRST_READ } else { usize::MAX }, u64::MAX)
     }
 
-    /// The only parts of the file that the index leaves in doubt, and the file's size.
+    /// The only parts of the file that the index does not rule out, and the file's size.
     fn regions(&self, file: &File) -> Option<(Vec<Region>, u64)> {
         let Target::File { indexed: Some(id) } = self.item.target else { return None };
         let index = self.listing.index.as_ref()?;
@@ -220,31 +225,25 @@ impl FileSearch<'_> {
     }
 
     /// The size of a file that is worth sharing out.
-    fn large_size(&self, file: &File, reader: &FileReader<'_>) -> io::Result<Option<u64>> {
-        let (query, head) = (self.query, reader.input.window());
+    fn large_size(&self, file: &File, reader: &FileReader<'_, R>) -> io::Result<Option<u64>> {
+        let (query, head) = (&*self.context.query, reader.input.window());
         let may_be_large = head.len() >= WINDOW || head.len() as u64 > query.large_size();
         if !may_be_large || !query.is_local_to_matches() || self.matcher.syntax.normalize {
             return Ok(None);
         }
         let size = file.metadata()?.len();
-        let is_binary = || {
-            reader.selector.printer.binary != Binary::Text
-                && !reader.selector.as_mapped
-                && head.contains(&0)
-        };
+        let is_binary = || reader.checks_every_byte() && head.contains(&0);
         Ok((size > query.large_size() && !is_binary()).then_some(size))
     }
 
     #[cold]
     fn hint_for_binary(&self, input: &Input<'_>) -> Option<Cause> {
-        let hint_finder = self.query.hint_finder.as_ref().filter(|hint_finder| {
-            hint_finder.risks.utf16 && !hint_finder.is_needless.load(Relaxed)
-        })?;
+        let finder = self.context.query.hints().filter(|finder| finder.risks.utf16)?;
         crate::text::unmarked_utf16(input.window())?;
         let source = match input.file() {
             Some(file) => Source::File { file, next: 0, is_local: false },
             None => Source::Stream(Box::new(input.window())),
         };
-        hint_finder.look_at_binary(self.matcher, Input::new(source, &mut Vec::new()))
+        finder.look_at_binary(self.matcher, Input::new(source, &mut Vec::new()))
     }
 }

@@ -8,7 +8,8 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::decode::{self, Legacy, is_utf8};
-use super::input::{Input, WINDOW};
+use super::input::Input;
+use super::ripgrep_buffers::WINDOW;
 use crate::matcher::{
     Boundary, Form, Matcher, PatternList, Syntax, Terminator, has_line_end, may_compose,
 };
@@ -79,7 +80,7 @@ impl HintFinder {
     /// Whether [`Self::look`] can find anything.
     #[inline]
     pub(super) fn reads_lines(&self) -> bool {
-        (self.risks.wide || self.risks.crlf) && !self.is_needless.load(Relaxed)
+        self.risks.wide || self.risks.crlf
     }
 
     fn variant<'a>(

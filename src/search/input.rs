@@ -6,11 +6,8 @@ use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::os::unix::fs::FileExt;
 
-/// How much is searched at once. ripgrep drops the whole buffer in which it meets a NUL byte, so
-/// this size decides what a binary file prints, and has to be the same as ripgrep's.
-pub(crate) const WINDOW: usize = 64 << 10;
-/// ripgrep's first read, which looks for a byte-order mark, is a buffer of its own.
-pub(crate) const FIRST_READ: usize = 3;
+use super::ripgrep_buffers::WINDOW;
+
 /// Each read asks for this much more, so that a window that slides by a few bytes needs no other.
 const SLACK: usize = 8;
 

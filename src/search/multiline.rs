@@ -2,11 +2,13 @@
 
 use std::ops::Range;
 
-use super::selector::{Flow, LineSelector, proceed};
+use super::reporter::Flow;
+use super::selector::{LineSelector, proceed};
+use super::sink::Renderer;
 use crate::matcher::FingerprintCounts;
 
-impl LineSelector<'_> {
-    /// Matches whose lines touch are printed as one block.
+impl<R: Renderer> LineSelector<'_, R> {
+    /// Matches whose lines touch are reported as one block.
     pub(super) fn feed_whole(&mut self, text: &[u8]) -> Flow {
         let (matcher, mut counts) = (self.matcher, FingerprintCounts::default());
         let mut block: Option<Range<usize>> = None;
@@ -20,11 +22,13 @@ impl LineSelector<'_> {
                     _ => self.terminator.widen(text, span.clone()),
                 };
                 let passed = self.searched as usize;
-                let taken = if self.invert { lines.clone() } else { span };
+                let taken = if self.selection.invert { lines.clone() } else { span };
                 let next = text.len().min(taken.end + usize::from(taken.is_empty()));
                 self.searched = next as u64;
                 match &mut block {
-                    _ if self.invert => flow = self.select_each(text, passed..lines.start),
+                    _ if self.selection.invert => {
+                        flow = self.select_each(text, passed..lines.start)
+                    }
                     Some(block) if block.end >= lines.start => block.end = lines.end,
                     _ => {
                         flow = block
@@ -39,7 +43,7 @@ impl LineSelector<'_> {
         self.counts += counts;
         proceed!(flow);
         let rest = std::mem::replace(&mut self.searched, text.len() as u64) as usize..text.len();
-        if self.invert {
+        if self.selection.invert {
             proceed!(self.select_each(text, rest));
         } else if let Some(block) = block {
             self.select_block(text, block)?;

@@ -1,67 +1,28 @@
 //! What one search is to do, with no trace of how it was asked.
 
-use std::sync::LazyLock;
+use std::sync::atomic::Ordering::Relaxed;
 
-use encoding_rs::Encoding;
-
-use super::{Commands, HintFinder};
+use super::commands::Commands;
+use super::decode::Decoding;
+use super::hint::HintFinder;
+use super::options::{Binary, Needs, Order, Selection};
 use crate::matcher::{Form, Matcher};
-use crate::platform::FileTime;
-use crate::printer::{Binary, Format};
+use crate::pool::cores;
 
 const MAX_THREADS: usize = 128;
 const CHUNK: usize = 256 << 10;
 /// A file of more chunks than this is shared out among the workers.
 const LARGE: u64 = 16;
 
-/// How a file's bytes become text.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Decoding {
-    /// By its byte-order mark, if it has one.
-    #[default]
-    Marked,
-    Raw,
-    As(&'static Encoding),
-    /// By whatever it appears to be.
-    Detected,
-}
-
-/// An order other than that of the walk, which means that all files are listed first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Order {
-    /// `None` sorts by path.
-    pub(crate) time: Option<FileTime>,
-    pub(crate) reverse: bool,
-}
-
-/// Which lines of a file are printed.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Selection {
-    pub(crate) before: usize,
-    pub(crate) after: usize,
-    /// Every line that is not selected is context.
-    pub(crate) passthru: bool,
-    pub(crate) max_count: Option<u64>,
-    pub(crate) stop_on_nonmatch: bool,
-}
-
-impl Selection {
-    #[inline]
-    pub(crate) fn has_context(self) -> bool {
-        self.before > 0 || self.after > 0
-    }
-}
-
 #[derive(Default)]
 pub(crate) struct Query {
     /// `None` when files are only listed.
     pub(crate) matcher: Option<Matcher>,
-    pub(crate) format: Format,
+    pub(crate) needs: Needs,
     pub(crate) selection: Selection,
     /// For files that a walk finds. One that is named is never skipped.
     pub(crate) binary: Binary,
-    /// Look for NUL bytes only in the head of a file and in printed lines, as ripgrep does in the
-    /// files that it maps.
+    /// See [`maps_files`](super::ripgrep_buffers::maps_files).
     pub(crate) as_mapped: bool,
     pub(crate) decoding: Decoding,
     pub(crate) commands: Commands,
@@ -69,18 +30,6 @@ pub(crate) struct Query {
     pub(crate) hint_finder: Option<HintFinder>,
     pub(crate) threads: Option<usize>,
     pub(crate) chunk_size: Option<usize>,
-    /// No path was named, so to find no file at all is an error.
-    pub(crate) expects_files: bool,
-    pub(crate) mutes_errors: bool,
-    pub(crate) mutes_ignore_errors: bool,
-    pub(crate) explain: bool,
-}
-
-/// The number of processors that this process may use.
-pub(crate) fn cores() -> usize {
-    static CORES: LazyLock<usize> =
-        LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
-    *CORES
 }
 
 impl Query {
@@ -105,15 +54,16 @@ impl Query {
 
     /// Whether lines that do not match have a bearing on the output, other than as context.
     pub(super) fn heeds_other_lines(&self) -> bool {
-        self.format.invert || self.selection.passthru || self.selection.stop_on_nonmatch
+        self.selection.invert || self.selection.passthru || self.selection.stop_on_nonmatch
     }
 
     pub(crate) fn reads_raw_bytes(&self) -> bool {
         self.matcher.as_ref().is_some_and(|matcher| matcher.syntax.form == Form::Bytes)
     }
 
-    /// Whether the first match anywhere settles the answer.
-    pub(super) fn ends_at_match(&self) -> bool {
-        self.format.quiet && !self.format.stats
+    /// The hint finder, as long as a hint may still be wanted.
+    #[inline]
+    pub(super) fn hints(&self) -> Option<&HintFinder> {
+        self.hint_finder.as_ref().filter(|finder| !finder.is_needless.load(Relaxed))
     }
 }

@@ -1,13 +1,16 @@
-//! Moving the window over one input, and feeding what it holds to the searcher.
+//! Moving the window over one input, and feeding what it holds to the selector.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::Query;
 use super::hint::Cause;
-use super::input::{Input, WINDOW};
-use super::selector::{Flow, LineSelector, proceed};
+use super::input::Input;
+use super::options::{Binary, Detail};
+use super::query::Query;
+use super::reporter::Flow;
+use super::ripgrep_buffers::{GROWTH, WINDOW, joins_last_line};
+use super::selector::{LineSelector, proceed};
+use super::sink::{Renderer, Stop};
 use crate::matcher::FingerprintCounts;
-use crate::printer::{Binary, Halt, Mode};
 use crate::walk::Region;
 
 /// Read past the end of a region, in the hope that it finishes the line.
@@ -17,10 +20,10 @@ const FIRST_LOOK: usize = 8 << 10;
 /// A binary file's line is cut at a NUL byte once it is this long.
 const LONGEST_BINARY_LINE: usize = 8 << 20;
 
-pub(super) struct FileReader<'a> {
+pub(super) struct FileReader<'a, R: Renderer> {
     pub(super) query: &'a Query,
     pub(super) input: Input<'a>,
-    pub(super) selector: LineSelector<'a>,
+    pub(super) selector: LineSelector<'a, R>,
     pub(super) cancel: &'a AtomicBool,
     /// Someone may be waiting for output before writing more input.
     pub(super) is_interactive: bool,
@@ -29,26 +32,31 @@ pub(super) struct FileReader<'a> {
     pub(super) is_mid_line: bool,
 }
 
-impl FileReader<'_> {
+impl<R: Renderer> FileReader<'_, R> {
     #[inline]
-    pub(super) fn check_cancel(&self) -> Result<(), Halt> {
+    pub(super) fn check_cancel(&self) -> Result<(), Stop> {
         if self.cancel.load(Relaxed) {
-            Err(Halt::Output(std::io::ErrorKind::BrokenPipe.into()))
+            Err(Stop::Output(std::io::ErrorKind::BrokenPipe.into()))
         } else {
             Ok(())
         }
     }
 
+    /// Whether a NUL byte anywhere in the input makes it binary.
+    pub(super) fn checks_every_byte(&self) -> bool {
+        self.selector.reporter.summary.binary != Binary::Text && !self.selector.as_mapped
+    }
+
     /// Fills the window towards `want` bytes, of which `seen` have been looked at.
     #[inline]
-    fn fill(&mut self, seen: usize, want: usize) -> Result<usize, Halt> {
+    fn fill(&mut self, seen: usize, want: usize) -> Result<usize, Stop> {
         self.check_cancel()?;
         let available = self.input.window().len();
         if self.input.file().is_none() && available > seen {
             return Ok(available.min(want));
         }
         if self.is_interactive {
-            self.selector.printer.flush()?;
+            self.selector.reporter.out.drain()?;
         }
         Ok(self.input.fill(want)?)
     }
@@ -61,7 +69,7 @@ impl FileReader<'_> {
         let (mut most, mut capacity, mut seen) = (first, WINDOW, 0);
         loop {
             if seen >= capacity {
-                capacity *= 3;
+                capacity *= GROWTH;
             }
             let needed =
                 until.saturating_sub(self.input.offset).min(capacity as u64) as usize + OVERSHOOT;
@@ -75,13 +83,13 @@ impl FileReader<'_> {
             }
             let (window, is_last) = (&self.input.window()[..len], self.input.ends_at(len));
             let cuts_at_nul =
-                len >= LONGEST_BINARY_LINE && self.selector.printer.binary != Binary::Text;
+                len >= LONGEST_BINARY_LINE && self.selector.reporter.summary.binary != Binary::Text;
             let fresh = &window[seen..];
             let end = memchr::memrchr(terminator, fresh)
                 .or_else(|| cuts_at_nul.then(|| memchr::memrchr(0, fresh))?);
-            // In ripgrep, a last line with no terminator is a buffer of its own, unless mapped.
-            let end =
-                end.map(|end| seen + end + 1).filter(|_| !(is_last && self.selector.as_mapped));
+            let end = end
+                .map(|end| seen + end + 1)
+                .filter(|_| !(is_last && joins_last_line(self.selector.as_mapped)));
             let Some(whole) = end.or(is_last.then_some(len)) else {
                 seen = len;
                 continue;
@@ -89,7 +97,7 @@ impl FileReader<'_> {
             proceed!(self.selector.feed(&window[..whole], offset));
             self.is_mid_line = window[..whole].last() != Some(&terminator);
             let is_last = is_last && whole == len;
-            self.hint_finder(whole);
+            self.look_for_hint(whole);
             if is_last || self.selector.searched >= until && !self.selector.has_context_left() {
                 return Ok(!is_last);
             }
@@ -105,7 +113,7 @@ impl FileReader<'_> {
         let goes_on = self
             .selector
             .check_for_nul(&self.input.window()[seen..len], self.input.offset + seen as u64);
-        if goes_on && self.selector.printer.binary_offset.is_some() {
+        if goes_on && self.selector.reporter.summary.nul_offset.is_some() {
             let terminator = self.selector.terminator.byte;
             for byte in &mut self.input.window_mut()[seen..len] {
                 *byte = if *byte == 0 { terminator } else { *byte };
@@ -115,21 +123,21 @@ impl FileReader<'_> {
     }
 
     #[inline]
-    fn hint_finder(&mut self, len: usize) {
-        if let Some(hint_finder) =
-            self.query.hint_finder.as_ref().filter(|hint_finder| hint_finder.reads_lines())
+    fn look_for_hint(&mut self, len: usize) {
+        let summary = &self.selector.reporter.summary;
+        if let Some(finder) = self.query.hints().filter(|finder| finder.reads_lines())
             && self.hint.is_none()
-            && !self.selector.printer.has_match()
-            && self.selector.printer.binary_offset.is_none()
+            && summary.count == 0
+            && summary.nul_offset.is_none()
         {
-            self.hint = hint_finder.look(self.selector.matcher, &self.input.window()[..len]);
+            self.hint = finder.look(self.selector.matcher, &self.input.window()[..len]);
         }
     }
 
     pub(super) fn whole(&mut self) -> Flow {
         self.input.fill_to_end()?;
         let flow = self.selector.feed_whole(self.input.window());
-        self.hint_finder(self.input.window().len());
+        self.look_for_hint(self.input.window().len());
         flow
     }
 
@@ -146,13 +154,14 @@ impl FileReader<'_> {
         };
         self.input.seek(start);
         self.selector.jump(region.start, region.line);
-        let first = if self.query.format.stops_at_first_match() { FIRST_LOOK } else { usize::MAX };
+        let first =
+            if self.query.needs.detail == Detail::Presence { FIRST_LOOK } else { usize::MAX };
         self.lines(first, region.end)
     }
 
     /// Where the context before the line at `start` begins.
-    fn context_start(&mut self, start: u64) -> Result<u64, Halt> {
-        let (before, floor) = (self.selector.selection.before, self.selector.printed.unwrap_or(0));
+    fn context_start(&mut self, start: u64) -> Result<u64, Stop> {
+        let (before, floor) = (self.selector.selection.before, self.selector.reported.unwrap_or(0));
         let mut reach: u64 = 4096;
         if before == 0 || floor >= start {
             return Ok(start);
@@ -181,7 +190,7 @@ impl FileReader<'_> {
             let from = next.saturating_sub(offset) as usize;
             matcher.scan(&self.input.window()[..len], from, false, &mut counts, &mut |span| {
                 next = offset + span.start as u64 + 1;
-                flow = report_shift(self.query, &mut self.selector, next - 1);
+                flow = self.selector.reporter.shift(next - 1);
                 matches!(flow, Ok(true)).then_some(span.start + 1)
             })?;
             self.selector.counts += counts;
@@ -194,13 +203,4 @@ impl FileReader<'_> {
             self.input.consume(len - seen);
         }
     }
-}
-
-#[inline]
-pub(super) fn report_shift(query: &Query, selector: &mut LineSelector<'_>, shift: u64) -> Flow {
-    match query.format.mode {
-        Mode::Shifts if !query.format.quiet => selector.printer.shift(shift)?,
-        _ => selector.printer.count_shifts(1),
-    }
-    Ok(matches!(query.format.mode, Mode::Shifts | Mode::CountShifts) && !query.format.quiet)
 }

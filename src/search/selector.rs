@@ -1,17 +1,17 @@
-//! Deciding which lines of a file to print.
+//! Deciding which lines of a file to report.
 //!
-//! The searcher is fed whole lines, in order and with gaps if need be, and keeps its place by
+//! The selector is fed whole lines, in order and with gaps if need be, and keeps its place by
 //! offsets in the file. A stream, the hits of a large file's chunks and the index's candidates all
-//! come through here.
+//! come through here, so context, `--max-count` and the rules for binary files exist once.
 
 use std::ops::Range;
 
-use super::{Query, Selection};
+use super::options::{Binary, Selection};
+use super::query::Query;
+use super::reporter::{Flow, Reporter};
+use super::ripgrep_buffers::{Quirks, lines_kept};
+use super::sink::{Renderer, Stop};
 use crate::matcher::{FingerprintCounts, Matcher, Terminator};
-use crate::printer::{Binary, Halt, Printer, Record};
-
-/// Whether to go on with the file.
-pub(super) type Flow = Result<bool, Halt>;
 
 /// Leaves the function unless the step says to go on.
 macro_rules! proceed {
@@ -23,52 +23,48 @@ macro_rules! proceed {
 }
 pub(super) use proceed;
 
-pub(super) struct LineSelector<'a> {
-    pub(super) printer: Printer<'a>,
+pub(super) struct LineSelector<'a, R: Renderer> {
+    pub(super) reporter: Reporter<'a, R>,
     pub(super) matcher: &'a Matcher,
     pub(super) selection: Selection,
     pub(super) terminator: Terminator,
-    pub(super) invert: bool,
     pub(super) counts: FingerprintCounts,
-    /// Each printed line is checked for NUL bytes.
+    /// Each reported line is checked for NUL bytes.
     pub(super) as_mapped: bool,
     /// The offset of the text being fed.
     base: u64,
     /// Lines before this offset have been searched. Once the search ends, it is where it ended.
     pub(super) searched: u64,
-    /// The end of the last line printed, if any was.
-    pub(super) printed: Option<u64>,
+    /// The end of the last line reported, if any was.
+    pub(super) reported: Option<u64>,
     /// An offset at which a line starts, and its number, if lines are numbered.
     numbered: Option<(u64, u64)>,
     /// Lines of context still owed to the last selected line.
     context_left: usize,
     pub(super) count: u64,
-    /// Under `-v`, ripgrep lets the first line that fails pass `--stop-on-nonmatch`.
-    forgives: bool,
+    quirks: Quirks,
     /// The matching lines are selected, and the others have no bearing.
     is_plain: bool,
 }
 
-impl<'a> LineSelector<'a> {
+impl<'a, R: Renderer> LineSelector<'a, R> {
     #[inline]
-    pub(super) fn new(query: &Query, matcher: &'a Matcher, printer: Printer<'a>) -> Self {
-        let format = &query.format;
+    pub(super) fn new(query: &Query, matcher: &'a Matcher, reporter: Reporter<'a, R>) -> Self {
         Self {
-            printer,
+            reporter,
             matcher,
             selection: query.selection,
-            terminator: format.terminator,
-            invert: format.invert,
+            terminator: matcher.syntax.terminator,
             counts: FingerprintCounts::default(),
             as_mapped: false,
             base: 0,
             searched: 0,
-            printed: None,
-            numbered: (format.line_number && format.shows_lines()).then_some((0, 1)),
+            reported: None,
+            numbered: query.needs.line_numbers.then_some((0, 1)),
             context_left: 0,
             count: 0,
             is_plain: !query.heeds_other_lines() && !query.selection.has_context(),
-            forgives: format.invert && !matcher.line_by_line && !query.selection.passthru,
+            quirks: Quirks::new(query.selection, matcher),
         }
     }
 
@@ -91,8 +87,8 @@ impl<'a> LineSelector<'a> {
         offset.saturating_sub(self.base) as usize
     }
 
-    fn unprinted(&self) -> usize {
-        self.index(self.printed.unwrap_or(0))
+    fn unreported(&self) -> usize {
+        self.index(self.reported.unwrap_or(0))
     }
 
     /// Searches the whole lines of `text`, which lies at `base`, that have not been searched yet.
@@ -100,9 +96,7 @@ impl<'a> LineSelector<'a> {
     pub(super) fn feed(&mut self, text: &[u8], base: u64) -> Flow {
         self.base = base;
         let goes_on = self.search(text)?;
-        // Under `-v`, ripgrep drops only the rest of the buffer when its printer has seen enough.
-        // So a later NUL byte still counts.
-        if !goes_on && self.invert && self.is_fast() && !self.as_mapped && !self.is_at_limit() {
+        if !goes_on && self.quirks.stops_per_buffer(self.as_mapped) && !self.is_at_limit() {
             (self.searched, self.context_left) = (base + text.len() as u64, 0);
             return Ok(true);
         }
@@ -115,8 +109,7 @@ impl<'a> LineSelector<'a> {
         if from >= text.len() {
             return Ok(true);
         }
-        if self.is_at_limit() && self.invert && self.is_fast() && !self.as_mapped {
-            // Past the limit, ripgrep selects the first line of each new buffer.
+        if self.is_at_limit() && self.quirks.stops_per_buffer(self.as_mapped) {
             proceed!(self.select(text, from..self.terminator.line_end(text, from)));
         } else if !self.is_at_limit() {
             let (matcher, mut counts) = (self.matcher, FingerprintCounts::default());
@@ -129,7 +122,7 @@ impl<'a> LineSelector<'a> {
             proceed!(flow);
         }
         if !self.is_at_limit() {
-            proceed!(self.take(text, text.len(), self.invert));
+            proceed!(self.take(text, text.len(), self.selection.invert));
             self.pass_over(text.len());
         }
         if self.is_at_limit() { self.finish_context(text) } else { Ok(true) }
@@ -142,17 +135,17 @@ impl<'a> LineSelector<'a> {
             (self.searched, self.count) = (self.base + line.end as u64, self.count + 1);
             return self.emit(text, line, true);
         }
-        proceed!(self.take(text, line.start, self.invert));
+        proceed!(self.take(text, line.start, self.selection.invert));
         if self.is_at_limit() {
             self.pass_over(line.end);
             return Ok(true);
         }
-        self.take(text, line.end, !self.invert)
+        self.take(text, line.end, !self.selection.invert)
     }
 
-    /// Counts as searched all that ripgrep has looked at when `-v` reaches `--max-count`.
+    /// See [`Quirks::by_buffer`].
     fn pass_over(&mut self, end: usize) {
-        if self.is_fast() {
+        if self.quirks.by_buffer {
             self.searched = self.base + end as u64;
         }
     }
@@ -177,7 +170,7 @@ impl<'a> LineSelector<'a> {
                 if is_context {
                     proceed!(self.context(text, line));
                 }
-                if stops && !std::mem::take(&mut self.forgives) {
+                if stops && !std::mem::take(&mut self.quirks.excuses_first_miss) {
                     return Ok(false);
                 } else if !is_context && !stops {
                     break;
@@ -188,37 +181,36 @@ impl<'a> LineSelector<'a> {
         Ok(true)
     }
 
-    /// Whether ripgrep would be searching many lines at once. That shows only past `--max-count`.
-    fn is_fast(&self) -> bool {
-        !self.matcher.line_by_line && !self.selection.passthru && !self.selection.stop_on_nonmatch
-    }
-
-    /// Prints the context that is still owed once `--max-count` is reached.
+    /// Reports the context that is still owed once `--max-count` is reached.
     #[cold]
     fn finish_context(&mut self, text: &[u8]) -> Flow {
-        if self.is_fast() {
+        if self.quirks.by_buffer {
             proceed!(self.context_after(text, text.len()));
             if self.context_left > 0 {
                 self.searched = self.base + text.len() as u64;
             }
             return Ok(self.context_left > 0);
         }
-        // Going line by line, ripgrep takes every later line as one that does not match.
         for line in self.terminator.lines(text, self.index(self.searched)..text.len()) {
-            proceed!(Ok::<_, Halt>(self.context_left > 0 || self.selection.passthru));
+            proceed!(Ok::<_, Stop>(self.context_left > 0 || self.selection.passthru));
             self.searched = self.base + line.end as u64;
-            proceed!(if self.invert { self.select(text, line) } else { self.context(text, line) });
-            proceed!(Ok::<_, Halt>(self.invert || !self.selection.stop_on_nonmatch));
+            proceed!(if self.selection.invert {
+                self.select(text, line)
+            } else {
+                self.context(text, line)
+            });
+            proceed!(Ok::<_, Stop>(self.selection.invert || !self.selection.stop_on_nonmatch));
         }
         Ok(true)
     }
 
-    /// Prints the context before the line at `start`.
+    /// Reports the context before the line at `start`.
     #[inline]
     pub(super) fn context_before(&mut self, text: &[u8], start: usize) -> Flow {
         if self.selection.before > 0 {
             let first =
-                self.terminator.lines_back(text, self.unprinted(), start, self.selection.before);
+                self.terminator.lines_back(text, self.unreported(), start, self.selection.before);
+            self.reporter.begin_record();
             for line in self.terminator.lines(text, first..start) {
                 proceed!(self.emit(text, line, false));
             }
@@ -226,15 +218,16 @@ impl<'a> LineSelector<'a> {
         Ok(true)
     }
 
-    /// Prints the context after the last selected line, short of `end`. Past `--max-count`, a
+    /// Reports the context after the last selected line, short of `end`. Past `--max-count`, a
     /// line in it that would have been selected is shown as such.
     pub(super) fn context_after(&mut self, text: &[u8], end: usize) -> Flow {
-        for line in self.terminator.lines(text, self.unprinted()..end) {
+        for line in self.terminator.lines(text, self.unreported()..end) {
             if self.context_left == 0 && !self.selection.passthru {
                 break;
             }
             let checks = self.is_at_limit() && !self.selection.passthru;
-            let is_selected = checks && self.matcher.is_found(&text[line.clone()])? != self.invert;
+            let is_selected =
+                checks && self.matcher.is_found(&text[line.clone()])? != self.selection.invert;
             if is_selected {
                 self.searched = self.base + line.end as u64;
             }
@@ -259,29 +252,31 @@ impl<'a> LineSelector<'a> {
     fn emit(&mut self, text: &[u8], range: Range<usize>, is_match: bool) -> Flow {
         let offset = self.base + range.start as u64;
         let follows_gap =
-            self.selection.has_context() && self.printed.is_some_and(|printed| printed < offset);
-        if follows_gap && !is_match {
-            self.printer.gap();
+            self.selection.has_context() && self.reported.is_some_and(|reported| reported < offset);
+        if is_match && follows_gap {
+            self.reporter.begin_record();
+        } else if follows_gap {
+            R::gap(&mut self.reporter.out);
         }
         if self.as_mapped {
-            proceed!(Ok::<_, Halt>(self.check_for_nul(&text[range.clone()], offset)));
+            proceed!(Ok::<_, Stop>(self.check_for_nul(&text[range.clone()], offset)));
         }
         if follows_gap && is_match {
-            self.printer.gap();
+            R::gap(&mut self.reporter.out);
         }
-        self.printed = Some(self.base + range.end as u64);
+        self.reported = Some(self.base + range.end as u64);
         let line = self.number(text, range.start);
-        self.printer.record(&Record { text, range, offset, line, is_match })
+        self.reporter.record(text, range, offset, line, is_match)
     }
 
     /// Notes the file's first NUL byte, if it is among `bytes`. Returns whether to go on.
     #[inline]
     pub(super) fn check_for_nul(&mut self, bytes: &[u8], offset: u64) -> bool {
-        let printer = &mut self.printer;
-        if printer.binary != Binary::Text && printer.binary_offset.is_none() {
-            printer.binary_offset = memchr::memchr(0, bytes).map(|at| offset + at as u64);
+        let summary = &mut self.reporter.summary;
+        if summary.binary != Binary::Text && summary.nul_offset.is_none() {
+            summary.nul_offset = memchr::memchr(0, bytes).map(|at| offset + at as u64);
         }
-        printer.binary_offset.is_none() || printer.binary != Binary::Skip
+        !summary.is_skipped()
     }
 
     /// The number of the line at `at`. Lines are counted only as far as one is needed.
@@ -299,11 +294,9 @@ impl<'a> LineSelector<'a> {
 
     /// How much of the text last fed is not needed again. The rest may become context.
     pub(super) fn release(&mut self, text: &[u8]) -> usize {
-        let selection = self.selection;
-        // ripgrep keeps one line more than it can need, which moves the ends of its buffers.
-        let kept = if selection.has_context() { selection.before.saturating_add(1) } else { 0 };
+        let kept = lines_kept(self.selection);
         let released =
-            self.terminator.lines_back(text, self.unprinted().min(text.len()), text.len(), kept);
+            self.terminator.lines_back(text, self.unreported().min(text.len()), text.len(), kept);
         if self.numbered.is_some_and(|(offset, _)| self.index(offset) < released) {
             self.number(text, released);
         }

@@ -8,12 +8,12 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::file::{FileSearch, Scratch};
-use super::scheduler::{Shared, TaskKey};
-use super::{Order, Outcome};
+use super::file::{FileSearch, Scratch, SearchContext};
+use super::options::Order;
+use super::outcome::Outcome;
+use super::sink::{Outlet, Page, Renderer, Stop};
 use crate::paths::as_path;
 use crate::platform::time_at;
-use crate::printer::{self, Halt, Outlet, Page};
 use crate::walk::{Item, Listing, Target};
 
 /// Rough costs, in tenths of a microsecond.
@@ -30,7 +30,7 @@ const FOLDER_UNSEEN: u64 = 600;
 
 /// A task ends once it has this much output.
 const PAGE: usize = 128 << 10;
-/// A file that prints more than this is left to the merge.
+/// A file that renders more than this is left to the merge.
 const MAX_PAGE: usize = 2 << 20;
 
 /// One file that a walk found.
@@ -100,42 +100,46 @@ impl WorkList {
     }
 }
 
+/// The indexes of the entries that lead from the top of the walk to a task's first. Places sort in
+/// the order of the output.
+pub(super) type TaskPlace = Vec<usize>;
+
 pub(super) struct WalkTask {
     entries: WorkList,
     range: Range<usize>,
-    /// Files are gathered as jobs, and not searched.
+    /// Files are only gathered, to be sorted or searched elsewhere.
     gathers: bool,
-    /// Other threads are short of work, as at the start and the end of a search.
-    pub(super) is_short: bool,
 }
 
 /// What a task came to. Its output precedes that of `deferred`, which precedes that of `next`.
-#[derive(Default)]
-pub(super) struct WalkResult {
-    pub(super) page: Page,
+pub(super) struct WalkResult<R: Renderer> {
+    pub(super) page: Page<R>,
     pub(super) outcome: Outcome,
-    pub(super) files: Vec<FoundFile>,
+    pub(super) gathered: Vec<FoundFile>,
     pub(super) deferred: Option<FoundFile>,
-    pub(super) next: Vec<TaskKey>,
+    pub(super) next: Vec<TaskPlace>,
 }
 
 impl WalkTask {
     pub(super) fn new(entries: WorkList, gathers: bool) -> Self {
-        Self { range: 0..entries.len(), entries, gathers, is_short: false }
+        Self { range: 0..entries.len(), entries, gathers }
     }
 
-    /// `place` is the entry indexes that lead to the task's first. Returns the tasks that remain.
-    pub(super) fn run(
+    /// Also returns the tasks that remain, for the places in the result's `next`. `is_short` asks it
+    /// to hand work back early, because other threads have none.
+    pub(super) fn run<R: Renderer>(
         self,
         place: &[usize],
-        shared: &Shared,
+        is_short: bool,
+        context: &SearchContext<R>,
         scratch: &mut Scratch,
-    ) -> (WalkResult, Vec<(TaskKey, Self)>) {
-        let (gathers, mut batch) = (self.gathers, WalkResult::default());
-        let is_light = shared.query.matcher.is_none() && !gathers;
-        let budget = if self.is_short { SHORT_BUDGET } else { BUDGET };
+    ) -> (WalkResult<R>, Vec<Self>) {
+        let (query, gathers) = (&*context.query, self.gathers);
+        let (mut page, mut outcome) = (Page::default(), Outcome::default());
+        let (mut gathered, mut deferred) = (Vec::new(), None);
+        let only_lists = query.matcher.is_none() && !gathers;
+        let (budget, mut spent) = (if is_short { SHORT_BUDGET } else { BUDGET }, 0);
         let mut levels = vec![self];
-        let mut spent = 0;
         while let Some(level) = levels.last_mut() {
             let Some(index) = level.range.next() else {
                 levels.pop();
@@ -144,82 +148,68 @@ impl WalkTask {
             let (listing, index) = level.entries.get(index);
             let item = &listing.items[index];
             if let Target::Folder { .. } | Target::NamedFolder { .. } = item.target {
-                if let Some(inner) = shared.walker.enter(listing, item, &mut batch.outcome.notices)
-                {
-                    batch.outcome.add_ruled_out(inner.ruled_out);
+                if let Some(inner) = context.walker.enter(listing, item, &mut outcome.notices) {
+                    outcome.add_ruled_out(inner.ruled_out);
                     spent +=
                         if inner.was_read_from_disk { FOLDER_ON_DISK } else { FOLDER_IN_MEMORY };
                     spent += inner.stamps_checked * STAMP;
                     levels.push(Self::new(WorkList::Folder(Arc::new(inner)), gathers));
                 }
-            } else if is_light {
-                spent += NAME;
-                list(shared, listing, item, &mut batch);
+            } else if only_lists {
+                (spent, outcome.matched) = (spent + NAME, true);
+                query.needs.limit.inspect(|_| page.mark_boundary());
+                context.renderer.list_file(&mut page, &listing.shown, listing.shown_name(item));
             } else if gathers {
                 spent += FILE / 4;
-                batch.files.push(FoundFile::new(listing.clone(), index, shared.query.order));
+                gathered.push(FoundFile::new(listing.clone(), index, query.order));
             } else {
-                let before = batch.outcome.work.bytes_read;
-                if search(shared, listing, item, scratch, &mut batch).is_err() {
-                    batch.deferred = Some(FoundFile::new(listing.clone(), index, None));
+                let before = outcome.work.bytes_read;
+                if search(context, listing, item, scratch, &mut page, &mut outcome).is_err() {
+                    deferred = Some(FoundFile::new(listing.clone(), index, None));
                     break;
                 }
-                spent += FILE + (batch.outcome.work.bytes_read - before) / BYTES_PER_UNIT;
+                spent += FILE + (outcome.work.bytes_read - before) / BYTES_PER_UNIT;
             }
-            let is_settled = batch.outcome.matched && shared.query.ends_at_match();
-            if spent >= budget
-                || batch.page.bytes.len() >= PAGE
-                || is_settled
-                || shared.cancel.load(Relaxed)
-            {
+            let is_full = page.size() >= PAGE
+                || query.needs.limit.is_some_and(|limit| page.boundaries.len() >= limit);
+            if spent >= budget || is_full || context.cancel.load(Relaxed) {
                 break;
             }
         }
-        let rest = divide(&levels, place, budget, if is_light { NAME } else { FILE });
-        batch.next = rest.iter().map(|(key, _)| key.clone()).collect();
-        (batch, rest)
+        let (next, rest) = divide(&levels, place, budget, if only_lists { NAME } else { FILE });
+        (WalkResult { page, outcome, gathered, deferred, next }, rest)
     }
 }
 
-#[inline]
-fn list(shared: &Shared, listing: &Listing, item: &Item, batch: &mut WalkResult) {
-    batch.outcome.matched = true;
-    if !shared.query.format.quiet {
-        let name =
-            if matches!(item.target, Target::Stdin) { b"<stdin>" } else { listing.name(item) };
-        printer::list_file(&shared.query.format, &listing.shown, name, &mut batch.page);
-    }
-}
-
-/// Fails, with nothing printed, if the file is one for the merge.
-fn search(
-    shared: &Shared,
+/// Fails, leaving the page as it was, if the file is one for the merge.
+fn search<R: Renderer>(
+    context: &SearchContext<R>,
     listing: &Listing,
     item: &Item,
     scratch: &mut Scratch,
-    batch: &mut WalkResult,
-) -> Result<(), Halt> {
-    let query = &*shared.query;
-    let Some(matcher) = &query.matcher else { return Ok(()) };
-    let before = (batch.page.bytes.len(), batch.page.opens_with_gap, batch.outcome.work);
-    let outlet =
-        Outlet { page: &mut batch.page, drain: &mut |_| Err(Halt::Deferred), limit: MAX_PAGE };
-    let search =
-        FileSearch { query, matcher, listing, item, cancel: &shared.cancel, scheduler: None };
-    search.run(scratch, outlet, &mut batch.outcome).inspect_err(|_| {
-        batch.page.bytes.truncate(before.0);
-        batch.page.bytes.shrink_to_fit();
-        (batch.page.opens_with_gap, batch.outcome.work) = (before.1, before.2);
+    page: &mut Page<R>,
+    outcome: &mut Outcome,
+) -> Result<(), Stop> {
+    let Some(matcher) = &context.query.matcher else { return Ok(()) };
+    let (items, boundaries) = (page.items.len(), page.boundaries.len());
+    let before = (page.heap, page.separator, outcome.work);
+    let outlet = Outlet { page, drain: &mut |_| Err(Stop::Deferred), max_size: MAX_PAGE };
+    let search = FileSearch { context, matcher, listing, item, workers: None };
+    search.run(scratch, outlet, outcome).inspect_err(|_| {
+        page.items.truncate(items);
+        page.items.shrink_to_fit();
+        page.boundaries.truncate(boundaries);
+        (page.heap, page.separator, outcome.work) = before;
     })
 }
 
-/// Cuts what is left of each level into tasks of about one tank of fuel, in path order.
+/// Cuts what is left of each level into tasks of about one budget each, in path order.
 fn divide(
     levels: &[WalkTask],
     place: &[usize],
     budget: u64,
     file_cost: u64,
-) -> Vec<(TaskKey, WalkTask)> {
+) -> (Vec<TaskPlace>, Vec<WalkTask>) {
     let mut place = place[..place.len() - 1].to_vec();
     place.extend(levels.iter().map(|level| level.range.start.wrapping_sub(1)));
     let mut tasks = Vec::new();
@@ -235,10 +225,10 @@ fn divide(
             if cost >= budget * 3 / 4 || index + 1 == level.range.end {
                 let task =
                     WalkTask { entries: level.entries.clone(), range: start..index + 1, ..*level };
-                tasks.push((TaskKey::Walk([&place[..], &[start]].concat()), task));
+                tasks.push(([&place[..], &[start]].concat(), task));
                 (start, cost) = (index + 1, 0);
             }
         }
     }
-    tasks
+    tasks.into_iter().unzip()
 }

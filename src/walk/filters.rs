@@ -1,6 +1,8 @@
 //! A search's own say in which files it covers.
 
-use ignore::overrides::Override;
+use std::path::Path;
+
+use ignore::overrides::{Override, OverrideBuilder};
 use ignore::types::Types;
 
 use super::ignore_file::Verdict;
@@ -81,4 +83,22 @@ pub(crate) fn is_archive(name: &[u8]) -> bool {
                 | b"Z"
         )
     )
+}
+
+/// Each list of globs comes with whether it ignores case.
+pub(crate) fn globs(
+    cwd: &Path,
+    lists: &[(&[String], bool)],
+) -> Result<Option<Override>, ignore::Error> {
+    if lists.iter().all(|(globs, _)| globs.is_empty()) {
+        return Ok(None);
+    }
+    let mut builder = OverrideBuilder::new(cwd);
+    for (globs, ignores_case) in lists {
+        builder.case_insensitive(*ignores_case)?;
+        for glob in *globs {
+            builder.add(glob)?;
+        }
+    }
+    builder.build().map(Some)
 }

@@ -77,6 +77,11 @@ impl Listing {
         &self.names[item.name.start as usize..item.name.end as usize]
     }
 
+    #[inline]
+    pub(crate) fn shown_name(&self, item: &Item) -> &[u8] {
+        if matches!(item.target, Target::Stdin) { b"<stdin>" } else { self.name(item) }
+    }
+
     /// Opens a file to be read, and says whether it [is local](crate::platform::is_local). A link or a mount
     /// can lead from a local folder to a file that is not.
     #[inline]

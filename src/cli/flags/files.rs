@@ -3,7 +3,7 @@
 use super::{Flag, add, number, put, size, switch, text, value};
 use crate::cli::args::{Args, TypeChange};
 use crate::manual::Offer;
-use crate::printer::Binary;
+use crate::search::Binary;
 
 pub(super) const CHOOSING: &[Flag] = &[
     value("glob", "GLOB", "Search only matching paths; !GLOB leaves out.", |a, v| {

@@ -7,8 +7,7 @@ use super::{Flag, add, choice, number, optional_path, put, size, switch, text, v
 use crate::cli::args::{Args, PatternSource};
 use crate::manual::Offer;
 use crate::matcher::{Boundary, Case, Dialect, Terminator};
-use crate::printer::Binary;
-use crate::search::Decoding;
+use crate::search::{Binary, Decoding};
 
 const ENGINES: &[&str] = &["default", "pcre2", "auto"];
 
@@ -73,13 +72,13 @@ pub(super) const PATTERNS: &[Flag] = &[
     })
     .short('x')
     .common(),
-    switch("invert-match", "Select the lines that do not match.", |a, on| a.format.invert = on)
+    switch("invert-match", "Select the lines that do not match.", |a, on| a.selection.invert = on)
         .short('v')
         .common()
         .undo("no-invert-match"),
     switch("multiline", "Let a match span lines.", |a, on| {
         a.syntax.multi_line = on;
-        a.stop_on_nonmatch &= !on;
+        a.selection.stop_on_nonmatch &= !on;
     })
     .short('U')
     .common()
@@ -199,12 +198,12 @@ pub(super) const READING: &[Flag] = &[
         add(&mut a.pre_globs, text(v)?)
     }),
     value("max-count", "NUM", "Stop each file after NUM matching lines.", |a, v| {
-        put(&mut a.max_count, Some(number(v)?))
+        put(&mut a.selection.max_count, Some(number(v)?))
     })
     .short('m')
     .common(),
     switch("stop-on-nonmatch", "Stop each file after its first run of matching lines.", |a, _| {
-        a.stop_on_nonmatch = true;
+        a.selection.stop_on_nonmatch = true;
         a.syntax.multi_line = false;
     }),
     switch("mmap", "Detect binary files as ripgrep does when it maps them.", |a, on| {

@@ -103,7 +103,7 @@ pub(super) const RUNNING: &[Flag] = &[
         .common(),
     switch("require-daemon", "Exit with 2 rather than scan.", |a, _| a.route = Route::Daemon)
         .more("The last of this and --no-daemon wins."),
-    switch("explain", "Say on stderr how the search was done.", |a, on| a.explain = on)
+    switch("explain", "Say on stderr how the search was done.", |a, on| a.format.explain = on)
         .common()
         .undo("no-explain")
         .more(
@@ -129,16 +129,18 @@ pub(super) const RUNNING: &[Flag] = &[
         put(&mut a.seed, Some(number(v)?))
     }),
     switch("no-config", "Read no config file.", |a, _| a.no_config = true),
-    switch("no-messages", "Say nothing of files that cannot be read.", |a, on| a.no_messages = on)
-        .undo("messages")
-        .more("The exit code is still 2."),
+    switch("no-messages", "Say nothing of files that cannot be read.", |a, on| {
+        a.format.mutes_errors = on
+    })
+    .undo("messages")
+    .more("The exit code is still 2."),
     switch("no-ignore-messages", "Say nothing of faults in ignore files.", |a, on| {
-        a.no_ignore_messages = on
+        a.format.mutes_ignore_errors = on
     })
     .undo("ignore-messages"),
     switch("debug", "Say on stderr why each file is skipped.", |a, _| a.filters.debug = true),
     switch("trace", "The same as --debug and --explain together.", |a, _| {
-        (a.filters.debug, a.explain) = (true, true)
+        (a.filters.debug, a.format.explain) = (true, true)
     }),
 ];
 

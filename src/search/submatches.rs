@@ -3,20 +3,17 @@
 use std::io;
 use std::ops::Range;
 
-use super::Record;
+use super::ripgrep_buffers::LOOK_AHEAD;
 use crate::matcher::Matcher;
 
-/// How far past its last line a multi-line match may look, as in ripgrep.
-const LOOK_AHEAD: usize = 128;
-
-/// Buffers that are reused from record to record.
-#[derive(Default)]
+/// It is reused from record to record.
+#[derive(Clone, Default)]
 pub(crate) struct Submatches {
     /// From the start of the record.
-    pub(super) spans: Vec<Range<usize>>,
+    pub(crate) spans: Vec<Range<usize>>,
     /// The record with each match replaced, and where the replacements lie in it.
-    pub(super) replaced: Vec<u8>,
-    pub(super) replaced_spans: Vec<Range<usize>>,
+    pub(crate) replaced: Vec<u8>,
+    pub(crate) replaced_spans: Vec<Range<usize>>,
 }
 
 impl Submatches {
@@ -29,15 +26,11 @@ impl Submatches {
     pub(super) fn locate(
         &mut self,
         matcher: &Matcher,
-        record: &Record<'_>,
+        text: &[u8],
+        range: Range<usize>,
         template: Option<&[u8]>,
     ) -> io::Result<()> {
         self.clear();
-        // A context line is searched by itself. A matching one can see the text around it.
-        let (text, range) = match record.is_match {
-            true => (record.text, record.range.clone()),
-            false => (record.bytes(), 0..record.range.len()),
-        };
         let (text, ending) = match matcher.spans_lines {
             true => (&text[..text.len().min(range.end + LOOK_AHEAD)], &[][..]),
             false => {

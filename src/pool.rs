@@ -2,7 +2,7 @@
 
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -14,7 +14,7 @@ const MAX_STEERED: usize = 7;
 static POOL: OnceLock<Option<ThreadPool>> = OnceLock::new();
 
 /// The workers, for searches on `threads` threads in all. The first call decides.
-pub(super) fn start(threads: usize) -> Option<&'static ThreadPool> {
+pub(crate) fn start(threads: usize) -> Option<&'static ThreadPool> {
     let build = || {
         let builder = ThreadPoolBuilder::new().num_threads(threads.max(2) - 1);
         builder.thread_name(|_| "search".into()).build().ok()
@@ -22,7 +22,7 @@ pub(super) fn start(threads: usize) -> Option<&'static ThreadPool> {
     POOL.get_or_init(build).as_ref()
 }
 
-pub(super) fn is_started() -> bool {
+pub(crate) fn is_started() -> bool {
     POOL.get().is_some()
 }
 
@@ -60,4 +60,11 @@ pub(crate) fn map<T: Send + 'static>(
     done.into_iter()
         .map(|(_, result)| result.unwrap_or_else(|cause| panic::resume_unwind(cause)))
         .collect()
+}
+
+/// The number of processors that this process may use.
+pub(crate) fn cores() -> usize {
+    static CORES: LazyLock<usize> =
+        LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+    *CORES
 }

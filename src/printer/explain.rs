@@ -1,7 +1,7 @@
 //! The report of `--explain`.
 
-use super::{Query, Work};
 use crate::matcher::{Literals, Shape};
+use crate::search::{Query, Work};
 
 pub(super) fn lines(query: &Query, route: &[String], work: &Work) -> Vec<String> {
     let mut lines = route.to_vec();

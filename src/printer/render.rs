@@ -1,0 +1,132 @@
+//! From a file's records to bytes, in each mode.
+
+use super::format::{Format, Mode};
+use super::line_writer::{LineWriter, WriterState};
+use super::{json, lines, push_number};
+use crate::search::{FileSummary, Outlet, Page, Record, Renderer, Stop};
+
+impl Renderer for Format {
+    type Item = u8;
+    type FileState = WriterState;
+
+    #[inline(always)]
+    fn record(out: &mut LineWriter<'_>, record: &Record<'_>) -> Result<(), Stop> {
+        if out.renderer.mode == Mode::Json {
+            json_record(out, record);
+            return Ok(());
+        }
+        out.open_file();
+        match out.renderer.is_bare && record.is_match {
+            true => out.bare_line(record.line, record.bytes()),
+            false => lines::write(out, record),
+        }
+    }
+
+    fn gap(out: &mut LineWriter<'_>) {
+        if out.renderer.mode == Mode::Lines && !out.renderer.quiet {
+            out.push(&out.renderer.gap);
+        }
+    }
+
+    fn shift(out: &mut LineWriter<'_>, offset: u64) {
+        let format = out.renderer;
+        if format.with_path {
+            out.path_then(b":");
+        }
+        out.paint(&format.palette.column, itoa::Buffer::new().format(offset).as_bytes());
+        out.push(format.terminator.as_bytes());
+    }
+
+    #[inline]
+    fn end_file(out: &mut LineWriter<'_>, summary: &mut FileSummary) {
+        let (format, path, count) = (out.renderer, out.path, summary.count);
+        if format.quiet || summary.is_skipped() && !format.shows_lines() {
+            return;
+        }
+        if let Some(note) = summary.binary_note().filter(|_| format.mode == Mode::Lines) {
+            if format.with_path {
+                out.linked_path();
+                out.push(b": ");
+            }
+            out.push((note + "\n").as_bytes());
+        }
+        summary.stats.bytes_printed = (out.written() - out.state.escapes) as u64;
+        let ending = format.terminator.as_bytes();
+        match format.mode {
+            Mode::Json if out.written() > 0 => {
+                json::end(out.buffer(), path, summary.nul_offset, &summary.stats)
+            }
+            Mode::WithMatch if count > 0 => out.path_then(ending),
+            Mode::WithoutMatch if count == 0 => out.path_then(ending),
+            Mode::Count | Mode::CountMatches | Mode::CountShifts
+                if count > 0 || format.include_zero =>
+            {
+                if format.with_path {
+                    out.path_then(b":");
+                }
+                let counts_matches = format.mode == Mode::CountMatches;
+                push_number(
+                    out.buffer(),
+                    if counts_matches { summary.stats.matches } else { count },
+                );
+                out.push(ending);
+            }
+            _ => {}
+        }
+    }
+
+    #[inline]
+    fn list_file(&self, page: &mut Page<Self>, folder: &[u8], name: &[u8]) {
+        if self.quiet {
+            return;
+        }
+        if self.palette.is_on() || self.path_separator.is_some() {
+            self.write_to(page, &[folder, name].concat(), |out| out.path_then(b"\n"));
+        } else {
+            page.items.extend_from_slice(folder);
+            page.items.extend_from_slice(name);
+            page.items.push(if self.null { 0 } else { b'\n' });
+        }
+    }
+}
+
+fn json_record(out: &mut LineWriter<'_>, record: &Record<'_>) {
+    let path = out.path;
+    if out.written() == 0 {
+        json::begin(out.buffer(), path);
+    }
+    json::lines(out.buffer(), if record.is_match { "match" } else { "context" }, path, record);
+}
+
+impl Format {
+    fn write_to(
+        &self,
+        page: &mut Page<Self>,
+        path: &[u8],
+        write: impl FnOnce(&mut LineWriter<'_>),
+    ) {
+        let outlet = Outlet { page, drain: &mut |_| Ok(()), max_size: usize::MAX };
+        write(&mut LineWriter::new(self, path, outlet));
+    }
+
+    /// Renders a live query's match as one that appeared, or one that went.
+    pub(super) fn change(
+        &self,
+        out: &mut Vec<u8>,
+        path: &[u8],
+        record: &Record<'_>,
+        is_added: bool,
+    ) {
+        if self.mode == Mode::Json {
+            return json::lines(out, if is_added { "added" } else { "removed" }, path, record);
+        }
+        let mut page = Page::default();
+        // Only draining a page can fail.
+        self.write_to(&mut page, path, |out| _ = lines::write(out, record));
+        let (style, sign) = if is_added { (b"\x1b[1;32m", b"+") } else { (b"\x1b[1;31m", b"-") };
+        for line in self.terminator.lines(&page.items, 0..page.items.len()) {
+            self.palette.paint(out, style, sign);
+            out.extend_from_slice(&page.items[line]);
+        }
+    }
+}

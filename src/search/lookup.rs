@@ -1,0 +1,63 @@
+//! What a query asks of an index.
+
+use super::decode::Decoding;
+use super::options::Binary;
+use super::query::Query;
+use crate::index::IndexLookup;
+use crate::index::traits::*;
+use crate::matcher::{Matcher, Shape, Terminator};
+
+impl Query {
+    pub(crate) fn index_lookup(&self) -> IndexLookup<'_> {
+        let matcher = match (&self.matcher, self.decoding) {
+            (None, _) => Err("files are only listed"),
+            _ if self.selection.invert || self.selection.passthru => {
+                Err("lines that do not match are printed")
+            }
+            (_, Decoding::As(other)) if !other.is_ascii_compatible() => {
+                Err("files are read in another encoding")
+            }
+            (Some(matcher), _) => Ok(matcher),
+        };
+        let has_lines =
+            |own: &Matcher| !own.spans_lines && own.syntax.terminator != Terminator::NUL;
+        IndexLookup {
+            forcing: self.matcher.as_ref().map_or(0, |matcher| forcing_traits(self, matcher)),
+            is_by_line: matcher.is_ok_and(has_lines)
+                && !self.reads_raw_bytes()
+                && self.is_local_to_matches(),
+            visits_all: self.needs.misses,
+            strips_mark: self.decoding != Decoding::Raw,
+            matcher,
+        }
+    }
+}
+
+/// The traits with which a search could see other text than the signatures describe.
+fn forcing_traits(query: &Query, matcher: &Matcher) -> u32 {
+    let risks = query.hint_finder.as_ref().map(|finder| finder.risks).unwrap_or_default();
+    let is_detected = query.decoding == Decoding::Detected;
+    let is_recoded = matches!(query.decoding, Decoding::As(_));
+    let stops_at_nul = query.binary == Binary::Skip && !is_recoded && !query.needs.misses;
+    let has_odd_case = match matcher.shape() {
+        Shape::Literals(literals) | Shape::Snippet(literals) => literals.folds_unicode(),
+        Shape::Regex(_) | Shape::Pcre2(_) => true,
+    };
+    let cases = [
+        (UTF16_MARK, true),
+        (ODD_CASE, has_odd_case),
+        (WIDE, risks.composed || is_recoded && query.decoding != Decoding::As(encoding_rs::UTF_8)),
+        (NOT_UTF8 | DECOMPOSED, risks.wide || is_detected || is_recoded),
+        (UNMARKED_UTF16, risks.utf16 || is_detected),
+        (EARLY_NUL, !stops_at_nul),
+        (
+            LATE_NUL,
+            !stops_at_nul
+                || query.as_mapped
+                || matcher.spans_lines
+                || query.needs.stats
+                || is_detected,
+        ),
+    ];
+    cases.iter().map(|&(traits, forces)| if forces { traits } else { 0 }).sum()
+}

@@ -1,0 +1,81 @@
+//! What a search came to, apart from its matches.
+
+use std::ops::AddAssign;
+use std::time::Duration;
+
+use crate::matcher::FingerprintCounts;
+use crate::walk::{Notice, RuledOut};
+
+/// The figures of `--stats`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Stats {
+    pub(crate) elapsed: Duration,
+    pub(crate) searches: u64,
+    pub(crate) searches_with_match: u64,
+    pub(crate) bytes_searched: u64,
+    pub(crate) bytes_printed: u64,
+    pub(crate) matched_lines: u64,
+    pub(crate) matches: u64,
+}
+
+impl AddAssign for Stats {
+    fn add_assign(&mut self, other: Self) {
+        self.elapsed += other.elapsed;
+        self.searches += other.searches;
+        self.searches_with_match += other.searches_with_match;
+        self.bytes_searched += other.bytes_searched;
+        self.bytes_printed += other.bytes_printed;
+        self.matched_lines += other.matched_lines;
+        self.matches += other.matches;
+    }
+}
+
+/// What was read, for `--explain`.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Work {
+    pub(crate) files: u64,
+    pub(crate) chunks: u64,
+    pub(crate) bytes_read: u64,
+    pub(crate) counts: FingerprintCounts,
+}
+
+impl AddAssign for Work {
+    fn add_assign(&mut self, other: Self) {
+        self.files += other.files;
+        self.chunks += other.chunks;
+        self.bytes_read += other.bytes_read;
+        self.counts += other.counts;
+    }
+}
+
+/// For a whole search, or for one task of it.
+#[derive(Default)]
+pub(crate) struct Outcome {
+    /// Some file was as the query wants it: with a match, or without, or only there.
+    pub(crate) matched: bool,
+    /// Something could not be searched.
+    pub(crate) has_failed: bool,
+    /// Some file passed the filters.
+    pub(crate) has_files: bool,
+    pub(crate) stats: Stats,
+    pub(crate) work: Work,
+    /// Those that have not yet gone to the sink.
+    pub(super) notices: Vec<Notice>,
+    /// For the first file that would match with another flag.
+    pub(crate) hint: Option<String>,
+}
+
+impl Outcome {
+    pub(super) fn add_ruled_out(&mut self, ruled_out: RuledOut) {
+        self.stats.searches += ruled_out.files;
+        self.stats.bytes_searched += ruled_out.bytes;
+    }
+
+    pub(super) fn append(&mut self, mut later: Self) {
+        self.matched |= later.matched;
+        self.stats += later.stats;
+        self.work += later.work;
+        self.notices.append(&mut later.notices);
+        self.hint = self.hint.take().or(later.hint);
+    }
+}
