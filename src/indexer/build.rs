@@ -15,11 +15,11 @@ use rayon::prelude::*;
 use rustix::fs::OFlags;
 use rustix::io::Errno;
 
-use super::thread::Indexer;
+use super::root::Root;
 use crate::fingerprint::{Fingerprinter, Scheme};
 use crate::index::{
     Catalog, DocId, Document, DocumentReader, IndexParams, Known, MAX_FILE, SegmentFile, Snapshot,
-    key, segment, weight,
+    Store, key, segment, weight,
 };
 use crate::paths::{as_bytes, with_slash};
 use crate::platform::{Inode, KEEP_ACCESS_TIME, Kind, Stamp, inspect_open};
@@ -64,10 +64,7 @@ impl FileToIndex {
 }
 
 enum ReadOutcome {
-    Signed {
-        document: Document,
-        inode: Inode,
-    },
+    Indexed(Document, Inode),
     /// It is as good as it will be until it changes.
     Refused,
     Later,
@@ -76,16 +73,11 @@ enum ReadOutcome {
 fn files(catalog: &Catalog, is_wanted: impl Fn(Known, &Entry) -> bool) -> Vec<FileToIndex> {
     let mut files = Vec::new();
     for (folder, path) in catalog.descend(Catalog::ROOT, catalog.path.clone()) {
-        let mut location = None;
-        for (index, _) in catalog
-            .folder(folder)
-            .entries()
-            .enumerate()
-            .filter(|&(_, (entry, known))| is_wanted(known, entry))
-        {
-            let location =
-                location.get_or_insert_with(|| Arc::new(Location::absolute(&path))).clone();
-            files.push(FileToIndex { folder, location, index, stamp: None });
+        let location = Arc::new(Location::absolute(&path));
+        for (index, (entry, known)) in catalog.folder(folder).entries().enumerate() {
+            if is_wanted(known, entry) {
+                files.push(FileToIndex { folder, location: location.clone(), index, stamp: None });
+            }
         }
     }
     files
@@ -137,151 +129,139 @@ fn read(
         return Ok(ReadOutcome::Later);
     }
     let folder = &file.location.path[with_slash(as_bytes(&catalog.path)).len()..];
-    Ok(ReadOutcome::Signed {
-        document: reader.read(&opened, stamp, key(&[folder, name].concat()))?,
-        inode,
-    })
+    Ok(ReadOutcome::Indexed(reader.read(&opened, stamp, key(&[folder, name].concat()))?, inode))
 }
 
-impl Indexer {
-    /// Returns when to come back for the files that were left to settle.
-    pub(super) fn build(&mut self, is_urgent: bool) -> Option<Duration> {
-        let snapshot = self.root.snapshot();
-        let catalog = &snapshot.catalog;
-        let mut pending = if snapshot.totals.pending > 0 {
-            files(catalog, Known::is_pending)
-        } else {
-            Vec::new()
-        };
-        self.stamp(&mut pending, catalog);
-        let mut due = None;
-        if !is_urgent {
-            let now = self.clock().wall();
-            let wait = |file: &FileToIndex| file.wait(now);
-            due = pending.iter().map(wait).filter(|wait| !wait.is_zero()).min();
-            pending.retain(|file| wait(file).is_zero());
-        }
-        let merged = to_merge(&snapshot, pending.iter().map(FileToIndex::weight).sum());
-        if !merged.is_empty() {
-            let mut old = files(catalog, |known, _| {
-                known.doc().is_some_and(|doc| merged.contains(&doc.segment))
-            });
-            self.stamp(&mut old, catalog);
-            pending.append(&mut old);
-        }
-        let total = pending.iter().map(FileToIndex::weight).sum();
-        lock(&self.root.state).report.progress = (0, total);
-        drop(snapshot);
-        // A file is read only if its stamp lasts a tick from here, so that any later write changes
-        // it. The stamp's own time cannot tell that, since it may come from another machine's clock.
-        let ticks = pending.iter().filter_map(|file| file.stamp.map(Stamp::tick));
-        self.clock().sleep(ticks.max().unwrap_or_default());
+/// Returns when to come back for the files that were left to settle.
+pub(super) fn run(root: &Root, store: &mut Store, is_urgent: bool) -> Option<Duration> {
+    let snapshot = root.snapshot();
+    let catalog = &snapshot.catalog;
+    let mut pending =
+        if snapshot.totals.pending > 0 { files(catalog, Known::is_pending) } else { Vec::new() };
+    stamp(root, &mut pending, catalog);
+    let mut due = None;
+    if !is_urgent {
+        let now = root.shared.watcher.clock.wall();
+        let wait = |file: &FileToIndex| file.wait(now);
+        due = pending.iter().map(wait).filter(|wait| !wait.is_zero()).min();
+        pending.retain(|file| wait(file).is_zero());
+    }
+    let merged = to_merge(&snapshot, pending.iter().map(FileToIndex::weight).sum());
+    if !merged.is_empty() {
+        let mut old =
+            files(catalog, |known, _| known.doc().is_some_and(|doc| merged.contains(&doc.segment)));
+        stamp(root, &mut old, catalog);
+        pending.append(&mut old);
+    }
+    let total = pending.iter().map(FileToIndex::weight).sum();
+    lock(&root.state).report.progress = (0, total);
+    drop(snapshot);
+    // A file is read only if its stamp lasts a tick from here, so that any later write changes
+    // it. The stamp's own time cannot tell that, since it may come from another machine's clock.
+    let ticks = pending.iter().filter_map(|file| file.stamp.map(Stamp::tick));
+    root.shared.watcher.clock.sleep(ticks.max().unwrap_or_default());
 
-        let root = self.root.clone();
-        for part in
-            parts(&pending, total).take_while(|_| lock(&root.state).requests.close.is_none())
-        {
-            if root.update(|snapshot| self.add_segment(snapshot, part)) {
-                due = Some(due.map_or(REST, |due| due.min(REST)));
+    for part in parts(&pending, total).take_while(|_| !root.is_closing()) {
+        if root.update(|snapshot| add_segment(root, store, snapshot, part)) {
+            due = Some(due.map_or(REST, |due| due.min(REST)));
+        }
+        // A crash then loses only the segment in hand. The round's last commit reports failure.
+        let _ = store.commit(&root.snapshot().files());
+    }
+    if total > 0 {
+        drop(pending);
+        crate::platform::release_memory();
+    }
+    due
+}
+
+fn stamp(root: &Root, files: &mut [FileToIndex], catalog: &Catalog) {
+    let stamp = |file: &mut FileToIndex| {
+        file.stamp =
+            file.location.stat(file.name(catalog), false).ok().map(|stat| Stamp::from(&stat))
+    };
+    if !files.is_empty() {
+        root.shared.pool.install(|| files.par_iter_mut().for_each(stamp));
+    }
+}
+
+/// One reading for each chore, in order.
+fn read_all(
+    root: &Root,
+    files: &[FileToIndex],
+    catalog: &Catalog,
+    params: IndexParams,
+) -> Vec<ReadOutcome> {
+    let read_one = |reader: &mut DocumentReader, file: &FileToIndex| {
+        lock(&root.state).report.progress.0 += file.weight();
+        if root.is_closing() {
+            return ReadOutcome::Later;
+        }
+        read(reader, file, catalog).unwrap_or_else(|error| match Errno::from_io_error(&error) {
+            Some(Errno::MFILE | Errno::NFILE | Errno::NOMEM | Errno::INTR) => ReadOutcome::Later,
+            _ => ReadOutcome::Refused,
+        })
+    };
+    // Files differ in size a millionfold, so each thread takes the next as it is free.
+    let next = AtomicUsize::new(0);
+    let take_all = |_: rayon::BroadcastContext<'_>| {
+        let (mut reader, mut outcomes) = (None, Vec::new());
+        loop {
+            let place = next.fetch_add(1, Relaxed);
+            let Some(file) = files.get(place) else { return outcomes };
+            let reader =
+                reader.get_or_insert_with(|| DocumentReader::new(params, skips_whole_file));
+            outcomes.push((place, read_one(reader, file)));
+        }
+    };
+    let mut outcomes: Vec<(usize, ReadOutcome)> =
+        root.shared.pool.broadcast(take_all).into_iter().flatten().collect();
+    outcomes.sort_unstable_by_key(|&(place, _)| place);
+    outcomes.into_iter().map(|(_, outcome)| outcome).collect()
+}
+
+/// Reads files into one segment. Returns whether any has to be tried again.
+fn add_segment(
+    root: &Root,
+    store: &mut Store,
+    snapshot: &mut Snapshot,
+    files: &[FileToIndex],
+) -> bool {
+    let shared = &root.shared;
+    let _turn = lock(&shared.building);
+    let chunk_size = lock(&shared.settings).chunk_size.get();
+    let multiplier = (Fingerprinter::random(Scheme::Prime).gram_multiplier(0) >> 32) as u32 | 1;
+    let params = IndexParams { multiplier, chunk_size };
+    let (mut documents, mut outcomes) = (Vec::new(), Vec::new());
+    let (aliases, mut has_new_links) = (shared.watcher.aliases(), false);
+    for outcome in read_all(root, files, &snapshot.catalog, params) {
+        let id = DocId { segment: snapshot.free_place(), doc: documents.len() as u32 };
+        outcomes.push(match outcome {
+            ReadOutcome::Indexed(document, inode) => {
+                documents.push(document);
+                has_new_links |= inode.link_count > 1 && aliases.share(&inode);
+                if aliases.is_shared(&inode) { Known::SharedDoc(id) } else { Known::Doc(id) }
             }
-            // A crash then loses only the segment in hand. The round's last commit reports failure.
-            let _ = self.store.commit(&root.snapshot().files());
-        }
-        if total > 0 {
-            drop(pending);
-            crate::platform::release_memory();
-        }
-        due
+            ReadOutcome::Refused => Known::Unindexable,
+            ReadOutcome::Later => Known::Nothing,
+        });
     }
-
-    fn stamp(&self, files: &mut [FileToIndex], catalog: &Catalog) {
-        let stamp = |file: &mut FileToIndex| {
-            file.stamp =
-                file.location.stat(file.name(catalog), false).ok().map(|stat| Stamp::from(&stat))
+    if has_new_links {
+        shared.watcher.raise_doubt();
+    }
+    if !documents.is_empty() {
+        let bytes = shared.pool.install(move || segment::encode(params, &documents));
+        // A failure to save is reported when the round tries again at its end.
+        let Ok(file) = store.save(&bytes).or_else(|_| SegmentFile::in_memory(bytes)) else {
+            return true;
         };
-        if !files.is_empty() {
-            self.shared.pool.install(|| files.par_iter_mut().for_each(stamp));
-        }
+        snapshot.add_segment(Arc::new(file));
     }
-
-    /// One reading for each chore, in order.
-    fn read_all(
-        &self,
-        files: &[FileToIndex],
-        catalog: &Catalog,
-        params: IndexParams,
-    ) -> Vec<ReadOutcome> {
-        let read_one = |reader: &mut DocumentReader, file: &FileToIndex| {
-            let mut state = lock(&self.root.state);
-            state.report.progress.0 += file.weight();
-            if state.requests.close.is_some() {
-                return ReadOutcome::Later;
-            }
-            drop(state);
-            read(reader, file, catalog).unwrap_or_else(|error| match Errno::from_io_error(&error) {
-                Some(Errno::MFILE | Errno::NFILE | Errno::NOMEM | Errno::INTR) => {
-                    ReadOutcome::Later
-                }
-                _ => ReadOutcome::Refused,
-            })
-        };
-        // Files differ in size a millionfold, so each thread takes the next as it is free.
-        let next = AtomicUsize::new(0);
-        let take_all = |_: rayon::BroadcastContext<'_>| {
-            let (mut reader, mut readings) = (None, Vec::new());
-            loop {
-                let place = next.fetch_add(1, Relaxed);
-                let Some(file) = files.get(place) else { return readings };
-                let reader =
-                    reader.get_or_insert_with(|| DocumentReader::new(params, skips_whole_file));
-                readings.push((place, read_one(reader, file)));
-            }
-        };
-        let mut readings: Vec<(usize, ReadOutcome)> =
-            self.shared.pool.broadcast(take_all).into_iter().flatten().collect();
-        readings.sort_unstable_by_key(|&(place, _)| place);
-        readings.into_iter().map(|(_, outcome)| outcome).collect()
+    for (file, &known) in files.iter().zip(&outcomes) {
+        snapshot.catalog.set_known(file.folder, file.index, known);
     }
-
-    /// Reads files into one segment. Returns whether any has to be tried again.
-    fn add_segment(&mut self, snapshot: &mut Snapshot, files: &[FileToIndex]) -> bool {
-        let shared = self.shared.clone();
-        let _turn = lock(&shared.building);
-        let chunk_size = lock(&shared.settings).chunk_size.get();
-        let multiplier = (Fingerprinter::random(Scheme::Prime).gram_multiplier(0) >> 32) as u32 | 1;
-        let params = IndexParams { multiplier, chunk_size };
-        let (mut documents, mut outcomes) = (Vec::new(), Vec::new());
-        let (aliases, mut has_new_links) = (shared.watcher.aliases(), false);
-        for outcome in self.read_all(files, &snapshot.catalog, params) {
-            let id = DocId { segment: snapshot.free_place(), doc: documents.len() as u32 };
-            outcomes.push(match outcome {
-                ReadOutcome::Signed { document, inode } => {
-                    documents.push(document);
-                    has_new_links |= inode.link_count > 1 && aliases.share(&inode);
-                    if aliases.is_shared(&inode) { Known::SharedDoc(id) } else { Known::Doc(id) }
-                }
-                ReadOutcome::Refused => Known::Unindexable,
-                ReadOutcome::Later => Known::Nothing,
-            });
-        }
-        if has_new_links {
-            shared.watcher.raise_doubt();
-        }
-        if !documents.is_empty() {
-            let bytes = shared.pool.install(move || segment::encode(params, &documents));
-            // A failure to save is reported when the round tries again at its end.
-            let Ok(file) = self.store.save(&bytes).or_else(|_| SegmentFile::in_memory(bytes))
-            else {
-                return true;
-            };
-            snapshot.add_segment(Arc::new(file));
-        }
-        for (file, &known) in files.iter().zip(&outcomes) {
-            snapshot.catalog.set_known(file.folder, file.index, known);
-        }
-        files
-            .chunk_by(|a, b| a.folder == b.folder)
-            .for_each(|group| snapshot.catalog.review(group[0].folder));
-        outcomes.contains(&Known::Nothing)
-    }
+    files
+        .chunk_by(|a, b| a.folder == b.folder)
+        .for_each(|group| snapshot.catalog.review(group[0].folder));
+    outcomes.contains(&Known::Nothing)
 }

@@ -1,5 +1,6 @@
 //! Listing again the folders of a tree that are in doubt.
 
+use std::collections::HashMap;
 use std::io;
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
@@ -7,7 +8,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::thread::Indexer;
+use super::root::{Root, identity};
 use crate::config::Caller;
 use crate::index::{Catalog, CatalogFolder, Change, Known, Marks, Snapshot, StoredDocs, key};
 use crate::paths::{as_bytes, as_path, with_slash};
@@ -16,7 +17,7 @@ use crate::walk::{
     Entry, Folder, FolderId, IgnoreOptions, Location, READ, RULE_NAMES, RuleLoader, Rules, Verdict,
     is_archive,
 };
-use crate::watcher::{Aliases, WhyUnwatched};
+use crate::watcher::{Aliases, BlindSpot, WatchSet, WhyUnwatched};
 
 struct FolderVisit {
     id: FolderId,
@@ -53,14 +54,11 @@ impl Examiner<'_> {
             (self.snapshot.catalog.folder(visit.id), self.snapshot.catalog.marks(visit.id));
         let (location, mut notices) = (Location::absolute(&visit.path), Vec::new());
         if !visit.is_suspect && !marks.any(Marks::STALE) {
-            let reread = marks
-                .any(Marks::RECHECK)
-                .then(|| self.rule_loader.load(&location, cached.listing.present, &mut notices));
-            let rules = self.rule_loader.within(
-                &visit.outer,
-                reread.as_ref().unwrap_or(&cached.listing.rules),
-                location.path.len(),
-            );
+            let own = match marks.any(Marks::RECHECK) {
+                true => &self.rule_loader.load(&location, cached.listing.present, &mut notices),
+                false => &cached.listing.rules,
+            };
+            let rules = self.rule_loader.within(&visit.outer, own, location.path.len());
             if rules.digest == cached.listing.digest {
                 return Ok(Examined { rules, listing: None });
             }
@@ -115,11 +113,8 @@ impl Examiner<'_> {
         if known.doc().is_none() && !is_own && location.open(name, READ).is_err() {
             return Known::Nothing;
         }
-        match known
-            .doc()
-            .or_else(|| self.stored_docs.find(key, stamp))
-            .filter(|&doc| self.snapshot.stamp(doc) == stamp)
-        {
+        let doc = known.doc().or_else(|| self.stored_docs.find(key, stamp));
+        match doc.filter(|&doc| self.snapshot.stamp(doc) == stamp) {
             Some(doc) if self.aliases.is_shared(&file) => Known::SharedDoc(doc),
             Some(doc) => Known::Doc(doc),
             None => Known::Nothing,
@@ -143,27 +138,35 @@ fn entry_marks(name: &[u8], entry: &Entry) -> Marks {
         | Marks::HAS_ARCHIVES.when(entry.kind == Kind::File && is_archive(name))
 }
 
-impl Indexer {
+pub(super) struct Refresher {
+    root: Arc<Root>,
+    pub(super) watches: WatchSet,
+    /// Why each folder that has [`Marks::UNWATCHED`] has it.
+    pub(super) unwatched: HashMap<FolderId, WhyUnwatched>,
+    pub(super) root_problem: Option<String>,
+    /// Taken when a new folder is watched. The caller drops it once the refresh has been shared.
+    pub(super) blind_spot: Option<BlindSpot>,
+}
+
+impl Refresher {
+    pub(super) fn new(root: &Arc<Root>) -> Self {
+        let (watches, unwatched) = (WatchSet::new(&root.shared.watcher), HashMap::new());
+        Self { root: root.clone(), watches, unwatched, root_problem: None, blind_spot: None }
+    }
+
     /// Goes down the tree a level at a time, watching folders before it lists them.
     pub(super) fn refresh(&mut self, snapshot: &mut Snapshot) {
         let path = self.root.path.clone();
-        let caller = Caller { cwd: path.clone(), ..self.shared.caller.clone() };
-        let rule_loader = RuleLoader::new(
-            IgnoreOptions::default(),
-            &caller,
-            Location::absolute(&path),
-            None,
-            &mut Vec::new(),
-        );
-        let stored_docs = if snapshot.identity.is_none() {
-            snapshot.stored_docs()
-        } else {
-            StoredDocs::default()
-        };
-        let identity = super::identity(&path);
+        let caller = Caller { cwd: path.clone(), ..self.root.shared.caller.clone() };
+        let (options, location) = (IgnoreOptions::default(), Location::absolute(&path));
+        let rule_loader = &RuleLoader::new(options, &caller, location, None, &mut Vec::new());
+        let is_first = snapshot.identity.is_none();
+        let stored_docs = &if is_first { snapshot.stored_docs() } else { StoredDocs::default() };
+        let (shared, user) = (self.root.shared.clone(), rustix::process::geteuid().as_raw());
+        let identity = identity(&path);
         if std::mem::replace(&mut snapshot.identity, identity) != identity {
             snapshot.touch(&path, Change::Replaced);
-            self.root.doubt(&path);
+            self.root.distrust(&path);
         }
         self.root_problem = None;
         let below = snapshot.catalog.marks_below();
@@ -171,20 +174,15 @@ impl Indexer {
         let mut level = vec![visit(&snapshot.catalog, Catalog::ROOT, None, path, outer)];
         while !level.is_empty() {
             self.watch(&mut level);
-            let examiner = Examiner {
-                snapshot,
-                rule_loader: &rule_loader,
-                stored_docs: &stored_docs,
-                aliases: self.shared.watcher.aliases(),
-                user: rustix::process::geteuid().as_raw(),
-            };
+            let aliases = shared.watcher.aliases();
+            let examiner = Examiner { snapshot, rule_loader, stored_docs, aliases, user };
             let examine = |visit: &FolderVisit| match visit.parent.is_none() && identity.is_none() {
                 true => Err(io::Error::from(io::ErrorKind::NotFound)),
                 false => examiner.examine(visit),
             };
             let results: Vec<io::Result<Examined>> = match level.len() {
                 1 => level.iter().map(examine).collect(),
-                _ => self.shared.pool.install(|| level.par_iter().map(examine).collect()),
+                _ => shared.pool.install(|| level.par_iter().map(examine).collect()),
             };
             let mut next = Vec::new();
             for (visit, examined) in level.iter().zip(results) {
@@ -200,25 +198,23 @@ impl Indexer {
     }
 
     fn watch(&mut self, level: &mut [FolderVisit]) {
-        self.watches.release(
-            level.iter().filter(|visit| visit.is_unwatched).map(|visit| visit.path.as_path()),
-        );
-        let mut wanted: Vec<&mut FolderVisit> =
-            level.iter_mut().filter(|visit| visit.is_suspect && !visit.is_unwatched).collect();
+        let paths = |is_chosen: fn(&FolderVisit) -> bool| -> Vec<&Path> {
+            level.iter().filter(|visit| is_chosen(visit)).map(|visit| &*visit.path).collect()
+        };
+        let is_wanted = |visit: &FolderVisit| visit.is_suspect && !visit.is_unwatched;
+        self.watches.release(paths(|visit| visit.is_unwatched));
         let watches = self.watches.len();
-        let refusals = self
-            .watches
-            .watch(&wanted.iter().map(|visit| visit.path.as_path()).collect::<Vec<&Path>>());
-        for (visit, refusal) in wanted.iter_mut().zip(refusals) {
-            let is_over_limit =
-                matches!(refusal, Some(WhyUnwatched::OwnLimit | WhyUnwatched::KernelLimit));
-            visit.is_unwatched = refusal.is_some();
+        let unwatched = self.watches.watch(&paths(is_wanted));
+        for visit in level.iter_mut().filter(|visit| is_wanted(visit)) {
+            let why = unwatched.get(&visit.path).copied();
+            let is_limit = matches!(why, Some(WhyUnwatched::OwnLimit | WhyUnwatched::KernelLimit));
+            visit.is_unwatched = why.is_some();
             visit.kept_marks =
-                Marks::UNWATCHED.when(visit.is_unwatched) | Marks::OVER_LIMIT.when(is_over_limit);
-            self.refusals.extend(refusal.map(|refusal| (visit.id, refusal)));
+                Marks::UNWATCHED.when(why.is_some()) | Marks::OVER_LIMIT.when(is_limit);
+            self.unwatched.extend(why.map(|why| (visit.id, why)));
         }
         if self.watches.len() > watches && self.blind_spot.is_none() {
-            self.blind_spot = Some(self.shared.watcher.blind_spot());
+            self.blind_spot = Some(self.root.shared.watcher.blind_spot());
         }
     }
 
@@ -247,23 +243,14 @@ impl Indexer {
         for (index, (entry, known)) in folder.entries().enumerate() {
             let Known::Folder(id) = known else { continue };
             let marks = catalog.marks(id) | below.get(id.0 as usize).copied().unwrap_or_default();
-            if own.is_suspect
-                || has_new_rules
-                || marks.any(Marks::STALE | Marks::SUSPECT | Marks::RECHECK)
-            {
-                let child = visit(
-                    catalog,
-                    id,
-                    Some((own.id, index)),
-                    own.path.join(as_path(folder.listing.name(entry))),
-                    examined.rules.clone(),
-                );
-                let is_unwatched = own.is_unwatched || own.kept_marks.any(Marks::UNWATCHED);
-                next.push(FolderVisit {
-                    is_suspect: child.is_suspect || own.is_suspect,
-                    is_unwatched,
-                    ..child
-                });
+            let is_marked = marks.any(Marks::STALE | Marks::SUSPECT | Marks::RECHECK);
+            if own.is_suspect || has_new_rules || is_marked {
+                let (parent, rules) = (Some((own.id, index)), examined.rules.clone());
+                let path = own.path.join(as_path(folder.listing.name(entry)));
+                let mut child = visit(catalog, id, parent, path, rules);
+                child.is_suspect |= own.is_suspect;
+                child.is_unwatched = own.is_unwatched || own.kept_marks.any(Marks::UNWATCHED);
+                next.push(child);
             }
         }
     }
@@ -272,7 +259,7 @@ impl Indexer {
     fn may_index(&self, parent: &Path, name: &[u8]) -> bool {
         name != b".git"
             && name != b".jj"
-            && !self.shared.own_folders.contains(&parent.join(as_path(name)))
+            && !self.root.shared.own_folders.contains(&parent.join(as_path(name)))
     }
 
     /// Puts `folder` in the place of a listing, and forgets the folders that only the old one had.
@@ -284,11 +271,10 @@ impl Indexer {
         marks: Marks,
     ) {
         let old = catalog.folder(own.id).clone();
-        for (name, id) in old
-            .children()
-            .filter(|&(name, id)| folder.known(name, Kind::Folder) != Known::Folder(id))
-        {
-            self.forget(catalog, id, own.path.join(as_path(name)));
+        for (name, id) in old.children() {
+            if folder.known(name, Kind::Folder) != Known::Folder(id) {
+                self.forget(catalog, id, own.path.join(as_path(name)));
+            }
         }
         catalog.set(own.id, folder, marks);
         catalog.review(own.id);
@@ -296,7 +282,7 @@ impl Indexer {
 
     /// Drops a folder and its watches. Queries still have it, so they are warned first.
     fn forget(&mut self, catalog: &mut Catalog, id: FolderId, path: PathBuf) {
-        self.root.doubt(&path);
+        self.root.distrust(&path);
         self.watches.release(catalog.remove(id, path).iter().map(PathBuf::as_path));
     }
 
@@ -309,7 +295,7 @@ impl Indexer {
             return catalog.review(parent);
         }
         self.replace(catalog, own, CatalogFolder::default(), Marks::SUSPECT);
-        self.root.doubt(&own.path);
+        self.root.distrust(&own.path);
         self.watches.release_all();
         snapshot.identity = None;
         self.root_problem = Some(format!(
@@ -328,13 +314,6 @@ fn visit(
 ) -> FolderVisit {
     let marks = catalog.marks(id);
     let kept_marks = marks & (Marks::UNWATCHED | Marks::OVER_LIMIT);
-    FolderVisit {
-        id,
-        parent,
-        path,
-        outer,
-        is_suspect: marks.any(Marks::SUSPECT),
-        is_unwatched: false,
-        kept_marks,
-    }
+    let is_suspect = marks.any(Marks::SUSPECT);
+    FolderVisit { id, parent, path, outer, is_suspect, is_unwatched: false, kept_marks }
 }

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use walkdir::WalkDir;
 
 use super::refresh::rule_files;
-use super::thread::Indexer;
+use super::root::Root;
 use crate::index::{Catalog, Change, Known, Marks, Snapshot};
 use crate::paths::as_path;
 use crate::platform::Inode;
@@ -21,54 +21,50 @@ struct Difference {
     changed_in_place: Option<Inode>,
 }
 
-impl Indexer {
-    /// Has the survey list again, and watch again, each folder whose names differ from the disk's.
-    /// It also gets the folders that are not watched.
-    pub(super) fn check_listings(&self) {
-        let (root, snapshot) = (&self.root, self.root.snapshot());
-        let catalog = &snapshot.catalog;
-        let mut pending = vec![(Catalog::ROOT, root.path.clone())];
-        while let Some((id, path)) = pending.pop() {
-            let (folder, marks) = (catalog.folder(id), catalog.marks(id));
-            let on_disk = WalkDir::new(&path).min_depth(1).max_depth(1).sort_by_file_name();
-            let on_disk = on_disk.into_iter().flatten().map(|entry| entry.file_name().to_owned());
-            let names =
-                folder.entries().map(|(entry, _)| as_path(folder.listing.name(entry)).as_os_str());
-            if marks.any(Marks::UNWATCHED | Marks::SUSPECT)
-                || !marks.any(Marks::STALE) && !on_disk.eq(names)
-            {
-                root.touch(&path, Change::Entry);
-            } else {
-                pending.extend(folder.children().map(|(name, id)| (id, path.join(as_path(name)))));
-            }
+/// Has the survey list again, and watch again, each folder whose names differ from the disk's.
+/// It also gets the folders that are not watched.
+pub(super) fn check_listings(root: &Root) {
+    let snapshot = root.snapshot();
+    let catalog = &snapshot.catalog;
+    let mut pending = vec![(Catalog::ROOT, root.path.clone())];
+    while let Some((id, path)) = pending.pop() {
+        let (folder, marks) = (catalog.folder(id), catalog.marks(id));
+        let on_disk = WalkDir::new(&path).min_depth(1).max_depth(1).sort_by_file_name();
+        let on_disk = on_disk.into_iter().flatten().map(|entry| entry.file_name().to_owned());
+        let names =
+            folder.entries().map(|(entry, _)| as_path(folder.listing.name(entry)).as_os_str());
+        if marks.any(Marks::UNWATCHED | Marks::SUSPECT)
+            || !marks.any(Marks::STALE) && !on_disk.eq(names)
+        {
+            root.touch(&path, Change::Entry);
+        } else {
+            pending.extend(folder.children().map(|(name, id)| (id, path.join(as_path(name)))));
         }
     }
+}
 
-    /// Treats each changed stamp as an event. Returns whether there was any.
-    pub(super) fn check_stamps(&self) -> bool {
-        let (watcher, snapshot) = (&self.shared.watcher, self.root.snapshot());
-        let catalog = &snapshot.catalog;
-        let folders = catalog.descend(Catalog::ROOT, catalog.path.clone());
-        let compare =
-            |(id, path): &(FolderId, PathBuf)| compare(&snapshot, *id, path, watcher.aliases());
-        let differences: Vec<Difference> =
-            self.shared.pool.install(|| folders.par_iter().flat_map_iter(compare).collect());
-        if differences.is_empty() {
-            return false;
-        }
-        // A file that has still had no event after this was reached by another name.
-        watcher.catch_up(&watcher.cookie());
-        let current = self.root.snapshot();
-        for Difference { path, known, changed_in_place } in differences {
-            if let Some(file) =
-                changed_in_place.filter(|_| current.catalog.known_at(&path) == known)
-            {
-                watcher.aliases().share(&file);
-            }
-            self.root.touch(&path, Change::Entry);
-        }
-        true
+/// Treats each changed stamp as an event. Returns whether there was any.
+pub(super) fn check_stamps(root: &Root) -> bool {
+    let (watcher, snapshot) = (&root.shared.watcher, root.snapshot());
+    let catalog = &snapshot.catalog;
+    let folders = catalog.descend(Catalog::ROOT, catalog.path.clone());
+    let compare =
+        |(id, path): &(FolderId, PathBuf)| compare(&snapshot, *id, path, watcher.aliases());
+    let differences: Vec<Difference> =
+        root.shared.pool.install(|| folders.par_iter().flat_map_iter(compare).collect());
+    if differences.is_empty() {
+        return false;
     }
+    // A file that has still had no event after this was reached by another name.
+    watcher.catch_up(&watcher.cookie());
+    let current = root.snapshot();
+    for Difference { path, known, changed_in_place } in differences {
+        if let Some(file) = changed_in_place.filter(|_| current.catalog.known_at(&path) == known) {
+            watcher.aliases().share(&file);
+        }
+        root.touch(&path, Change::Entry);
+    }
+    true
 }
 
 fn compare(snapshot: &Snapshot, id: FolderId, path: &Path, aliases: &Aliases) -> Vec<Difference> {

@@ -1,11 +1,17 @@
 //! The keeper, run step by step on real files with a simulated clock and scripted events.
 
 use std::fs;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
 
+use super::thread::Indexer;
 use super::*;
 use crate::clock::{Clock, SimulatedClock};
-use crate::index::Known;
+use crate::config::Caller;
+use crate::index::{Catalog, Known};
 use crate::platform::{Kind, Stamp};
+use crate::sync::lock;
 use crate::watcher::Event::*;
 use crate::watcher::scripted::Script;
 
@@ -38,8 +44,8 @@ impl Rig {
             pool: rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap(),
             building: Default::default(),
         };
-        let root = Root::new(top.clone(), &shared.watcher);
-        let indexer = Indexer::new(root.clone(), Arc::new(shared));
+        let root = Root::new(top.clone(), Arc::new(shared));
+        let indexer = Indexer::new(&root);
         let mut rig = Self { _temp: temp, top, clock, script, root, indexer };
         rig.step(Duration::ZERO);
         rig
@@ -73,8 +79,8 @@ fn queries_stop_trusting_a_folder_before_its_watch_goes() {
     assert_eq!((lock(&script.watched).len(), is_suspect()), (3, false));
     fs::write(top.with_file_name(".ignore"), "build").unwrap();
     root.update(|copy| {
-        indexer.refresh(copy);
-        assert_eq!((indexer.watches.len(), is_suspect()), (1, true));
+        indexer.refresher.refresh(copy);
+        assert_eq!((indexer.refresher.watches.len(), is_suspect()), (1, true));
     });
 }
 
@@ -108,13 +114,13 @@ fn ordinary_saves_raise_no_doubt() {
     let mut rig = Rig::new(&["f"]);
     assert!(!rig.root.is_in_doubt());
     rig.write("f", "in place\n");
-    rig.root.watcher.look_up_names();
+    rig.root.shared.watcher.look_up_names();
     let (draft, path) = (rig.top.join("f.tmp"), rig.top.join("f"));
     rig.script.report(&draft, &[Created]);
     rig.write("f.tmp", "renamed\n");
     fs::rename(&draft, &path).unwrap();
     rig.script.report_rename(&draft, &path);
-    rig.root.watcher.look_up_names();
+    rig.root.shared.watcher.look_up_names();
     assert!(!rig.root.is_in_doubt());
 
     rig.script.report(&draft, &[Created, Written, Closed, Left]);

@@ -1,18 +1,20 @@
 //! The thread that keeps one root's index up with its tree.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::panic::{self, AssertUnwindSafe};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::{Requests, Root, RootState, SharedState};
+use super::refresh::Refresher;
+use super::root::{Requests, Root, RootState, SharedState};
+use super::{build, sweep};
 use crate::clock::Clock;
 use crate::index::{Marks, SegmentFile, Snapshot, Store};
 use crate::log::log;
 use crate::sync::lock;
 use crate::text::{amount, show};
-use crate::walk::FolderId;
-use crate::watcher::{BlindSpot, Listener, WatchSet, WhyUnwatched};
+use crate::watcher::{Listener, WhyUnwatched};
 
 /// Events are left to gather for this long. Their marks are not.
 const DEBOUNCE: Duration = Duration::from_millis(150);
@@ -24,17 +26,23 @@ const DOUBT_DUTY: u32 = 50;
 const RETRY: Duration = Duration::from_secs(5);
 const FOREVER: Duration = Duration::from_secs(86_400);
 
+impl Root {
+    /// Queries are answered in full from this moment, at the speed of a scan at first.
+    pub(crate) fn open(path: PathBuf, shared: &Arc<SharedState>) -> std::io::Result<Arc<Self>> {
+        let root = Self::new(path, shared.clone());
+        let indexer = Indexer::new(&root);
+        let thread = std::thread::Builder::new().name("indexer".into());
+        *lock(&root.indexer) = Some(thread.spawn(|| indexer.run())?);
+        Ok(root)
+    }
+}
+
 pub(super) struct Indexer {
-    pub(super) root: Arc<Root>,
-    pub(super) shared: Arc<SharedState>,
-    pub(super) watches: WatchSet,
-    pub(super) store: Store,
-    /// Why each folder that has [`Marks::UNWATCHED`] has it.
-    pub(super) refusals: HashMap<FolderId, WhyUnwatched>,
-    pub(super) root_problem: Option<String>,
-    pub(super) disk_problem: Option<String>,
-    /// Held by the survey in progress.
-    pub(super) blind_spot: Option<BlindSpot>,
+    root: Arc<Root>,
+    clock: Arc<dyn Clock>,
+    pub(super) refresher: Refresher,
+    store: Store,
+    disk_problem: Option<String>,
     swept_at: Instant,
     /// When a doubt may next be settled.
     settles_at: Instant,
@@ -42,36 +50,28 @@ pub(super) struct Indexer {
 }
 
 impl Indexer {
-    pub(super) fn new(root: Arc<Root>, shared: Arc<SharedState>) -> Self {
+    pub(super) fn new(root: &Arc<Root>) -> Self {
+        let clock = root.shared.watcher.clock.clone();
         Self {
-            watches: WatchSet::new(&shared.watcher),
-            store: Store::new(&shared.cache, &root.path),
-            refusals: HashMap::new(),
-            root_problem: None,
+            root: root.clone(),
+            refresher: Refresher::new(root),
+            store: Store::new(&root.shared.cache, &root.path),
             disk_problem: None,
-            swept_at: shared.watcher.clock.now(),
-            settles_at: shared.watcher.clock.now(),
-            blind_spot: None,
+            swept_at: clock.now(),
+            settles_at: clock.now(),
             tickets_met: 0,
-            root,
-            shared,
+            clock,
         }
     }
 
-    pub(super) fn clock(&self) -> &(dyn Clock + 'static) {
-        &*self.shared.watcher.clock
-    }
-
-    pub(super) fn log(&self, text: &str) {
+    fn log(&self, text: &str) {
         log(&format!("{}: {text}", show(&self.root.path)));
     }
 
-    pub(super) fn run(mut self) {
-        let began = Instant::now();
-        let name = show(&self.root.path);
-        let files = self
-            .store
-            .load(|error| log(&format!("{name}: damaged index, to be rebuilt: {error:#}")));
+    fn run(mut self) {
+        let (began, name) = (Instant::now(), show(&self.root.path));
+        let report = |error| log(&format!("{name}: damaged index, to be rebuilt: {error:#}"));
+        let files = self.store.load(report);
         self.root.update(|snapshot| files.into_iter().for_each(|file| snapshot.add_segment(file)));
         let mut rest = Duration::ZERO;
         let deletes_index = loop {
@@ -79,50 +79,38 @@ impl Indexer {
             if let Some(deletes_index) = requests.close {
                 break deletes_index;
             }
-            rest = panic::catch_unwind(AssertUnwindSafe(|| self.round(requests))).unwrap_or_else(
-                |_| {
-                    self.root.events_lost();
-                    self.clock().sleep(RETRY);
-                    RETRY
-                },
-            );
-            if self.tickets_met == 0 && !self.is_closing() {
-                let totals = self.root.snapshot().totals;
-                self.log(&format!(
-                    "ready: {} files, {}, in {:.2?}",
-                    totals.files,
-                    amount(totals.bytes),
-                    began.elapsed()
-                ));
+            let round = panic::catch_unwind(AssertUnwindSafe(|| self.round(requests)));
+            rest = round.unwrap_or_else(|_| {
+                self.root.events_lost();
+                self.clock.sleep(RETRY);
+                RETRY
+            });
+            if self.tickets_met == 0 && !self.root.is_closing() {
+                let (totals, taken) = (self.root.snapshot().totals, began.elapsed());
+                let (files, bytes) = (totals.files, amount(totals.bytes));
+                self.log(&format!("ready: {files} files, {bytes}, in {taken:.2?}"));
             }
             self.tickets_met = requests.tickets;
             self.report();
         };
         // Queries that already have this root must not trust it once its watches are gone.
         self.root.events_lost();
-        if deletes_index {
-            self.watches.release_all();
-            self.store
-                .delete()
-                .unwrap_or_else(|error| log(&format!("{name}: cannot delete its index: {error}")));
-        } else {
+        if !deletes_index {
             // The process is ending, which frees the watches all at once.
-            std::mem::forget(self.watches);
+            std::mem::forget(self.refresher);
+        } else if let Err(error) = self.store.delete() {
+            log(&format!("{name}: cannot delete its index: {error}"));
         }
-    }
-
-    pub(super) fn is_closing(&self) -> bool {
-        lock(&self.root.state).requests.close.is_some()
     }
 
     /// The time left until the next sweep.
     fn sweep_in(&self, has_drift: bool) -> Duration {
-        let interval = match lock(&self.shared.settings).sweep_interval {
+        let interval = match lock(&self.root.shared.settings).sweep_interval {
             _ if has_drift => SWEEP_GAP,
             0 => return FOREVER,
             seconds => Duration::from_secs(seconds.into()),
         };
-        interval.saturating_sub(self.clock().since(self.swept_at))
+        interval.saturating_sub(self.clock.since(self.swept_at))
     }
 
     /// The time left until the next check of all stamps that a doubt calls for.
@@ -130,30 +118,25 @@ impl Indexer {
         match requests {
             Requests { has_doubt: false, .. } => FOREVER,
             Requests { is_doubt_urgent: true, .. } => Duration::ZERO,
-            _ => self.settles_at.saturating_duration_since(self.clock().now()),
+            _ => self.settles_at.saturating_duration_since(self.clock.now()),
         }
     }
 
     /// Sleeps for at most `rest`, and takes the orders that have come.
     pub(super) fn await_requests(&self, rest: Duration) -> Requests {
         let root = &*self.root;
-        let is_urgent = |state: &RootState| {
-            state.requests.tickets > self.tickets_met || state.requests.close.is_some()
-        };
-        let schedule =
-            |requests: Requests| (requests.has_drift, requests.has_doubt, requests.is_doubt_urgent);
+        let is_urgent = |own: Requests| own.tickets > self.tickets_met || own.close.is_some();
+        let schedule = |own: Requests| (own.has_drift, own.has_doubt, own.is_doubt_urgent);
         let before = lock(&root.state).requests;
         let rest = rest.min(self.sweep_in(before.has_drift)).min(self.settle_in(before));
-        let is_called = |state: &RootState| {
-            is_urgent(state)
-                || state.requests.has_events
-                || schedule(state.requests) != schedule(before)
+        let is_called = |&RootState { requests, .. }: &RootState| {
+            is_urgent(requests) || requests.has_events || schedule(requests) != schedule(before)
         };
-        drop(self.clock().wait_until(&root.signal, &root.state, rest, is_called));
-        let mut state = self.clock().wait_until(&root.signal, &root.state, DEBOUNCE, is_urgent);
+        drop(self.clock.wait_until(&root.signal, &root.state, rest, is_called));
+        let is_urgent = |state: &RootState| is_urgent(state.requests);
+        let mut state = self.clock.wait_until(&root.signal, &root.state, DEBOUNCE, is_urgent);
         let requests = state.requests;
-        (state.requests.has_events, state.requests.reindex, state.requests.rewatch) =
-            (false, false, false);
+        state.requests = Requests { has_events: false, reindex: false, rewatch: false, ..requests };
         requests
     }
 
@@ -163,16 +146,16 @@ impl Indexer {
         self.drop_segments(requests.reindex);
         if requests.reindex || requests.rewatch {
             self.root.events_lost();
-            self.watches.release_all();
+            self.refresher.watches.release_all();
         }
-        let is_behind = requests.has_drift || !self.refusals.is_empty();
+        let is_behind = requests.has_drift || !self.refresher.unwatched.is_empty();
         let sweeps = self.sweep_in(requests.has_drift).is_zero() || is_urgent && is_behind;
         if sweeps {
             lock(&self.root.state).requests.has_drift = false;
-            self.check_listings();
-            self.swept_at = self.clock().now();
+            sweep::check_listings(&self.root);
+            self.swept_at = self.clock.now();
         }
-        self.update_tree();
+        self.update_catalog();
         let requests = lock(&self.root.state).requests;
         if sweeps || self.settle_in(requests).is_zero() || is_urgent && requests.has_doubt {
             self.settle_doubts();
@@ -181,32 +164,31 @@ impl Indexer {
             return RETRY;
         }
         self.report();
-        let rest = self.build(is_urgent).unwrap_or(FOREVER);
+        let rest = build::run(&self.root, &mut self.store, is_urgent).unwrap_or(FOREVER);
         self.save_segments();
         if self.disk_problem.is_some() { rest.min(RETRY) } else { rest }
     }
 
-    /// Lists and watches the folders that events have put in doubt.
-    fn update_tree(&mut self) {
-        let (root, watcher) = (self.root.clone(), self.shared.watcher.clone());
+    /// Lists and watches the folders that events have marked.
+    fn update_catalog(&mut self) {
+        let (root, watcher) = (self.root.clone(), self.root.shared.watcher.clone());
         watcher.catch_up(&watcher.cookie());
         let blind_spot = lock(&root.state).blind_spot.take();
-        root.update(|snapshot| self.refresh(snapshot));
-        drop((blind_spot, self.blind_spot.take()));
+        root.update(|snapshot| self.refresher.refresh(snapshot));
+        drop((blind_spot, self.refresher.blind_spot.take()));
         // Every file that was listed must have had its name looked up before it is indexed.
         watcher.catch_up(&watcher.cookie());
     }
 
     /// Finds the files that were written to under another name.
     fn settle_doubts(&mut self) {
-        self.root
-            .request(|requests| (requests.has_doubt, requests.is_doubt_urgent) = (false, false));
-        let (raised, began) = (self.shared.watcher.doubts().raised, self.clock().now());
-        let has_changes = self.check_stamps();
+        self.root.request(|own| (own.has_doubt, own.is_doubt_urgent) = (false, false));
+        let (raised, began) = (self.root.shared.watcher.doubts().raised, self.clock.now());
+        let has_changes = sweep::check_stamps(&self.root);
         lock(&self.root.state).doubts_settled = raised;
-        self.settles_at = began + DOUBT_DUTY * self.clock().since(began);
+        self.settles_at = began + DOUBT_DUTY * self.clock.since(began);
         if has_changes {
-            self.update_tree();
+            self.update_catalog();
         }
     }
 
@@ -214,14 +196,9 @@ impl Indexer {
     fn drop_segments(&mut self, all: bool) {
         let snapshot = self.root.snapshot();
         let mut places = Vec::new();
-        for (place, entry) in
-            snapshot.segments().filter(|(_, entry)| all || !entry.file.is_intact())
-        {
-            if let Some(path) = entry.file.path().filter(|_| !all) {
-                self.log(&format!(
-                    "damaged index, to be rebuilt: {} was changed or deleted",
-                    show(path)
-                ));
+        for (place, entry) in snapshot.segments().filter(|(_, own)| all || !own.file.is_intact()) {
+            if let Some(path) = entry.file.path().filter(|_| !all).map(show) {
+                self.log(&format!("damaged index, to be rebuilt: {path} was changed or deleted"));
             }
             places.push(place);
         }
@@ -255,22 +232,19 @@ impl Indexer {
 
     /// Updates what `karpc status` shows, and logs the problems that are new.
     fn report(&mut self) {
+        let Refresher { unwatched, root_problem, watches, .. } = &mut self.refresher;
         let snapshot = self.root.snapshot();
-        self.refusals.retain(|&id, _| snapshot.catalog.marks(id).any(Marks::UNWATCHED));
-        let refusals: BTreeSet<WhyUnwatched> = self.refusals.values().copied().collect();
-        let unwatched = refusals
-            .iter()
-            .map(|refusal| format!("some folders are swept on every query: {}", refusal.remedy()));
-        let problems: Vec<String> =
-            self.root_problem.iter().chain(&self.disk_problem).cloned().chain(unwatched).collect();
+        unwatched.retain(|&id, _| snapshot.catalog.marks(id).any(Marks::UNWATCHED));
+        let mut problems: Vec<String> =
+            root_problem.iter().chain(&self.disk_problem).cloned().collect();
+        for why in unwatched.values().collect::<BTreeSet<&WhyUnwatched>>() {
+            problems.push(format!("some folders are swept on every query: {}", why.remedy()));
+        }
         let mut state = lock(&self.root.state);
         let old = std::mem::replace(&mut state.report.problems, problems.clone());
-        (state.report.watches, state.report.tickets_met) = (self.watches.len(), self.tickets_met);
+        (state.report.watches, state.report.tickets_met) = (watches.len(), self.tickets_met);
         drop(state);
         self.root.signal.notify_all();
-        problems
-            .iter()
-            .filter(|problem| !old.contains(problem))
-            .for_each(|problem| self.log(problem));
+        problems.iter().filter(|problem| !old.contains(problem)).for_each(|new| self.log(new));
     }
 }

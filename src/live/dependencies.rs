@@ -165,7 +165,7 @@ impl Observer for Rescan {
         } else {
             plain()
         };
-        let mut refusal = dependencies.watches.watch(&[&real])[0];
+        let mut refusal = dependencies.watches.watch(&[&real]).remove(&real);
         let watched = inspect(&real).ok();
         dependencies.has_mount_points |= watched.is_some_and(|own| own.is_mount_point);
         // Under a working directory that a mount covers, the path leads to some other folder.

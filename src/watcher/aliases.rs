@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use super::Event;
+use super::event::Event;
 use crate::clock::Clock;
 use crate::platform::{Inode, Kind, inspect};
 use crate::sync::lock;
@@ -71,7 +71,7 @@ pub(super) struct Lookup {
 }
 
 pub(crate) struct Aliases {
-    clock: Arc<dyn Clock>,
+    pub(super) clock: Arc<dyn Clock>,
     names: Mutex<Names>,
     shared: Mutex<SharedFiles>,
 }

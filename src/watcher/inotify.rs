@@ -9,7 +9,8 @@ use notify::event::{CreateKind, ModifyKind, RenameMode};
 use notify::{ErrorKind, EventKind, EventKindMask, PathOp, RecommendedWatcher, Watcher as _};
 
 use super::barrier::Barrier;
-use super::{Dispatcher, Event, EventSource, WhyUnwatched};
+use super::dispatcher::Dispatcher;
+use super::event::{Event, EventSource, WhyUnwatched};
 use crate::sync::lock;
 
 pub(super) struct Inotify {

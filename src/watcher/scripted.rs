@@ -4,7 +4,9 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use super::{Dispatcher, Event, EventSource, Watcher, WhyUnwatched};
+use super::dispatcher::Dispatcher;
+use super::event::{Event, EventSource, WhyUnwatched};
+use super::service::Watcher;
 use crate::clock::SimulatedClock;
 use crate::sync::lock;
 
@@ -18,7 +20,7 @@ impl Script {
     pub(crate) fn start(clock: &Arc<SimulatedClock>) -> (Arc<Watcher>, Arc<Self>) {
         let dispatcher = Arc::new(Dispatcher::new(clock.clone()));
         let script = Arc::new(Self { dispatcher: dispatcher.clone(), watched: Mutex::default() });
-        (Watcher::new(script.clone(), dispatcher, clock.clone()), script)
+        (Watcher::new(script.clone(), dispatcher), script)
     }
 
     pub(crate) fn report(&self, path: &Path, happenings: &[Event]) {

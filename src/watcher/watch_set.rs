@@ -1,48 +1,13 @@
 //! Sharing watches among roots and live queries, within the limits.
 
 use std::collections::{HashMap, HashSet};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::Watcher;
+use super::event::WhyUnwatched;
+use super::service::Watcher;
 use crate::platform::{inspect, is_local};
 use crate::sync::lock;
-
-/// Why a folder is not watched.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum WhyUnwatched {
-    OwnLimit,
-    KernelLimit,
-    /// Its file system can change without events.
-    Silent,
-    /// Its names and contents change, with no event, when it is locked or unlocked.
-    Encrypted,
-    Forced,
-    /// It is gone, is unreadable, or has too long a path.
-    Unreachable,
-}
-
-impl WhyUnwatched {
-    pub(crate) fn remedy(self) -> &'static str {
-        match self {
-            Self::OwnLimit => "the watch limit is reached; raise max_watches in karp's config.toml",
-            Self::KernelLimit => {
-                "the kernel's watch limit is reached; raise the sysctl fs.inotify.max_user_watches"
-            }
-            Self::Silent => {
-                "the file system may change without events; move the tree to a local disk for speed"
-            }
-            Self::Encrypted => {
-                "a folder is encrypted, and may be locked or unlocked; for speed, add a folder \
-                 inside it as a root"
-            }
-            Self::Forced => "force_sweep is set in karp's config.toml; unset it to use events",
-            Self::Unreachable => {
-                "a folder cannot be watched; it may be unreadable, covered by a mount, or have too long a path"
-            }
-        }
-    }
-}
 
 /// Why events from a folder would not tell of all its changes.
 fn obstacle(folder: &Path) -> Option<WhyUnwatched> {
@@ -58,15 +23,7 @@ fn obstacle(folder: &Path) -> Option<WhyUnwatched> {
     }
 }
 
-#[derive(Default)]
-pub(super) struct WatchTable {
-    /// How many leases hold each folder.
-    holders: HashMap<Arc<Path>, usize>,
-    pub(super) limit: Option<usize>,
-    pub(super) is_forced_off: bool,
-}
-
-/// The folders that one root or live query has the hub watch.
+/// The folders that one root or live query has watched.
 pub(crate) struct WatchSet {
     watcher: Arc<Watcher>,
     folders: HashSet<Arc<Path>>,
@@ -81,42 +38,30 @@ impl WatchSet {
         self.folders.len()
     }
 
-    /// Watches whatever folders are at `paths` now, and says which it does not.
-    pub(crate) fn watch(&mut self, paths: &[&Path]) -> Vec<Option<WhyUnwatched>> {
-        let mut refusals: Vec<Option<WhyUnwatched>> =
-            paths.iter().map(|path| obstacle(path)).collect();
-        let mut table = lock(&self.watcher.table);
-        let mut wanted = Vec::new();
-        for (&path, refusal) in
-            paths.iter().zip(&mut refusals).filter(|(_, refusal)| refusal.is_none())
-        {
-            let shared = table.holders.get_key_value(path).map(|(path, _)| path.clone());
+    /// Watches whatever folders are at `paths` now. Returns those that it does not.
+    pub(crate) fn watch(&mut self, paths: &[&Path]) -> HashMap<PathBuf, WhyUnwatched> {
+        let blocked = |&path: &&Path| Some((path.into(), obstacle(path)?));
+        let mut unwatched: HashMap<PathBuf, WhyUnwatched> =
+            paths.iter().filter_map(blocked).collect();
+        let (mut table, mut wanted) = (lock(&self.watcher.table), Vec::new());
+        for &path in paths {
+            let held = table.holders.get_key_value(path).map(|(path, _)| path.clone());
+            let is_full = table.limit.is_some_and(|limit| table.holders.len() >= limit);
             if table.is_forced_off {
-                *refusal = Some(WhyUnwatched::Forced);
-            } else if shared.is_none()
-                && table.limit.is_some_and(|limit| table.holders.len() >= limit)
-            {
-                *refusal = Some(WhyUnwatched::OwnLimit);
-            } else {
-                let held = shared.unwrap_or_else(|| path.into());
+                unwatched.entry(path.into()).or_insert(WhyUnwatched::Forced);
+            } else if held.is_none() && is_full {
+                unwatched.entry(path.into()).or_insert(WhyUnwatched::OwnLimit);
+            } else if !unwatched.contains_key(path) {
+                let held = held.unwrap_or_else(|| path.into());
                 *table.holders.entry(held.clone()).or_default() +=
                     usize::from(self.folders.insert(held.clone()));
                 wanted.push(path);
             }
         }
-        let refused = self.watcher.source.watch(&wanted);
+        unwatched.extend(self.watcher.source.watch(&wanted));
         drop(table);
-        for (&path, refusal) in paths.iter().zip(&mut refusals) {
-            *refusal = refusal.or_else(|| refused.get(path).copied());
-        }
-        self.release(
-            paths
-                .iter()
-                .zip(&refusals)
-                .filter(|(_, refusal)| refusal.is_some())
-                .map(|(path, _)| *path),
-        );
-        refusals
+        self.release(unwatched.keys().map(PathBuf::as_path));
+        unwatched
     }
 
     pub(crate) fn release<'a>(&mut self, paths: impl IntoIterator<Item = &'a Path>) {

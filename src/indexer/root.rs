@@ -1,0 +1,347 @@
+//! One indexed tree: the state that events, queries and its indexer share.
+
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Condvar, Mutex, Weak};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use rayon::ThreadPool;
+
+use crate::config::{Caller, Settings};
+use crate::index::{Candidates, Catalog, Change, IndexLookup, Marks, Snapshot};
+use crate::platform::{Kind, inspect};
+use crate::protocol::RootStatus;
+use crate::sync::{lock, wait_until};
+use crate::walk::RULE_NAMES;
+use crate::watcher::{BlindSpot, Event, Listener, Watcher};
+
+/// If more paths than this change during one step of the keeper, the whole root is checked.
+const MAX_JOURNAL: usize = 100_000;
+
+/// What all roots share.
+pub(crate) struct SharedState {
+    pub(crate) watcher: Arc<Watcher>,
+    pub(crate) settings: Mutex<Settings>,
+    pub(crate) cache: PathBuf,
+    /// The folders that the daemon writes to, whose events would feed back.
+    pub(crate) own_folders: Vec<PathBuf>,
+    /// The daemon's own environment, by whose ignore rules trees are listed.
+    pub(crate) caller: Caller,
+    pub(crate) pool: ThreadPool,
+    /// Held while a segment is built, so that peak memory does not grow with the number of roots.
+    pub(crate) building: Mutex<()>,
+}
+
+/// What the keeper is asked to do next.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Requests {
+    pub(super) has_events: bool,
+    /// Something may have changed with no event.
+    pub(super) has_drift: bool,
+    /// A doubt has been raised since the stamps were last checked.
+    pub(super) has_doubt: bool,
+    /// Queries are paying for that doubt.
+    pub(super) is_doubt_urgent: bool,
+    pub(super) reindex: bool,
+    /// The limits on watches have changed.
+    pub(super) rewatch: bool,
+    /// Whether the index is deleted too.
+    pub(super) close: Option<bool>,
+    /// The number of requests to catch up at once.
+    pub(super) tickets: u64,
+}
+
+/// What the keeper tells of itself.
+#[derive(Clone, Default)]
+pub(super) struct Report {
+    /// The number of requests that it has met.
+    pub(super) tickets_met: u64,
+    /// Bytes read, and to read.
+    pub(super) progress: (u64, u64),
+    pub(super) watches: usize,
+    pub(super) problems: Vec<String>,
+}
+
+pub(super) struct RootState {
+    pub(super) snapshot: Arc<Snapshot>,
+    /// The changes since the keeper took its copy, while it has one.
+    pub(super) journal: Option<HashMap<PathBuf, Change>>,
+    pub(super) requests: Requests,
+    pub(super) report: Report,
+    /// How many doubts had been raised when the keeper last began a check of all stamps.
+    pub(super) doubts_settled: u64,
+    pub(super) blind_spot: Option<BlindSpot>,
+}
+
+pub(crate) struct Root {
+    /// Absolute, and free of links when it was added.
+    pub(crate) path: PathBuf,
+    pub(super) shared: Arc<SharedState>,
+    pub(super) state: Mutex<RootState>,
+    pub(super) signal: Condvar,
+    pub(super) indexer: Mutex<Option<JoinHandle<()>>>,
+}
+
+pub(super) fn identity(path: &Path) -> Option<[u64; 3]> {
+    inspect(path).ok().filter(|own| own.kind == Kind::Folder).map(|own| own.id_in_mount())
+}
+
+impl Listener for Root {
+    fn on_event(&self, path: &Path, event: Event) {
+        if path.starts_with(&self.path) {
+            let change = match event {
+                Event::Closed => Change::Closed,
+                Event::Written => Change::Contents,
+                Event::Left => Change::Replaced,
+                _ => Change::Entry,
+            };
+            self.touch(path, change);
+            // New rules can bring in folders that have not been watched.
+            let name = path.file_name().unwrap_or_default();
+            if RULE_NAMES.contains(&name.as_encoded_bytes()) {
+                self.await_watches();
+            }
+        } else if event == Event::Left && self.path.starts_with(path) {
+            self.events_lost();
+        }
+    }
+
+    fn events_lost(&self) {
+        self.touch(&self.path, Change::Replaced);
+        self.await_watches();
+    }
+
+    fn on_mounts(&self, points: &[PathBuf]) {
+        if points.iter().any(|point| self.path.starts_with(point)) {
+            return self.events_lost();
+        }
+        let snapshot = self.snapshot();
+        let mut mounted = Vec::new();
+        if snapshot.catalog.has(Marks::MOUNT_POINT) {
+            mounted = snapshot.catalog.descend(Catalog::ROOT, self.path.clone());
+            mounted.retain(|&(id, _)| snapshot.catalog.marks(id).any(Marks::MOUNT_POINT));
+        }
+        drop(snapshot);
+        let inside = points.iter().filter(|point| point.starts_with(&self.path));
+        for point in inside.chain(mounted.iter().map(|(_, path)| path)) {
+            self.touch(point, Change::Replaced);
+        }
+    }
+
+    fn on_new_folder(&self, path: &Path) {
+        if path.starts_with(&self.path) {
+            self.await_watches();
+        }
+    }
+
+    fn on_shared_writes(&self, inodes: &HashSet<u64>) {
+        let paths = self.snapshot().catalog.paths_of(inodes);
+        paths.iter().for_each(|path| self.touch(path, Change::Closed));
+    }
+
+    fn on_doubt(&self) {
+        if !std::mem::replace(&mut lock(&self.state).requests.has_doubt, true) {
+            self.signal.notify_all();
+        }
+    }
+}
+
+impl Root {
+    pub(super) fn new(path: PathBuf, shared: Arc<SharedState>) -> Arc<Self> {
+        let state = Mutex::new(RootState {
+            snapshot: Arc::new(Snapshot::new(path.clone())),
+            journal: None,
+            requests: Requests { tickets: 1, ..Requests::default() },
+            report: Report::default(),
+            doubts_settled: 0,
+            blind_spot: Some(shared.watcher.blind_spot()),
+        });
+        let (signal, indexer) = Default::default();
+        let root = Arc::new(Self { path, shared, state, signal, indexer });
+        root.shared.watcher.listen(Arc::downgrade(&root) as Weak<dyn Listener>);
+        root
+    }
+
+    pub(super) fn is_closing(&self) -> bool {
+        lock(&self.state).requests.close.is_some()
+    }
+
+    pub(super) fn touch(&self, path: &Path, change: Change) {
+        let mut state = lock(&self.state);
+        if let Some(journal) = &mut state.journal {
+            let is_full = journal.len() >= MAX_JOURNAL;
+            let (path, change) =
+                if is_full { (&*self.path, Change::Replaced) } else { (path, change) };
+            let noted = journal.entry(path.into()).or_insert(change);
+            *noted = change.max(*noted);
+        }
+        if Arc::make_mut(&mut state.snapshot).touch(path, change)
+            && !std::mem::replace(&mut state.requests.has_events, true)
+        {
+            self.signal.notify_all();
+        }
+    }
+
+    /// Holds a blind spot until the keeper's next survey is done.
+    fn await_watches(&self) {
+        let mut state = lock(&self.state);
+        if state.blind_spot.is_none() && state.requests.close.is_none() {
+            (state.blind_spot, state.requests.has_events) =
+                (Some(self.shared.watcher.blind_spot()), true);
+            self.signal.notify_all();
+        }
+    }
+
+    /// Whether any indexed file may have been written to under a name that is not known yet.
+    pub(super) fn is_in_doubt(&self) -> bool {
+        let doubts = self.shared.watcher.doubts();
+        let is_in_doubt =
+            doubts.blind_spots > 0 || doubts.raised > lock(&self.state).doubts_settled;
+        if is_in_doubt {
+            self.request(|requests| requests.is_doubt_urgent = true);
+        }
+        is_in_doubt
+    }
+
+    /// Marks a folder for the queries that come before the keeper's copy is shared.
+    pub(super) fn distrust(&self, folder: &Path) {
+        Arc::make_mut(&mut lock(&self.state).snapshot).catalog.touch(folder, Change::Entry);
+    }
+
+    pub(super) fn request(&self, change: impl FnOnce(&mut Requests)) -> Requests {
+        let mut state = lock(&self.state);
+        change(&mut state.requests);
+        self.signal.notify_all();
+        state.requests
+    }
+
+    pub(super) fn snapshot(&self) -> Arc<Snapshot> {
+        lock(&self.state).snapshot.clone()
+    }
+
+    /// Lets `work` change a copy of the snapshot, and then shares the copy.
+    pub(super) fn update<T>(&self, work: impl FnOnce(&mut Snapshot) -> T) -> T {
+        let mounts = self.shared.watcher.check_mounts();
+        let mut state = lock(&self.state);
+        state.journal = Some(HashMap::new());
+        let mut copy = Snapshot::clone(&state.snapshot);
+        drop(state);
+        let result = work(&mut copy);
+        copy.count_documents();
+        // A mount that came and went may have been read, and the table no longer says where.
+        if self.shared.watcher.check_mounts() != mounts {
+            self.events_lost();
+        }
+        let mut state = lock(&self.state);
+        for (path, change) in state.journal.take().unwrap_or_default() {
+            state.requests.has_events |= copy.touch(&path, change);
+        }
+        let _old = std::mem::replace(&mut state.snapshot, Arc::new(copy));
+        drop(state);
+        result
+    }
+
+    /// A folder above the root can be moved or replaced with no event here.
+    fn check_identity(&self) {
+        if identity(&self.path) != self.snapshot().identity {
+            self.events_lost();
+        }
+    }
+
+    /// The index's view for a query. Without a barrier just passed, every stamp is checked.
+    pub(crate) fn narrow(
+        self: &Arc<Self>,
+        lookup: IndexLookup<'_>,
+        passed_barrier: bool,
+    ) -> Candidates {
+        self.check_identity();
+        // Asked first, because a doubt is settled only after the snapshot has its marks.
+        let is_in_doubt = self.is_in_doubt();
+        let mut snapshot = self.snapshot();
+        let checks_stamps = is_in_doubt || snapshot.catalog.has(Marks::OVER_LIMIT);
+        if !passed_barrier {
+            Arc::make_mut(&mut snapshot).touch(&self.path, Change::Replaced);
+        }
+        let root = self.clone();
+        let on_drift = move || _ = root.request(|requests| requests.has_drift = true);
+        Candidates::new(snapshot, lookup, checks_stamps, Box::new(on_drift))
+    }
+
+    /// Has the keeper deal at once with all that it knows of. Returns a ticket to wait with.
+    pub(crate) fn catch_up(&self) -> u64 {
+        self.check_identity();
+        self.request(|requests| requests.tickets += 1).tickets
+    }
+
+    pub(crate) fn reindex(&self) {
+        self.request(|requests| requests.reindex = true);
+        self.catch_up();
+    }
+
+    /// Has the keeper give up its watches and ask for them again, in its next round.
+    pub(crate) fn rewatch(&self) {
+        self.request(|requests| requests.rewatch = true);
+    }
+
+    /// Whether the ticket's request has been met within `limit`.
+    pub(crate) fn await_ticket(&self, ticket: u64, limit: Duration) -> bool {
+        let is_met = |state: &RootState| {
+            state.report.tickets_met >= ticket || state.requests.close.is_some()
+        };
+        is_met(&wait_until(&self.signal, lock(&self.state), limit, is_met))
+    }
+
+    /// Bytes indexed so far, and in all, by the keeper's current round.
+    pub(crate) fn progress(&self) -> (u64, u64) {
+        lock(&self.state).report.progress
+    }
+
+    /// Asks the keeper to end. [`Self::join`] waits for that.
+    pub(crate) fn close(&self, deletes_index: bool) {
+        self.request(|requests| requests.close = Some(deletes_index));
+        let blind_spot = lock(&self.state).blind_spot.take();
+        drop(blind_spot);
+    }
+
+    pub(crate) fn join(&self) {
+        let _ = lock(&self.indexer).take().map(JoinHandle::join);
+    }
+
+    pub(crate) fn status(&self) -> RootStatus {
+        self.check_identity();
+        let snapshot = self.snapshot();
+        if !snapshot.segments().all(|(_, entry)| entry.file.is_intact()) {
+            self.catch_up();
+        }
+        let state = lock(&self.state);
+        let (totals, report) = (snapshot.totals, state.report.clone());
+        let is_behind = report.tickets_met < state.requests.tickets || totals.pending > 0;
+        drop(state);
+        let state = match identity(&self.path) {
+            None => "missing",
+            own if is_behind || own != snapshot.identity && report.problems.is_empty() => {
+                "indexing"
+            }
+            _ => "ready",
+        };
+        let freshness = match snapshot.catalog.has(Marks::UNWATCHED) {
+            false => "events",
+            true if report.watches == 0 => "sweeps",
+            true => "events and sweeps",
+        };
+        RootStatus {
+            path: self.path.to_string_lossy().into(),
+            state: state.into(),
+            freshness: freshness.into(),
+            registered: false,
+            files: totals.files,
+            bytes: totals.bytes,
+            pending_files: totals.pending,
+            index_bytes: snapshot.files().iter().map(|file| file.bytes().len() as u64).sum(),
+            segments: snapshot.segments().count(),
+            watches: report.watches,
+            problems: report.problems,
+        }
+    }
+}
