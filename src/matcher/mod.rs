@@ -5,6 +5,7 @@
 mod finder;
 mod list;
 mod literal;
+mod options;
 mod regex;
 mod rewrite;
 mod set;
@@ -24,72 +25,13 @@ pub(crate) use finder::FingerprintCounts;
 pub use finder::{Finder, Shifts};
 pub(crate) use list::{MAX_PATTERN_BYTES, PatternList};
 pub(crate) use literal::Literals;
+pub(crate) use options::*;
 use regex::Regex;
 pub(crate) use rewrite::may_compose;
 pub(crate) use skip::Isa;
 pub(crate) use squeeze::{is_blank, squeeze};
 pub(crate) use syntax::has_line_end;
 pub(crate) use terminator::Terminator;
-
-/// Takes a match, and answers with the offset to go on from, or `None` to stop.
-pub(crate) type OnMatch<'a> = &'a mut dyn FnMut(Range<usize>) -> Option<usize>;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Case {
-    #[default]
-    Sensitive,
-    Insensitive,
-    /// Insensitive unless a pattern has a capital.
-    Smart,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Boundary {
-    Word,
-    Line,
-}
-
-/// Which regex engine reads the patterns.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Dialect {
-    #[default]
-    Default,
-    Pcre2,
-    /// PCRE2 for what the default engine refuses.
-    Auto,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Form {
-    #[default]
-    Pattern,
-    /// One literal of any bytes, with no regard for lines.
-    Bytes,
-    /// One literal whose white space does not count.
-    Snippet,
-}
-
-/// How to read a search's patterns.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Syntax {
-    pub(crate) form: Form,
-    pub(crate) fixed: bool,
-    pub(crate) case: Case,
-    pub(crate) boundary: Option<Boundary>,
-    pub(crate) unicode: bool,
-    pub(crate) dialect: Dialect,
-    pub(crate) terminator: Terminator,
-    pub(crate) multi_line: bool,
-    pub(crate) dot_all: bool,
-    /// A regex that needs a NUL byte is an error, since binary detection would hide its matches.
-    pub(crate) ban_nul: bool,
-    /// Groups are referred to, so they cannot be dropped.
-    pub(crate) captures: bool,
-    /// Composed and decomposed accents match alike.
-    pub(crate) normalize: bool,
-    pub(crate) size_limit: Option<usize>,
-    pub(crate) dfa_size_limit: Option<usize>,
-}
 
 enum Engine {
     Literals(Literals),

@@ -2,7 +2,7 @@
 //!
 //! Lists of keys or names use few distinct bytes, and long runs of only those are rare in source.
 
-use super::{STRETCH, ShiftMask};
+use super::stretch::{STRETCH, ShiftMask};
 use crate::matcher::skip::Isa;
 
 /// A stretch, and the longest run that is looked for past its end.

@@ -10,6 +10,7 @@
 
 mod alphabet;
 mod nibble;
+mod stretch;
 mod strided;
 mod table;
 
@@ -20,16 +21,12 @@ use super::skip::Isa;
 use super::{OnMatch, PatternList};
 use crate::fingerprint::Fingerprinter;
 use nibble::NibbleSieve;
+use stretch::{STRETCH, ShiftMask};
 use strided::StridedSieve;
 use table::{Prefixes, Table};
 
-/// Shifts sieved at once.
-const STRETCH: usize = 2048;
 /// The shortest pattern of each group.
 const GROUP_FLOORS: [usize; 7] = [1, 2, 3, 4, 8, 16, 32];
-
-/// One bit for each shift of a stretch.
-type ShiftMask = [u64; STRETCH / 64];
 
 enum Sieve {
     Nibble(NibbleSieve),
@@ -101,6 +98,7 @@ impl SetFinder {
         let mut floor = from;
         let mut start = from;
         let mut prefixes = Prefixes::default();
+        let own = (&self.patterns, &self.fingerprinter);
         let mut marks: [ShiftMask; GROUP_FLOORS.len()] = Default::default();
         let marks = &mut marks[..self.groups.len()];
         while start < text.len() {
@@ -126,9 +124,9 @@ impl SetFinder {
                     let span = |id: u32| shift..shift + self.patterns.get(id).len();
                     let first = marked.filter_map(|(Group { table, .. }, _)| {
                         let longest = match self.fold {
-                            true => table.longest::<true>(self, text, shift, &mut prefixes, counts),
+                            true => table.longest::<true>(own, text, shift, &mut prefixes, counts),
                             false => {
-                                table.longest::<false>(self, text, shift, &mut prefixes, counts)
+                                table.longest::<false>(own, text, shift, &mut prefixes, counts)
                             }
                         };
                         table.first_listed(longest?, |id| accept(span(id)))

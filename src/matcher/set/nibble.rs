@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::ShiftMask;
+use super::stretch::ShiftMask;
 use crate::matcher::skip::Isa;
 
 const POSITIONS: usize = 4;

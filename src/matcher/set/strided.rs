@@ -7,8 +7,8 @@
 
 use std::ops::Range;
 
-use super::ShiftMask;
 use super::alphabet::Alphabet;
+use super::stretch::ShiftMask;
 use crate::fingerprint::Fingerprinter;
 use crate::matcher::skip::Isa;
 

@@ -11,7 +11,6 @@ use std::collections::HashMap;
 
 use rayon::slice::ParallelSliceMut;
 
-use super::SetFinder;
 use crate::fingerprint::{Factor, Fingerprinter};
 use crate::matcher::PatternList;
 use crate::matcher::finder::{FingerprintCounts, same};
@@ -201,22 +200,20 @@ impl Table {
     #[inline]
     pub(super) fn longest<const FOLD: bool>(
         &self,
-        set: &SetFinder,
+        (patterns, fingerprinter): (&PatternList, &Fingerprinter),
         text: &[u8],
         shift: usize,
         prefixes: &mut Prefixes,
         counts: &mut FingerprintCounts,
     ) -> Option<u32> {
-        let pattern = |member: u32| set.patterns.get(self.members[member as usize].id);
+        let pattern = |member: u32| patterns.get(self.members[member as usize].id);
         // The fingerprint of `len` bytes at the shift, given that of the first `known.0`.
         let mut extend = |known: (usize, u64), len: usize, counts: &mut FingerprintCounts| {
             let window = text.get(shift..shift + len)?;
             counts.windows += 1;
             let print = match (len - known.0 > LONG).then(|| self.powers.get(&len)) {
-                None => set.fingerprinter.extend::<FOLD>(known.1, &window[known.0..]),
-                Some(power) => {
-                    prefixes.window::<FOLD>(&set.fingerprinter, text, shift, len, *power?)
-                }
+                None => fingerprinter.extend::<FOLD>(known.1, &window[known.0..]),
+                Some(power) => prefixes.window::<FOLD>(fingerprinter, text, shift, len, *power?),
             };
             Some((window, print))
         };
