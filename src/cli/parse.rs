@@ -8,9 +8,9 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use bstr::ByteSlice;
 use lexopt::Arg;
 
-use super::Host;
 use super::args::{About, Args};
 use super::flags::{self, ALIASES, Action, Flag};
+use super::host::Host;
 use super::patterns::to_utf8;
 use crate::config::Caller;
 use crate::manual::similar;

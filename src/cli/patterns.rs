@@ -8,8 +8,8 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use bstr::ByteSlice;
 
-use super::Host;
 use super::args::{Args, PatternSource};
+use super::host::Host;
 use crate::matcher::PatternList;
 use crate::text::{decode_file, decode_legacy, decode_legacy_lines, printable, show};
 

@@ -8,9 +8,9 @@ use std::sync::Arc;
 use anyhow::{Result, ensure};
 use ignore::types::{Types, TypesBuilder};
 
-use super::args::{Args, PatternSource, TypeChange};
+use super::args::{Args, PatternSource, Route, TypeChange};
 use super::patterns::Patterns;
-use super::{Host, conflicts};
+use super::{conflicts, host::Host};
 use crate::config::Caller;
 use crate::fingerprint::Fingerprinter;
 use crate::matcher::{Form, Matcher, PatternList, Terminator};
@@ -18,7 +18,7 @@ use crate::platform::{Kind, kind_of};
 use crate::printer::{Format, Mode};
 use crate::search::ripgrep_buffers::maps_files;
 use crate::search::{Binary, Commands, Decoding, HintFinder, Query};
-use crate::walk::{Filters, Location, Start, globs};
+use crate::walk::{Filters, Location, Scope, Start, globs};
 
 /// The most memory that a client may allow its regex in the daemon.
 const MAX_SHARED_REGEX: usize = 1 << 30;
@@ -35,6 +35,13 @@ pub(crate) struct Resolved {
     /// The patterns came from standard input.
     pub(crate) took_stdin: bool,
     pub(crate) warnings: Vec<String>,
+}
+
+impl Resolved {
+    pub(crate) fn scope<'a>(&self, caller: &'a Caller, cwd: Location) -> Scope<'a> {
+        let (filters, starts) = (self.filters.clone(), self.starts.clone());
+        Scope { filters, starts, caller, cwd, observer: None }
+    }
 }
 
 /// What the named paths are.
@@ -64,7 +71,7 @@ impl Args {
         let (searches, paths) = (self.format.mode != Mode::Files, self.paths());
         let names_stdin = paths.iter().any(|path| path == "-");
         let reasons = [
-            (self.route == super::Route::Scan, "--no-daemon was given"),
+            (self.route == Route::Scan, "--no-daemon was given"),
             (self.about.is_some() || self.utility.is_some(), "it is not a search"),
             (
                 names_stdin

@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use crate::config::{Caller, socket_path};
 use crate::platform::{PeerProcess, connect, may_be_confined, secret};
-use crate::protocol::{self, MAX_REPLY, Proof, Reply, Request};
+use crate::protocol::{self, MAX_REPLY, Proof, Reply, Request, SearchRequest};
 use crate::text::show;
 
 /// A working daemon sends something at least twice a second.
 const PATIENCE: Duration = Duration::from_millis(1200);
 
-pub(super) struct Connection {
+pub(crate) struct Connection {
     stream: BufReader<UnixStream>,
     payload: Vec<u8>,
 }
@@ -39,11 +39,11 @@ impl Connection {
         Ok(connection)
     }
 
-    pub(super) fn search(caller: &Caller) -> io::Result<Self> {
+    pub(crate) fn search(caller: Caller, wants_list: bool) -> io::Result<Self> {
         let (mut connection, PeerProcess { pid, .. }) = Self::connect(PATIENCE)?;
         let proof = || Proof { pid: pid.into(), secret: secret(pid).unwrap_or_default() };
-        connection
-            .send(&Request::Search(caller.clone(), may_be_confined().then(proof)).encode())?;
+        let proof = may_be_confined().then(proof);
+        connection.send(&Request::Search(SearchRequest { caller, proof, wants_list }).encode())?;
         Ok(connection)
     }
 
@@ -70,7 +70,7 @@ impl Connection {
         }
     }
 
-    pub(super) fn receive(&mut self) -> io::Result<Reply<'_>> {
+    pub(crate) fn receive(&mut self) -> io::Result<Reply<'_>> {
         let kind = protocol::read_frame(&mut self.stream, MAX_REPLY, &mut self.payload)
             .map_err(explained)?;
         Reply::decode(kind, &self.payload).map_err(explained)

@@ -20,7 +20,8 @@ use crate::destination::Destination;
 use crate::manual::{Manual, Topic, VERSION, similar};
 use crate::protocol::{Reply, Request};
 use crate::text::{printable, show};
-use connection::{Connection, is_absent};
+pub(crate) use connection::Connection;
+use connection::is_absent;
 pub(crate) use console::Console;
 pub(crate) use search::{Answer, ask};
 

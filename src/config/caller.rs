@@ -39,21 +39,26 @@ impl Caller {
     pub(crate) fn current(name: String, args: Vec<OsString>) -> Self {
         let kind = |stat: &rustix::fs::Stat| FileType::from_raw_mode(stat.st_mode);
         let stdout = fstat(io::stdout()).ok().filter(|stat| kind(stat) == FileType::RegularFile);
-        let value = |name: &str| match name {
-            "HOME" => super::home().map(OsString::from),
-            _ => std::env::var_os(name),
-        };
         Self {
             name,
             args,
-            cwd: std::env::current_dir().unwrap_or_default(),
-            env: VARIABLES.iter().filter_map(|&name| Some((name.into(), value(name)?))).collect(),
             stdout_is_terminal: stdout.is_none() && io::stdout().is_terminal(),
             stdin_is_readable: fstat(io::stdin()).is_ok_and(|stat| {
                 matches!(kind(&stat), FileType::RegularFile | FileType::Fifo | FileType::Socket)
             }),
             stdout_file: stdout.map(|stat| (stat.st_dev, stat.st_ino)),
+            ..Self::environment()
         }
+    }
+
+    /// This process, with no regard for its arguments or its standard streams.
+    pub(crate) fn environment() -> Self {
+        let value = |name: &str| match name {
+            "HOME" => super::home().map(OsString::from),
+            _ => std::env::var_os(name),
+        };
+        let env = VARIABLES.iter().filter_map(|&name| Some((name.into(), value(name)?))).collect();
+        Self { cwd: std::env::current_dir().unwrap_or_default(), env, ..Self::default() }
     }
 
     pub(crate) fn var(&self, name: &str) -> Option<&OsStr> {

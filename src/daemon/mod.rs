@@ -8,6 +8,7 @@ mod roots;
 mod search;
 mod serve;
 mod socket;
+mod state;
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -32,10 +33,10 @@ use crate::sync::lock;
 use crate::text::show;
 use crate::watcher::Watcher;
 use options::Options;
-use peers::Peers;
 use rights::OwnRights;
 use roots::Roots;
 use socket::{Socket, Taken};
+use state::{Daemon, Signal};
 
 /// How often to check that the socket is still there.
 const SOCKET_CHECK: Duration = Duration::from_secs(1);
@@ -43,25 +44,6 @@ const SOCKET_CHECK: Duration = Duration::from_secs(1);
 const GRACE: Duration = Duration::from_secs(3);
 /// Indexing yields to searches, and to the user's other work.
 const INDEXING_NICENESS: i32 = 10;
-
-enum Signal {
-    Reload,
-    Stop,
-}
-
-struct Daemon {
-    shared: Arc<SharedState>,
-    roots: Roots,
-    peers: Arc<Peers>,
-    rights: OwnRights,
-    /// Each live query holds a clone.
-    subscriptions: Arc<()>,
-    /// The file, and whether it must exist.
-    config: (PathBuf, bool),
-    config_problem: Mutex<Option<String>>,
-    signals: Sender<Signal>,
-    is_stopping: AtomicBool,
-}
 
 pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
     let (given, config) = match Options::parse(args)? {
@@ -81,7 +63,7 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
     log(&format!("version {VERSION}, listening on {}", show(&socket.path)));
     crate::pool::keep_workers(threads);
 
-    let shared = Arc::new(shared(settings, threads, &folders, socket.cookies())?);
+    let shared = Arc::new(prepare(settings, threads, &folders, socket.cookies())?);
     let daemon = Arc::new(Daemon {
         roots: Roots::start(shared.clone(), &folders.state, given)?,
         peers: Arc::default(),
@@ -132,7 +114,7 @@ fn listen_for_signals() -> Result<(Sender<Signal>, Receiver<Signal>)> {
     Ok((sender, inbox))
 }
 
-fn shared(
+fn prepare(
     settings: Settings,
     threads: usize,
     folders: &Folders,
@@ -155,7 +137,7 @@ fn shared(
     Ok(SharedState {
         cache: folders.cache.clone(),
         own_folders: vec![real(&folders.cache), real(&folders.state), cookies],
-        caller: Caller::current(String::new(), Vec::new()),
+        caller: Caller::environment(),
         pool: pool.build().context("cannot start threads")?,
         settings: Mutex::new(settings),
         building: Mutex::default(),
@@ -179,10 +161,8 @@ impl Daemon {
                 Err(_) => match socket.repair() {
                     Ok(false) => has_complained = false,
                     Ok(true) => {
-                        log(&format!(
-                            "{} was deleted, and has been made again",
-                            show(&socket.path)
-                        ));
+                        let path = show(&socket.path);
+                        log(&format!("{path} was deleted, and has been made again"));
                         self.listen(socket)?;
                     }
                     Err(error) if error.is::<Taken>() => {

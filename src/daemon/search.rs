@@ -5,10 +5,10 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, bail};
 
-use super::Daemon;
 use super::peers::Peer;
+use super::state::Daemon;
 use crate::cli::{Args, Host, Resolved, read_limited};
 use crate::config::Caller;
 use crate::destination::Destination;
@@ -87,10 +87,8 @@ fn explain_index(index: &Candidates, real: &Path) -> String {
     if index.locate(real).is_some() {
         format!("index: {}", index.summary())
     } else if real.is_dir() {
-        format!(
-            "index: {} is not indexed, because it is ignored or new; all of it is read",
-            show(real)
-        )
+        let path = show(real);
+        format!("index: {path} is not indexed, because it is ignored or new; all of it is read")
     } else {
         "index: not used for a file that is named".into()
     }
@@ -114,26 +112,20 @@ impl Daemon {
     }
 
     fn places(&self, cwd: &Path, paths: &[std::ffi::OsString]) -> Result<Places> {
-        let covered = |real: PathBuf| {
-            Ok((
-                self.roots
-                    .covering(&real)
-                    .ok_or_else(|| anyhow!("no root covers {}", show(&real)))?,
-                real,
-            ))
-        };
-        let place = |path: &Path| -> Result<Option<(Arc<Root>, PathBuf)>> {
+        let place = |path: &Path| {
             check_shareable(path).with_context(|| show(path))?;
-            match path.canonicalize() {
-                Ok(real) => covered(real).map(Some),
-                // The walk reports a path that is missing.
-                Err(_) => covered(path.into()).map(|_| None),
-            }
+            let real = path.canonicalize().ok();
+            let path = real.as_deref().unwrap_or(path);
+            let root = self
+                .roots
+                .covering(path)
+                .with_context(|| format!("no root covers {}", show(path)))?;
+            // The walk reports a path that is missing.
+            Ok(real.map(|real| (root, real)))
         };
-        if paths.is_empty() {
-            Ok(vec![place(cwd)?])
-        } else {
-            paths.iter().map(|path| place(&cwd.join(path))).collect()
+        match paths {
+            [] => Ok(vec![place(cwd)?]),
+            _ => paths.iter().map(|path| place(&cwd.join(path))).collect(),
         }
     }
 
@@ -151,10 +143,8 @@ impl Daemon {
             let Some((root, real)) = place else { continue };
             let known = indexes.iter().position(|(other, _)| Arc::ptr_eq(other, &root));
             let known = known.unwrap_or_else(|| {
-                indexes.push((
-                    root.clone(),
-                    Arc::new(root.narrow(resolved.query.index_lookup(), passed_barrier)),
-                ));
+                let index = root.narrow(resolved.query.index_lookup(), passed_barrier);
+                indexes.push((root, Arc::new(index)));
                 indexes.len() - 1
             });
             let index = indexes[known].1.clone();
@@ -167,10 +157,8 @@ impl Daemon {
             return Vec::new();
         }
         let roots: Vec<String> = indexes.iter().map(|(root, _)| show(&root.path)).collect();
-        let mut lines = vec![format!(
-            "route: daemon, because the paths lie in the root {}",
-            roots.join(" and ")
-        )];
+        let roots = roots.join(" and ");
+        let mut lines = vec![format!("route: daemon, because the paths lie in the root {roots}")];
         if !passed_barrier {
             lines.push("freshness: the watcher did not answer, so every file was checked".into());
         }
@@ -183,6 +171,7 @@ impl Daemon {
         &self,
         mut peer: &Peer,
         accepted: Accepted<'_>,
+        wants_list: bool,
         cookie: &Cookie<'_>,
     ) -> io::Result<Reply<'static>> {
         let Accepted { caller, cwd, mut resolved, places } = accepted;
@@ -191,6 +180,7 @@ impl Daemon {
             std::env::var_os("KARP_TEST_PANIC").is_none_or(|word| !caller.args.contains(&word)),
             "a test asked for this"
         );
+        resolved.is_live &= !wants_list;
         let (query, cancel) = (resolved.query.clone(), peer.cancel.clone());
         let seat = resolved.is_live.then(|| self.subscriptions.clone());
         if seat.as_ref().is_some_and(|seat| Arc::strong_count(seat) > MAX_SUBSCRIPTIONS + 1) {
@@ -211,17 +201,17 @@ impl Daemon {
             (subscription.is_some() || resolved.took_stdin).then(|| self.shared.watcher.cookie());
         let route = self.attach_indexes(&mut resolved, places, later.as_ref().unwrap_or(cookie));
         drop(later);
-        let scope = resolved.scope(caller, &cwd);
+        let scope = resolved.scope(caller, cwd);
         let mut printer = Printer::new(resolved.format.clone(), &mut peer);
         drop(resolved);
         if let Some(subscription) = subscription {
             return subscription.follow(query, scope, &route, printer, cancel).map(Reply::Exit);
         }
         let mut search = Search::new(query.clone(), scope, &mut printer, cancel);
-        let outcome = if query.commands.decompresses && query.matcher.is_some() {
+        let outcome = if wants_list || query.commands.decompresses && query.matcher.is_some() {
             // The daemon runs no command. If any file needs one, the client reads them all, in order.
             let files = search.gather()?;
-            if files.iter().any(|file| is_archive(file.name())) {
+            if wants_list || files.iter().any(|file| is_archive(file.name())) {
                 return Ok(Reply::CandidateList(candidate_list(&files, &search.outcome, route)));
             }
             search.run_files(files)?

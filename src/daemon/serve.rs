@@ -9,13 +9,13 @@ use std::time::Duration;
 use anyhow::Result;
 
 use super::peers::Peer;
-use super::{Daemon, Signal};
+use super::state::{Daemon, Signal};
 use crate::destination::Destination;
 use crate::indexer::Root;
 use crate::log::log;
 use crate::manual::VERSION;
 use crate::platform;
-use crate::protocol::{self, Reply, Request, Status};
+use crate::protocol::{self, Reply, Request, SearchRequest, Status};
 use crate::sync::lock;
 use crate::text::show;
 use crate::watcher::Cookie;
@@ -55,12 +55,12 @@ impl Daemon {
             }
         })?;
         match request {
-            Request::Search(caller, proof) => {
+            Request::Search(SearchRequest { caller, proof, wants_list }) => {
                 // The watcher gets to it while the query is being prepared.
                 let cookie = cookie.insert(self.shared.watcher.cookie());
                 let checked = self.rights.check(client, proof.as_ref(), &caller.cwd);
                 return Ok(match checked.and_then(|()| self.accept(peer, &caller)) {
-                    Ok(accepted) => self.search(peer, accepted, cookie)?,
+                    Ok(accepted) => self.search(peer, accepted, wants_list, cookie)?,
                     Err(reason) => Reply::Declined(format!("{reason:#}").into()),
                 });
             }

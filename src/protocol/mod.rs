@@ -37,8 +37,16 @@ pub(crate) struct Proof {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct SearchRequest {
+    pub(crate) caller: Caller,
+    pub(crate) proof: Option<Proof>,
+    /// The client wants only a [`CandidateList`], and reads those files itself.
+    pub(crate) wants_list: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Request {
-    Search(Caller, Option<Proof>),
+    Search(SearchRequest),
     Add { path: PathBuf, waits: bool },
     Remove(PathBuf),
     Reindex(PathBuf),
@@ -47,9 +55,20 @@ pub(crate) enum Request {
     Stop,
 }
 
-impl Proof {
-    fn decode(fields: &mut Decoder<'_>) -> io::Result<Self> {
-        Ok(Self { pid: fields.number()?, secret: fields.bytes()?.into() })
+impl SearchRequest {
+    fn decode(fields: &mut Decoder<'_>, wants_list: bool) -> io::Result<Self> {
+        let caller = Caller {
+            name: fields.text()?,
+            args: fields.list(Decoder::os_string)?,
+            cwd: fields.os_string()?.into(),
+            env: fields.list(|fields| Ok((fields.os_string()?, fields.os_string()?)))?,
+            stdout_is_terminal: fields.flag()?,
+            stdin_is_readable: fields.flag()?,
+            stdout_file: Some((fields.number()?, fields.number()?)).filter(|&file| file != (0, 0)),
+        };
+        let proof = fields.number().ok().zip(fields.bytes().ok());
+        let proof = proof.map(|(pid, secret)| Proof { pid, secret: secret.into() });
+        Ok(Self { caller, proof, wants_list })
     }
 }
 
@@ -57,9 +76,9 @@ impl Request {
     /// The greeting and the request.
     pub(crate) fn encode(&self) -> Vec<u8> {
         let frame = match self {
-            Self::Search(caller, proof) => {
+            Self::Search(SearchRequest { caller, proof, wants_list }) => {
                 let (device, inode) = caller.stdout_file.unwrap_or_default();
-                let frame = Encoder::new(b's')
+                let frame = Encoder::new(if *wants_list { b'c' } else { b's' })
                     .bytes(caller.name.as_bytes())
                     .list(&caller.args, |frame, arg| frame.bytes(arg.as_bytes()))
                     .bytes(as_bytes(&caller.cwd))
@@ -103,19 +122,7 @@ impl Request {
         let kind = read_frame(source, MAX_REQUEST, &mut payload)?;
         let mut fields = Decoder(&payload);
         Ok(match kind {
-            b's' => Self::Search(
-                Caller {
-                    name: fields.text()?,
-                    args: fields.list(Decoder::os_string)?,
-                    cwd: fields.os_string()?.into(),
-                    env: fields.list(|fields| Ok((fields.os_string()?, fields.os_string()?)))?,
-                    stdout_is_terminal: fields.flag()?,
-                    stdin_is_readable: fields.flag()?,
-                    stdout_file: Some((fields.number()?, fields.number()?))
-                        .filter(|&file| file != (0, 0)),
-                },
-                Proof::decode(&mut fields).ok(),
-            ),
+            b's' | b'c' => Self::Search(SearchRequest::decode(&mut fields, kind == b'c')?),
             b'a' => Self::Add { path: fields.os_string()?.into(), waits: fields.flag()? },
             b'r' => Self::Remove(fields.os_string()?.into()),
             b'i' => Self::Reindex(fields.os_string()?.into()),
@@ -127,7 +134,7 @@ impl Request {
     }
 }
 
-/// The files that a search must read, for a client that has to decompress some of them.
+/// The files that a search must read, for a client that reads them itself.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct CandidateList {
     /// In the order of the output, each with whether the command line named it.
@@ -229,7 +236,8 @@ mod tests {
             stdout_file: Some((1, 2)),
             ..Caller::default()
         };
-        let request = Request::Search(caller, Some(Proof { pid: 7, secret: vec![1] }));
+        let proof = Some(Proof { pid: 7, secret: vec![1] });
+        let request = Request::Search(SearchRequest { caller, proof, wants_list: false });
         assert_eq!(Request::read(&mut &request.encode()[..]).unwrap(), request);
         let list = CandidateList {
             paths: vec![(b"a".to_vec(), true)],

@@ -58,6 +58,11 @@ impl Default for IgnoreOptions {
 }
 
 impl IgnoreOptions {
+    /// Turns off, or back on, every ignore file but those in `files`.
+    pub(crate) fn disregard(&mut self, is_off: bool) {
+        [self.dot, self.exclude, self.global, self.parents, self.vcs] = [!is_off; 5];
+    }
+
     fn reads(&self, rank: usize) -> bool {
         [self.dot, self.dot, self.vcs, self.vcs && self.exclude][rank]
     }

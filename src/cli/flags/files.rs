@@ -68,23 +68,20 @@ pub(super) const CHOOSING: &[Flag] = &[
     .undo("no-one-file-system"),
 ];
 
-fn no_ignore(args: &mut Args, is_on: bool) {
-    let rules = &mut args.filters.ignore;
-    [rules.dot, rules.exclude, rules.global, rules.parents, rules.vcs] = [!is_on; 5];
-}
-
 fn unrestrict(args: &mut Args, _: bool) {
     args.unrestricted = args.unrestricted.saturating_add(1);
     match args.unrestricted {
-        1 => no_ignore(args, true),
+        1 => args.filters.ignore.disregard(true),
         2 => args.filters.hidden = true,
         _ => args.binary = Binary::Summarize,
     }
 }
 
 pub(super) const IGNORING: &[Flag] = &[
-    switch("no-ignore", "Read no ignore files but those of --ignore-file.", no_ignore)
-        .undo("ignore"),
+    switch("no-ignore", "Read no ignore files but those of --ignore-file.", |a, on| {
+        a.filters.ignore.disregard(on)
+    })
+    .undo("ignore"),
     switch("no-ignore-dot", "Do not read .ignore or .rgignore.", |a, on| {
         a.filters.ignore.dot = !on
     })

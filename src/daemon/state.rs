@@ -1,0 +1,28 @@
+//! What every connection of the daemon shares.
+
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex};
+
+use crossbeam_channel::Sender;
+
+use super::{peers::Peers, rights::OwnRights, roots::Roots};
+use crate::indexer::SharedState;
+
+pub(super) enum Signal {
+    Reload,
+    Stop,
+}
+
+pub(super) struct Daemon {
+    pub(super) shared: Arc<SharedState>,
+    pub(super) roots: Roots,
+    pub(super) peers: Arc<Peers>,
+    pub(super) rights: OwnRights,
+    /// Each live query holds a clone.
+    pub(super) subscriptions: Arc<()>,
+    /// The file, and whether it must exist.
+    pub(super) config: (std::path::PathBuf, bool),
+    pub(super) config_problem: Mutex<Option<String>>,
+    pub(super) signals: Sender<Signal>,
+    pub(super) is_stopping: AtomicBool,
+}
