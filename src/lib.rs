@@ -1,15 +1,27 @@
-//! Karp-Rabin string search: the library under the `karp`, `karpd` and `karpc` programs.
+//! Searching trees and bytes with Karp-Rabin: the library under the `karp`, `karpd` and `karpc`
+//! programs.
 //!
-//! [`Finder`] finds a pattern in any bytes, exactly, in expected O(n + m) time. It rests on the
+//! A [`Search`] finds the matching lines of a tree, as `karp` does, with the daemon's index if there
+//! is one.
+//!
+//! ```
+//! # unsafe { std::env::set_var("KARP_SOCKET", "/no/daemon") };
+//! use karp::{Case, Search};
+//!
+//! let search = Search::builder().pattern("^name =").case(Case::Smart).path("Cargo.toml").build()?;
+//! let first = search.run().next().expect("a match")?;
+//! assert_eq!((first.line_number(), first.text()), (2, &b"name = \"karp\""[..]));
+//! assert_eq!(first.ranges()[0], 0..6);
+//! # Ok::<(), karp::Error>(())
+//! ```
+//!
+//! A [`Finder`] finds a pattern in any bytes, exactly, in expected O(n + m) time. It rests on the
 //! randomised fingerprints of [`fingerprint`].
 //!
 //! ```
 //! let finder = karp::Finder::new(b"be");
 //! assert_eq!(finder.shifts(b"to be or not to be").collect::<Vec<_>>(), [3, 16]);
 //! ```
-//!
-//! Searching trees is the programs' job. Other software reaches it by running `karp --json`, or
-//! through the daemon's socket protocol.
 
 #[cfg(not(target_os = "linux"))]
 compile_error!("karp runs on Linux only: its promise of freshness rests on inotify");
@@ -24,6 +36,7 @@ mod daemon;
 mod destination;
 mod index;
 mod indexer;
+mod library;
 mod live;
 mod log;
 mod manual;
@@ -41,6 +54,7 @@ mod text;
 mod walk;
 mod watcher;
 
+pub use library::{Canceller, Case, Error, ErrorKind, Match, Matches, Search, SearchBuilder};
 pub use matcher::{Finder, Shifts};
 
 /// The `main` of each program.

@@ -11,24 +11,7 @@ use bstr::ByteSlice;
 use rustix::fs::{AtFlags, CWD, Mode, OFlags};
 
 use crate::random::Dice;
-use crate::world::{Run, World, files_in, has};
-
-/// Runs `test` in a user and mount namespace, by running the calling test again in one.
-pub fn in_namespace(test: impl FnOnce()) {
-    if std::env::var_os("KARP_TEST_NAMESPACE").is_some() {
-        return test();
-    }
-    let unshare = |program: &Path| {
-        let mut command = Command::new("unshare");
-        command.arg("-Urm").arg(program).env("KARP_TEST_NAMESPACE", "1");
-        command
-    };
-    if has("user namespaces", unshare("true".as_ref()).ran().code == 0) {
-        let mut again = unshare(&std::env::current_exe().unwrap());
-        let ran = again.args(["--exact", std::thread::current().name().unwrap()]).ran();
-        assert!(ran.code == 0 && ran.out.contains_str("1 passed"), "{}{}", ran.out, ran.err);
-    }
-}
+use crate::world::{Run, World, files_in};
 
 pub struct Hazards {
     pub uses_other_names: bool,

@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use rustix::process::Signal;
 use serde_json::Value;
 
-use crate::hazards::{Hazards, in_namespace};
+use crate::hazards::Hazards;
 use crate::random::{Dice, rounds};
 use crate::watcher::flood;
-use crate::world::{Run, Running, World, eventually, signal};
+use crate::world::{Run, Running, World, eventually, in_namespace, signal};
 
 pub const ROUTES: [&str; 2] = ["--no-daemon", "--require-daemon"];
 

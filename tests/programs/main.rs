@@ -10,6 +10,7 @@ mod encodings;
 mod flags;
 mod freshness;
 mod hazards;
+mod library;
 mod lists;
 mod live;
 mod model;

@@ -2,9 +2,9 @@
 
 use rustix::process::Signal;
 
-use crate::hazards::{Hazards, in_namespace};
+use crate::hazards::Hazards;
 use crate::random::{Dice, WORDS, rounds};
-use crate::world::World;
+use crate::world::{World, in_namespace};
 
 const FLAGS: &[&str] = &[
     "-i",

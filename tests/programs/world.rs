@@ -156,6 +156,24 @@ pub fn has(prerequisite: &str, is_met: bool) -> bool {
     is_met
 }
 
+/// Runs `test` in a process of its own, by running the calling test again under `wrapper`.
+pub fn in_own_process(wrapper: &[&str], test: impl FnOnce()) {
+    if std::env::var_os("KARP_TEST_CHILD").is_some() {
+        return test();
+    }
+    let mut again = Command::new("env");
+    again.arg("KARP_TEST_CHILD=1").args(wrapper).arg(std::env::current_exe().unwrap());
+    let ran = again.args(["--exact", std::thread::current().name().unwrap()]).ran();
+    assert!(ran.code == 0 && ran.out.contains_str("1 passed"), "{}{}", ran.out, ran.err);
+}
+
+/// Runs `test` as root of a user and mount namespace of its own.
+pub fn in_namespace(test: impl FnOnce()) {
+    if has("user namespaces", Command::new("unshare").args(["-Urm", "true"]).ran().code == 0) {
+        in_own_process(&["unshare", "-Urm"], test);
+    }
+}
+
 pub fn signal(child: &Child, signal: Signal) {
     rustix::process::kill_process(Pid::from_child(child), signal).unwrap();
 }

@@ -1,0 +1,13 @@
+//! The public API for searching a tree. Every type is opaque or non-exhaustive, so that it can grow.
+
+mod builder;
+mod error;
+mod found;
+mod matches;
+mod search;
+
+pub use builder::{Case, SearchBuilder};
+pub use error::{Error, ErrorKind};
+pub use found::Match;
+pub use matches::{Canceller, Matches};
+pub use search::Search;

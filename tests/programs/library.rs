@@ -1,0 +1,185 @@
+//! The public library, as another crate would use it.
+
+use std::io;
+use std::path::Path;
+
+use karp::{Case, ErrorKind, Search, SearchBuilder};
+
+use crate::random::{Dice, WORDS, rounds};
+use crate::world::{Run, World, eventually, has, in_own_process};
+
+/// Runs `test` in a process whose environment and working directory are the world's.
+fn inside(world: impl FnOnce() -> World, test: impl FnOnce(&World)) {
+    in_own_process(&[], || {
+        let world = world();
+        // SAFETY: this process runs one test, and that has started no thread.
+        unsafe {
+            std::env::set_var("KARP_SOCKET", world.socket());
+            std::env::set_var("HOME", world.home(""));
+            std::env::set_var("GIT_CONFIG_SYSTEM", "/dev/null");
+            std::env::remove_var("XDG_CONFIG_HOME");
+        }
+        std::env::set_current_dir(&world.tree).unwrap();
+        test(&world);
+    });
+}
+
+/// What `karp -Hnb --no-context-separator` would print.
+fn printed(builder: &SearchBuilder) -> String {
+    let lines = builder.build().unwrap().run().flatten().map(|line| {
+        let (path, text) = (line.path().display(), String::from_utf8_lossy(line.text()));
+        let (number, offset) = (line.line_number(), line.byte_offset());
+        let mark = if line.is_context() { '-' } else { ':' };
+        format!("{path}{mark}{number}{mark}{offset}{mark}{text}\n")
+    });
+    lines.collect()
+}
+
+type Choice = (&'static [&'static str], fn(SearchBuilder) -> SearchBuilder);
+
+const CHOICES: &[Choice] = &[
+    (&["-i"], |builder| builder.case(Case::Insensitive)),
+    (&["-S"], |builder| builder.case(Case::Smart)),
+    (&["-w"], |builder| builder.whole_words(true)),
+    (&["-F"], |builder| builder.literal(true)),
+    (&["-e", "^Beta.*2"], |builder| builder.pattern("^Beta.*2")),
+    (&["-g", "*.log"], |builder| builder.glob("*.log")),
+    (&["-g", "!b/"], |builder| builder.glob("!b/")),
+    (&["-trust"], |builder| builder.file_type("rust")),
+    (&["-Ttxt"], |builder| builder.exclude_type("txt")),
+    (&["--hidden"], |builder| builder.hidden(true)),
+    (&["-L"], |builder| builder.follow_links(true)),
+    (&["--no-ignore"], |builder| builder.ignore_rules(false)),
+    (&["--ignore-file", "../rules"], |builder| builder.ignore_file("../rules")),
+    (&["-B1", "-A2"], |builder| builder.context(1, 2)),
+    (&["a"], |builder| builder.path("a")),
+];
+
+#[test]
+fn every_option_gives_what_its_flag_gives_by_either_route() {
+    let world = || World::with(&[("../rules", "f\n")]).indexed();
+    inside(world, |world| {
+        let (mut dice, mut matched) = (Dice::new(70), 0);
+        (0..60).for_each(|_| world.write(dice.folder().join("h.txt"), dice.text(20)));
+        for _ in rounds(200) {
+            dice.change(world);
+            let word = dice.pick(WORDS);
+            let mut args = vec!["--no-daemon", "-Hnb", "--no-context-separator", "-e", word];
+            let mut builder = Search::builder().pattern(word);
+            for (flags, choose) in dice.string(CHOICES, 3) {
+                args.extend(flags);
+                builder = choose(builder);
+            }
+            let expected = world.karp(&args).out;
+            assert_eq!(printed(&builder), expected, "{args:?}");
+            assert_eq!(printed(&builder.use_index(false)), expected, "{args:?}");
+            matched += usize::from(!expected.is_empty());
+            if dice.one_in(10) {
+                world.settle();
+            }
+        }
+        assert!(matched > 50);
+    });
+}
+
+#[test]
+fn the_index_is_used_and_is_never_stale() {
+    let files = [
+        ("a", "a rather long needle, twice a rather long needle\n"),
+        ("b", "hay\n"),
+        ("c", "hay\n"),
+    ];
+    inside(
+        || World::with(&files).indexed(),
+        |world| {
+            let builder = Search::builder().pattern("rather long needle");
+            let run = |builder: SearchBuilder| {
+                let mut matches = builder.build().unwrap().run();
+                let found: Vec<karp::Match> = matches.by_ref().map(Result::unwrap).collect();
+                (found, matches.files_read())
+            };
+            let (found, read) = run(builder.clone());
+            assert_eq!((found[0].ranges(), read), (&[2..20, 30..48][..], Some(1)));
+            assert_eq!(run(builder.clone().use_index(false)), (found, Some(3)));
+            world.write("c", "another rather long needle\n");
+            assert_eq!(run(builder).0[1].path(), Path::new("c"));
+        },
+    );
+}
+
+#[test]
+fn errors_have_kinds_and_paths_and_do_not_end_the_search() {
+    let files = [("binary", "\0\nneedle\n"), ("text", "needle\n")];
+    inside(
+        || World::with(&files).indexed(),
+        |_| {
+            let needle = || Search::builder().pattern("needle");
+            for (builder, kind) in [
+                (Search::builder(), ErrorKind::Pattern),
+                (Search::builder().pattern("("), ErrorKind::Pattern),
+                (needle().glob("{a"), ErrorKind::Glob),
+                (needle().file_type("rsut"), ErrorKind::FileType),
+                (needle().ignore_file("gone"), ErrorKind::Io(io::ErrorKind::NotFound)),
+            ] {
+                assert_eq!(builder.build().unwrap_err().kind(), kind);
+            }
+            let found = needle().path("gone").path("binary").path("text").build().unwrap().run();
+            let mut found: Vec<_> = found
+                .map(|found| match found {
+                    Ok(line) => (line.path().to_owned(), None),
+                    Err(error) => (error.path().unwrap().to_owned(), Some(error.kind())),
+                })
+                .collect();
+            found.sort_by(|a, b| a.0.cmp(&b.0));
+            let gone = Some(ErrorKind::Io(io::ErrorKind::NotFound));
+            assert_eq!(
+                found,
+                [
+                    ("binary".into(), Some(ErrorKind::Binary)),
+                    ("gone".into(), gone),
+                    ("text".into(), None)
+                ]
+            );
+        },
+    );
+}
+
+#[test]
+fn a_search_ends_when_it_is_cancelled_or_dropped() {
+    let lines = "needle\n".repeat(1_000_000);
+    inside(
+        || World::with(&[("f", &lines)]),
+        |world| {
+            let search = Search::builder().pattern("needle").build().unwrap();
+            let is_open = || {
+                let mut open = std::fs::read_dir("/proc/self/fd").unwrap().flatten();
+                open.any(|fd| fd.path().read_link().is_ok_and(|path| path == world.path("f")))
+            };
+            let mut matches = search.run();
+            assert_eq!(matches.next().unwrap().unwrap().line_number(), 1);
+            assert!(is_open());
+            let canceller = matches.canceller();
+            std::thread::spawn(move || canceller.cancel()).join().unwrap();
+            assert_eq!(matches.next().unwrap().unwrap_err().kind(), ErrorKind::Cancelled);
+            assert!(matches.next().is_none());
+            eventually("a cancelled search has closed its file", || !is_open());
+            assert_eq!(search.run().take(3).count(), 3);
+            eventually("a dropped search has closed its file", || !is_open());
+        },
+    );
+}
+
+#[test]
+fn the_example_prints_what_karp_prints() {
+    let late = format!("needle\n{}\0", "filler\n".repeat(20_000));
+    let files =
+        [("a", "x\nneedle"), ("d/b", "needle\r\n"), ("binary", "\0needle\n"), ("late", &late)];
+    let world = World::with(&files);
+    let example = world.bin.join("examples/search");
+    if has("the example, which `cargo test` builds", example.exists()) {
+        for path in [".", "d/", "a", "binary"] {
+            let ran = world.command(&example).args(["ne+dle", path]).ran();
+            assert_eq!(ran, world.karp(&["-n", "ne+dle", path]));
+        }
+    }
+}
