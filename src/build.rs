@@ -23,11 +23,8 @@ fn works(folder: &Path, args: &[String]) -> io::Result<bool> {
     let (source, program) = (folder.join("probe.rs"), folder.join("probe"));
     fs::write(&source, "fn main() { assert!(std::thread::spawn(|| panic!()).join().is_err()) }")?;
     let mut rustc = Command::new(env::var_os("RUSTC").unwrap_or("rustc".into()));
-    rustc
-        .arg(&source)
-        .arg("-o")
-        .arg(&program)
-        .args(args.iter().map(|arg| format!("-Clink-arg={arg}")));
+    rustc.arg(&source).arg("-o").arg(&program);
+    rustc.args(args.iter().map(|arg| format!("-Clink-arg={arg}")));
     Ok(rustc.output()?.status.success() && Command::new(program).output()?.status.success())
 }
 

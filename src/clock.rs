@@ -1,6 +1,6 @@
 //! Time, behind a trait, so that tests can run races and timeouts without waiting for them.
 
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use crate::sync::lock;
@@ -14,10 +14,6 @@ pub(crate) trait Clock: Send + Sync {
 }
 
 impl dyn Clock {
-    pub(crate) fn system() -> Arc<Self> {
-        Arc::new(SystemClock)
-    }
-
     pub(crate) fn since(&self, earlier: Instant) -> Duration {
         self.now().saturating_duration_since(earlier)
     }
@@ -51,7 +47,8 @@ impl dyn Clock {
     }
 }
 
-struct SystemClock;
+pub(crate) struct SystemClock;
+pub(crate) const SYSTEM_CLOCK: &dyn Clock = &SystemClock;
 
 impl Clock for SystemClock {
     fn now(&self) -> Instant {
@@ -72,6 +69,8 @@ pub(crate) use simulated::SimulatedClock;
 
 #[cfg(test)]
 mod simulated {
+    use std::sync::Arc;
+
     use super::*;
 
     type Action = Box<dyn FnOnce() + Send>;

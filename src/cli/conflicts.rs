@@ -64,11 +64,8 @@ pub(super) fn check(args: &Args) -> Result<()> {
         refuse("--shifts", &[&by_line[..], &not_literal, &contexts].concat())?;
     }
     if args.snippet.is_some() {
-        refuse(
-            "--snippet",
-            &[&[(!args.patterns.is_empty(), "-e/--regexp or -f/--file")][..], &not_literal]
-                .concat(),
-        )?;
+        refuse("--snippet", &[(!args.patterns.is_empty(), "-e/--regexp or -f/--file")])?;
+        refuse("--snippet", &not_literal)?;
     }
     Ok(())
 }

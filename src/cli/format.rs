@@ -43,11 +43,8 @@ impl Args {
             format.file_gap = format.gap.clone();
         }
 
-        let can_color = || {
-            is_terminal
-                && caller.var("TERM").is_some_and(|term| term != "dumb")
-                && caller.var("NO_COLOR").is_none()
-        };
+        let has_colors = caller.var("TERM").is_some_and(|term| term != "dumb");
+        let can_color = || is_terminal && has_colors && caller.var("NO_COLOR").is_none();
         if self.color == Color::Always || self.color == Color::Auto && can_color() {
             format.palette = Palette::new(&self.colors);
             format.links = (!self.link_template.is_empty()).then(|| self.links(caller));
@@ -56,29 +53,16 @@ impl Args {
     }
 
     fn links(&self, caller: &Caller) -> Links {
-        let printed = |program| {
-            Command::new(program)
-                .stdin(Stdio::null())
-                .output()
-                .ok()
-                .filter(|output| output.status.success())
-        };
-        let told = self
-            .hostname_bin
-            .as_ref()
-            .and_then(printed)
-            .and_then(|output| String::from_utf8(output.stdout).ok());
+        let run = |program| Command::new(program).stdin(Stdio::null()).output().ok();
+        let output = self.hostname_bin.as_ref().and_then(run).filter(|own| own.status.success());
+        let told = output.and_then(|output| String::from_utf8(output.stdout).ok());
         let host = (told.map(|host| host.trim().to_owned()).filter(|host| !host.is_empty()))
             .or_else(|| grep_cli::hostname().ok()?.into_string().ok());
         let wsl = caller
             .var("WSL_DISTRO_NAME")
             .and_then(|name| name.to_str())
             .map(|name| format!("wsl$/{name}"));
-        Links::new(
-            &self.link_template,
-            &host.unwrap_or_default(),
-            &wsl.unwrap_or_default(),
-            caller.cwd.clone(),
-        )
+        let (host, wsl) = (host.unwrap_or_default(), wsl.unwrap_or_default());
+        Links::new(&self.link_template, &host, &wsl, caller.cwd.clone())
     }
 }

@@ -26,10 +26,8 @@ use crate::walk::Location;
 use crate::watcher::Watcher;
 pub(crate) use args::{Args, Route};
 use host::ThisProcess;
-pub(crate) use {
-    host::{Host, read_limited},
-    resolve::Resolved,
-};
+pub(crate) use host::{Host, read_limited};
+pub(crate) use resolve::Resolved;
 
 pub(crate) fn run(caller: &Caller, console: &mut Console) -> Result<u8> {
     let mut host = ThisProcess::default();

@@ -47,11 +47,8 @@ impl Args {
             .filter(|line| !line.is_empty() && line[0] != b'#');
         let words =
             lines.map(|line| OsString::from_vec(line.to_vec())).chain(caller.args.iter().cloned());
-        Ok(Self {
-            warnings,
-            about: None,
-            ..from_words(words).with_context(|| format!("in {}", show(path)))?
-        })
+        let args = from_words(words).with_context(|| format!("in {}", show(path)))?;
+        Ok(Self { warnings, about: None, ..args })
     }
 }
 
@@ -74,11 +71,8 @@ fn from_words(words: impl Iterator<Item = OsString>) -> Result<Args> {
             }
             Arg::Short(short) => {
                 let flag = flags::all().find(|flag| flag.topic.short == Some(short));
-                (
-                    flag.ok_or_else(|| anyhow!("unrecognized flag -{}", short.escape_debug()))?,
-                    true,
-                    Some(short),
-                )
+                let unknown = || anyhow!("unrecognized flag -{}", short.escape_debug());
+                (flag.ok_or_else(unknown)?, true, Some(short))
             }
             Arg::Long(name) => {
                 let (flag, is_on) = find_long(name)?;
@@ -106,9 +100,9 @@ fn from_words(words: impl Iterator<Item = OsString>) -> Result<Args> {
 /// The flag, and whether `name` is not its negation.
 fn find_long(name: &str) -> Result<(&'static Flag, bool)> {
     let name = ALIASES.iter().find(|(alias, _)| *alias == name).map_or(name, |(_, name)| name);
-    if let Some(flag) =
-        flags::all().find(|flag| flag.topic.name == name || flag.topic.negation == Some(name))
-    {
+    let known =
+        flags::all().find(|flag| flag.topic.name == name || flag.topic.negation == Some(name));
+    if let Some(flag) = known {
         return Ok((flag, flag.topic.name == name));
     }
     let known =

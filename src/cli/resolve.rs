@@ -69,28 +69,19 @@ impl Args {
     /// Why only the caller's own process can do this search, if that is plain from the flags.
     pub(crate) fn needs_caller(&self, caller: &Caller) -> Option<&'static str> {
         let (searches, paths) = (self.format.mode != Mode::Files, self.paths());
-        let names_stdin = paths.iter().any(|path| path == "-");
+        let implies_stdin = paths.is_empty() && searches && caller.stdin_is_readable;
+        let reads_stdin = paths.iter().any(|path| path == "-")
+            || implies_stdin && !self.takes_patterns_from_stdin();
+        let asks_hostname = self.hostname_bin.is_some() && !self.link_template.is_empty();
+        let regex_limit = self.syntax.size_limit.max(self.syntax.dfa_size_limit);
         let reasons = [
             (self.route == Route::Scan, "--no-daemon was given"),
             (self.about.is_some() || self.utility.is_some(), "it is not a search"),
-            (
-                names_stdin
-                    || paths.is_empty()
-                        && searches
-                        && caller.stdin_is_readable
-                        && !self.takes_patterns_from_stdin(),
-                "the search reads standard input",
-            ),
+            (reads_stdin, "the search reads standard input"),
             (self.pre.is_some(), "--pre runs a command"),
-            (
-                self.hostname_bin.is_some() && !self.link_template.is_empty(),
-                "--hostname-bin runs a command",
-            ),
+            (asks_hostname, "--hostname-bin runs a command"),
             (self.watch && self.filters.archives, "--watch with -z runs commands"),
-            (
-                self.syntax.size_limit.max(self.syntax.dfa_size_limit) > Some(MAX_SHARED_REGEX),
-                "the regex may take over 1 GiB",
-            ),
+            (regex_limit > Some(MAX_SHARED_REGEX), "the regex may take over 1 GiB"),
             (self.filters.debug, "--debug follows a full walk"),
         ];
         reasons.into_iter().find_map(|(holds, reason)| holds.then_some(reason))
@@ -169,11 +160,8 @@ impl Args {
             self.positional.drain(..).map(OsStringExt::into_vec).collect();
         let is_implied = paths.is_empty();
         if is_implied {
-            paths.push(if may_search_stdin && caller.stdin_is_readable {
-                b"-".to_vec()
-            } else {
-                Vec::new()
-            });
+            let is_stdin = may_search_stdin && caller.stdin_is_readable;
+            paths.push(if is_stdin { b"-".to_vec() } else { Vec::new() });
         }
         paths.into_iter().map(|path| Start { path, is_implied, index: None }).collect()
     }

@@ -29,12 +29,8 @@ pub(super) fn start_daemon(request: &Request, patience: Duration) -> Result<Conn
     let state = Folders::from_env()?.state;
     private_folder(&state).with_context(|| show(&state))?;
     let path = state.join("karpd.log");
-    let log = OpenOptions::new()
-        .create(true)
-        .append(true)
-        .mode(0o600)
-        .open(&path)
-        .with_context(|| show(&path))?;
+    let log = OpenOptions::new().create(true).append(true).mode(0o600).open(&path);
+    let log = log.with_context(|| show(&path))?;
     if log.metadata()?.len() > MAX_LOG {
         log.set_len(0)?;
     }

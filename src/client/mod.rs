@@ -157,11 +157,8 @@ fn requests(command: &str, folders: &[PathBuf], waits: bool) -> Result<Vec<Reque
     match command {
         "add" => {
             for path in folders {
-                ensure!(
-                    path.metadata().with_context(|| show(path))?.is_dir(),
-                    "{}: not a folder",
-                    show(path)
-                );
+                let metadata = path.metadata().with_context(|| show(path))?;
+                ensure!(metadata.is_dir(), "{}: not a folder", show(path));
             }
             each(&|path| Request::Add { path, waits })
         }

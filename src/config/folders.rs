@@ -16,14 +16,9 @@ fn from_env(variable: &str) -> Option<PathBuf> {
 /// The C library's user database is not asked, since a static program cannot load its modules.
 pub(super) fn home() -> Option<PathBuf> {
     std::env::var_os("HOME").filter(|home| !home.is_empty()).map(PathBuf::from).or_else(|| {
-        let (users, own) =
-            (fs::read_to_string("/etc/passwd").ok()?, geteuid().as_raw().to_string());
-        users
-            .lines()
-            .find(|user| user.split(':').nth(2) == Some(&own))?
-            .split(':')
-            .nth(5)
-            .map(PathBuf::from)
+        let (users, own) = (fs::read_to_string("/etc/passwd").ok()?, geteuid().as_raw());
+        let user = users.lines().find(|user| user.split(':').nth(2) == Some(&own.to_string()))?;
+        user.split(':').nth(5).map(PathBuf::from)
     })
 }
 
@@ -34,12 +29,8 @@ pub(crate) fn socket_path() -> (PathBuf, bool) {
     }
     // Not TMPDIR, which editors and shells of one user often set differently.
     let fallback = || format!("/tmp/karp-{}", geteuid().as_raw()).into();
-    (
-        from_env("XDG_RUNTIME_DIR")
-            .map_or_else(fallback, |runtime| runtime.join("karp"))
-            .join("karpd.sock"),
-        true,
-    )
+    let folder = from_env("XDG_RUNTIME_DIR").map_or_else(fallback, |runtime| runtime.join("karp"));
+    (folder.join("karpd.sock"), true)
 }
 
 /// Makes sure that `path` is a folder that only this user can enter.

@@ -109,12 +109,8 @@ impl Settings {
             let before = text.get(..error.span().map_or(0, |span| span.start)).unwrap_or_default();
             let index = before.matches('\n').count();
             let line = text.lines().nth(index).unwrap_or_default().trim();
-            anyhow!(
-                "line {}: {}, in `{}`",
-                index + 1,
-                error.message().trim_end(),
-                printable(line.as_bytes())
-            )
+            let (cause, line) = (error.message().trim_end(), printable(line.as_bytes()));
+            anyhow!("line {}: {cause}, in `{line}`", index + 1)
         })
     }
 }
@@ -134,11 +130,8 @@ mod tests {
             .filter(|line| line.starts_with(char::is_alphabetic));
         let settings =
             Settings::parse(suggestions.collect::<Vec<_>>().join("\n").as_bytes()).unwrap();
-        assert!(
-            settings.max_watches.is_some()
-                && settings.threads.is_some()
-                && !settings.roots.is_empty()
-        );
+        assert!(settings.max_watches.is_some() && settings.threads.is_some());
+        assert!(!settings.roots.is_empty());
     }
 
     #[test]

@@ -125,11 +125,8 @@ fn prepare(
     // The cookies get their watch before the trees can use up the kernel's limit.
     watcher.cookie();
     // A folder that cannot be made is reported by whatever needs to write there.
-    let real = |folder: &Path| {
-        private_folder(folder)
-            .and_then(|()| folder.canonicalize())
-            .unwrap_or_else(|_| folder.into())
-    };
+    let make = |folder: &Path| private_folder(folder).and_then(|()| folder.canonicalize());
+    let real = |folder: &Path| make(folder).unwrap_or_else(|_| folder.into());
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(threads)
         .thread_name(|_| "index".into())

@@ -9,11 +9,12 @@ use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
+use crate::clock::SYSTEM_CLOCK;
 use crate::destination::Destination;
 use crate::log::log;
 use crate::platform::{release_memory, try_send};
 use crate::protocol::{self, Reply};
-use crate::sync::{lock, wait_until};
+use crate::sync::lock;
 
 const MAX_CONNECTIONS: usize = 512;
 /// The most threads kept waiting for a connection, so that a query need not wait for a new one.
@@ -145,12 +146,8 @@ impl Peers {
         listener: Arc<UnixListener>,
         service: Service,
     ) -> io::Result<()> {
-        let acceptor = Arc::new(Acceptor {
-            peers: self.clone(),
-            listener,
-            service,
-            waiting: AtomicUsize::new(0),
-        });
+        let (peers, waiting) = (self.clone(), AtomicUsize::new(0));
+        let acceptor = Arc::new(Acceptor { peers, listener, service, waiting });
         (0..SPARE_THREADS).try_for_each(|_| acceptor.add_thread())
     }
 
@@ -184,11 +181,12 @@ impl Peers {
             drop(connections);
             if is_idle {
                 release_memory();
-                drop(wait_until(
+                let is_in_use = |connections: &Connections| connections.idle_ticks < IDLE_TICKS;
+                drop(SYSTEM_CLOCK.wait_until(
                     &self.signal,
-                    lock(&self.connections),
+                    &self.connections,
                     Duration::MAX,
-                    |connections| connections.idle_ticks < IDLE_TICKS,
+                    is_in_use,
                 ));
             }
             let mut polled: Vec<PollFd<'_>> =

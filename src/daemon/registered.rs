@@ -67,11 +67,9 @@ impl Registered {
     }
 
     pub(super) fn write(&self, roots: &[PathBuf]) -> Result<()> {
-        let stored = |root: &PathBuf| {
-            root.to_str().map_or_else(
-                || StoredPath::Bytes(as_bytes(root).into()),
-                |text| StoredPath::Text(text.into()),
-            )
+        let stored = |root: &PathBuf| match root.to_str() {
+            Some(text) => StoredPath::Text(text.into()),
+            None => StoredPath::Bytes(as_bytes(root).into()),
         };
         let contents = serde_json::to_string_pretty(&Stored {
             version: VERSION,

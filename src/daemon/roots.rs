@@ -158,11 +158,8 @@ impl Roots {
     pub(super) fn status(&self) -> (Vec<RootStatus>, Option<String>) {
         let list = self.list.read();
         let is_registered = |root: &Root| list.as_ref().is_ok_and(|list| list.contains(&root.path));
-        let roots = self
-            .all()
-            .iter()
-            .map(|root| RootStatus { registered: is_registered(root), ..root.status() })
-            .collect();
+        let status = |root: &Root| RootStatus { registered: is_registered(root), ..root.status() };
+        let roots = self.all().iter().map(|root| status(root)).collect();
         (roots, list.err().map(|error| format!("{error:#}")))
     }
 }

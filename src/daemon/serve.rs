@@ -48,11 +48,10 @@ impl Daemon {
             return Ok(Reply::Failed("the daemon belongs to another user".into()));
         }
         peer.stream.set_read_timeout(Some(REQUEST_TIMEOUT))?;
-        let request = Request::read(&mut io::BufReader::new(&peer.stream)).map_err(|error| {
-            match error.kind() {
-                ErrorKind::WouldBlock => io::Error::other("the request did not come in time"),
-                _ => error,
-            }
+        let request = Request::read(&mut io::BufReader::new(&peer.stream));
+        let request = request.map_err(|error| match error.kind() {
+            ErrorKind::WouldBlock => io::Error::other("the request did not come in time"),
+            _ => error,
         })?;
         match request {
             Request::Search(SearchRequest { caller, proof, wants_list }) => {
@@ -66,9 +65,8 @@ impl Daemon {
             }
             Request::Add { path, waits } => {
                 let root = self.roots.add(&path)?;
-                if let Some(outer) =
-                    root.path.parent().and_then(|parent| self.roots.covering(parent))
-                {
+                let outer = root.path.parent().and_then(|parent| self.roots.covering(parent));
+                if let Some(outer) = outer {
                     let (inner, outer) = (show(&root.path), show(&outer.path));
                     (&**peer).message(&format!(
                         "{inner} lies inside the root {outer}, and now has an index of its own too"
@@ -123,16 +121,14 @@ impl Daemon {
         });
         let (roots, list_problem) = self.roots.status();
         let warning = lock(&self.shared.settings).warning.clone();
+        let problems = [lock(&self.config_problem).clone(), warning, list_problem, barrier];
         Status {
             version: VERSION.into(),
             protocol: protocol::VERSION,
             pid: std::process::id(),
             connections: self.peers.count(),
             subscriptions: Arc::strong_count(&self.subscriptions) - 1,
-            problems: [lock(&self.config_problem).clone(), warning, list_problem, barrier]
-                .into_iter()
-                .flatten()
-                .collect(),
+            problems: problems.into_iter().flatten().collect(),
             roots,
         }
     }

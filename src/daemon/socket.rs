@@ -52,13 +52,9 @@ fn take_lock(socket: &Path, has_own_folder: bool) -> Result<File> {
     made.with_context(|| show(folder))?;
     let path = beside(socket, "lock");
     loop {
-        let lock = OpenOptions::new()
-            .custom_flags(OFlags::NOFOLLOW.bits() as i32)
-            .write(true)
-            .create(true)
-            .truncate(false)
-            .open(&path)
-            .with_context(|| show(&path))?;
+        let mut options = OpenOptions::new();
+        options.write(true).create(true).custom_flags(OFlags::NOFOLLOW.bits() as i32);
+        let lock = options.open(&path).with_context(|| show(&path))?;
         if lock.try_lock().is_err() {
             bail!(Taken(socket.into()));
         }
@@ -71,11 +67,8 @@ fn take_lock(socket: &Path, has_own_folder: bool) -> Result<File> {
 
 fn bind(path: &Path) -> Result<UnixListener> {
     if let Ok(old) = fs::symlink_metadata(path) {
-        ensure!(
-            old.file_type().is_socket(),
-            "{} is in the socket's place, and is not one",
-            show(path)
-        );
+        let is_socket = old.file_type().is_socket();
+        ensure!(is_socket, "{} is in the socket's place, and is not one", show(path));
         // The lock is ours, but a service manager may be listening for a daemon of its own.
         if std::os::unix::net::UnixStream::connect(path).is_ok() {
             bail!(Taken(path.into()));
@@ -95,36 +88,22 @@ impl Socket {
         let inherited = inherited_listener().context("cannot take the socket from systemd")?;
         let Some(listener) = inherited else {
             let lock = take_lock(&path, has_own_folder)?;
-            return Ok(Self {
-                listener: Arc::new(bind(&path)?),
-                inode: inode(&path),
-                path,
-                has_own_folder,
-                lock,
-            });
+            let listener = Arc::new(bind(&path)?);
+            return Ok(Self { listener, inode: inode(&path), path, has_own_folder, lock });
         };
         let address =
             listener.local_addr().context("the socket from systemd is not a Unix socket")?;
         let passed =
             address.as_pathname().context("the socket from systemd has no path")?.to_path_buf();
         let has_own_folder = has_own_folder && passed == path;
-        Ok(Self {
-            lock: take_lock(&passed, has_own_folder)?,
-            listener: Arc::new(listener),
-            inode: None,
-            path: passed,
-            has_own_folder,
-        })
+        let lock = take_lock(&passed, has_own_folder)?;
+        Ok(Self { listener: Arc::new(listener), inode: None, path: passed, has_own_folder, lock })
     }
 
     pub(super) fn cookies(&self) -> PathBuf {
         let real = self.path.parent().and_then(|folder| folder.canonicalize().ok());
-        beside(
-            &real
-                .zip(self.path.file_name())
-                .map_or(self.path.clone(), |(folder, name)| folder.join(name)),
-            "cookies",
-        )
+        let real = real.zip(self.path.file_name()).map(|(folder, name)| folder.join(name));
+        beside(real.as_ref().unwrap_or(&self.path), "cookies")
     }
 
     /// Makes the socket again if it has been deleted. Returns whether there is a new listener.

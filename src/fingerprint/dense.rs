@@ -41,11 +41,8 @@ impl DenseFilter {
         };
         // The lowest powers of 256 are tiny fractions, which would tell nothing.
         let lowest = fingerprinter.powers[8];
-        Self {
-            len,
-            weights: fractions(lowest.value(), shifts + len - 1),
-            sums: fractions(q.mul(target, lowest), shifts),
-        }
+        let weights = fractions(lowest.value(), shifts + len - 1);
+        Self { len, weights, sums: fractions(q.mul(target, lowest), shifts) }
     }
 
     pub(crate) fn max_shifts(&self) -> usize {
@@ -80,18 +77,11 @@ impl DenseFilter {
         let shifts = text.len() + 1 - self.len;
         for first in (0..shifts).step_by(128).rev() {
             let block = first..shifts.min(first + 128);
-            let windows = || {
-                prefixes[self.len..][block.clone()]
-                    .iter()
-                    .zip(&prefixes[block.clone()])
-                    .zip(&self.sums[block.clone()])
-            };
+            let (ends, starts) = (&prefixes[self.len..][block.clone()], &prefixes[block.clone()]);
+            let windows = || ends.iter().zip(starts).zip(&self.sums[block.clone()]);
             if windows().fold(false, |any, window| any | is_near(window)) {
-                windows()
-                    .enumerate()
-                    .rev()
-                    .filter(|&(_, window)| is_near(window))
-                    .for_each(|(at, _)| each(first + at));
+                let near = windows().enumerate().rev().filter(|&(_, window)| is_near(window));
+                near.for_each(|(at, _)| each(first + at));
             }
         }
     }

@@ -55,11 +55,7 @@ fn narrow_segment(segment: &Segment, plan: &Plan, is_by_line: bool) -> SegmentCa
     let mut chunks = segment.every_chunk();
     if is_by_line {
         plan.narrow(&mut chunks, &|grams, set| segment.require(grams, set));
-        return SegmentCandidates {
-            docs: segment.docs_of(&chunks),
-            chunks,
-            ..SegmentCandidates::default()
-        };
+        return SegmentCandidates { docs: segment.docs_of(&chunks), chunks, folders: Vec::new() };
     }
     // The pieces of a match may lie in different chunks, so each is looked for by itself.
     let mut docs = segment.docs_of(&chunks);
@@ -145,9 +141,8 @@ impl Candidates {
         let [mut files, mut kept_files, mut chunks, mut kept_chunks] = [0; 4];
         for (place, entry) in self.snapshot.segments() {
             let (segment, candidates) = (&entry.file.segment, &all[place as usize]);
-            for (index, doc) in
-                segment.docs.iter().enumerate().filter(|(index, _)| entry.owns(*index))
-            {
+            let in_use = segment.docs.iter().enumerate().filter(|(index, _)| entry.owns(*index));
+            for (index, doc) in in_use {
                 let is_whole = candidates.chunks.is_empty() || doc.traits & self.forcing != 0;
                 files += 1;
                 chunks += segment.chunks_in(doc, None);
@@ -158,10 +153,9 @@ impl Candidates {
                 }
             }
         }
+        let (ruled_out, chunks_out) = (files - kept_files, chunks - kept_chunks);
         format!(
-            "ruled out {} of {files} files and {} of {chunks} chunks in the root",
-            files - kept_files,
-            chunks - kept_chunks
+            "ruled out {ruled_out} of {files} files and {chunks_out} of {chunks} chunks in the root"
         )
     }
 }

@@ -87,25 +87,16 @@ pub(crate) struct DocumentReader {
 impl DocumentReader {
     /// `is_skipped` tells from the head of a file whether it has [`traits::EARLY_NUL`].
     pub(crate) fn new(params: IndexParams, is_skipped: fn(&[u8]) -> bool) -> Self {
-        Self {
-            params,
-            builder: SignatureBuilder::new(params.multiplier),
-            buffer: vec![0; BLOCK],
-            is_skipped,
-        }
+        let builder = SignatureBuilder::new(params.multiplier);
+        Self { params, builder, buffer: vec![0; BLOCK], is_skipped }
     }
 
     /// `stamp` was taken before this call, and says how much to read. `key` stands for the path.
     pub(crate) fn read(&mut self, file: &File, stamp: Stamp, key: u32) -> io::Result<Document> {
         let mut document =
             Document { key, stamp, traits: 0, chunks: Vec::new(), signatures: Vec::new() };
-        let mut chunker = Chunker {
-            params: self.params,
-            builder: &mut self.builder,
-            at: 0,
-            lines: 0,
-            open: (0, 0),
-        };
+        let (params, builder) = (self.params, &mut self.builder);
+        let mut chunker = Chunker { params, builder, at: 0, lines: 0, open: (0, 0) };
         let mut result = Ok(());
         while chunker.at < stamp.size && document.traits & traits::LATE_NUL == 0 {
             let len = (stamp.size - chunker.at).min(BLOCK as u64) as usize;

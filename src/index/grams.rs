@@ -177,15 +177,8 @@ impl SignatureBuilder {
         let gather = |bytes: [u8; 8]| {
             (u64::from_le_bytes(bytes).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8
         };
-        out.extend(
-            flags
-                .as_chunks::<8>()
-                .0
-                .as_chunks::<8>()
-                .0
-                .iter()
-                .map(|word| u64::from_le_bytes(word.map(gather))),
-        );
+        let words = flags.as_chunks::<8>().0.as_chunks::<8>().0;
+        out.extend(words.iter().map(|word| u64::from_le_bytes(word.map(gather))));
         flags.fill(0);
     }
 

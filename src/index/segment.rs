@@ -77,17 +77,11 @@ pub(crate) fn encode(params: IndexParams, documents: &[Document]) -> Vec<u8> {
     let mut members: [Vec<&[u64]>; WIDTHS.len()] = Default::default();
     let mut out =
         [&MAGIC[..], &VERSION.to_le_bytes(), &[0; 4], &params.multiplier.to_le_bytes()].concat();
-    out.extend(
-        [params.min_non_blank() as u32, documents.len() as u32]
-            .map(u32::to_le_bytes)
-            .as_flattened(),
-    );
+    let counts = [params.min_non_blank() as u32, documents.len() as u32];
+    out.extend(counts.map(u32::to_le_bytes).as_flattened());
     for Document { key, stamp, traits, chunks, signatures } in documents {
-        out.extend(
-            [stamp.inode, stamp.size, stamp.mtime as u64, stamp.ctime as u64]
-                .map(u64::to_le_bytes)
-                .as_flattened(),
-        );
+        let stamp = [stamp.inode, stamp.size, stamp.mtime as u64, stamp.ctime as u64];
+        out.extend(stamp.map(u64::to_le_bytes).as_flattened());
         out.extend([*key, *traits, chunks.len() as u32].map(u32::to_le_bytes).as_flattened());
         let mut rest = &signatures[..];
         for chunk in chunks {
@@ -174,12 +168,9 @@ impl Segment {
         let (mut docs, mut chunks) = (Vec::new(), Vec::<ChunkEntry>::new());
         let mut members: [Vec<(u32, usize)>; WIDTHS.len()] = Default::default();
         for doc in 0..fields.u32()? {
-            let stamp = Stamp {
-                inode: fields.u64()?,
-                size: fields.u64()?,
-                mtime: fields.u64()? as i64,
-                ctime: fields.u64()? as i64,
-            };
+            let (inode, size) = (fields.u64()?, fields.u64()?);
+            let stamp =
+                Stamp { inode, size, mtime: fields.u64()? as i64, ctime: fields.u64()? as i64 };
             let (key, traits, chunk_count) = (fields.u32()?, fields.u32()?, fields.u32()?);
             docs.push(Doc { stamp, key, traits, first_chunk: chunks.len() as u32, chunk_count });
             let mut floor = 0;
@@ -196,21 +187,16 @@ impl Segment {
         }
         let mut rows_at = bytes.len() - fields.0.len();
         let (mut classes, mut doc_of) = (Vec::new(), Vec::new());
-        for (members, words) in
-            members.iter().zip(WIDTHS).filter(|(members, _)| !members.is_empty())
-        {
+        let in_use = members.iter().zip(WIDTHS).filter(|(members, _)| !members.is_empty());
+        for (members, words) in in_use {
             let first = doc_of.len() / 64;
             for &(doc, chunk) in members {
                 chunks[chunk].bit = doc_of.len() as u32;
                 doc_of.push(doc);
             }
             doc_of.resize(doc_of.len().next_multiple_of(64), 0);
-            classes.push(Class {
-                words,
-                count: members.len(),
-                rows_at,
-                span: first..doc_of.len() / 64,
-            });
+            let span = first..doc_of.len() / 64;
+            classes.push(Class { words, count: members.len(), rows_at, span });
             rows_at += rows_len(members.len(), words);
         }
         ensure!(rows_at + PADDING == bytes.len(), "its length is wrong");
@@ -235,11 +221,8 @@ impl Segment {
 
     /// The documents that have any of `traits`.
     pub(super) fn having(&self, traits: u32) -> impl Iterator<Item = usize> {
-        self.unusual
-            .iter()
-            .filter(move |(own, _)| *own & traits != 0)
-            .flat_map(|(_, docs)| docs)
-            .map(|&doc| doc as usize)
+        let groups = self.unusual.iter().filter(move |(own, _)| *own & traits != 0);
+        groups.flat_map(|(_, docs)| docs).map(|&doc| doc as usize)
     }
 
     /// Takes out of `set` the chunks that lack any of `grams`.
@@ -301,13 +284,10 @@ impl Segment {
     pub(super) fn regions(&self, doc: &Doc, set: &[u64]) -> Vec<Region> {
         let chunks = self.chunks(doc);
         let mut regions: Vec<Region> = Vec::new();
-        for (index, chunk) in
-            chunks.iter().enumerate().filter(|(_, chunk)| contains(set, chunk.bit as usize))
-        {
-            let (start, end) = (
-                chunk.start.into(),
-                chunks.get(index + 1).map_or(doc.stamp.size, |next| next.start.into()),
-            );
+        let kept = chunks.iter().enumerate().filter(|(_, chunk)| contains(set, chunk.bit as usize));
+        for (index, chunk) in kept {
+            let start = u64::from(chunk.start);
+            let end = chunks.get(index + 1).map_or(doc.stamp.size, |next| next.start.into());
             match regions.last_mut().filter(|last| last.end == start) {
                 Some(last) => last.end = end,
                 None => regions.push(Region { start, end, line: u64::from(chunk.lines) + 1 }),
@@ -367,7 +347,7 @@ mod tests {
         let sign = |text: &Vec<u8>| {
             let mut file = tempfile::tempfile().unwrap();
             std::io::Write::write_all(&mut file, text).unwrap();
-            reader.read(&file, Stamp::from(&file.metadata().unwrap()), 0).unwrap()
+            reader.read(&file, Stamp::from(&rustix::fs::fstat(&file).unwrap()), 0).unwrap()
         };
         let bytes = encode(params, &texts.iter().map(sign).collect::<Vec<_>>());
         (texts, bytes)

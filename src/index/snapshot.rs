@@ -77,12 +77,8 @@ impl StoredDocs {
 
 impl Snapshot {
     pub(crate) fn new(root: PathBuf) -> Self {
-        Self {
-            catalog: Catalog::new(root),
-            segments: Vec::new(),
-            identity: None,
-            totals: Totals::default(),
-        }
+        let catalog = Catalog::new(root);
+        Self { catalog, segments: Vec::new(), identity: None, totals: Totals::default() }
     }
 
     /// Each shelf in use, with its place.

@@ -56,7 +56,7 @@ pub(crate) struct SegmentFile {
 impl SegmentFile {
     fn map(path: PathBuf) -> Result<Self> {
         let file = File::open(&path)?;
-        let stamp = Stamp::from(&file.metadata()?);
+        let stamp = Stamp::from(&rustix::fs::fstat(&file)?);
         // SAFETY: only the owner can write to the file, and karp never does once it has its name.
         // Queries check the stamp before they read, in case something else has.
         let bytes = unsafe { Mmap::map(&file) }?;
@@ -65,11 +65,8 @@ impl SegmentFile {
     }
 
     pub(crate) fn in_memory(bytes: Vec<u8>) -> Result<Self> {
-        Ok(Self {
-            segment: Segment::parse(Box::new(bytes))?,
-            file: None,
-            retired: Mutex::default(),
-        })
+        let segment = Segment::parse(Box::new(bytes))?;
+        Ok(Self { segment, file: None, retired: Mutex::default() })
     }
 
     /// Whether its file is as it was when its checksum was verified.

@@ -12,7 +12,7 @@ use crate::config::{Caller, Settings};
 use crate::index::{Candidates, Catalog, Change, IndexLookup, Marks, Snapshot};
 use crate::platform::{Kind, inspect};
 use crate::protocol::RootStatus;
-use crate::sync::{lock, wait_until};
+use crate::sync::lock;
 use crate::walk::RULE_NAMES;
 use crate::watcher::{BlindSpot, Event, Listener, Watcher};
 
@@ -289,7 +289,7 @@ impl Root {
         let is_met = |state: &RootState| {
             state.report.tickets_met >= ticket || state.requests.close.is_some()
         };
-        is_met(&wait_until(&self.signal, lock(&self.state), limit, is_met))
+        is_met(&self.shared.watcher.clock.wait_until(&self.signal, &self.state, limit, is_met))
     }
 
     /// Bytes indexed so far, and in all, by the keeper's current round.

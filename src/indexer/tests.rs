@@ -63,7 +63,7 @@ impl Rig {
     fn write(&self, name: &str, text: &str) {
         let path = self.top.join(name);
         fs::write(&path, text).unwrap();
-        self.clock.set_wall(Stamp::from(&path.metadata().unwrap()).ctime);
+        self.clock.set_wall(Stamp::from(&rustix::fs::stat(&path).unwrap()).ctime);
         self.script.report(&path, &[Written, Closed]);
     }
 

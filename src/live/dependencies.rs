@@ -1,14 +1,12 @@
 //! What a live query's answer depends on, and how it hears that any of that has changed.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::fs;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use super::scope::RescanScope;
 use crate::paths::{as_bytes, as_path};
-use crate::platform::{Stamp, inspect};
+use crate::platform::{Kind, Stamp, inspect, kind_of};
 use crate::sync::lock;
 use crate::walk::{Location, Observer, RULE_NAMES, Start};
 use crate::watcher::{WatchSet, Watcher, WhyUnwatched};
@@ -23,9 +21,9 @@ enum PathState {
 
 impl PathState {
     fn of(path: &Path) -> Self {
-        match fs::metadata(path) {
-            Ok(metadata) if metadata.is_dir() => Self::Folder(metadata.dev(), metadata.ino()),
-            Ok(metadata) => Self::File(Stamp::from(&metadata)),
+        match rustix::fs::stat(path) {
+            Ok(stat) if kind_of(&stat) == Kind::Folder => Self::Folder(stat.st_dev, stat.st_ino),
+            Ok(stat) => Self::File(Stamp::from(&stat)),
             Err(_) => Self::Absent,
         }
     }
@@ -71,9 +69,8 @@ impl Dependencies {
         for start in starts {
             let (path, shown) = (cwd.join(as_path(start.openable())), &start.path);
             let file = path.canonicalize().ok().filter(|real| !real.is_dir());
-            if let Some((real, parent)) =
-                file.as_deref().and_then(|real| Some((real, real.parent()?)))
-            {
+            let in_folder = file.as_deref().and_then(|real| Some((real, real.parent()?)));
+            if let Some((real, parent)) = in_folder {
                 self.watches.watch(&[parent]);
                 self.named_files.push((real.into(), shown.clone()));
             }

@@ -89,9 +89,8 @@ impl Subscription {
                     return Ok(2);
                 }
             }
-            if let Some(warning) =
-                self.end_walk(began).filter(|text| matches.is_untold(text.clone()))
-            {
+            let warning = self.end_walk(began).filter(|text| matches.is_untold(text.clone()));
+            if let Some(warning) = warning {
                 matches.printer.message(&warning)?;
             }
             matches.report(&rescan.scope)?;

@@ -63,11 +63,8 @@ pub(super) fn bash(manual: &Manual) -> String {
 pub(super) fn zsh(manual: &Manual) -> String {
     let name = manual.name;
     let quote = |text: &str| {
-        text.replace('\\', "\\\\")
-            .replace('\'', "'\\''")
-            .replace('[', "\\[")
-            .replace(']', "\\]")
-            .replace(':', "\\:")
+        let text = text.replace('\\', "\\\\").replace('\'', "'\\''");
+        text.replace('[', "\\[").replace(']', "\\]").replace(':', "\\:")
     };
     let only_folders = if manual.takes_folders { " -/" } else { "" };
     let mut out = format!("#compdef {name}\n\n_{name}() {{\n");
@@ -110,11 +107,8 @@ pub(super) fn fish(manual: &Manual) -> String {
     let quote = |text: &str| format!("'{}'", text.replace('\\', "\\\\").replace('\'', "\\'"));
     let mut out = String::new();
     for command in manual.commands {
-        out += &format!(
-            "{start} -f -n __fish_use_subcommand -a {} -d {}\n",
-            command.name,
-            quote(command.summary)
-        );
+        let (name, summary) = (command.name, quote(command.summary));
+        out += &format!("{start} -f -n __fish_use_subcommand -a {name} -d {summary}\n");
     }
     if !manual.commands.is_empty() {
         let handover =

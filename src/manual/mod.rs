@@ -78,11 +78,8 @@ impl Topic {
     /// As in `-e, --regexp=PATTERN`.
     fn flag_form(&self) -> String {
         let short = self.short.map_or(String::new(), |short| format!("-{short}, "));
-        format!(
-            "{short}--{}{}",
-            self.name,
-            self.value.map_or(String::new(), |value| format!("={value}"))
-        )
+        let value = self.value.map_or(String::new(), |value| format!("={value}"));
+        format!("{short}--{}{value}", self.name)
     }
 
     fn command_form(&self) -> String {
@@ -132,10 +129,6 @@ pub(crate) fn similar<'a>(typed: &str, known: impl Iterator<Item = &'a str>) -> 
         known.map(|name| (score(name), name)).filter(|(score, _)| *score >= 0.6).collect();
     scored.sort_by(|a, b| b.0.total_cmp(&a.0));
     let best = scored.first().map_or(0.0, |(score, _)| *score);
-    scored
-        .into_iter()
-        .take_while(|(score, _)| *score > best - 0.1)
-        .take(4)
-        .map(|(_, name)| name)
-        .collect()
+    let nearest = scored.into_iter().take_while(|(score, _)| *score > best - 0.1);
+    nearest.take(4).map(|(_, name)| name).collect()
 }

@@ -356,11 +356,8 @@ mod tests {
         for scheme in [Scheme::Prime, Scheme::Polynomial] {
             let finder = Finder::with_fingerprinter(&pattern, &Fingerprinter::from_seed(scheme, 1));
             let mut shifts = finder.shifts(&text);
-            assert!(
-                shifts.by_ref().eq(planted) && shifts.counts.windows < 400,
-                "{:?}",
-                shifts.counts
-            );
+            assert!(shifts.by_ref().eq(planted));
+            assert!(shifts.counts.windows < 400, "{:?}", shifts.counts);
         }
     }
 

@@ -74,18 +74,6 @@ impl From<&rustix::fs::Stat> for Stamp {
     }
 }
 
-impl From<&std::fs::Metadata> for Stamp {
-    fn from(metadata: &std::fs::Metadata) -> Self {
-        use std::os::unix::fs::MetadataExt;
-        Self {
-            inode: metadata.ino(),
-            size: metadata.size(),
-            mtime: nanos(metadata.mtime(), metadata.mtime_nsec()),
-            ctime: nanos(metadata.ctime(), metadata.ctime_nsec()),
-        }
-    }
-}
-
 /// A file's stamp, and the ways in which it could change with no event in its folder.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Inode {

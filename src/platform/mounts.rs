@@ -19,11 +19,8 @@ pub(crate) struct Mounts {
 
 impl Mounts {
     pub(crate) fn new() -> Self {
-        let mut mounts = Self {
-            table: File::open("/proc/self/mountinfo").ok(),
-            lines: HashSet::new(),
-            generation: 0,
-        };
+        let table = File::open("/proc/self/mountinfo").ok();
+        let mut mounts = Self { table, lines: HashSet::new(), generation: 0 };
         mounts.reread();
         mounts
     }

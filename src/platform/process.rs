@@ -27,15 +27,10 @@ impl PeerProcess {
     pub(crate) fn of(stream: &UnixStream) -> io::Result<Self> {
         let mut found = libc::ucred { pid: 0, uid: u32::MAX, gid: u32::MAX };
         let (socket, mut len) = (stream.as_raw_fd(), size_of_val(&found) as libc::socklen_t);
+        let value = (&raw mut found).cast();
         // SAFETY: the pointers are to a `ucred` and to its size. rustix cannot express a pid of 0.
         let result = unsafe {
-            libc::getsockopt(
-                socket,
-                libc::SOL_SOCKET,
-                libc::SO_PEERCRED,
-                (&raw mut found).cast(),
-                &mut len,
-            )
+            libc::getsockopt(socket, libc::SOL_SOCKET, libc::SO_PEERCRED, value, &mut len)
         };
         match result {
             0 => Ok(Self { user: found.uid, pid: found.pid as u32 }),

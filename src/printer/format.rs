@@ -120,12 +120,9 @@ impl Format {
 
     /// Whether a printed line depends on where its matches are.
     fn needs_spans(&self) -> bool {
-        self.mode == Mode::Json
-            || !self.palette.matched.is_empty()
-            || self.column
-            || self.replacement.is_some()
-            || self.per_match
-            || self.only_matching
-            || self.stats
+        let shows_spans =
+            self.mode == Mode::Json || !self.palette.matched.is_empty() || self.column;
+        let is_per_span = self.replacement.is_some() || self.per_match || self.only_matching;
+        shows_spans || is_per_span || self.stats
     }
 }

@@ -159,11 +159,8 @@ impl<'a> RecordWriter<'a, '_> {
             let only = std::slice::from_ref(span);
             let first = rows.partition_point(|(_, line)| line.end <= span.start);
             for (row, line) in rows[first..].iter().take_while(|(_, line)| line.start < span.end) {
-                self.writer.prefix(self.place(
-                    line.start,
-                    *row,
-                    Some(span.start.saturating_sub(line.start)),
-                ));
+                let column = span.start.saturating_sub(line.start);
+                self.writer.prefix(self.place(line.start, *row, Some(column)));
                 let line = self.trimmed(self.bytes, self.content(self.bytes, line.clone()));
                 if self.is_too_long(line.len()) {
                     self.too_long(self.bytes, line, only)?;

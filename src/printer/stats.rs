@@ -39,18 +39,14 @@ impl Stats {
             let data = json!({"elapsed_total": duration(total), "stats": stats});
             return format!("{}\n", json!({"data": data, "type": "summary"}));
         }
+        let Self { matches, matched_lines, searches_with_match, searches, .. } = self;
+        let Self { bytes_printed, bytes_searched, .. } = self;
+        let [searching, total] = [self.elapsed, total].map(|time| time.as_secs_f64());
         format!(
-            "\n{} matches\n{} matched lines\n{} files contained matches\n{} files searched\n\
-             {} bytes printed\n{} bytes searched\n{:.6} seconds spent searching\n\
-             {:.6} seconds total\n",
-            self.matches,
-            self.matched_lines,
-            self.searches_with_match,
-            self.searches,
-            self.bytes_printed,
-            self.bytes_searched,
-            self.elapsed.as_secs_f64(),
-            total.as_secs_f64(),
+            "\n{matches} matches\n{matched_lines} matched lines\n{searches_with_match} files \
+             contained matches\n{searches} files searched\n{bytes_printed} bytes printed\n\
+             {bytes_searched} bytes searched\n{searching:.6} seconds spent searching\n\
+             {total:.6} seconds total\n"
         )
     }
 }

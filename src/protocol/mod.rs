@@ -212,9 +212,8 @@ pub fn fuzz(bytes: &[u8]) {
     if let Ok(request) = Request::read(&mut &bytes[..]) {
         assert_eq!(Request::read(&mut &request.encode()[..]).ok(), Some(request));
     }
-    if let Some(Ok(reply)) =
-        bytes.split_first().map(|(&kind, payload)| Reply::decode(kind, payload))
-    {
+    let reply = bytes.split_first().map(|(&kind, payload)| Reply::decode(kind, payload));
+    if let Some(Ok(reply)) = reply {
         let frame = reply.encode();
         assert_eq!(Reply::decode(frame[0], &frame[5..]).ok(), Some(reply));
     }
@@ -239,11 +238,8 @@ mod tests {
         let proof = Some(Proof { pid: 7, secret: vec![1] });
         let request = Request::Search(SearchRequest { caller, proof, wants_list: false });
         assert_eq!(Request::read(&mut &request.encode()[..]).unwrap(), request);
-        let list = CandidateList {
-            paths: vec![(b"a".to_vec(), true)],
-            route: vec!["r".into()],
-            ..CandidateList::default()
-        };
+        let (paths, route) = (vec![(b"a".to_vec(), true)], vec!["r".into()]);
+        let list = CandidateList { paths, route, ..CandidateList::default() };
         let mut reply = Reply::CandidateList(list).encode();
         reply.drain(1..5);
         let mut rng = StdRng::seed_from_u64(5);

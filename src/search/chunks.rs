@@ -91,12 +91,8 @@ impl RegionCollector<'_> {
     /// Has the merge look at the line that holds `at`. Returns how far that covers the chunk.
     fn note(&mut self, at: usize) -> usize {
         let offset = self.offset;
-        let end = match self
-            .result
-            .regions
-            .last_mut()
-            .filter(|last| offset + at as u64 <= last.end + NEAR as u64)
-        {
+        let is_near = |last: &&mut PartialRegion| offset + at as u64 <= last.end + NEAR as u64;
+        let end = match self.result.regions.last_mut().filter(is_near) {
             Some(last) => {
                 last.end = last.end.max(offset + self.own.len().min(at + NEAR) as u64);
                 (last.end - offset) as usize
@@ -105,11 +101,8 @@ impl RegionCollector<'_> {
                 let start = self.terminator.line_start(self.own, at);
                 let lines_before = self.count_to(start);
                 let start = (start > 0).then_some(offset + start as u64);
-                self.result.regions.push(PartialRegion {
-                    start,
-                    end: offset + at as u64 + 1,
-                    lines_before,
-                });
+                let end = offset + at as u64 + 1;
+                self.result.regions.push(PartialRegion { start, end, lines_before });
                 at + 1
             }
         };
@@ -202,11 +195,8 @@ impl<R: Renderer> FileReader<'_, R> {
         let checks_nul = self.checks_every_byte();
         let (file, step) = (Arc::new(file.try_clone()?), self.query.chunk_size());
         let range = |start: u64| start..size.min(start + step as u64);
-        let mut chunks = (0..size).step_by(step).map(|start| Chunk {
-            file: file.clone(),
-            range: range(start),
-            checks_nul,
-        });
+        let chunk = |start: u64| Chunk { file: file.clone(), range: range(start), checks_nul };
+        let mut chunks = (0..size).step_by(step).map(chunk);
         let flow =
             self.merge_chunks(size, checks_nul, work, |offset| workers.result(offset, &mut chunks));
         workers.abandon();

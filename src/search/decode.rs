@@ -60,12 +60,8 @@ pub(super) fn prepare<'a>(
             } else {
                 input.wrap(|bytes| {
                     let lines = BufReader::with_capacity(WINDOW, bytes);
-                    Box::new(Converted {
-                        lines,
-                        matcher,
-                        legacy: Legacy::new(),
-                        ready: io::Cursor::default(),
-                    })
+                    let (legacy, ready) = (Legacy::new(), io::Cursor::default());
+                    Box::new(Converted { lines, matcher, legacy, ready })
                 });
             }
         }

@@ -63,13 +63,9 @@ impl HintFinder {
         let is_anchored =
             syntax.boundary == Some(Boundary::Line) || is_regex && has_line_end(patterns.bytes());
         let crlf = is_anchored && syntax.terminator == Terminator::LF;
+        let composed = wide && may_compose(patterns.bytes());
         Self {
-            risks: Risks {
-                utf16: checks_encoding,
-                wide,
-                composed: wide && may_compose(patterns.bytes()),
-                crlf,
-            },
+            risks: Risks { utf16: checks_encoding, wide, composed, crlf },
             patterns: if wide || crlf { patterns.clone() } else { PatternList::default() },
             normalized: OnceLock::new(),
             with_crlf: OnceLock::new(),

@@ -48,16 +48,8 @@ pub(super) struct Input<'a> {
 impl<'a> Input<'a> {
     #[inline]
     pub(super) fn new(source: Source<'a>, buffer: &'a mut Vec<u8>) -> Self {
-        Self {
-            source,
-            buffer,
-            start: 0,
-            end: 0,
-            is_exhausted: false,
-            offset: 0,
-            bytes_read: 0,
-            reads: 0,
-        }
+        let (start, end, offset, bytes_read, reads) = Default::default();
+        Self { source, buffer, start, end, is_exhausted: false, offset, bytes_read, reads }
     }
 
     /// The file, as long as its bytes are the text.

@@ -43,6 +43,7 @@ fn forcing_traits(query: &Query, matcher: &Matcher) -> u32 {
         Shape::Literals(literals) | Shape::Snippet(literals) => literals.folds_unicode(),
         Shape::Regex(_) | Shape::Pcre2(_) => true,
     };
+    let reads_past_nul = query.as_mapped || matcher.spans_lines || is_detected;
     let cases = [
         (UTF16_MARK, true),
         (ODD_CASE, has_odd_case),
@@ -50,14 +51,7 @@ fn forcing_traits(query: &Query, matcher: &Matcher) -> u32 {
         (NOT_UTF8 | DECOMPOSED, risks.wide || is_detected || is_recoded),
         (UNMARKED_UTF16, risks.utf16 || is_detected),
         (EARLY_NUL, !stops_at_nul),
-        (
-            LATE_NUL,
-            !stops_at_nul
-                || query.as_mapped
-                || matcher.spans_lines
-                || query.needs.stats
-                || is_detected,
-        ),
+        (LATE_NUL, !stops_at_nul || reads_past_nul || query.needs.stats),
     ];
     cases.iter().map(|&(traits, forces)| if forces { traits } else { 0 }).sum()
 }

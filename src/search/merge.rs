@@ -89,9 +89,8 @@ impl<'a, S: Sink> Search<'a, S> {
     /// Returns the files that were gathered, if they are not searched.
     fn merge(&mut self, entries: WorkList, gathers: bool) -> io::Result<Vec<FoundFile>> {
         let mut gathered = Vec::new();
-        if let Err(Stop::Output(error)) =
-            self.take_results(WalkTask::new(entries, gathers), &mut gathered)
-        {
+        let taken = self.take_results(WalkTask::new(entries, gathers), &mut gathered);
+        if let Err(Stop::Output(error)) = taken {
             return Err(error);
         }
         self.outcome.has_files |= self.context.walker.found_any();

@@ -133,14 +133,9 @@ impl<'a, R: Renderer> Reporter<'a, R> {
     pub(super) fn finish(&mut self, bytes_searched: u64, total: &mut Stats) -> bool {
         let summary = &mut self.summary;
         if let Some(started) = self.started {
-            let (elapsed, searches_with_match) = (started.elapsed(), summary.count.min(1));
-            summary.stats = Stats {
-                elapsed,
-                searches: 1,
-                searches_with_match,
-                bytes_searched,
-                ..summary.stats
-            };
+            let stats = &mut summary.stats;
+            (stats.elapsed, stats.bytes_searched) = (started.elapsed(), bytes_searched);
+            (stats.searches, stats.searches_with_match) = (1, summary.count.min(1));
         }
         let is_one_record = self.needs.detail != Detail::Records;
         if is_one_record && summary.is_skipped() {

@@ -65,24 +65,10 @@ impl Filters {
 
 /// Whether `-z` would decompress a file of this name.
 pub(crate) fn is_archive(name: &[u8]) -> bool {
+    const EXTENSIONS: [&str; 12] =
+        ["gz", "tgz", "bz2", "tbz2", "xz", "txz", "lz4", "lzma", "br", "zst", "zstd", "Z"];
     let extension = memchr::memrchr(b'.', name).map(|dot| &name[dot + 1..]);
-    matches!(
-        extension,
-        Some(
-            b"gz"
-                | b"tgz"
-                | b"bz2"
-                | b"tbz2"
-                | b"xz"
-                | b"txz"
-                | b"lz4"
-                | b"lzma"
-                | b"br"
-                | b"zst"
-                | b"zstd"
-                | b"Z"
-        )
-    )
+    EXTENSIONS.iter().any(|own| extension == Some(own.as_bytes()))
 }
 
 /// Each list of globs comes with whether it ignores case.

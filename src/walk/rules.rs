@@ -277,11 +277,8 @@ impl RuleLoader {
         for _ in 0..2 {
             shown = shown.strip_prefix(b"./").unwrap_or(shown);
         }
-        let cwd = self
-            .cwd_path
-            .strip_suffix(b"/")
-            .filter(|cwd| !cwd.is_empty())
-            .unwrap_or(&self.cwd_path);
+        let cwd = self.cwd_path.strip_suffix(b"/").filter(|cwd| !cwd.is_empty());
+        let cwd = cwd.unwrap_or(&self.cwd_path);
         match shown.strip_prefix(cwd) {
             Some(rest) if !cwd.is_empty() => rest.strip_prefix(b"/").unwrap_or(rest),
             _ => shown,

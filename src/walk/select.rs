@@ -116,15 +116,11 @@ impl EntryFilter<'_> {
         {
             return false;
         }
-        let indexed =
-            self.index.map_or(Indexed::No, |(index, id)| match listing.was_read_from_disk {
-                true => index
-                    .folder(id)
-                    .listing
-                    .find_kind(name, entry.kind)
-                    .map_or(Indexed::No, |at| index.entry(id, at)),
-                false => index.entry(id, place),
-            });
+        let indexed = self.index.and_then(|(index, id)| {
+            let find = || index.folder(id).listing.find_kind(name, entry.kind);
+            Some(index.entry(id, if listing.was_read_from_disk { find()? } else { place }))
+        });
+        let indexed = indexed.unwrap_or(Indexed::No);
         let kind = match entry.kind {
             Kind::Link if criteria.filters.follow => self.follow(listing, name),
             kind => kind,
@@ -139,11 +135,8 @@ impl EntryFilter<'_> {
         if let Some(reason) = exclusion {
             if criteria.filters.debug {
                 let path = [&listing.shown, name].concat();
-                self.notices.push(Notice::new(
-                    Severity::Debug,
-                    &path,
-                    format!("skipped: {reason}"),
-                ));
+                let cause = format!("skipped: {reason}");
+                self.notices.push(Notice::new(Severity::Debug, &path, cause));
             }
             return false;
         }
@@ -213,17 +206,13 @@ impl EntryFilter<'_> {
                 true if self.has_layered_verdicts => entry.layered_verdict,
                 _ => listing.rules.verdict(absolute.join(&listing.location.path, name), is_folder),
             };
-            layered.or_else(|| {
-                rule_loader.loose_verdict(
-                    &listing.rules,
-                    || shown.join(&listing.shown, name),
-                    is_folder,
-                )
-            })
+            let (rules, path) = (&listing.rules, &listing.shown);
+            layered
+                .or_else(|| rule_loader.loose_verdict(rules, || shown.join(path, name), is_folder))
         };
-        if let Some(reason) =
-            filters.exclusion(name, is_folder, || for_globs.join(&listing.shown, name), rules)
-        {
+        let filtered =
+            filters.exclusion(name, is_folder, || for_globs.join(&listing.shown, name), rules);
+        if let Some(reason) = filtered {
             return Some(reason);
         }
         let stat = || listing.location.stat(name, true).ok();

@@ -148,11 +148,8 @@ impl Walker {
             Err(error) if has_vanished(&error) && parent.depth > 0 => None,
             Err(error) => {
                 let path = [&parent.shown, name].concat();
-                notices.push(Notice::new(
-                    Severity::Error,
-                    if path.is_empty() { b"." } else { &path },
-                    error,
-                ));
+                let path: &[u8] = if path.is_empty() { b"." } else { &path };
+                notices.push(Notice::new(Severity::Error, path, error));
                 None
             }
         }
@@ -165,16 +162,13 @@ impl Walker {
             Some((_, real)) => Some(real.clone()),
             None => named.canonicalize().ok(),
         };
-        let shown = with_slash(&start.path);
+        let (shown, needs_device) =
+            (with_slash(&start.path), self.criteria.filters.one_file_system);
         let index = start.index.as_ref().map(|(index, _)| index.clone());
         let place = start.index.as_ref().and_then(|(index, real)| index.locate(real));
         let listing = Listing {
             rules: self.criteria.rule_loader.above(real.as_deref(), &shown, notices),
-            device: if self.criteria.filters.one_file_system {
-                rustix::fs::fstat(&fd)?.st_dev
-            } else {
-                0
-            },
+            device: if needs_device { rustix::fs::fstat(&fd)?.st_dev } else { 0 },
             location: Location::absolute(real.as_ref().unwrap_or(&named)).anchored_at(fd),
             is_suspect: place.is_some_and(|(_, is_suspect)| is_suspect),
             depth: 1,

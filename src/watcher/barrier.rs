@@ -9,9 +9,10 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Condvar, Mutex};
 use std::time::Duration;
 
+use crate::clock::SYSTEM_CLOCK;
 use crate::config::private_folder;
 use crate::platform::make_empty_file;
-use crate::sync::{lock, wait_until};
+use crate::sync::lock;
 
 /// After this long it is quicker to check the files than to wait for their events.
 const TIMEOUT: Duration = Duration::from_millis(500);
@@ -29,13 +30,8 @@ impl Barrier {
     pub(super) fn new(folder: PathBuf) -> Self {
         // A cookie that a killed daemon left behind could be taken for a new one.
         let _ = fs::remove_dir_all(&folder);
-        Self {
-            folder,
-            is_watched: false.into(),
-            issued: 0.into(),
-            reached: 0.into(),
-            signal: Condvar::new(),
-        }
+        let (is_watched, issued, reached, signal) = Default::default();
+        Self { folder, is_watched, issued, reached, signal }
     }
 
     pub(super) fn issued(&self) -> u64 {
@@ -83,7 +79,7 @@ impl Barrier {
     pub(super) fn wait(&self, cookie: u64) -> bool {
         let is_reached = |reached: &u64| *reached >= cookie;
         let is_passed =
-            is_reached(&wait_until(&self.signal, lock(&self.reached), TIMEOUT, is_reached));
+            *SYSTEM_CLOCK.wait_until(&self.signal, &self.reached, TIMEOUT, is_reached) >= cookie;
         self.is_watched.fetch_and(is_passed, SeqCst);
         is_passed
     }

@@ -8,7 +8,7 @@ use super::aliases::Aliases;
 use super::dispatcher::{BlindSpot, Dispatcher, Doubts};
 use super::event::{EventSource, Listener};
 use super::inotify::Inotify;
-use crate::clock::Clock;
+use crate::clock::{Clock, SystemClock};
 use crate::platform::Mounts;
 use crate::sync::lock;
 
@@ -33,7 +33,7 @@ pub(crate) struct Watcher {
 impl Watcher {
     /// `cookies` is a folder of the caller's own, without which there is no barrier.
     pub(crate) fn start(cookies: Option<PathBuf>) -> anyhow::Result<Arc<Self>> {
-        let dispatcher = Arc::new(Dispatcher::new(<dyn Clock>::system()));
+        let dispatcher = Arc::new(Dispatcher::new(Arc::new(SystemClock)));
         Ok(Self::new(Arc::new(Inotify::start(dispatcher.clone(), cookies)?), dispatcher))
     }
 

@@ -33,9 +33,8 @@ pub(super) fn plan(hir: &Hir) -> Plan {
 /// plan is made in lower case, which stands for either.
 fn mixes_cases(hir: &Hir) -> bool {
     let has_both = |members: Strings| {
-        members
-            .iter()
-            .any(|own| own[0].is_ascii_uppercase() && members.contains(&own.to_ascii_lowercase()))
+        let mut capitals = members.iter().filter(|own| own[0].is_ascii_uppercase());
+        capitals.any(|own| members.contains(&own.to_ascii_lowercase()))
     };
     match hir.kind() {
         HirKind::Class(class) => members(class).is_some_and(has_both),
@@ -144,20 +143,11 @@ impl Facts {
         {
             let ((heads, before, tails), (next_heads, after, next_tails)) =
                 (self.loosened(), next.loosened());
-            return Self {
-                heads,
-                rest: Some((
-                    Plan::all([before, one_of(&tails), one_of(&next_heads), after]),
-                    next_tails,
-                )),
-            };
+            let middle = Plan::all([before, one_of(&tails), one_of(&next_heads), after]);
+            return Self { heads, rest: Some((middle, next_tails)) };
         }
-        let joined = tidy(
-            tails
-                .iter()
-                .flat_map(|tail| next.heads.iter().map(move |head| [&tail[..], head].concat()))
-                .collect(),
-        );
+        let pairs = tails.iter().flat_map(|tail| next.heads.iter().map(move |head| [tail, head]));
+        let joined = tidy(pairs.map(|[tail, head]| [&tail[..], head].concat()).collect());
         match (self.rest, next.rest) {
             (None, rest) => Self { heads: joined, rest },
             (Some((before, _)), None) => Self { heads: self.heads, rest: Some((before, joined)) },

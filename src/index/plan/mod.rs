@@ -87,12 +87,9 @@ impl Plan {
 
     fn regex(source: &str, unicode: bool, case: Case) -> Self {
         let plan = |ignores_case: bool| {
-            let mut parser = ParserBuilder::new()
-                .utf8(false)
-                .multi_line(true)
-                .unicode(unicode)
-                .case_insensitive(ignores_case)
-                .build();
+            let mut builder = ParserBuilder::new();
+            builder.utf8(false).multi_line(true).unicode(unicode);
+            let mut parser = builder.case_insensitive(ignores_case).build();
             parser.parse(source).map_or(Self::ANYTHING, |hir| facts::plan(&hir))
         };
         match case {
@@ -121,13 +118,8 @@ impl Plan {
             }
             Shape::Snippet(non_blank) => {
                 let is_variable = |byte: &u8| non_blank.folds_unicode() && !byte.is_ascii();
-                let plan = |text: Vec<u8>| {
-                    Self::all(
-                        text.split(is_variable)
-                            .take(8)
-                            .map(|part| Self::snippet(part, min_non_blank)),
-                    )
-                };
+                let part = |part: &[u8]| Self::snippet(part, min_non_blank);
+                let plan = |text: Vec<u8>| Self::all(text.split(is_variable).take(8).map(part));
                 return Self::any(cased(non_blank).map(plan));
             }
             Shape::Pcre2(sources) if syntax.fixed => {
@@ -228,13 +220,8 @@ pub fn fuzz(bytes: &[u8]) -> bool {
     plan.narrow(&mut set, &|grams, set| {
         set[0] &= u64::from(grams.iter().all(|gram| present.contains(gram)))
     });
-    assert_eq!(
-        set,
-        [1],
-        "options {options}: the plan for {:?} drops {:?}",
-        pattern.as_bstr(),
-        text.as_bstr()
-    );
+    let (pattern, text) = (pattern.as_bstr(), text.as_bstr());
+    assert_eq!(set, [1], "options {options}: the plan for {pattern:?} drops {text:?}");
     plan != Plan::ANYTHING
 }
 

@@ -63,19 +63,12 @@ impl SetFinder {
             .map(|ids| {
                 let shortest = ids.iter().map(|&id| patterns.get(id).len()).min().unwrap_or(1);
                 let members = || ids.iter().map(|&id| patterns.get(id));
-                let (sieve, table) = (
-                    match NibbleSieve::suits(ids.len(), shortest, isa) {
-                        true => Sieve::Nibble(NibbleSieve::new(members(), shortest, fold, isa)),
-                        false => Sieve::Strided(StridedSieve::new(
-                            members(),
-                            shortest,
-                            fold,
-                            fingerprinter,
-                            isa,
-                        )),
-                    },
-                    Table::new(&patterns, &ids, shortest, fingerprinter),
-                );
+                let sieve = if NibbleSieve::suits(ids.len(), shortest, isa) {
+                    Sieve::Nibble(NibbleSieve::new(members(), shortest, fold, isa))
+                } else {
+                    Sieve::Strided(StridedSieve::new(members(), shortest, fold, fingerprinter, isa))
+                };
+                let table = Table::new(&patterns, &ids, shortest, fingerprinter);
                 Group { sieve, table }
             })
             .collect();

@@ -126,9 +126,9 @@ impl Table {
                 self.note_length(head, fingerprinter);
             }
             let (mut print, mut len) = (head_print, head);
-            for step in
-                (0..reach).rev().map(|bit| 1 << bit).filter(|s| (pattern.len() - head) & s != 0)
-            {
+            let steps =
+                (0..reach).rev().map(|bit| 1 << bit).filter(|s| (pattern.len() - head) & s != 0);
+            for step in steps {
                 print = fingerprinter.extend::<false>(print, &pattern[len..len + step]);
                 len += step;
                 let is_same = |node: Node| {
