@@ -8,7 +8,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::platform::{allow_steering, steer_workers};
 
-/// In a larger pool, one worker that starts late matters less than a system call for each.
+/// Steering costs a system call for each worker, which does not pay in a larger pool.
 const MAX_STEERED: usize = 7;
 
 static POOL: OnceLock<Option<ThreadPool>> = OnceLock::new();
@@ -26,7 +26,8 @@ pub(crate) fn is_started() -> bool {
     POOL.get().is_some()
 }
 
-/// Starts workers that will sleep between searches, and will never run another program.
+/// Starts the daemon's workers, and lets their processors be chosen. No other caller may do that,
+/// since a child process would inherit the choice.
 pub(crate) fn keep_workers(threads: usize) {
     if let Some(pool) = start(threads).filter(|pool| pool.current_num_threads() <= MAX_STEERED) {
         pool.broadcast(|_| allow_steering());

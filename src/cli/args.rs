@@ -1,4 +1,4 @@
-//! A command line as plain values, before any flag has been weighed against another.
+//! A command line as plain values, before the flags are resolved against each other.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -62,7 +62,7 @@ pub(crate) enum Route {
     Daemon,
 }
 
-/// Flags that need no weighing go straight into `syntax`, `selection`, `format` and `filters`.
+/// Flags that depend on no other go straight into `syntax`, `selection`, `format` and `filters`.
 #[derive(Default)]
 pub(crate) struct Args {
     pub(crate) about: Option<About>,
@@ -118,7 +118,7 @@ pub(crate) struct Args {
 }
 
 impl Args {
-    /// The last mode or errand given wins.
+    /// The last mode or utility given wins.
     pub(super) fn set_mode(&mut self, mode: Mode) {
         (self.format.mode, self.utility) = (mode, None);
     }

@@ -1,4 +1,4 @@
-//! Weighing the flags against each other and against the caller, to get one search.
+//! Resolving the flags against each other and against the caller, to get one search.
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;

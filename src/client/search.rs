@@ -13,7 +13,7 @@ use crate::text::printable;
 
 pub(crate) enum Answer {
     Done(u8),
-    /// Nothing has been printed. The text completes "because".
+    /// Nothing has been printed. The text says why, in words that can follow "because".
     Declined(String),
     /// With the messages of the daemon's walk.
     CandidateList(CandidateList, Vec<String>),

@@ -40,7 +40,7 @@ use state::{Daemon, Signal};
 
 /// How often to check that the socket is still there.
 const SOCKET_CHECK: Duration = Duration::from_secs(1);
-/// How long the keepers get to finish a write when the daemon stops.
+/// How long the indexers get to finish a write when the daemon stops.
 const GRACE: Duration = Duration::from_secs(3);
 /// Indexing yields to searches, and to the user's other work.
 const INDEXING_NICENESS: i32 = 10;
@@ -199,7 +199,7 @@ impl Daemon {
         self.is_stopping.store(true, Relaxed);
         let roots = self.roots.all();
         roots.iter().for_each(|root| root.close(false));
-        // A keeper may be stuck on a file system that has stopped answering.
+        // A indexer may be stuck on a file system that has stopped answering.
         let (done, wait) = crossbeam_channel::bounded::<()>(0);
         let _ = thread::Builder::new().spawn(move || {
             roots.iter().for_each(|root| root.join());

@@ -111,7 +111,7 @@ impl Acceptor {
                 }
             };
             let peer = Arc::new(Peer { stream, writing: Mutex::default(), cancel: Arc::default() });
-            // Someone must be left at the door, or one stalled client would shut out the rest.
+            // Another thread must be left accepting, or one stalled client would shut out the rest.
             let has_spare_thread =
                 self.waiting.fetch_sub(1, Relaxed) > 1 || self.add_thread().is_ok();
             if has_spare_thread && self.peers.admit(&peer) {

@@ -182,8 +182,8 @@ impl Daemon {
         );
         resolved.is_live &= !wants_list;
         let (query, cancel) = (resolved.query.clone(), peer.cancel.clone());
-        let seat = resolved.is_live.then(|| self.subscriptions.clone());
-        if seat.as_ref().is_some_and(|seat| Arc::strong_count(seat) > MAX_SUBSCRIPTIONS + 1) {
+        let subscriber = resolved.is_live.then(|| self.subscriptions.clone());
+        if subscriber.as_ref().is_some_and(|own| Arc::strong_count(own) > MAX_SUBSCRIPTIONS + 1) {
             return Ok(Reply::Declined(
                 format!("the daemon is at its limit of {MAX_SUBSCRIPTIONS} live queries").into(),
             ));

@@ -207,8 +207,8 @@ impl Fingerprinter {
         self.modulus.sub(whole, self.modulus.mul(prefix, power))
     }
 
-    /// ⌊r·2^64/q⌋ for a random r. The top bits of its wrapping product with a short gram x are the
-    /// fingerprint x·r mod q, scaled to a table's size, for the price of one multiplication.
+    /// An odd multiplier for a multiply-shift hash of short grams. It is not a fingerprint, but is
+    /// drawn from this one's parameters so that `--seed` repeats it.
     pub(crate) fn gram_multiplier(&self, salt: u64) -> u64 {
         let mut rng = StdRng::seed_from_u64(self.modulus() ^ self.base() ^ salt);
         self.modulus.factor(rng.random_range(1..self.modulus())).scaled() | 1

@@ -41,7 +41,7 @@ pub(crate) struct IndexLookup<'a> {
 
 pub(crate) struct Candidates {
     snapshot: Arc<Snapshot>,
-    /// By shelf, or the reason why nothing is ruled out.
+    /// By segment, or the reason why nothing is ruled out.
     segments: Result<Vec<SegmentCandidates>, &'static str>,
     marks: Vec<Marks>,
     forcing: u32,

@@ -47,7 +47,7 @@ impl Known {
     }
 }
 
-/// Why a walk may have to enter a folder.
+/// Flags on a folder, each a reason why a walk may have to enter it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Marks(u16);
 
@@ -59,7 +59,7 @@ impl Marks {
     pub(crate) const SUSPECT: Self = Self(1 << 1);
     /// No events come from it or below it, so it is always suspect.
     pub(crate) const UNWATCHED: Self = Self(1 << 2);
-    /// It has an entry that the index does not vouch for.
+    /// It has an entry that a walk must check or read, whatever the query.
     pub(crate) const UNINDEXED: Self = Self(1 << 3);
     /// Its rules can change with no event, or have faults to report: read them again.
     pub(crate) const RECHECK: Self = Self(1 << 4);
@@ -245,7 +245,7 @@ impl Catalog {
     pub(crate) fn paths_of(&self, inodes: &HashSet<u64>) -> Vec<PathBuf> {
         let mut paths = Vec::new();
         for (id, path) in self.descend(Self::ROOT, self.path.clone()) {
-            // A shared file is never vouched for.
+            // Every folder with a shared file has this mark.
             if self.marks(id).any(Marks::UNINDEXED) {
                 let folder = &self.folder(id).listing;
                 let files = folder.entries.iter().filter(|entry| inodes.contains(&entry.inode));
@@ -280,8 +280,8 @@ impl Catalog {
         }
     }
 
-    /// Marks what an event puts in doubt, and returns whether it was not in doubt already. Paths
-    /// in folders that the tree lacks need no mark, since walks read those from the disk.
+    /// Marks what an event may have changed, and returns whether that is news. Paths in
+    /// folders that the catalog lacks need no mark, since walks read those from the disk.
     pub(crate) fn touch(&mut self, path: &Path, change: Change) -> bool {
         if path == self.path {
             return self.mark(Self::ROOT, Marks::SUSPECT);
@@ -290,10 +290,10 @@ impl Catalog {
         let Some(index) = index else { return self.mark(id, Marks::STALE) };
         let listing = &self.folder(id).listing;
         let holds_rules = RULE_NAMES.contains(&listing.name(&listing.entries[index]));
-        let is_news = self.mark(id, Marks::STALE.when(change >= Change::Entry || holds_rules));
+        let is_new = self.mark(id, Marks::STALE.when(change >= Change::Entry || holds_rules));
         match self.folder(id).known[index] {
-            Known::Folder(child) => self.mark(child, Marks::SUSPECT) || is_news,
-            Known::Nothing => is_news,
+            Known::Folder(child) => self.mark(child, Marks::SUSPECT) || is_new,
+            Known::Nothing => is_new,
             _ => {
                 self.set_known(id, index, Known::Nothing);
                 self.mark(id, Marks::UNINDEXED);

@@ -43,20 +43,20 @@ pub(super) struct ChunkHead {
     pub(super) class: u8,
 }
 
-/// One version of a file, signed.
+/// One version of a file: its stamp, its traits, and the signature of each of its chunks.
 pub(crate) struct Document {
     pub(super) key: u32,
     pub(super) stamp: Stamp,
     pub(super) traits: u32,
     pub(super) chunks: Vec<ChunkHead>,
-    /// End to end.
+    /// Those of the chunks, one after another.
     pub(super) signatures: Vec<u64>,
 }
 
 /// How the documents of one segment are made.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct IndexParams {
-    /// The top half of a gram multiplier, which is all that bears on a gram of four bytes.
+    /// The random odd number that grams are hashed with.
     pub(crate) multiplier: u32,
     /// The least length of a chunk, but for a file's last.
     pub(crate) chunk_size: usize,
@@ -76,7 +76,7 @@ impl IndexParams {
     }
 }
 
-/// A thread's means to read documents.
+/// Makes one document after another, on one thread.
 pub(crate) struct DocumentReader {
     params: IndexParams,
     builder: SignatureBuilder,

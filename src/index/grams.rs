@@ -1,9 +1,10 @@
 //! Signatures: one bit for each gram of a chunk.
 //!
 //! The grams are every three and every four successive bytes of the text once its white space is
-//! dropped, both as they stand and with ASCII letters lowered. A gram's Karp-Rabin fingerprint,
-//! scaled to the signature's width, is its bit. The width is chosen by the number of distinct
-//! grams, so that the share of bits set is about the same whatever the chunk holds.
+//! dropped, both as they stand and with ASCII letters lowered. A gram's bit is a
+//! multiply-shift hash: the top bits of its product with a random odd number, modulo 2^32, scaled to
+//! the signature's width. No prime is involved. The width is chosen by the number of distinct grams,
+//! so that the share of bits set is about the same whatever the chunk holds.
 
 use crate::fingerprint::lower_word;
 use crate::matcher::{Isa, squeeze};
@@ -19,7 +20,7 @@ pub(super) const WIDTHS: [usize; 14] =
 const WIDEST: usize = WIDTHS.len() - 1;
 
 const RECENT_BITS: u32 = 13;
-/// A chunk with more distinct words than this gets the widest signature without more ado.
+/// A chunk with more distinct words than this gets the widest signature.
 const MAX_WORDS: usize = 48 << 10;
 const PIECE: usize = 16 << 10;
 /// Words are handled this many at a time, all loads before all stores. A processor that may not
@@ -66,12 +67,12 @@ pub(super) struct SignatureBuilder {
     /// The chunk's last few bytes, whose words have not been taken yet.
     text: Vec<u8>,
     /// `words[..len]` are the four-byte words of the chunk, from which all its grams follow. Most
-    /// repeats are dropped by looking among the `recent`, which is cheaper than signing them again.
+    /// repeats are dropped by looking among the `recent`, which is cheaper than hashing them again.
     words: Vec<Gram>,
     len: usize,
     recent: Box<[Gram; 1 << RECENT_BITS]>,
     flags: Box<BitBytes>,
-    /// Some words have been signed already, at the widest width, to make room.
+    /// Some words have had their bits set already, at the widest width, to make room.
     has_overflowed: bool,
     /// How many distinct grams each word gave in the last chunk.
     grams_per_word: f64,

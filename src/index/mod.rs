@@ -1,4 +1,7 @@
-//! The index: Karp-Rabin signatures of the chunks of a root's files.
+//! The index: a catalog of a root's files, and a signature for each chunk of their text.
+//!
+//! A query's patterns become a [plan]: the grams that a match must have. Each [segment] narrows its
+//! chunks to those whose signatures allow that, which gives the [`Candidates`].
 //!
 //! **It may remove work, never results.** It only rules out chunks of files that are known to be
 //! unchanged. Every other file in a query's scope is searched as a scan would search it.

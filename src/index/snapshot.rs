@@ -1,4 +1,4 @@
-//! A root's tree together with the segments that its entries point into.
+//! A root's catalog, together with the segments that its entries point into.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -12,7 +12,7 @@ use crate::walk::FolderId;
 
 const NO_FOLDER: FolderId = FolderId(u32::MAX);
 
-/// A volume, and which of its documents were in use at the last census.
+/// A segment, and the folder that each of its documents was in when they were last counted.
 #[derive(Clone)]
 pub(crate) struct SegmentEntry {
     pub(crate) file: Arc<SegmentFile>,
@@ -81,7 +81,7 @@ impl Snapshot {
         Self { catalog, segments: Vec::new(), identity: None, totals: Totals::default() }
     }
 
-    /// Each shelf in use, with its place.
+    /// Each segment in use, with its place.
     pub(crate) fn segments(&self) -> impl Iterator<Item = (u32, &SegmentEntry)> {
         (0..).zip(&self.segments).filter_map(|(place, entry)| Some((place, entry.as_ref()?)))
     }
@@ -94,7 +94,7 @@ impl Snapshot {
     pub(super) fn file(&self, id: DocId) -> &SegmentFile {
         &self.segments[id.segment as usize]
             .as_ref()
-            .expect("a shelf outlives the entries that point to it")
+            .expect("a segment outlives the entries that point to it")
             .file
     }
 
@@ -109,7 +109,7 @@ impl Snapshot {
 
     /// As [`Catalog::touch`], and gives up the documents whose stamps might not show the change.
     pub(crate) fn touch(&mut self, path: &Path, change: Change) -> bool {
-        let mut is_news = false;
+        let mut is_new = false;
         if change == Change::Closed
             && let Some(id) = self.catalog.known_at(path).doc()
         {
@@ -119,10 +119,10 @@ impl Snapshot {
             && let Some((top, _)) = self.catalog.locate(path)
         {
             for (id, _) in self.catalog.descend(top, path.into()) {
-                is_news |= self.forget_docs(id, |own, doc| own.doc(doc).has_weak_stamp());
+                is_new |= self.forget_docs(id, |own, doc| own.doc(doc).has_weak_stamp());
             }
         }
-        self.catalog.touch(path, change) || is_news
+        self.catalog.touch(path, change) || is_new
     }
 
     /// Leaves some files of a folder to be indexed again. Returns whether there were any.
@@ -154,7 +154,7 @@ impl Snapshot {
         StoredDocs(all)
     }
 
-    /// The place that the next volume will have.
+    /// The place that the next segment will have.
     pub(crate) fn free_place(&self) -> u32 {
         self.segments.iter().position(Option::is_none).unwrap_or(self.segments.len()) as u32
     }
@@ -172,7 +172,7 @@ impl Snapshot {
         });
     }
 
-    /// Drops the shelves at `places`, which leaves their files to be indexed again.
+    /// Drops the segments at `places`, which leaves their files to be indexed again.
     pub(crate) fn discard(&mut self, places: &[u32]) {
         for id in self.catalog.ids() {
             self.forget_docs(id, |_, doc| places.contains(&doc.segment));
@@ -181,7 +181,7 @@ impl Snapshot {
     }
 
     /// Notes the folder of each document, which must follow any change to an entry's document.
-    /// Shelves with none in use are dropped, unless the root is only out of sight.
+    /// Segments with none in use are dropped, unless the root is missing, and may come back.
     pub(crate) fn count_documents(&mut self) {
         let unowned = |entry: &Option<SegmentEntry>| {
             (vec![NO_FOLDER; entry.as_ref().map_or(0, |entry| entry.owners.len())], 0)

@@ -155,7 +155,7 @@ impl Store {
                 .map(Arc::new)
         };
         let files: Vec<Arc<SegmentFile>> = names.iter().filter_map(open).collect();
-        // The keeper's first commit reports a failure.
+        // The indexer's first commit reports a failure.
         let _ = self.commit(&files);
         files
     }

@@ -1,4 +1,4 @@
-//! Indexing the files that have none, and compacting as it goes.
+//! Indexing the files that have no document, and compacting as it goes.
 //!
 //! Each round writes new segments. It also reads again the files of segments that are small beside
 //! the new one, or are mostly dead, which then drop out. So the segments number about the
@@ -16,7 +16,7 @@ use rustix::fs::OFlags;
 use rustix::io::Errno;
 
 use super::root::Root;
-use crate::fingerprint::{Fingerprinter, Scheme};
+use crate::fingerprint::random_seed;
 use crate::index::{
     Catalog, DocId, Document, DocumentReader, IndexParams, Known, MAX_FILE, SegmentFile, Snapshot,
     Store, key, segment, weight,
@@ -65,7 +65,7 @@ impl FileToIndex {
 
 enum ReadOutcome {
     Indexed(Document, Inode),
-    /// It is as good as it will be until it changes.
+    /// It cannot be indexed, and is not tried again until it changes.
     Refused,
     Later,
 }
@@ -83,7 +83,7 @@ fn files(catalog: &Catalog, is_wanted: impl Fn(Known, &Entry) -> bool) -> Vec<Fi
     files
 }
 
-/// The shelves to merge into a new segment of weight `fresh`.
+/// The segments to merge into a new segment of weight `fresh`.
 fn to_merge(snapshot: &Snapshot, mut fresh: u64) -> Vec<u32> {
     let mut segments: Vec<_> = snapshot.segments().collect();
     segments.sort_by_key(|(_, entry)| entry.live);
@@ -97,7 +97,7 @@ fn to_merge(snapshot: &Snapshot, mut fresh: u64) -> Vec<u32> {
     segments.iter().map(|&(place, _)| place).collect()
 }
 
-/// Cuts `files` into segments of equal weight, so that the last is not a scrap.
+/// Cuts `files` into segments of equal weight, so that the last is not tiny.
 fn parts(mut files: &[FileToIndex], total: u64) -> impl Iterator<Item = &[FileToIndex]> {
     let share = total.div_ceil(total.div_ceil(SEGMENT).max(1));
     std::iter::from_fn(move || {
@@ -132,7 +132,7 @@ fn read(
     Ok(ReadOutcome::Indexed(reader.read(&opened, stamp, key(&[folder, name].concat()))?, inode))
 }
 
-/// Returns when to come back for the files that were left to settle.
+/// Returns when to come back for the files that have not rested yet.
 pub(super) fn run(root: &Root, store: &mut Store, is_urgent: bool) -> Option<Duration> {
     let snapshot = root.snapshot();
     let catalog = &snapshot.catalog;
@@ -185,7 +185,7 @@ fn stamp(root: &Root, files: &mut [FileToIndex], catalog: &Catalog) {
     }
 }
 
-/// One reading for each chore, in order.
+/// One outcome for each file, in order.
 fn read_all(
     root: &Root,
     files: &[FileToIndex],
@@ -230,8 +230,7 @@ fn add_segment(
     let shared = &root.shared;
     let _turn = lock(&shared.building);
     let chunk_size = lock(&shared.settings).chunk_size.get();
-    let multiplier = (Fingerprinter::random(Scheme::Prime).gram_multiplier(0) >> 32) as u32 | 1;
-    let params = IndexParams { multiplier, chunk_size };
+    let params = IndexParams { multiplier: random_seed() as u32 | 1, chunk_size };
     let (mut documents, mut outcomes) = (Vec::new(), Vec::new());
     let (aliases, mut has_new_links) = (shared.watcher.aliases(), false);
     for outcome in read_all(root, files, &snapshot.catalog, params) {

@@ -1,4 +1,4 @@
-//! Listing again the folders of a tree that are in doubt.
+//! Watching and listing again the folders that events have marked.
 
 use std::collections::HashMap;
 use std::io;
@@ -82,9 +82,9 @@ impl Examiner<'_> {
             let mut entry = listing.entries[index];
             let (name, is_folder) = (listing.name(&entry), entry.kind == Kind::Folder);
             let path = [&location.path, name].concat();
-            let loose = || self.rule_loader.loose_verdict(&rules, || &path[top_len..], is_folder);
-            entry.layered_verdict = rules.verdict(&path, is_folder);
-            entry.verdict = entry.layered_verdict.or_else(loose);
+            let global = || self.rule_loader.global_verdict(&rules, || &path[top_len..], is_folder);
+            entry.local_verdict = rules.verdict(&path, is_folder);
+            entry.verdict = entry.local_verdict.or_else(global);
             if entry.verdict != Verdict::Exclude {
                 *known = cached.known(name, entry.kind);
                 if visit.is_suspect && entry.kind == Kind::File {

@@ -16,7 +16,7 @@ use crate::sync::lock;
 use crate::walk::RULE_NAMES;
 use crate::watcher::{BlindSpot, Event, Listener, Watcher};
 
-/// If more paths than this change during one step of the keeper, the whole root is checked.
+/// If more paths than this change during one step of the indexer, the whole root is checked.
 const MAX_JOURNAL: usize = 100_000;
 
 /// What all roots share.
@@ -33,7 +33,7 @@ pub(crate) struct SharedState {
     pub(crate) building: Mutex<()>,
 }
 
-/// What the keeper is asked to do next.
+/// What the indexer is asked to do next.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Requests {
     pub(super) has_events: bool,
@@ -41,21 +41,21 @@ pub(super) struct Requests {
     pub(super) has_drift: bool,
     /// A doubt has been raised since the stamps were last checked.
     pub(super) has_doubt: bool,
-    /// Queries are paying for that doubt.
+    /// That doubt has slowed a query, so it is to be settled at once.
     pub(super) is_doubt_urgent: bool,
     pub(super) reindex: bool,
     /// The limits on watches have changed.
     pub(super) rewatch: bool,
-    /// Whether the index is deleted too.
+    /// Set when the indexer is to end. `true` deletes the index too.
     pub(super) close: Option<bool>,
-    /// The number of requests to catch up at once.
+    /// How many tickets have been issued. Each asks it to catch up at once.
     pub(super) tickets: u64,
 }
 
-/// What the keeper tells of itself.
+/// What the indexer publishes for `karpc status` and `karpc wait`.
 #[derive(Clone, Default)]
 pub(super) struct Report {
-    /// The number of requests that it has met.
+    /// How many tickets it has dealt with.
     pub(super) tickets_met: u64,
     /// Bytes read, and to read.
     pub(super) progress: (u64, u64),
@@ -65,11 +65,11 @@ pub(super) struct Report {
 
 pub(super) struct RootState {
     pub(super) snapshot: Arc<Snapshot>,
-    /// The changes since the keeper took its copy, while it has one.
+    /// The changes since the indexer took its copy, while it has one.
     pub(super) journal: Option<HashMap<PathBuf, Change>>,
     pub(super) requests: Requests,
     pub(super) report: Report,
-    /// How many doubts had been raised when the keeper last began a check of all stamps.
+    /// How many doubts had been raised when the indexer last began a check of all stamps.
     pub(super) doubts_settled: u64,
     pub(super) blind_spot: Option<BlindSpot>,
 }
@@ -183,7 +183,7 @@ impl Root {
         }
     }
 
-    /// Holds a blind spot until the keeper's next survey is done.
+    /// Holds a blind spot until the indexer's next refresh is done.
     fn await_watches(&self) {
         let mut state = lock(&self.state);
         if state.blind_spot.is_none() && state.requests.close.is_none() {
@@ -204,7 +204,7 @@ impl Root {
         is_in_doubt
     }
 
-    /// Marks a folder for the queries that come before the keeper's copy is shared.
+    /// Marks a folder for the queries that come before the indexer's copy is shared.
     pub(super) fn distrust(&self, folder: &Path) {
         Arc::make_mut(&mut lock(&self.state).snapshot).catalog.touch(folder, Change::Entry);
     }
@@ -268,7 +268,7 @@ impl Root {
         Candidates::new(snapshot, lookup, checks_stamps, Box::new(on_drift))
     }
 
-    /// Has the keeper deal at once with all that it knows of. Returns a ticket to wait with.
+    /// Has the indexer deal at once with all that it knows of. Returns a ticket to wait with.
     pub(crate) fn catch_up(&self) -> u64 {
         self.check_identity();
         self.request(|requests| requests.tickets += 1).tickets
@@ -279,7 +279,7 @@ impl Root {
         self.catch_up();
     }
 
-    /// Has the keeper give up its watches and ask for them again, in its next round.
+    /// Has the indexer give up its watches and ask for them again, in its next round.
     pub(crate) fn rewatch(&self) {
         self.request(|requests| requests.rewatch = true);
     }
@@ -292,12 +292,12 @@ impl Root {
         is_met(&self.shared.watcher.clock.wait_until(&self.signal, &self.state, limit, is_met))
     }
 
-    /// Bytes indexed so far, and in all, by the keeper's current round.
+    /// Bytes indexed so far, and in all, by the indexer's current round.
     pub(crate) fn progress(&self) -> (u64, u64) {
         lock(&self.state).report.progress
     }
 
-    /// Asks the keeper to end. [`Self::join`] waits for that.
+    /// Asks the indexer to end. [`Self::join`] waits for that.
     pub(crate) fn close(&self, deletes_index: bool) {
         self.request(|requests| requests.close = Some(deletes_index));
         let blind_spot = lock(&self.state).blind_spot.take();

@@ -13,7 +13,7 @@ use crate::platform::Inode;
 use crate::walk::{FolderId, Location};
 use crate::watcher::Aliases;
 
-/// A file that is no longer as the tree has it.
+/// A file that is no longer as the catalog has it.
 struct Difference {
     path: PathBuf,
     known: Known,
@@ -21,8 +21,8 @@ struct Difference {
     changed_in_place: Option<Inode>,
 }
 
-/// Has the survey list again, and watch again, each folder whose names differ from the disk's.
-/// It also gets the folders that are not watched.
+/// Marks each folder whose names differ from the disk's, and each that is not watched, so that the
+/// next refresh lists it and watches it again.
 pub(super) fn check_listings(root: &Root) {
     let snapshot = root.snapshot();
     let catalog = &snapshot.catalog;

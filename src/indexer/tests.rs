@@ -1,4 +1,4 @@
-//! The keeper, run step by step on real files with a simulated clock and scripted events.
+//! The indexer, run step by step on real files with a simulated clock and scripted events.
 
 use std::fs;
 use std::path::PathBuf;
@@ -51,7 +51,7 @@ impl Rig {
         rig
     }
 
-    /// One turn of the keeper's loop. Returns the rest that it asks for.
+    /// One turn of the indexer's loop. Returns the rest that it asks for.
     fn step(&mut self, rest: Duration) -> Duration {
         let requests = self.indexer.await_requests(rest);
         let rest = self.indexer.round(requests);

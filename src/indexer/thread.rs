@@ -1,4 +1,4 @@
-//! The thread that keeps one root's index up with its tree.
+//! The thread that keeps one root's index up to date.
 
 use std::collections::BTreeSet;
 use std::panic::{self, AssertUnwindSafe};
@@ -16,11 +16,11 @@ use crate::sync::lock;
 use crate::text::{amount, show};
 use crate::watcher::{Listener, WhyUnwatched};
 
-/// Events are left to gather for this long. Their marks are not.
+/// The indexer waits this long for more events. Queries see each at once, through its mark.
 const DEBOUNCE: Duration = Duration::from_millis(150);
 /// The least time between the sweeps that queries ask for.
 const SWEEP_GAP: Duration = Duration::from_secs(3);
-/// Doubts that no query is waiting on are settled in at most one part in this many of the time.
+/// Unless a query is slowed by it, a doubt waits this many times as long as the last took to settle.
 const DOUBT_DUTY: u32 = 50;
 /// How soon a missing root or a failed write is tried again.
 const RETRY: Duration = Duration::from_secs(5);
@@ -122,7 +122,7 @@ impl Indexer {
         }
     }
 
-    /// Sleeps for at most `rest`, and takes the orders that have come.
+    /// Sleeps for at most `rest`, and takes the requests that have come.
     pub(super) fn await_requests(&self, rest: Duration) -> Requests {
         let root = &*self.root;
         let is_urgent = |own: Requests| own.tickets > self.tickets_met || own.close.is_some();

@@ -11,7 +11,7 @@ use crate::platform::{Inode, Kind, Stamp, inspect};
 use crate::walk::{Folder, Location};
 use crate::watcher::Watcher;
 
-/// Sweeping, and polling, each take at most one part in this many of the time.
+/// The pause between two sweeps, or two polls, is at least this many times what the last took.
 const DUTY: u32 = 8;
 
 pub(super) struct Stamps {

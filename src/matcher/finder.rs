@@ -16,14 +16,14 @@ use std::sync::OnceLock;
 use super::skip::{BLOCK, Isa, Skip};
 use crate::fingerprint::{DenseFilter, Fingerprinter, Roller, Scheme};
 
-/// The least that a fingerprint costs, as the number of shifts that could be swept in its time.
+/// The least that a fingerprint costs, as the number of shifts that the dense filter does in its time.
 const FINGERPRINT_COST: usize = 32;
-/// How far skipping may fall behind sweeping, in the same unit, before the finder changes over.
+/// How far skipping may fall behind the dense filter, in the same unit, before the finder changes over.
 const MAX_DEBT: usize = 512;
-/// The fewest shifts worth starting a sweep for.
+/// The fewest shifts worth starting the dense filter for.
 const STRETCH: usize = 16 * 1024;
 
-/// What the fingerprints of a search came to.
+/// How many fingerprints a search compared, and with what result.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct FingerprintCounts {
     /// Windows whose fingerprint was compared with a pattern's.
@@ -183,13 +183,13 @@ pub struct Shifts<'a> {
     base: usize,
     /// Candidates, as offsets from `base`.
     mask: u64,
-    /// Candidates from a sweep, last first.
+    /// Candidates from the dense filter, last first.
     dense_shifts: Vec<usize>,
     /// The last shift fingerprinted, and its fingerprint.
     window: Option<(usize, u64)>,
     last_match: Option<usize>,
     prefixes: Vec<u32>,
-    /// What false candidates have lately cost beyond what a sweep would have.
+    /// What false candidates have lately cost beyond what the dense filter would have.
     debt: usize,
     pub(crate) counts: FingerprintCounts,
 }
@@ -229,7 +229,7 @@ impl Shifts<'_> {
     #[inline(never)]
     fn filter_densely<const FOLD: bool>(&mut self, from: usize, isa: Isa) {
         let (finder, len) = (self.finder, self.finder.len());
-        // A sweep reads m − 1 bytes more than it has shifts, so it must be long beside the pattern.
+        // It reads m − 1 bytes more than it has shifts, so a stretch must be long beside the pattern.
         let dense = finder.dense.get_or_init(|| {
             DenseFilter::new(&finder.roller.fingerprinter, len, finder.target, STRETCH.max(2 * len))
         });

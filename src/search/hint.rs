@@ -51,7 +51,7 @@ pub(crate) struct HintFinder {
     patterns: PatternList,
     normalized: OnceLock<Option<Matcher>>,
     with_crlf: OnceLock<Option<Matcher>>,
-    /// Something has matched, or a hint is settled.
+    /// Something has matched, or a hint has been found already.
     pub(super) is_needless: AtomicBool,
 }
 

@@ -1,4 +1,4 @@
-//! A slice of the walk, as one worker takes it.
+//! One task of the walk.
 //!
 //! A task goes depth first through its entries, listing folders and searching files, until it
 //! has done a few hundred microseconds of work. What it did not reach becomes new tasks. So small

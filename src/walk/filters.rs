@@ -1,4 +1,4 @@
-//! A search's own say in which files it covers.
+//! The flags that choose files: globs, types, hidden files and the like.
 
 use std::path::Path;
 
@@ -19,7 +19,7 @@ pub(crate) struct Filters {
     pub(crate) one_file_system: bool,
     pub(crate) max_depth: Option<usize>,
     pub(crate) max_filesize: Option<u64>,
-    /// Compressed files are searched, so the index cannot speak for them.
+    /// Compressed files are searched, and the index knows only their compressed bytes.
     pub(crate) archives: bool,
     /// Each skipped entry is reported, with the reason.
     pub(crate) debug: bool,

@@ -15,7 +15,7 @@ pub(crate) struct Entry {
     /// Under all the rules that the folder's digest stands for.
     pub(crate) verdict: Verdict,
     /// Under the ignore files in folders alone.
-    pub(crate) layered_verdict: Verdict,
+    pub(crate) local_verdict: Verdict,
     pub(crate) inode: u64,
 }
 
@@ -48,9 +48,9 @@ impl Folder {
             self.present[rank] = true;
         }
         let (name_start, name_len) = (self.names.len() as u32, name.len() as u16);
-        let (verdict, layered_verdict) = (Verdict::Silent, Verdict::Silent);
+        let (verdict, local_verdict) = (Verdict::Silent, Verdict::Silent);
         self.names.extend_from_slice(name);
-        self.entries.push(Entry { name_start, name_len, kind, verdict, layered_verdict, inode });
+        self.entries.push(Entry { name_start, name_len, kind, verdict, local_verdict, inode });
     }
 
     pub(crate) fn shrink(&mut self) {

@@ -16,7 +16,7 @@ use crate::config::Caller;
 use crate::paths::{as_bytes, as_path};
 use crate::sync::lock;
 
-/// How many compiled files are kept that nothing uses.
+/// How many unused compiled files the cache keeps.
 const SPARE: usize = 512;
 
 #[derive(Default)]
@@ -109,7 +109,7 @@ impl IgnoreFile {
         self.globs.is_empty()
     }
 
-    /// `path` is relative to the folder that the file speaks for.
+    /// `path` is relative to the folder that the file applies to.
     #[inline]
     pub(super) fn verdict(&self, path: &[u8], is_folder: bool) -> Verdict {
         Verdict::of(&self.globs.matched(as_path(path), is_folder))

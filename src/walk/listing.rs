@@ -39,7 +39,7 @@ pub(crate) struct Item {
     pub(crate) target: Target,
 }
 
-/// Files in a search's scope that the index spared it.
+/// Files in a search's scope that the index ruled out, so that they were not read.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct RuledOut {
     pub(crate) files: u64,
@@ -61,7 +61,7 @@ pub(crate) struct Listing {
     pub(crate) ruled_out: RuledOut,
     pub(super) rules: Arc<Rules>,
     pub(super) depth: usize,
-    /// The guide's listings cannot be trusted here and below.
+    /// The index's listings cannot be trusted here and below.
     pub(super) is_suspect: bool,
     pub(super) checks_stamps: bool,
     pub(crate) stamps_checked: u64,

@@ -81,17 +81,18 @@ pub(crate) struct Rules {
     /// By rank, outermost first. Each file comes with the length of its folder's absolute path.
     layers: [Vec<(Arc<IgnoreFile>, usize)>; 4],
     git_applies: bool,
-    /// Equal signatures for one folder mean equal verdicts there, and in every folder below it
+    /// Equal digests for one folder mean equal verdicts there, and in every folder below it
     /// that is not a repository's top.
     pub(crate) digest: RulesDigest,
 }
 
+/// A hash of a set of rules, by which a walk tells whether an index listed a folder under its own.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct RulesDigest {
     /// Of the ignore files in folders.
     pub(super) layers: u64,
     /// Of the global file and `--ignore-file`, in which callers often differ from the daemon.
-    loose: u64,
+    global: u64,
 }
 
 /// Reads ignore files for one caller.
@@ -115,31 +116,32 @@ impl RuleLoader {
         notices: &mut Vec<Notice>,
     ) -> Self {
         let cwd_path = with_slash(as_bytes(&caller.cwd));
-        let mut book = Self { options, cwd, cwd_path, global: None, named: Vec::new(), observer };
-        if book.options.vcs && book.options.global {
-            let path = global_path(caller, &book.cwd, &|path| book.consulted(path));
-            book.global = path.and_then(|path| {
-                book.consulted(&path);
+        let mut loader = Self { options, cwd, cwd_path, global: None, named: Vec::new(), observer };
+        if loader.options.vcs && loader.options.global {
+            let path = global_path(caller, &loader.cwd, &|path| loader.consulted(path));
+            loader.global = path.and_then(|path| {
+                loader.consulted(&path);
                 let mut faults = Vec::new();
-                let file = read(&book.cwd, as_bytes(&path), book.options.ignore_case, &mut faults);
+                let file =
+                    read(&loader.cwd, as_bytes(&path), loader.options.ignore_case, &mut faults);
                 notices
                     .extend(faults.into_iter().filter(|fault| fault.severity == Severity::Error));
                 file
             });
         }
-        for path in &book.options.files {
-            book.consulted(path);
+        for path in &loader.options.files {
+            loader.consulted(path);
             // Unlike the others, this one may be a pipe, and is missed if it is absent.
-            let opened = book.cwd.open(as_bytes(path), rustix::fs::OFlags::RDONLY);
+            let opened = loader.cwd.open(as_bytes(path), rustix::fs::OFlags::RDONLY);
             let mut contents = Vec::new();
             match opened.and_then(|fd| std::io::copy(&mut std::fs::File::from(fd), &mut contents)) {
-                Ok(_) => book.named.push(compile(as_bytes(path), contents, false, notices)),
+                Ok(_) => loader.named.push(compile(as_bytes(path), contents, false, notices)),
                 Err(error) => {
                     notices.push(Notice::new(Severity::IgnoreFile, as_bytes(path), error))
                 }
             }
         }
-        book
+        loader
     }
 
     fn consulted(&self, path: &Path) {
@@ -200,7 +202,7 @@ impl RuleLoader {
         Some((&self.cwd, as_bytes(&path).to_vec()))
     }
 
-    /// The rules that the folders above a walk's start lay down. `start` is its real path, if that
+    /// The rules from the folders above a walk's start. `start` is its real path, if that
     /// could be found, and `shown` is the caller's name for it, empty or ending in a slash.
     pub(crate) fn above(
         &self,
@@ -211,15 +213,15 @@ impl RuleLoader {
         let mut rules = Rules { git_applies: !self.options.require_git, ..Rules::default() };
         rules.digest.layers = hash(&(self.options.dot, self.options.vcs, self.options.ignore_case));
         for file in &self.named {
-            rules.digest.loose = hash(&(rules.digest.loose, file.hash));
+            rules.digest.global = hash(&(rules.digest.global, file.hash));
         }
         if let Some(global) = self.global.as_ref().filter(|global| !global.is_empty()) {
             // Anchored rules are read from the folder that the caller's paths start in.
             let real = start.map(|start| with_slash(as_bytes(start))).unwrap_or_default();
             let relative = self.relative(shown);
             let base = real.strip_suffix(relative).ok_or(relative);
-            rules.digest.loose =
-                hash(&(rules.digest.loose, global.hash, global.is_anchored.then_some(base)));
+            rules.digest.global =
+                hash(&(rules.digest.global, global.hash, global.is_anchored.then_some(base)));
         }
         rules.digest.layers ^= layers_hash(&rules);
         let mut rules = Arc::new(rules);
@@ -272,7 +274,7 @@ impl RuleLoader {
         Arc::new(rules)
     }
 
-    /// A path as the rules that belong to no folder see it: from the working directory.
+    /// A path as the global file and `--ignore-file` see it: from the working directory.
     fn relative<'a>(&self, mut shown: &'a [u8]) -> &'a [u8] {
         for _ in 0..2 {
             shown = shown.strip_prefix(b"./").unwrap_or(shown);
@@ -285,9 +287,9 @@ impl RuleLoader {
         }
     }
 
-    /// What the rules that belong to no folder say of an entry, given the caller's name for it.
+    /// What the global file and `--ignore-file` say of an entry, given the caller's name for it.
     #[inline]
-    pub(crate) fn loose_verdict<'a>(
+    pub(crate) fn global_verdict<'a>(
         &self,
         rules: &Rules,
         shown: impl FnOnce() -> &'a [u8],
@@ -318,7 +320,7 @@ fn hash(value: &impl Hash) -> u64 {
     hasher.finish()
 }
 
-/// The part of a signature that folders change. The rest is fixed for a walk.
+/// The part of a digest that the ignore files in folders change. The rest is fixed for a walk.
 fn layers_hash(rules: &Rules) -> u64 {
     let layers = rules.layers.iter().enumerate();
     let files = layers

@@ -52,7 +52,7 @@ struct EntryFilter<'a> {
     notices: &'a mut Vec<Notice>,
     /// The entries' own verdicts were reached under the search's rules.
     has_verdicts: bool,
-    has_layered_verdicts: bool,
+    has_local_verdicts: bool,
     buffers: [PathBuffer; 3],
 }
 
@@ -69,7 +69,7 @@ impl Criteria {
         let mut filter = EntryFilter {
             criteria: self,
             has_verdicts: is_cached && folder.digest == digest,
-            has_layered_verdicts: is_cached && folder.digest.layers == digest.layers,
+            has_local_verdicts: is_cached && folder.digest.layers == digest.layers,
             buffers: Default::default(),
             folder,
             index,
@@ -201,14 +201,14 @@ impl EntryFilter<'_> {
         let [for_globs, shown, absolute] = &mut self.buffers;
         let rules = || {
             // A link's verdicts are those for a file, which it may not lead to.
-            let layered = match entry.kind != Kind::Link {
+            let local = match entry.kind != Kind::Link {
                 true if self.has_verdicts => return entry.verdict,
-                true if self.has_layered_verdicts => entry.layered_verdict,
+                true if self.has_local_verdicts => entry.local_verdict,
                 _ => listing.rules.verdict(absolute.join(&listing.location.path, name), is_folder),
             };
             let (rules, path) = (&listing.rules, &listing.shown);
-            layered
-                .or_else(|| rule_loader.loose_verdict(rules, || shown.join(path, name), is_folder))
+            local
+                .or_else(|| rule_loader.global_verdict(rules, || shown.join(path, name), is_folder))
         };
         let filtered =
             filters.exclusion(name, is_folder, || for_globs.join(&listing.shown, name), rules);

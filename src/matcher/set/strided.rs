@@ -1,7 +1,7 @@
 //! A sieve for any number of patterns, which reads at most one gram in every `stride` bytes.
 //!
 //! An occurrence of a pattern of at least g + stride − 1 bytes holds one of the sampled grams, at
-//! an offset below `stride`. A blocked Bloom filter of the patterns' gram fingerprints turns down
+//! an offset below `stride`. A blocked Bloom filter of the patterns' gram hashes turns down
 //! most samples. For the rest, a table says at which offsets the gram occurs in some pattern.
 //! Samples are taken only where the patterns' [`Alphabet`] allows a match.
 
@@ -76,7 +76,7 @@ impl StridedSieve {
             #[inline(always)]
             || {
                 let starts = self.alphabet.starts(text, shifts.len());
-                // A sample at p speaks for the shifts from p − stride + 1 to p.
+                // A sample at p covers the shifts from p − stride + 1 to p.
                 let (mut samples, mut count) = ([0u16; 128], 0);
                 let mut words = starts
                     .iter()
@@ -140,7 +140,7 @@ fn word_at(bytes: &[u8], at: usize) -> u64 {
     }
 }
 
-/// The place of a fingerprint in a table, from its top bits.
+/// The place of a hash in a table, from its top bits.
 #[inline]
 fn scale<T>(print: u64, table: &[T]) -> usize {
     (((print >> 32) * table.len() as u64) >> 32) as usize
