@@ -1,5 +1,5 @@
-//! The pipeline: a [`Query`] and a [`Scope`](crate::walk::Scope) go in, and typed matches come out to
-//! a [`Sink`], in path order.
+//! The pipeline: a [`Query`] and a [`Scope`](crate::walk::Scope) go in, and typed matches come out
+//! to a [`Sink`], in path order.
 //!
 //! ```text
 //! walk tasks ──▶ files ──▶ rayon workers ──bounded channel──▶ merge ──▶ sink
@@ -31,6 +31,8 @@ mod scheduler;
 mod selector;
 mod sink;
 mod submatches;
+#[cfg(test)]
+mod tests;
 mod walk_task;
 
 pub(crate) use walk_task::FoundFile;
