@@ -10,6 +10,7 @@ mod encodings;
 mod flags;
 mod freshness;
 mod hazards;
+mod layout;
 mod library;
 mod lists;
 mod live;
