@@ -1,15 +1,15 @@
 //! Searching trees and bytes with Karp-Rabin: the library under the `karp`, `karpd` and `karpc`
 //! programs.
 //!
-//! A [`Search`] finds the matching lines of a tree, as `karp` does, with the daemon's index if there
-//! is one.
+//! A [`Search`] finds the matching lines of a tree, as `karp` does, with the daemon's index if
+//! there is one.
 //!
 //! ```
 //! # unsafe { std::env::set_var("KARP_SOCKET", "/no/daemon") };
 //! use karp::{Case, Search};
 //!
-//! let search = Search::builder().pattern("^name =").case(Case::Smart).path("Cargo.toml").build()?;
-//! let first = search.run().next().expect("a match")?;
+//! let search = Search::builder().pattern("^name =").case(Case::Smart).path("Cargo.toml");
+//! let first = search.build()?.run().next().expect("a match")?;
 //! assert_eq!((first.line_number(), first.text()), (2, &b"name = \"karp\""[..]));
 //! assert_eq!(first.ranges()[0], 0..6);
 //! # Ok::<(), karp::Error>(())

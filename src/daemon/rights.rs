@@ -39,7 +39,8 @@ impl OwnRights {
             own.file_capabilities == theirs.file_capabilities && own.label == theirs.label,
             "the daemon has other rights to files than this process"
         );
-        // A client that connected before a service manager started the daemon saw the manager's pid.
+        // A client that connected before a service manager started the daemon saw the manager's
+        // pid.
         let is_unconfined = match proof.filter(|proof| proof.pid == u64::from(std::process::id())) {
             Some(proof) => proof.secret == *secret,
             None => !theirs.has_no_new_privs,

@@ -209,7 +209,8 @@ impl Daemon {
         }
         let mut search = Search::new(query.clone(), scope, &mut printer, cancel);
         let outcome = if wants_list || query.commands.decompresses && query.matcher.is_some() {
-            // The daemon runs no command. If any file needs one, the client reads them all, in order.
+            // The daemon runs no command. If any file needs one, the client reads them all, in
+            // order.
             let files = search.gather()?;
             if wants_list || files.iter().any(|file| is_archive(file.name())) {
                 return Ok(Reply::CandidateList(candidate_list(&files, &search.outcome, route)));

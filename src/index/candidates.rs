@@ -29,7 +29,8 @@ struct SegmentCandidates {
 pub(crate) struct IndexLookup<'a> {
     /// Or the reason why no file can be ruled out.
     pub(crate) matcher: Result<&'a Matcher, &'static str>,
-    /// Files with any of these [traits](super::traits) are read whole, whatever their signatures say.
+    /// Files with any of these [traits](super::traits) are read whole, whatever their signatures
+    /// say.
     pub(crate) forcing: u32,
     /// A match lies within one line, and the search needs only the lines around it.
     pub(crate) is_by_line: bool,

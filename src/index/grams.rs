@@ -2,9 +2,9 @@
 //!
 //! The grams are every three and every four successive bytes of the text once its white space is
 //! dropped, both as they stand and with ASCII letters lowered. A gram's bit is a
-//! multiply-shift hash: the top bits of its product with a random odd number, modulo 2^32, scaled to
-//! the signature's width. No prime is involved. The width is chosen by the number of distinct grams,
-//! so that the share of bits set is about the same whatever the chunk holds.
+//! multiply-shift hash: the top bits of its product with a random odd number, modulo 2^32, scaled
+//! to the signature's width. No prime is involved. The width is chosen by the number of distinct
+//! grams, so that the share of bits set is about the same whatever the chunk holds.
 
 use crate::fingerprint::lower_word;
 use crate::matcher::{Isa, squeeze};
@@ -47,8 +47,8 @@ pub(super) fn bit(gram: Gram, multiplier: u32, words: usize) -> u32 {
     ((gram.wrapping_mul(multiplier) >> 11) * words as u32) >> 15
 }
 
-/// The grams that a chunk has if it holds `non_blank`, which is text without white space. If `non_blank`
-/// is in lower case, the chunk may hold it in any case.
+/// The grams that a chunk has if it holds `non_blank`, which is text without white space. If
+/// `non_blank` is in lower case, the chunk may hold it in any case.
 pub(super) fn of(non_blank: &[u8]) -> Vec<Gram> {
     let long = non_blank.array_windows().map(|&bytes| Gram::from_le_bytes(bytes));
     let grams =

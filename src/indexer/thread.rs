@@ -20,7 +20,8 @@ use crate::watcher::{Listener, WhyUnwatched};
 const DEBOUNCE: Duration = Duration::from_millis(150);
 /// The least time between the sweeps that queries ask for.
 const SWEEP_GAP: Duration = Duration::from_secs(3);
-/// Unless a query is slowed by it, a doubt waits this many times as long as the last took to settle.
+/// Unless a query is slowed by it, a doubt waits this many times as long as the last took to
+/// settle.
 const DOUBT_DUTY: u32 = 50;
 /// How soon a missing root or a failed write is tried again.
 const RETRY: Duration = Duration::from_secs(5);

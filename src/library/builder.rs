@@ -88,8 +88,8 @@ impl SearchBuilder {
         self
     }
 
-    /// Adds a glob that files must match, or must not if it starts with `!`, as `-g` does. One with a
-    /// slash is matched from the working directory.
+    /// Adds a glob that files must match, or must not if it starts with `!`, as `-g` does. One with
+    /// a slash is matched from the working directory.
     pub fn glob(mut self, glob: impl Into<String>) -> Self {
         self.globs.push(glob.into());
         self
@@ -119,8 +119,8 @@ impl SearchBuilder {
         self
     }
 
-    /// Sets whether `.gitignore`, `.ignore`, `.rgignore` and git's excludes are obeyed, as they are by
-    /// default. A line in one that is not a valid glob is passed over.
+    /// Sets whether `.gitignore`, `.ignore`, `.rgignore` and git's excludes are obeyed, as they are
+    /// by default. A line in one that is not a valid glob is passed over.
     pub fn ignore_rules(mut self, obeys: bool) -> Self {
         self.disregards_ignore_rules = !obeys;
         self

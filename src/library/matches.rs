@@ -56,7 +56,8 @@ impl Canceller {
     }
 }
 
-/// The matches of one run of a [`Search`](super::Search), in path order. Dropping it ends the search.
+/// The matches of one run of a [`Search`](super::Search), in path order. Dropping it ends the
+/// search.
 ///
 /// An error about one path does not end it: the other files are still searched.
 #[derive(Debug)]

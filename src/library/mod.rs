@@ -1,4 +1,5 @@
-//! The public API for searching a tree. Every type is opaque or non-exhaustive, so that it can grow.
+//! The public API for searching a tree. Every type is opaque or non-exhaustive, so that it can
+//! grow.
 
 mod builder;
 mod error;

@@ -14,12 +14,12 @@ use crate::walk::{Filters, Location, Scope, Start};
 
 /// A search of a tree, which can be run any number of times.
 ///
-/// It finds what `karp`, or ripgrep, would find. If a daemon has an index of the paths, only the files
-/// that the index does not rule out are read. Otherwise all are, and the matches are the same. Either
-/// way this process reads them, with its own rights.
+/// It finds what `karp`, or ripgrep, would find. If a daemon has an index of the paths, only the
+/// files that the index does not rule out are read. Otherwise all are, and the matches are the
+/// same. Either way this process reads them, with its own rights.
 ///
-/// It prints nothing, and changes no setting of the process. The first large search starts a pool of
-/// threads, one for each core, which later searches share.
+/// It prints nothing, and changes no setting of the process. The first large search starts a pool
+/// of threads, one for each core, which later searches share.
 #[derive(Clone)]
 pub struct Search {
     pub(super) query: Arc<Query>,

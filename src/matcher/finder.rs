@@ -2,9 +2,9 @@
 //!
 //! Vector code names the shifts that may match ([`super::skip`]). The fingerprint catches up with
 //! each: by rolling when it is near, from scratch when that is cheaper. Where false candidates are
-//! too dense for skipping to pay, a [`DenseFilter`] over every shift of a stretch names them instead. A
-//! window whose fingerprint equals the pattern's is then compared with it, except for the bytes
-//! that an overlapping match has already confirmed.
+//! too dense for skipping to pay, a [`DenseFilter`] over every shift of a stretch names them
+//! instead. A window whose fingerprint equals the pattern's is then compared with it, except for
+//! the bytes that an overlapping match has already confirmed.
 //!
 //! Each of these costs O(1) per byte of text, so a search takes O(n + m + F·m) with F false
 //! matches, and the expectation of F is all but zero on every input.
@@ -16,9 +16,11 @@ use std::sync::OnceLock;
 use super::skip::{BLOCK, Isa, Skip};
 use crate::fingerprint::{DenseFilter, Fingerprinter, Roller, Scheme};
 
-/// The least that a fingerprint costs, as the number of shifts that the dense filter does in its time.
+/// The least that a fingerprint costs, as the number of shifts that the dense filter does in its
+/// time.
 const FINGERPRINT_COST: usize = 32;
-/// How far skipping may fall behind the dense filter, in the same unit, before the finder changes over.
+/// How far skipping may fall behind the dense filter, in the same unit, before the finder changes
+/// over.
 const MAX_DEBT: usize = 512;
 /// The fewest shifts worth starting the dense filter for.
 const STRETCH: usize = 16 * 1024;
@@ -229,7 +231,8 @@ impl Shifts<'_> {
     #[inline(never)]
     fn filter_densely<const FOLD: bool>(&mut self, from: usize, isa: Isa) {
         let (finder, len) = (self.finder, self.finder.len());
-        // It reads m − 1 bytes more than it has shifts, so a stretch must be long beside the pattern.
+        // It reads m − 1 bytes more than it has shifts, so a stretch must be long beside the
+        // pattern.
         let dense = finder.dense.get_or_init(|| {
             DenseFilter::new(&finder.roller.fingerprinter, len, finder.target, STRETCH.max(2 * len))
         });

@@ -114,8 +114,9 @@ impl Matcher {
         }
     }
 
-    /// Offers `on_match` the leftmost match from `from`, then the leftmost from where it says, which
-    /// must be past the last match's start. With `detach`, a regex sees nothing before that offset.
+    /// Offers `on_match` the leftmost match from `from`, then the leftmost from where it says,
+    /// which must be past the last match's start. With `detach`, a regex sees nothing before that
+    /// offset.
     pub(crate) fn scan(
         &self,
         text: &[u8],

@@ -18,7 +18,8 @@ pub(crate) const FOLDER_HANDLE: OFlags =
 /// Reads a file without changing its access time. Only its owner may.
 pub(crate) const KEEP_ACCESS_TIME: OFlags = OFlags::NOATIME;
 
-/// Opens `path` only if it lies on the same mount as `folder`. Where the kernel cannot tell, it fails.
+/// Opens `path` only if it lies on the same mount as `folder`. Where the kernel cannot tell, it
+/// fails.
 pub(crate) fn open_on_same_mount(
     folder: BorrowedFd<'_>,
     path: &[u8],

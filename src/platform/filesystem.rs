@@ -6,9 +6,9 @@ use std::path::Path;
 
 use rustix::fs;
 
-/// Whether the file system at `path` is one of those known to keep its files in this kernel. On them every
-/// write raises an event, and a short read means the end of the file. Network, FUSE and pseudo
-/// file systems promise neither.
+/// Whether the file system at `path` is one of those known to keep its files in this kernel. On
+/// them every write raises an event, and a short read means the end of the file. Network, FUSE and
+/// pseudo file systems promise neither.
 pub(crate) fn is_local(path: &Path) -> io::Result<bool> {
     Ok(is_local_kind(&fs::statfs(path)?))
 }

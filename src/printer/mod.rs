@@ -1,7 +1,7 @@
 //! The sink that prints what ripgrep would print.
 //!
-//! [`Format`] is its renderer, and makes the bytes on the workers. It takes line numbers and offsets
-//! as given, so it can be fed from any part of a file. [`Printer`] passes the bytes on.
+//! [`Format`] is its renderer, and makes the bytes on the workers. It takes line numbers and
+//! offsets as given, so it can be fed from any part of a file. [`Printer`] passes the bytes on.
 
 mod explain;
 mod format;

@@ -2,8 +2,8 @@
 //!
 //! ripgrep reads a file through a buffer, and in a few corners its output shows where that buffer
 //! ends: how much of a binary file prints before the NUL byte, and what `-v` prints past
-//! `--max-count`. karp promises the same output, so it copies the sizes and rules here. None of them
-//! is a choice of karp's, and the differential test fails if one is changed.
+//! `--max-count`. karp promises the same output, so it copies the sizes and rules here. None of
+//! them is a choice of karp's, and the differential test fails if one is changed.
 
 use super::options::Selection;
 use crate::matcher::Matcher;
@@ -47,8 +47,8 @@ pub(super) fn lines_kept(selection: Selection) -> usize {
 #[derive(Clone, Copy)]
 pub(super) struct Quirks {
     /// It searches a whole buffer at once. So at `--max-count` it has already searched up to the
-    /// next match, and shows later matches in the context as such. Going line by line, it takes every
-    /// later line as one that does not match.
+    /// next match, and shows later matches in the context as such. Going line by line, it takes
+    /// every later line as one that does not match.
     pub(super) by_buffer: bool,
     /// Under `-v`, the first line that fails does not trigger `--stop-on-nonmatch`.
     pub(super) excuses_first_miss: bool,

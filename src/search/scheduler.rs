@@ -75,8 +75,8 @@ impl TaskQueue {
         }
     }
 
-    /// Takes `wanted` if it is waiting, and otherwise the earliest task that there is room for. Also
-    /// says whether other threads are short of work, as at the start and the end of a search.
+    /// Takes `wanted` if it is waiting, and otherwise the earliest task that there is room for.
+    /// Also says whether other threads are short of work, as at the start and the end of a search.
     fn take(&mut self, wanted: Option<&TaskKey>) -> Option<(TaskKey, Task, bool)> {
         let taken = wanted.and_then(|key| self.waiting.remove_entry(key));
         let (key, task) = taken.or_else(|| self.has_room().then(|| self.waiting.pop_first())?)?;

@@ -2,8 +2,8 @@
 //!
 //! A sink has two halves. Its [`Renderer`] runs on every worker, and turns typed records into items
 //! of the sink's choosing: bytes for the printer, owned matches for a live query. The items gather
-//! in a [`Page`]. The [`Sink`] itself runs on the caller's thread, takes the pages in order, and can
-//! stop the search. So rendering is parallel, and being generic it costs no indirect call.
+//! in a [`Page`]. The [`Sink`] itself runs on the caller's thread, takes the pages in order, and
+//! can stop the search. So rendering is parallel, and being generic it costs no indirect call.
 
 use std::io;
 use std::ops::ControlFlow;
@@ -115,7 +115,8 @@ pub(crate) struct Page<R: Renderer> {
     pub(crate) heap: usize,
     /// The number of items at the start that only set it apart from earlier output.
     pub(crate) separator: usize,
-    /// Where each record starts, the context before it included. Kept only for a query with a limit.
+    /// Where each record starts, the context before it included. Kept only for a query with a
+    /// limit.
     pub(super) boundaries: Vec<usize>,
 }
 

@@ -125,8 +125,8 @@ impl WalkTask {
         Self { range: 0..entries.len(), entries, gathers }
     }
 
-    /// Also returns the tasks that remain, for the places in the result's `next`. `is_short` asks it
-    /// to hand work back early, because other threads have none.
+    /// Also returns the tasks that remain, for the places in the result's `next`. `is_short` asks
+    /// it to hand work back early, because other threads have none.
     pub(super) fn run<R: Renderer>(
         self,
         place: &[usize],

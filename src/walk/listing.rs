@@ -82,8 +82,8 @@ impl Listing {
         if matches!(item.target, Target::Stdin) { b"<stdin>" } else { self.name(item) }
     }
 
-    /// Opens a file to be read, and says whether it [is local](crate::platform::is_local). A link or a mount
-    /// can lead from a local folder to a file that is not.
+    /// Opens a file to be read, and says whether it [is local](crate::platform::is_local). A link
+    /// or a mount can lead from a local folder to a file that is not.
     #[inline]
     pub(crate) fn open(&self, item: &Item, flags: OFlags) -> io::Result<(File, bool)> {
         let name = self.name(item);

@@ -20,7 +20,8 @@ use crate::clock::Clock;
 use crate::platform::{Inode, Kind, inspect};
 use crate::sync::lock;
 
-/// A descriptor can outlive its name, so a file stays shared for this long after its other names go.
+/// A descriptor can outlive its name, so a file stays shared for this long after its other names
+/// go.
 const MEMORY: Duration = Duration::from_secs(15 * 60);
 /// Records of files that have not been seen for this long are dropped.
 const RETENTION: Duration = Duration::from_secs(24 * 60 * 60);

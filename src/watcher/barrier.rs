@@ -1,7 +1,8 @@
 //! Knowing that every earlier change has been heard of.
 //!
 //! inotify keeps one ordered queue for each instance. So once the event for a file that was made
-//! just now, a *cookie*, has come out of it, so have the events of all the writes that had finished by then.
+//! just now, a *cookie*, has come out of it, so have the events of all the writes that had finished
+//! by then.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -38,7 +39,8 @@ impl Barrier {
         self.issued.load(SeqCst)
     }
 
-    /// Reaching a cookie also reaches the earlier ones, since it was made after they were asked for.
+    /// Reaching a cookie also reaches the earlier ones, since it was made after they were asked
+    /// for.
     pub(super) fn reach(&self, cookie: u64) {
         let mut reached = lock(&self.reached);
         if cookie > *reached {

@@ -75,7 +75,7 @@ impl WhyUnwatched {
             }
             Self::Forced => "force_sweep is set in karp's config.toml; unset it to use events",
             Self::Unreachable => {
-                "a folder cannot be watched; it may be unreadable, covered by a mount, or have too long a path"
+                "a folder cannot be watched; it may be unreadable, covered by a mount, or too deep"
             }
         }
     }

@@ -1,9 +1,9 @@
 //! Hearing of changes, through one inotify instance that every root and live query shares.
 //!
-//! A root or a live query holds a [`WatchSet`] of folders, and is a [`Listener`]. Each event goes to
-//! every listener, on the watcher's own thread. Before a search it calls [`Watcher::catch_up`], which
-//! checks the mount table, passes the [barrier], and looks up the names that events have touched,
-//! in case they are [aliases] of other files.
+//! A root or a live query holds a [`WatchSet`] of folders, and is a [`Listener`]. Each event goes
+//! to every listener, on the watcher's own thread. Before a search it calls [`Watcher::catch_up`],
+//! which checks the mount table, passes the [barrier], and looks up the names that events have
+//! touched, in case they are [aliases] of other files.
 //!
 //! What must hold:
 //!

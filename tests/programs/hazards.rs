@@ -33,7 +33,8 @@ pub struct Hazards {
 impl Hazards {
     pub fn new(world: &World, scope: &[&'static str], mounts: bool) -> Self {
         let second = world.base.join("second");
-        // The ballast keeps the segment that holds the small files from being rebuilt at each change.
+        // The ballast keeps the segment that holds the small files from being rebuilt at each
+        // change.
         let ballast = "ballast\n".repeat(40_000);
         for root in [&world.tree, &second] {
             (0..8).for_each(|number| world.write(root.join(format!("fixed/{number}")), &ballast));

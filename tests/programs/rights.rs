@@ -61,7 +61,8 @@ fn landlocked(world: &World, mut command: Command, sets_no_new_privs: bool) -> O
     const READ: u64 = 1 << 2 | 1 << 3;
     #[repr(C, packed)]
     struct Rule(u64, i32);
-    // SAFETY: the pointer is to the first field of a ruleset's attributes, which is all that is given.
+    // SAFETY: the pointer is to the first field of a ruleset's attributes, which is all that is
+    // given.
     let rules = unsafe { libc::syscall(libc::SYS_landlock_create_ruleset, &READ, 8, 0) };
     has("Landlock", rules >= 0).then_some(())?;
     let system = ["/usr", "/lib", "/etc", "/proc", "/dev"].map(Into::into);

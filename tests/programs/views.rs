@@ -13,7 +13,8 @@ fn world() -> World {
 
 #[test]
 fn a_mount_that_comes_and_goes_between_searches_leaves_nothing_behind() {
-    // No request reaches the daemon while the mount is there. The new segment shows that it was read.
+    // No request reaches the daemon while the mount is there. The new segment shows that it was
+    // read.
     let script = "trap 'karpc stop' EXIT; karpc add --wait .; before=$(ls ~/.cache/karp/*/*.seg)
         mkdir m; mount --bind ../side m
         while [[ $(ls ~/.cache/karp/*/*.seg) == $before ]]; do sleep 0.05; done
