@@ -125,14 +125,9 @@ impl Matcher {
         counts: &mut FingerprintCounts,
         on_match: OnMatch<'_>,
     ) -> io::Result<()> {
-        let line = if self.syntax.normalize {
-            self.syntax.terminator.line_start(text, from)
-        } else {
-            from
-        };
-        match self.composed(&text[line..]) {
+        match self.composed(text, from) {
             None => self.scan_as_is(text, from, detach, counts, on_match),
-            Some(copy) => {
+            Some((line, copy)) => {
                 self.scan_as_is(&copy.text, copy.forth(from - line), detach, counts, &mut |span| {
                     let next = on_match(line + copy.back(span.start)..line + copy.back(span.end))?;
                     Some(copy.forth(next - line).max(span.start + 1))
@@ -141,8 +136,11 @@ impl Matcher {
         }
     }
 
-    fn composed(&self, text: &[u8]) -> Option<rewrite::Rewritten> {
-        self.syntax.normalize.then(|| rewrite::compose(text)).flatten()
+    /// The start of the line that holds `at`, and the text from there if normalizing changes it.
+    #[inline]
+    fn composed(&self, text: &[u8], at: usize) -> Option<(usize, rewrite::Rewritten)> {
+        let line = self.syntax.normalize.then(|| self.syntax.terminator.line_start(text, at))?;
+        Some((line, rewrite::compose(&text[line..])?))
     }
 
     fn scan_as_is(
@@ -175,12 +173,10 @@ impl Matcher {
         counts: &mut FingerprintCounts,
         on_match: &mut dyn FnMut(Range<usize>) -> bool,
     ) -> io::Result<()> {
-        match self.composed(text) {
-            None => self.lines_as_is(text, counts, on_match),
-            Some(copy) => {
-                self.lines_as_is(&copy.text, counts, &mut |line| on_match(copy.span(line)))
-            }
-        }
+        let Some((_, copy)) = self.composed(text, 0) else {
+            return self.lines_as_is(text, counts, on_match);
+        };
+        self.lines_as_is(&copy.text, counts, &mut |line| on_match(copy.span(line)))
     }
 
     fn lines_as_is(
@@ -264,25 +260,16 @@ impl Matcher {
         template: &[u8],
         out: &mut Vec<u8>,
     ) -> io::Result<()> {
-        match &self.engine {
-            Engine::Regex(regex, _) if template.contains(&b'$') => {
-                // `\K` can put a PCRE2 match's start past the place where it began.
-                let is_moved = regex.is_pcre2() && regex.find_at(text, from)? == Some(span.clone());
-                let at = if is_moved { from } else { span.start };
-                let line = if self.syntax.normalize {
-                    self.syntax.terminator.line_start(text, at)
-                } else {
-                    at
-                };
-                match self.composed(&text[line..]) {
-                    None => regex.expand(text, at, template, out),
-                    Some(copy) => regex.expand(&copy.text, copy.forth(at - line), template, out),
-                }
-            }
-            _ => {
-                regex::expand_whole(&text[span], template, out);
-                Ok(())
-            }
+        let (Engine::Regex(regex, _), true) = (&self.engine, template.contains(&b'$')) else {
+            regex::expand_whole(&text[span], template, out);
+            return Ok(());
+        };
+        // `\K` can put a PCRE2 match's start past the place where it began.
+        let is_moved = regex.is_pcre2() && regex.find_at(text, from)? == Some(span.clone());
+        let at = if is_moved { from } else { span.start };
+        match self.composed(text, at) {
+            None => regex.expand(text, at, template, out),
+            Some((line, copy)) => regex.expand(&copy.text, copy.forth(at - line), template, out),
         }
     }
 }
