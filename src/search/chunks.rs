@@ -197,8 +197,7 @@ impl<R: Renderer> FileReader<'_, R> {
         let range = |start: u64| start..size.min(start + step as u64);
         let chunk = |start: u64| Chunk { file: file.clone(), range: range(start), checks_nul };
         let mut chunks = (0..size).step_by(step).map(chunk);
-        let flow =
-            self.merge_chunks(size, checks_nul, work, |offset| workers.result(offset, &mut chunks));
+        let flow = self.merge_chunks(size, work, |offset| workers.result(offset, &mut chunks));
         workers.abandon();
         flow
     }
@@ -206,11 +205,10 @@ impl<R: Renderer> FileReader<'_, R> {
     fn merge_chunks(
         &mut self,
         size: u64,
-        checks_nul: bool,
         work: &mut Work,
         mut result_at: impl FnMut(u64) -> io::Result<ChunkResult>,
     ) -> Flow {
-        let wait = if checks_nul { NUL_REACH } else { 0 };
+        let wait = if self.checks_every_byte() { NUL_REACH } else { 0 };
         let mut waiting: VecDeque<Region> = VecDeque::new();
         let mut open = Region { start: 0, end: u64::MAX, line: 1 };
         let step = self.query.chunk_size();
@@ -241,10 +239,6 @@ impl<R: Renderer> FileReader<'_, R> {
         for region in waiting {
             proceed!(self.region(region));
         }
-        self.finish_chunks(size, open)
-    }
-
-    fn finish_chunks(&mut self, size: u64, open: Region) -> Flow {
         self.input.seek(size);
         if self.query.reads_raw_bytes() {
             return self.shifts();

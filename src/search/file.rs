@@ -63,23 +63,19 @@ pub(super) struct FileSearch<'a, R> {
     pub(super) item: &'a Item,
     /// Only the merge has these. A worker defers a file that would need them.
     pub(super) workers: Option<&'a mut dyn ChunkWorkers>,
+    pub(super) outcome: &'a mut Outcome,
 }
 
 impl<R: Renderer> FileSearch<'_, R> {
-    /// A file that cannot be read adds a notice to `outcome`, and is no error here.
-    pub(super) fn run(
-        mut self,
-        scratch: &mut Scratch,
-        outlet: Outlet<'_, R>,
-        outcome: &mut Outcome,
-    ) -> Result<(), Stop> {
+    /// A file that cannot be read adds a notice to the outcome, and is no error here.
+    pub(super) fn run(mut self, scratch: &mut Scratch, outlet: Outlet<'_, R>) -> Result<(), Stop> {
         scratch.path.clear();
         scratch.path.extend_from_slice(&self.listing.shown);
         scratch.path.extend_from_slice(self.listing.shown_name(self.item));
-        match self.open(scratch, outlet, outcome) {
+        match self.open(scratch, outlet) {
             Err(Stop::Input(error)) => {
                 if !(matches!(self.item.target, Target::File { .. }) && has_vanished(&error)) {
-                    outcome.notices.push(Notice::new(Severity::Error, &scratch.path, error));
+                    self.outcome.notices.push(Notice::new(Severity::Error, &scratch.path, error));
                 }
                 Ok(())
             }
@@ -91,22 +87,16 @@ impl<R: Renderer> FileSearch<'_, R> {
         matches!(self.item.target, Target::Stdin | Target::NamedFile { is_regular: false })
     }
 
-    fn open(
-        &mut self,
-        scratch: &mut Scratch,
-        outlet: Outlet<'_, R>,
-        outcome: &mut Outcome,
-    ) -> Result<(), Stop> {
+    fn open(&mut self, scratch: &mut Scratch, outlet: Outlet<'_, R>) -> Result<(), Stop> {
         if self.is_interactive() && self.workers.is_none() {
             return Err(Stop::Deferred);
         }
         if matches!(self.item.target, Target::Stdin) {
             let source = Source::Stream(Box::new(io::stdin().lock()));
-            return self.search(source, scratch, outlet, outcome);
+            return self.search(source, scratch, outlet);
         }
         if let Some(mut program) = self.context.query.commands.start(as_path(&scratch.path))? {
-            let result =
-                self.search(Source::Stream(Box::new(program.by_ref())), scratch, outlet, outcome);
+            let result = self.search(Source::Stream(Box::new(program.by_ref())), scratch, outlet);
             let closed = program.close();
             return result.and(closed.map_err(Stop::Input));
         }
@@ -121,7 +111,7 @@ impl<R: Renderer> FileSearch<'_, R> {
             true => Source::Stream(Box::new(&file)),
             false => Source::File { file: &file, next: 0, is_local },
         };
-        self.search(source, scratch, outlet, outcome)
+        self.search(source, scratch, outlet)
     }
 
     fn search(
@@ -129,7 +119,6 @@ impl<R: Renderer> FileSearch<'_, R> {
         source: Source<'_>,
         scratch: &mut Scratch,
         outlet: Outlet<'_, R>,
-        outcome: &mut Outcome,
     ) -> Result<(), Stop> {
         let (query, matcher) = (&*self.context.query, self.matcher);
         let outlet = Outlet { page: &mut *outlet.page, drain: &mut *outlet.drain, ..outlet };
@@ -149,7 +138,7 @@ impl<R: Renderer> FileSearch<'_, R> {
         };
         let mut work = Work { files: 1, ..Work::default() };
         let flow = self.read(&mut reader, &mut work);
-        let FileReader { input, mut selector, hint, .. } = reader;
+        let (FileReader { input, mut selector, hint, .. }, outcome) = (reader, &mut *self.outcome);
         work.bytes_read += input.bytes_read;
         work.chunks += input.reads;
         work.counts += selector.counts;

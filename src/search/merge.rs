@@ -131,11 +131,7 @@ impl<'a, S: Sink> Search<'a, S> {
     }
 
     /// Searches a file here and now, so that its output can flow as it is made.
-    fn stream(
-        &mut self,
-        file: &FoundFile,
-        workers: &mut Scheduler<S::Renderer>,
-    ) -> Result<(), Stop> {
+    fn stream(&mut self, file: &FoundFile, pool: &mut Scheduler<S::Renderer>) -> Result<(), Stop> {
         let context = &*self.context.clone();
         let Some(matcher) = &context.query.matcher else { return Ok(()) };
         self.sink.flush().map_err(Stop::Output)?;
@@ -146,9 +142,9 @@ impl<'a, S: Sink> Search<'a, S> {
         };
         let max_size = if context.query.needs.eager { EAGER_PAGE } else { STREAMED_PAGE };
         let outlet = Outlet { page: &mut page, drain, max_size };
-        let (listing, item) = (&*file.listing, file.item());
-        let search = FileSearch { context, matcher, listing, item, workers: Some(workers) };
-        with_scratch(|scratch| search.run(scratch, outlet, &mut outcome))?;
+        let (listing, item, workers) = (&*file.listing, file.item(), Some(pool as _));
+        let search = FileSearch { context, matcher, listing, item, workers, outcome: &mut outcome };
+        with_scratch(|scratch| search.run(scratch, outlet))?;
         let delivered = self.deliver(&mut page);
         self.absorb(outcome).and(delivered)
     }

@@ -194,8 +194,8 @@ fn search<R: Renderer>(
     let (items, boundaries) = (page.items.len(), page.boundaries.len());
     let before = (page.heap, page.separator, outcome.work);
     let outlet = Outlet { page, drain: &mut |_| Err(Stop::Deferred), max_size: MAX_PAGE };
-    let search = FileSearch { context, matcher, listing, item, workers: None };
-    search.run(scratch, outlet, outcome).inspect_err(|_| {
+    let search = FileSearch { context, matcher, listing, item, workers: None, outcome };
+    search.run(scratch, outlet).inspect_err(|_| {
         page.items.truncate(items);
         page.items.shrink_to_fit();
         page.boundaries.truncate(boundaries);
