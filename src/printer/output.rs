@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::explain;
 use super::format::{Format, Mode};
+use super::{explain, json, lines};
 use crate::destination::Destination;
 use crate::search::{Outcome, Page, Query, Record, Sink};
 use crate::walk::{Notice, Severity};
@@ -86,7 +86,20 @@ impl<'a> Printer<'a> {
         record: &Record<'_>,
         is_added: bool,
     ) -> io::Result<()> {
-        self.format.change(&mut self.held, path, record, is_added);
+        let (format, held) = (&self.format, &mut self.held);
+        if format.mode == Mode::Json {
+            json::lines(held, if is_added { "added" } else { "removed" }, path, record);
+        } else {
+            let mut page = Page::default();
+            // Only draining a page can fail.
+            format.write_to(&mut page, path, |out| _ = lines::write(out, record));
+            let (style, sign) =
+                if is_added { (b"\x1b[1;32m", b"+") } else { (b"\x1b[1;31m", b"-") };
+            for line in format.terminator.lines(&page.items, 0..page.items.len()) {
+                format.palette.paint(held, style, sign);
+                held.extend_from_slice(&page.items[line]);
+            }
+        }
         if self.held.len() >= BLOCK { self.flush() } else { Ok(()) }
     }
 

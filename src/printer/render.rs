@@ -64,11 +64,8 @@ impl Renderer for Format {
                 if format.with_path {
                     out.path_then(b":");
                 }
-                let counts_matches = format.mode == Mode::CountMatches;
-                push_number(
-                    out.buffer(),
-                    if counts_matches { summary.stats.matches } else { count },
-                );
+                let is_matches = format.mode == Mode::CountMatches;
+                push_number(out.buffer(), if is_matches { summary.stats.matches } else { count });
                 out.push(ending);
             }
             _ => {}
@@ -99,7 +96,7 @@ fn json_record(out: &mut LineWriter<'_>, record: &Record<'_>) {
 }
 
 impl Format {
-    fn write_to(
+    pub(super) fn write_to(
         &self,
         page: &mut Page<Self>,
         path: &[u8],
@@ -107,26 +104,5 @@ impl Format {
     ) {
         let outlet = Outlet { page, drain: &mut |_| Ok(()), max_size: usize::MAX };
         write(&mut LineWriter::new(self, path, outlet));
-    }
-
-    /// Renders a live query's match as one that appeared, or one that went.
-    pub(super) fn change(
-        &self,
-        out: &mut Vec<u8>,
-        path: &[u8],
-        record: &Record<'_>,
-        is_added: bool,
-    ) {
-        if self.mode == Mode::Json {
-            return json::lines(out, if is_added { "added" } else { "removed" }, path, record);
-        }
-        let mut page = Page::default();
-        // Only draining a page can fail.
-        self.write_to(&mut page, path, |out| _ = lines::write(out, record));
-        let (style, sign) = if is_added { (b"\x1b[1;32m", b"+") } else { (b"\x1b[1;31m", b"-") };
-        for line in self.terminator.lines(&page.items, 0..page.items.len()) {
-            self.palette.paint(out, style, sign);
-            out.extend_from_slice(&page.items[line]);
-        }
     }
 }
