@@ -61,6 +61,24 @@ impl FileToIndex {
     fn weight(&self) -> u64 {
         weight(self.stamp.map_or(0, |stamp| stamp.size).min(MAX_FILE))
     }
+
+    fn read(&self, reader: &mut DocumentReader, catalog: &Catalog) -> io::Result<ReadOutcome> {
+        let name = self.name(catalog);
+        // Indexing should not show in access times, but only a file's owner may ask for that.
+        let open = |flags: OFlags| self.location.open(name, READ | OFlags::NOFOLLOW | flags);
+        let opened = File::from(open(KEEP_ACCESS_TIME).or_else(|_| open(OFlags::empty()))?);
+        let inode = inspect_open(opened.as_fd())?;
+        let stamp = inode.stamp;
+        // A pseudo file has no size, but may have text.
+        let hides_text = || stamp.size == 0 && rustix::io::pread(&opened, &mut [0], 0) != Ok(0);
+        if inode.kind != Kind::File || stamp.size > MAX_FILE || hides_text() {
+            return Ok(ReadOutcome::Refused);
+        } else if Some(stamp) != self.stamp {
+            return Ok(ReadOutcome::Later);
+        }
+        let folder = &self.location.path[with_slash(as_bytes(&catalog.path)).len()..];
+        Ok(ReadOutcome::Indexed(reader.read(&opened, stamp, key(&[folder, name].concat()))?, inode))
+    }
 }
 
 enum ReadOutcome {
@@ -108,28 +126,6 @@ fn parts(mut files: &[FileToIndex], total: u64) -> impl Iterator<Item = &[FileTo
         });
         files.split_off(..last.map_or(files.len(), |last| last + 1)).filter(|part| !part.is_empty())
     })
-}
-
-fn read(
-    reader: &mut DocumentReader,
-    file: &FileToIndex,
-    catalog: &Catalog,
-) -> io::Result<ReadOutcome> {
-    let name = file.name(catalog);
-    // Indexing should not show in access times, but only a file's owner may ask for that.
-    let open = |flags: OFlags| file.location.open(name, READ | OFlags::NOFOLLOW | flags);
-    let opened = File::from(open(KEEP_ACCESS_TIME).or_else(|_| open(OFlags::empty()))?);
-    let inode = inspect_open(opened.as_fd())?;
-    let stamp = inode.stamp;
-    // A pseudo file has no size, but may have text.
-    let hides_text = || stamp.size == 0 && rustix::io::pread(&opened, &mut [0], 0) != Ok(0);
-    if inode.kind != Kind::File || stamp.size > MAX_FILE || hides_text() {
-        return Ok(ReadOutcome::Refused);
-    } else if Some(stamp) != file.stamp {
-        return Ok(ReadOutcome::Later);
-    }
-    let folder = &file.location.path[with_slash(as_bytes(&catalog.path)).len()..];
-    Ok(ReadOutcome::Indexed(reader.read(&opened, stamp, key(&[folder, name].concat()))?, inode))
 }
 
 /// Returns when to come back for the files that have not rested yet.
@@ -197,7 +193,7 @@ fn read_all(
         if root.is_closing() {
             return ReadOutcome::Later;
         }
-        read(reader, file, catalog).unwrap_or_else(|error| match Errno::from_io_error(&error) {
+        file.read(reader, catalog).unwrap_or_else(|error| match Errno::from_io_error(&error) {
             Some(Errno::MFILE | Errno::NFILE | Errno::NOMEM | Errno::INTR) => ReadOutcome::Later,
             _ => ReadOutcome::Refused,
         })

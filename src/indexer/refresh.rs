@@ -95,10 +95,8 @@ impl Examiner<'_> {
             listing.entries[index] = entry;
         }
         let rule_stamps = rule_files.iter().map(|(_, file)| file.stamp).collect();
-        Ok(Examined {
-            rules,
-            listing: Some((CatalogFolder { listing, known, rule_stamps }, marks)),
-        })
+        let folder = CatalogFolder { listing, known, rule_stamps };
+        Ok(Examined { rules, listing: Some((folder, marks)) })
     }
 
     /// The document that still describes a file.

@@ -117,7 +117,7 @@ impl Subscription {
         let Some(mut paths) = batch.filter(|_| !dependencies.has_outside_change()) else {
             return RescanScope::everything();
         };
-        self.stamps.add_unreported(&mut paths, &written, dependencies.real_folders());
+        self.stamps.add_unreported(&mut paths, &written, &dependencies);
         let mut changed = dependencies.affected_by(&paths);
         if self.sweep_at <= self.watcher.clock.now() {
             dependencies.unwatched().for_each(|(shown, _)| changed.add(shown));

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::dependencies::Dependencies;
 use crate::paths::as_path;
 use crate::platform::{Inode, Kind, Stamp, inspect};
 use crate::walk::{Folder, Location};
@@ -51,13 +52,13 @@ impl Stamps {
             .then(|| self.sweeps_at.saturating_duration_since(self.watcher.clock.now()))
     }
 
-    /// Adds to `changed`, which events have named, the other files in `folders` to search again.
+    /// Adds to `changed`, which events have named, the other files to search again.
     /// `written` are the inode numbers of shared files that events have named.
-    pub(super) fn add_unreported<'a>(
+    pub(super) fn add_unreported(
         &mut self,
         changed: &mut Vec<PathBuf>,
         written: &HashSet<u64>,
-        folders: impl Iterator<Item = &'a PathBuf>,
+        dependencies: &Dependencies,
     ) {
         for path in changed.iter() {
             self.shared.remove(path);
@@ -67,7 +68,7 @@ impl Stamps {
             self.poll(changed, written);
         }
         if self.sweep_in() == Some(Duration::ZERO) {
-            self.sweep(changed, folders);
+            self.sweep(changed, dependencies);
         }
     }
 
@@ -93,17 +94,13 @@ impl Stamps {
     }
 
     /// Finds the files whose change times are later than the last sweep, and all the shared ones.
-    fn sweep<'a>(
-        &mut self,
-        changed: &mut Vec<PathBuf>,
-        folders: impl Iterator<Item = &'a PathBuf>,
-    ) {
+    fn sweep(&mut self, changed: &mut Vec<PathBuf>, dependencies: &Dependencies) {
         let clock = self.watcher.clock.clone();
         self.doubts_settled = Some(self.watcher.doubts().raised);
         let (began, wall) = (clock.now(), clock.wall());
         // The time of day may have been put back meanwhile.
         let since = self.swept_at.1.min(wall - clock.since(self.swept_at.0).as_nanos() as i64);
-        for folder in folders {
+        for folder in dependencies.real_folders() {
             for (path, file) in files_in(folder) {
                 self.track(&path, &file);
                 if file.stamp.ctime >= since - file.stamp.tick().as_nanos() as i64 {

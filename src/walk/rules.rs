@@ -121,11 +121,9 @@ impl RuleLoader {
             let path = global_path(caller, &loader.cwd, &|path| loader.consulted(path));
             loader.global = path.and_then(|path| {
                 loader.consulted(&path);
-                let mut faults = Vec::new();
-                let file =
-                    read(&loader.cwd, as_bytes(&path), loader.options.ignore_case, &mut faults);
-                notices
-                    .extend(faults.into_iter().filter(|fault| fault.severity == Severity::Error));
+                let (mut faults, ignore_case) = (Vec::new(), loader.options.ignore_case);
+                let file = read(&loader.cwd, as_bytes(&path), ignore_case, &mut faults);
+                notices.extend(faults.extract_if(.., |fault| fault.severity == Severity::Error));
                 file
             });
         }
@@ -135,7 +133,11 @@ impl RuleLoader {
             let opened = loader.cwd.open(as_bytes(path), rustix::fs::OFlags::RDONLY);
             let mut contents = Vec::new();
             match opened.and_then(|fd| std::io::copy(&mut std::fs::File::from(fd), &mut contents)) {
-                Ok(_) => loader.named.push(compile(as_bytes(path), contents, false, notices)),
+                Ok(_) => {
+                    let file = IgnoreFile::compile(contents, false);
+                    report_faults(&file, as_bytes(path), notices);
+                    loader.named.push(file);
+                }
                 Err(error) => {
                     notices.push(Notice::new(Severity::IgnoreFile, as_bytes(path), error))
                 }
@@ -194,12 +196,8 @@ impl RuleLoader {
         let own = as_path(link.lines().next()?.strip_prefix(b"gitdir: ")?);
         let common = self.cwd.read(as_bytes(&own.join("commondir"))).ok()??;
         let common = common.lines().next()?;
-        let path = if common.starts_with(b".") {
-            own.join(as_path(common))
-        } else {
-            as_path(common).into()
-        };
-        Some((&self.cwd, as_bytes(&path).to_vec()))
+        let base = if common.starts_with(b".") { own } else { Path::new("") };
+        Some((&self.cwd, as_bytes(&base.join(as_path(common))).to_vec()))
     }
 
     /// The rules from the folders above a walk's start. `start` is its real path, if that
@@ -298,11 +296,9 @@ impl RuleLoader {
         if self.global.is_none() && self.named.is_empty() {
             return Verdict::Silent;
         }
-        let (global, path) =
-            (self.global.iter().filter(|_| rules.git_applies), self.relative(shown()));
-        Verdict::first(
-            global.chain(self.named.iter().rev()).map(|file| file.verdict(path, is_folder)),
-        )
+        let path = self.relative(shown());
+        let files = self.global.iter().filter(|_| rules.git_applies).chain(self.named.iter().rev());
+        Verdict::first(files.map(|file| file.verdict(path, is_folder)))
     }
 }
 
@@ -336,27 +332,13 @@ fn read(
     ignore_case: bool,
     notices: &mut Vec<Notice>,
 ) -> Option<Arc<IgnoreFile>> {
-    let path = || as_path(&base.path).join(as_path(name));
-    match base.read(name) {
-        Ok(contents) => {
-            contents.map(|contents| compile(as_bytes(&path()), contents, ignore_case, notices))
-        }
-        Err(error) => {
-            notices.push(Notice::new(Severity::Error, as_bytes(&path()), error));
-            None
-        }
-    }
+    let path = as_path(&base.path).join(as_path(name));
+    let fail = |error| notices.push(Notice::new(Severity::Error, as_bytes(&path), error));
+    let file = IgnoreFile::compile(base.read(name).map_err(fail).ok()??, ignore_case);
+    report_faults(&file, as_bytes(&path), notices);
+    Some(file)
 }
 
-fn compile(
-    path: &[u8],
-    contents: Vec<u8>,
-    ignore_case: bool,
-    notices: &mut Vec<Notice>,
-) -> Arc<IgnoreFile> {
-    let file = IgnoreFile::compile(contents, ignore_case);
-    notices.extend(
-        file.faults.iter().map(|fault| Notice::new(Severity::IgnoreFile, path, fault.as_str())),
-    );
-    file
+fn report_faults(file: &IgnoreFile, path: &[u8], notices: &mut Vec<Notice>) {
+    notices.extend(file.faults.iter().map(|text| Notice::new(Severity::IgnoreFile, path, &**text)));
 }

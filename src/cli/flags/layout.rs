@@ -67,10 +67,8 @@ pub(super) const LAYOUT: &[Flag] = &[
     })
     .short('p'),
     value("color", "WHEN", "Say when to use colour.", |a, v| {
-        put(
-            &mut a.color,
-            choice(v, COLORS, &[Color::Never, Color::Auto, Color::Always, Color::Always])?,
-        )
+        let meanings = [Color::Never, Color::Auto, Color::Always, Color::Always];
+        put(&mut a.color, choice(v, COLORS, &meanings)?)
     })
     .offer(Offer::Choices(COLORS))
     .more("The default, auto, uses it on a terminal unless NO_COLOR is set or TERM is dumb."),

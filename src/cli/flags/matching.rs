@@ -95,10 +95,8 @@ pub(super) const PATTERNS: &[Flag] = &[
     .common()
     .undo("no-pcre2"),
     value("engine", "ENGINE", "Choose the regex engine.", |a, v| {
-        put(
-            &mut a.syntax.dialect,
-            choice(v, ENGINES, &[Dialect::Default, Dialect::Pcre2, Dialect::Auto])?,
-        )
+        let meanings = [Dialect::Default, Dialect::Pcre2, Dialect::Auto];
+        put(&mut a.syntax.dialect, choice(v, ENGINES, &meanings)?)
     })
     .offer(Offer::Choices(ENGINES))
     .more("auto turns to PCRE2 for what the default engine refuses."),
