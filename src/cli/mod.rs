@@ -71,3 +71,35 @@ pub(crate) fn run(caller: &Caller, console: &mut Console) -> Result<u8> {
     };
     Ok(printer.finish(&query, outcome, &route)?)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    impl Destination for Vec<u8> {
+        fn write(&mut self, bytes: &[u8]) -> std::io::Result<()> {
+            std::io::Write::write_all(self, bytes)
+        }
+
+        fn message(&mut self, text: &str) -> std::io::Result<()> {
+            panic!("{text}")
+        }
+    }
+
+    #[test]
+    fn a_limit_cuts_between_records_with_their_context() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, "a\nx\nb\n-\nc\nx\nd\n".repeat(5)).unwrap();
+        let args = vec!["-IC1".into(), "x".into(), file.path().into(), file.path().into()];
+        let (caller, host) = (Caller { args, ..Caller::default() }, &mut ThisProcess::default());
+        for (limit, end) in [(1, "a\nx\nb\n"), (10, "c\nx\nd\n"), (11, "d\n--\na\nx\nb\n")] {
+            let mut resolved = Args::parse(&caller, host).unwrap().resolve(&caller, host).unwrap();
+            Arc::get_mut(&mut resolved.query).unwrap().needs.limit = Some(limit);
+            let (scope, mut out) = (resolved.scope(&caller, Location::default()), Vec::new());
+            let mut printer = Printer::new(resolved.format, &mut out);
+            Search::new(resolved.query, scope, &mut printer, Arc::default()).run().unwrap();
+            let out = String::from_utf8(out).unwrap();
+            assert!(out.matches('x').count() == limit && out.ends_with(end), "{out}");
+        }
+    }
+}

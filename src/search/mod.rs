@@ -31,8 +31,6 @@ mod scheduler;
 mod selector;
 mod sink;
 mod submatches;
-#[cfg(test)]
-mod tests;
 mod walk_task;
 
 pub(crate) use walk_task::FoundFile;
