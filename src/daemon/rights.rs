@@ -3,11 +3,9 @@
 //! The daemon reads files with its own rights, and through its own mounts. So it serves only a
 //! client that it can tell has the same. Any other is declined, and searches for itself.
 
-use std::path::Path;
-
 use anyhow::{Result, bail, ensure};
 
-use crate::platform::{PeerProcess, Rights, secret};
+use crate::platform::{Rights, secret};
 use crate::protocol::Proof;
 
 /// The daemon's side of the comparison. `None` if it cannot be read, as without `/proc`.
@@ -19,14 +17,8 @@ impl OwnRights {
         Self(Rights::of(pid).ok().zip(secret(pid).ok()))
     }
 
-    /// An error is the reason to decline.
-    pub(super) fn check(
-        &self,
-        client: PeerProcess,
-        proof: Option<&Proof>,
-        cwd: &Path,
-    ) -> Result<()> {
-        let theirs = Rights::of(client.pid).ok();
+    /// `theirs` are the client's rights, if they could be read. An error is the reason to decline.
+    pub(super) fn check(&self, theirs: Option<Rights>, proof: Option<&Proof>) -> Result<()> {
         let both = self.0.as_ref().zip(theirs).filter(|((own, _), theirs)| own.view == theirs.view);
         let Some(((own, secret), theirs)) = both else {
             bail!("the daemon may see other files at the same paths (a container or sandbox)")
@@ -49,8 +41,6 @@ impl OwnRights {
             is_unconfined,
             "this process may be confined to fewer files than the daemon (a sandbox)"
         );
-        ensure!(cwd.is_absolute(), "the working directory is gone");
-        ensure!(!client.has_covered_directory(cwd), "a mount covers the working directory");
         Ok(())
     }
 }

@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 
 use super::peers::Peer;
 use super::state::Daemon;
@@ -16,7 +16,7 @@ use crate::index::Candidates;
 use crate::indexer::Root;
 use crate::live::Subscription;
 use crate::paths::as_bytes;
-use crate::platform::is_per_process;
+use crate::platform::{PeerProcess, is_per_process};
 use crate::printer::Printer;
 use crate::protocol::{self, CandidateList, MAX_PATTERN_FILE, Reply};
 use crate::search::{FoundFile, Outcome, Search};
@@ -96,7 +96,14 @@ fn explain_index(index: &Candidates, real: &Path) -> String {
 
 impl Daemon {
     /// An error is a reason to decline. If it lies in the command line, the client meets it too.
-    pub(super) fn accept<'a>(&self, peer: &Peer, caller: &'a Caller) -> Result<Accepted<'a>> {
+    pub(super) fn accept<'a>(
+        &self,
+        peer: &Peer,
+        client: PeerProcess,
+        caller: &'a Caller,
+    ) -> Result<Accepted<'a>> {
+        ensure!(caller.cwd.is_absolute(), "the working directory is gone");
+        ensure!(!client.has_covered_directory(&caller.cwd), "a mount covers the working directory");
         let cwd = Location::working_directory(&caller.cwd).with_context(|| show(&caller.cwd))?;
         let mut host = Remote { cwd, cwd_path: &caller.cwd, peer };
         let args = Args::parse(caller, &mut host)?;

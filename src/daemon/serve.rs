@@ -47,6 +47,8 @@ impl Daemon {
             log(&format!("refused a connection from user {}", client.user));
             return Ok(Reply::Failed("the daemon belongs to another user".into()));
         }
+        // Read while the client is still putting its request together.
+        let rights = platform::Rights::of(client.pid).ok();
         peer.stream.set_read_timeout(Some(REQUEST_TIMEOUT))?;
         let request = Request::read(&mut io::BufReader::new(&peer.stream));
         let request = request.map_err(|error| match error.kind() {
@@ -57,8 +59,8 @@ impl Daemon {
             Request::Search(SearchRequest { caller, proof, wants_list }) => {
                 // The watcher gets to it while the query is being prepared.
                 let cookie = cookie.insert(self.shared.watcher.cookie());
-                let checked = self.rights.check(client, proof.as_ref(), &caller.cwd);
-                return Ok(match checked.and_then(|()| self.accept(peer, &caller)) {
+                let checked = self.rights.check(rights, proof.as_ref());
+                return Ok(match checked.and_then(|()| self.accept(peer, client, &caller)) {
                     Ok(accepted) => self.search(peer, accepted, wants_list, cookie)?,
                     Err(reason) => Reply::Declined(format!("{reason:#}").into()),
                 });

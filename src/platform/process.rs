@@ -45,10 +45,9 @@ impl PeerProcess {
     /// Whether its working directory is called `path`, but is not the folder that `path` leads to.
     pub(crate) fn has_covered_directory(self, path: &Path) -> bool {
         let link = format!("/proc/{}/cwd", self.pid);
-        fs::read_link(&link).is_ok_and(|name| name == path)
-            && inspect_at(rustix::fs::CWD, format!("{link}/").as_bytes())
-                .map(|own| own.id_in_mount())
-                != inspect(path).map(|own| own.id_in_mount())
+        let own = inspect_at(rustix::fs::CWD, format!("{link}/").as_bytes());
+        own.map(|own| own.id_in_mount()) != inspect(path).map(|own| own.id_in_mount())
+            && fs::read_link(&link).is_ok_and(|name| name == path)
     }
 }
 
