@@ -86,6 +86,7 @@ pub mod programs {
 
     /// Runs `karpc` with this process's arguments.
     pub fn karpc() -> ExitCode {
+        crate::platform::prepare_streams();
         main("karpc", crate::client::run)
     }
 }

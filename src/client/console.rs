@@ -44,10 +44,8 @@ impl Destination for Console {
                 // Some parents leave their pipes non-blocking.
                 Err(Errno::AGAIN) => _ = poll(&mut [PollFd::new(&stdout(), PollFlags::OUT)], None),
                 Err(error) => {
-                    return Err(io::Error::new(
-                        error.kind(),
-                        format!("cannot write the output: {error}"),
-                    ));
+                    let text = format!("cannot write the output: {error}");
+                    return Err(io::Error::new(error.kind(), text));
                 }
             }
         }

@@ -7,8 +7,9 @@ mod memory;
 mod mounts;
 mod process;
 mod socket;
+mod streams;
 mod systemd;
 mod threads;
 
 pub(crate) use {files::*, filesystem::*, inode::*, memory::*, mounts::*};
-pub(crate) use {process::*, socket::*, systemd::*, threads::*};
+pub(crate) use {process::*, socket::*, streams::*, systemd::*, threads::*};

@@ -123,9 +123,11 @@ fn standard_input_is_answered_line_by_line() {
 #[test]
 fn a_closed_pipe_ends_the_run_quietly() {
     let world = World::with(&[("f", &"x\n".repeat(500_000))]).indexed();
-    for route in ["--no-daemon", "--require-daemon"] {
+    for (name, route) in
+        [("karp", "--no-daemon"), ("karp", "--require-daemon"), ("karpc", "search")]
+    {
         let mut child = world
-            .program("karp", &[route, "x"])
+            .program(name, &[route, "x"])
             .stdout(Stdio::piped())
             .stderr(Stdio::piped())
             .spawn()
@@ -134,6 +136,14 @@ fn a_closed_pipe_ends_the_run_quietly() {
         let output = child.wait_with_output().unwrap();
         assert_eq!((output.status.code(), &output.stderr[..]), (Some(0), &b""[..]));
     }
+}
+
+#[test]
+fn the_socket_never_takes_the_place_of_a_closed_stream() {
+    let world = World::with(&[("f", &"x\n".repeat(500_000))]).indexed();
+    let script = "timeout 60 karpc search --require-daemon --explain x . <&- >&- 2>&-; echo $?";
+    world.shell(script).prints("0\n");
+    world.shell("karpc search --require-daemon -c x <&- 2>&-").prints("f:500000\n");
 }
 
 #[test]
