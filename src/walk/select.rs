@@ -22,6 +22,8 @@ pub(super) struct Criteria {
     pub(super) output: Option<(u64, u64)>,
     /// Files that the index rules out are still counted.
     pub(super) counts_all: bool,
+    /// Files' contents or sizes matter, and not only their names.
+    pub(super) needs_documents: bool,
     /// Whether any file has passed the filters. Until one has, nothing is pruned, so that a search
     /// of no files can be told from a search with no matches.
     pub(super) found_any: AtomicBool,
@@ -116,7 +118,8 @@ impl EntryFilter<'_> {
         {
             return false;
         }
-        let indexed = self.index.and_then(|(index, id)| {
+        let is_looked_up = criteria.needs_documents || entry.kind != Kind::File;
+        let indexed = self.index.filter(|_| is_looked_up).and_then(|(index, id)| {
             let find = || index.folder(id).listing.find_kind(name, entry.kind);
             Some(index.entry(id, if listing.was_read_from_disk { find()? } else { place }))
         });

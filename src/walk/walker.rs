@@ -76,6 +76,7 @@ impl Walker {
             rule_loader: RuleLoader::new(ignore, caller, cwd.clone(), observer.clone(), notices),
             output: caller.stdout_file.filter(|_| opens_files),
             found_any: AtomicBool::new(false),
+            needs_documents: opens_files || filters.max_filesize.is_some(),
             filters,
             observer,
             counts_all,
