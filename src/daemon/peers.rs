@@ -182,12 +182,8 @@ impl Peers {
             if is_idle {
                 release_memory();
                 let is_in_use = |connections: &Connections| connections.idle_ticks < IDLE_TICKS;
-                drop(SYSTEM_CLOCK.wait_until(
-                    &self.signal,
-                    &self.connections,
-                    Duration::MAX,
-                    is_in_use,
-                ));
+                let Self { signal, connections, .. } = self;
+                drop(SYSTEM_CLOCK.wait_until(signal, connections, Duration::MAX, is_in_use));
             }
             let mut polled: Vec<PollFd<'_>> =
                 peers.iter().map(|peer| PollFd::new(&peer.stream, PollFlags::empty())).collect();

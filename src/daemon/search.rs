@@ -150,7 +150,7 @@ impl Daemon {
             let Some((root, real)) = place else { continue };
             let known = indexes.iter().position(|(other, _)| Arc::ptr_eq(other, &root));
             let known = known.unwrap_or_else(|| {
-                let index = root.narrow(resolved.query.index_lookup(), passed_barrier);
+                let index = root.narrow(&resolved.query, passed_barrier);
                 indexes.push((root, Arc::new(index)));
                 indexes.len() - 1
             });

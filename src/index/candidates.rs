@@ -26,9 +26,8 @@ struct SegmentCandidates {
 }
 
 /// What a search asks of an index.
-pub(crate) struct IndexLookup<'a> {
-    /// Or the reason why no file can be ruled out.
-    pub(crate) matcher: Result<&'a Matcher, &'static str>,
+#[derive(Clone, Copy)]
+pub(crate) struct IndexLookup {
     /// Files with any of these [traits](super::traits) are read whole, whatever their signatures
     /// say.
     pub(crate) forcing: u32,
@@ -45,9 +44,7 @@ pub(crate) struct Candidates {
     /// By segment, or the reason why nothing is ruled out.
     segments: Result<Vec<SegmentCandidates>, &'static str>,
     marks: Vec<Marks>,
-    forcing: u32,
-    visits_all: bool,
-    strips_mark: bool,
+    lookup: IndexLookup,
     checks_stamps: bool,
     on_drift: Box<dyn Fn() + Send + Sync>,
 }
@@ -74,30 +71,17 @@ impl Candidates {
     /// `on_drift` is called when the disk turns out to differ from the snapshot unannounced.
     pub(crate) fn new(
         snapshot: Arc<Snapshot>,
-        IndexLookup { matcher, forcing, is_by_line, visits_all, strips_mark }: IndexLookup<'_>,
+        (matcher, lookup): (Result<&Matcher, &'static str>, IndexLookup),
         checks_stamps: bool,
         on_drift: Box<dyn Fn() + Send + Sync>,
     ) -> Self {
         let (segments, marks) = (Ok(Vec::new()), Vec::new());
-        let mut own = Self {
-            snapshot,
-            segments,
-            marks,
-            forcing,
-            visits_all,
-            strips_mark,
-            checks_stamps,
-            on_drift,
-        };
-        own.segments = matcher.and_then(|matcher| own.narrow(matcher, is_by_line));
+        let mut own = Self { snapshot, segments, marks, lookup, checks_stamps, on_drift };
+        own.segments = matcher.and_then(|matcher| own.narrow(matcher));
         own
     }
 
-    fn narrow(
-        &mut self,
-        matcher: &Matcher,
-        is_by_line: bool,
-    ) -> Result<Vec<SegmentCandidates>, &'static str> {
+    fn narrow(&mut self, matcher: &Matcher) -> Result<Vec<SegmentCandidates>, &'static str> {
         let snapshot = &*self.snapshot;
         let min_non_blank =
             snapshot.segments().map(|(_, entry)| entry.file.segment.min_non_blank).min();
@@ -110,7 +94,8 @@ impl Candidates {
             (self.on_drift)();
             return Err("its files are damaged, and are being rebuilt");
         }
-        let (shared, forcing) = (self.snapshot.clone(), self.forcing);
+        let (shared, IndexLookup { forcing, is_by_line, .. }) =
+            (self.snapshot.clone(), self.lookup);
         let all = pool::map(snapshot.segments.len(), move |place| {
             let Some(entry) = &shared.segments[place] else { return SegmentCandidates::default() };
             let segment = &entry.file.segment;
@@ -130,7 +115,7 @@ impl Candidates {
     #[inline]
     fn may_match(&self, id: DocId) -> bool {
         let Ok(all) = &self.segments else { return true };
-        self.visits_all || contains(&all[id.segment as usize].docs, id.doc as usize)
+        self.lookup.visits_all || contains(&all[id.segment as usize].docs, id.doc as usize)
     }
 
     /// For `--explain`.
@@ -144,7 +129,8 @@ impl Candidates {
             let (segment, candidates) = (&entry.file.segment, &all[place as usize]);
             let in_use = segment.docs.iter().enumerate().filter(|(index, _)| entry.owns(*index));
             for (index, doc) in in_use {
-                let is_whole = candidates.chunks.is_empty() || doc.traits & self.forcing != 0;
+                let is_whole =
+                    candidates.chunks.is_empty() || doc.traits & self.lookup.forcing != 0;
                 files += 1;
                 chunks += segment.chunks_in(doc, None);
                 if contains(&candidates.docs, index) {
@@ -194,7 +180,7 @@ impl IndexView for Candidates {
     }
 
     fn worth_visiting(&self, id: FolderId, first: usize, extras: Extras) -> Option<Vec<usize>> {
-        if self.visits_all || self.segments.is_err() {
+        if self.lookup.visits_all || self.segments.is_err() {
             return None;
         }
         let worth_entering = Marks::CANDIDATE
@@ -252,7 +238,7 @@ impl IndexView for Candidates {
         let doc = self.snapshot.doc(id.into());
         match doc.traits {
             traits if traits & EARLY_NUL != 0 => 0,
-            traits if traits & UTF8_MARK != 0 && self.strips_mark => {
+            traits if traits & UTF8_MARK != 0 && self.lookup.strips_mark => {
                 doc.stamp.size.saturating_sub(3)
             }
             _ => doc.stamp.size,
@@ -263,7 +249,7 @@ impl IndexView for Candidates {
         let id = DocId::from(id);
         let candidates = &self.segments.as_ref().ok()?[id.segment as usize];
         let (segment, doc) = (&self.snapshot.file(id).segment, self.snapshot.doc(id));
-        if doc.traits & (self.forcing | UTF8_MARK | EARLY_NUL | LATE_NUL) != 0 {
+        if doc.traits & (self.lookup.forcing | UTF8_MARK | EARLY_NUL | LATE_NUL) != 0 {
             return None;
         } else if !contains(&candidates.docs, id.doc as usize) {
             return Some(Vec::new());

@@ -9,9 +9,10 @@ use std::time::Duration;
 use rayon::ThreadPool;
 
 use crate::config::{Caller, Settings};
-use crate::index::{Candidates, Catalog, Change, IndexLookup, Marks, Snapshot};
+use crate::index::{Candidates, Catalog, Change, Marks, Snapshot};
 use crate::platform::{Kind, inspect};
 use crate::protocol::RootStatus;
+use crate::search::Query;
 use crate::sync::lock;
 use crate::walk::RULE_NAMES;
 use crate::watcher::{BlindSpot, Event, Listener, Watcher};
@@ -250,11 +251,7 @@ impl Root {
     }
 
     /// The index's view for a query. Without a barrier just passed, every stamp is checked.
-    pub(crate) fn narrow(
-        self: &Arc<Self>,
-        lookup: IndexLookup<'_>,
-        passed_barrier: bool,
-    ) -> Candidates {
+    pub(crate) fn narrow(self: &Arc<Self>, query: &Query, passed_barrier: bool) -> Candidates {
         self.check_identity();
         // Asked first, because a doubt is settled only after the snapshot has its marks.
         let is_in_doubt = self.is_in_doubt();
@@ -265,7 +262,7 @@ impl Root {
         }
         let root = self.clone();
         let on_drift = move || _ = root.request(|requests| requests.has_drift = true);
-        Candidates::new(snapshot, lookup, checks_stamps, Box::new(on_drift))
+        Candidates::new(snapshot, query.index_lookup(), checks_stamps, Box::new(on_drift))
     }
 
     /// Has the indexer deal at once with all that it knows of. Returns a ticket to wait with.

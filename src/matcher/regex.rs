@@ -58,10 +58,8 @@ impl Regex {
             Dialect::Pcre2 => Self::pcre2(&sources, syntax),
             Dialect::Auto => Self::default_engine(&sources, syntax).or_else(|first| {
                 Self::pcre2(&sources, syntax).map_err(|second| {
-                    anyhow!(
-                        "neither engine takes this regex.\n\nThe default engine: \
-                         {first}\n\nPCRE2: {second}"
-                    )
+                    let causes = format!("The default engine: {first}\n\nPCRE2: {second}");
+                    anyhow!("neither engine takes this regex.\n\n{causes}")
                 })
             }),
         }

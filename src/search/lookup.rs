@@ -8,7 +8,8 @@ use crate::index::traits::*;
 use crate::matcher::{Matcher, Shape, Terminator};
 
 impl Query {
-    pub(crate) fn index_lookup(&self) -> IndexLookup<'_> {
+    /// The matcher to look up, or the reason why no file can be ruled out, and how to look it up.
+    pub(crate) fn index_lookup(&self) -> (Result<&Matcher, &'static str>, IndexLookup) {
         let matcher = match (&self.matcher, self.decoding) {
             (None, _) => Err("files are only listed"),
             _ if self.selection.invert || self.selection.passthru => {
@@ -21,15 +22,15 @@ impl Query {
         };
         let has_lines =
             |own: &Matcher| !own.spans_lines && own.syntax.terminator != Terminator::NUL;
-        IndexLookup {
+        let lookup = IndexLookup {
             forcing: self.matcher.as_ref().map_or(0, |matcher| forcing_traits(self, matcher)),
             is_by_line: matcher.is_ok_and(has_lines)
                 && !self.reads_raw_bytes()
                 && self.is_local_to_matches(),
             visits_all: self.needs.misses,
             strips_mark: self.decoding != Decoding::Raw,
-            matcher,
-        }
+        };
+        (matcher, lookup)
     }
 }
 
