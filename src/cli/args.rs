@@ -9,7 +9,7 @@ use crate::fingerprint::Scheme;
 use crate::matcher::Syntax;
 use crate::printer::{Format, Mode};
 use crate::search::{Binary, Decoding, Order, Selection};
-use crate::walk::Filters;
+use crate::walk::{Filters, TypeChange};
 
 /// What the program is to do, if not search or list files.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,13 +29,6 @@ pub(crate) enum About {
 pub(super) enum PatternSource {
     Given(OsString),
     File(PathBuf),
-}
-
-pub(super) enum TypeChange {
-    Select(String),
-    Negate(String),
-    Add(String),
-    Clear(String),
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]

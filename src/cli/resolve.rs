@@ -6,9 +6,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
-use ignore::types::{Types, TypesBuilder};
 
-use super::args::{Args, PatternSource, Route, TypeChange};
+use super::args::{Args, PatternSource, Route};
 use super::patterns::Patterns;
 use super::{conflicts, host::Host};
 use crate::config::Caller;
@@ -18,7 +17,7 @@ use crate::platform::{Kind, kind_of};
 use crate::printer::{Format, Mode};
 use crate::search::ripgrep_buffers::maps_files;
 use crate::search::{Binary, Commands, Decoding, HintFinder, Query};
-use crate::walk::{Filters, Location, Scope, Start, globs};
+use crate::walk::{Filters, Location, Scope, Start, globs, type_filter};
 
 /// The most memory that a client may allow its regex in the daemon.
 const MAX_SHARED_REGEX: usize = 1 << 30;
@@ -215,23 +214,7 @@ impl Args {
         }
         filters.globs =
             globs(&caller.cwd, &[(&self.globs, self.globs_ignore_case), (&self.iglobs, true)])?;
-        if !self.type_changes.is_empty() {
-            filters.types = Some(self.types()?).filter(|types| !types.is_empty());
-        }
+        filters.types = type_filter(&self.type_changes)?;
         Ok(filters)
-    }
-
-    pub(super) fn types(&self) -> Result<Types> {
-        let mut builder = TypesBuilder::new();
-        builder.add_defaults();
-        for change in &self.type_changes {
-            match change {
-                TypeChange::Select(name) => _ = builder.select(name),
-                TypeChange::Negate(name) => _ = builder.negate(name),
-                TypeChange::Clear(name) => _ = builder.clear(name),
-                TypeChange::Add(definition) => builder.add_def(definition)?,
-            }
-        }
-        Ok(builder.build()?)
     }
 }

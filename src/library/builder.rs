@@ -4,8 +4,6 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use ignore::types::{Types, TypesBuilder};
-
 use super::error::{Error, ErrorKind};
 use super::search::Search;
 use crate::fingerprint::{Fingerprinter, Scheme};
@@ -13,7 +11,7 @@ use crate::matcher::{self, Boundary, Matcher, PatternList, Syntax};
 use crate::paths::as_bytes;
 use crate::search::ripgrep_buffers::maps_files;
 use crate::search::{Needs, Query, Selection};
-use crate::walk::{Filters, IgnoreOptions, Start, globs};
+use crate::walk::{Filters, IgnoreOptions, Start, TypeChange, globs, type_filter};
 
 /// Whether letters match in either case.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -195,30 +193,19 @@ impl SearchBuilder {
             IgnoreOptions { files: self.ignore_files.clone(), ..IgnoreOptions::default() };
         ignore.disregard(self.disregards_ignore_rules);
         let globs = globs(&std::env::current_dir().unwrap_or_default(), &[(&self.globs, false)]);
+        let change = |(name, is_wanted): &(String, bool)| match is_wanted {
+            true => TypeChange::Select(name.clone()),
+            false => TypeChange::Negate(name.clone()),
+        };
+        let types = type_filter(&Vec::from_iter(self.types.iter().map(change)));
         Ok(Filters {
             globs: globs.map_err(|error| Error::new(ErrorKind::Glob, error))?,
-            types: self.types().map_err(|error| Error::new(ErrorKind::FileType, error))?,
+            types: types.map_err(|error| Error::new(ErrorKind::FileType, error))?,
             hidden: self.hidden,
             follow: self.follows_links,
             ignore,
             ..Filters::default()
         })
-    }
-
-    fn types(&self) -> Result<Option<Types>, ignore::Error> {
-        if self.types.is_empty() {
-            return Ok(None);
-        }
-        let mut builder = TypesBuilder::new();
-        builder.add_defaults();
-        for (name, is_wanted) in &self.types {
-            if *is_wanted {
-                builder.select(name)
-            } else {
-                builder.negate(name)
-            };
-        }
-        builder.build().map(Some)
     }
 
     /// The options that bear on which files may match, as the daemon takes them.

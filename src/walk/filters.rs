@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use ignore::overrides::{Override, OverrideBuilder};
-use ignore::types::Types;
+use ignore::types::{Types, TypesBuilder};
 
 use super::ignore_file::Verdict;
 use super::rules::IgnoreOptions;
@@ -87,4 +87,32 @@ pub(crate) fn globs(
         }
     }
     builder.build().map(Some)
+}
+
+pub(crate) enum TypeChange {
+    Select(String),
+    Negate(String),
+    Add(String),
+    Clear(String),
+}
+
+/// The built-in types, after `changes`.
+pub(crate) fn file_types(changes: &[TypeChange]) -> Result<Types, ignore::Error> {
+    let mut builder = TypesBuilder::new();
+    builder.add_defaults();
+    for change in changes {
+        match change {
+            TypeChange::Select(name) => _ = builder.select(name),
+            TypeChange::Negate(name) => _ = builder.negate(name),
+            TypeChange::Clear(name) => _ = builder.clear(name),
+            TypeChange::Add(definition) => builder.add_def(definition)?,
+        }
+    }
+    builder.build()
+}
+
+/// `None` if no type is selected or negated.
+pub(crate) fn type_filter(changes: &[TypeChange]) -> Result<Option<Types>, ignore::Error> {
+    let types = (!changes.is_empty()).then(|| file_types(changes)).transpose()?;
+    Ok(types.filter(|types| !types.is_empty()))
 }

@@ -1,9 +1,10 @@
 //! Flags for which files are searched.
 
 use super::{Flag, add, number, put, size, switch, text, value};
-use crate::cli::args::{Args, TypeChange};
+use crate::cli::args::Args;
 use crate::manual::Offer;
 use crate::search::Binary;
+use crate::walk::TypeChange;
 
 pub(super) const CHOOSING: &[Flag] = &[
     value("glob", "GLOB", "Search only matching paths; !GLOB leaves out.", |a, v| {
