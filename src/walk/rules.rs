@@ -332,10 +332,10 @@ fn read(
     ignore_case: bool,
     notices: &mut Vec<Notice>,
 ) -> Option<Arc<IgnoreFile>> {
-    let path = as_path(&base.path).join(as_path(name));
-    let fail = |error| notices.push(Notice::new(Severity::Error, as_bytes(&path), error));
+    let path = || as_path(&base.path).join(as_path(name));
+    let fail = |error| notices.push(Notice::new(Severity::Error, as_bytes(&path()), error));
     let file = IgnoreFile::compile(base.read(name).map_err(fail).ok()??, ignore_case);
-    report_faults(&file, as_bytes(&path), notices);
+    report_faults(&file, as_bytes(&path()), notices);
     Some(file)
 }
 
