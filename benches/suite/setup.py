@@ -9,6 +9,7 @@ from pathlib import Path
 
 PROJECT: Path = Path(__file__).resolve().parents[2]
 CACHE: Path = Path(os.environ.get("KARP_BENCH_DIR") or Path(tempfile.gettempdir(), "karp-bench")).resolve()
+LANGUAGES: tuple[str, ...] = ("openjdk-17", "rustc", "php8.2", "ruby3.1", "golang-1.19", "python3.11", "erlang")
 
 
 def call(*command: str | Path, cwd: Path = CACHE) -> None:
@@ -62,6 +63,30 @@ def corpus() -> Path:
     (source / ".gitignore").write_text("".join(rule for rule in rules if rule.strip() not in ("/*", "!/debian/")))
     call("git", "init", "-q", cwd=source)
     source.rename(tree)
+    shutil.rmtree(work)
+    return tree
+
+
+def small_files() -> Path:
+    """The upstream sources of `LANGUAGES`, side by side: many small files, few of them in C."""
+    tree = CACHE / "languages"
+    if tree.exists():
+        return tree
+    work = CACHE / "unpacking"
+    shutil.rmtree(work, ignore_errors=True)
+    (work / "lists/partial").mkdir(parents=True)
+    (work / "tree").mkdir()
+    # The machine's own mirror, with lists of source packages that are kept apart from its own.
+    targets = ["apt-get", "indextargets", "--format", "$(REPO_URI) $(RELEASE)", "Label: Debian", "Component: main"]
+    mirror = subprocess.run(targets, check=True, capture_output=True, text=True).stdout.splitlines()[0]
+    (work / "sources.list").write_text(f"deb-src {mirror} main\n")
+    options = {"Etc::SourceList": "sources.list", "Etc::SourceParts": "none", "State::Lists": "lists", "Cache": "."}
+    apt = ["apt-get", "-qq", *(f"-oDir::{key}={work / value}" for key, value in options.items())]
+    call(*apt, "update", cwd=work)
+    call(*apt, "source", "--download-only", *LANGUAGES, cwd=work)
+    for archive in sorted(work.glob("*.orig.tar.*z")):
+        call("tar", "xf", archive, "--no-same-owner", cwd=work / "tree")
+    (work / "tree").rename(tree)
     shutil.rmtree(work)
     return tree
 
