@@ -6,7 +6,7 @@ use std::sync::{Arc, LazyLock, OnceLock};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use crate::platform::{allow_steering, steer_workers};
+use crate::platform::{allow_steering, spawn_elsewhere, steer_workers};
 
 /// Steering costs a system call for each worker, which does not pay in a larger pool.
 const MAX_STEERED: usize = 7;
@@ -17,7 +17,8 @@ static POOL: OnceLock<Option<ThreadPool>> = OnceLock::new();
 pub(crate) fn start(threads: usize) -> Option<&'static ThreadPool> {
     let build = || {
         let builder = ThreadPoolBuilder::new().num_threads(threads.max(2) - 1);
-        builder.thread_name(|_| "search".into()).build().ok()
+        let named = || std::thread::Builder::new().name("search".into());
+        builder.spawn_handler(|thread| spawn_elsewhere(named(), || thread.run())).build().ok()
     };
     POOL.get_or_init(build).as_ref()
 }

@@ -1,7 +1,10 @@
 //! Where, and how eagerly, threads run.
 
-use std::sync::Mutex;
+use std::io;
+use std::os::unix::thread::JoinHandleExt;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, Once};
+use std::thread::Builder;
 
 use rustix::thread::{Pid, gettid, sched_getaffinity, sched_getcpu, sched_setaffinity};
 
@@ -33,6 +36,37 @@ pub(crate) fn steer_workers() {
         // A refusal costs only speed.
         workers.iter().for_each(|&worker| _ = sched_setaffinity(Some(worker), &others));
     }
+}
+
+/// Starts a thread on another processor than the caller's, from where it is free to move. Linux
+/// may leave a new thread to share its parent's processor for longer than a search takes.
+pub(crate) fn spawn_elsewhere(
+    builder: Builder,
+    work: impl FnOnce() + Send + 'static,
+) -> io::Result<()> {
+    let Some(all) = sched_getaffinity(None).ok().filter(|all| all.count() > 1) else {
+        return builder.spawn(work).map(drop);
+    };
+    let is_moved = Arc::new(Once::new());
+    let own = is_moved.clone();
+    let thread = builder.spawn(move || {
+        own.wait();
+        // A refusal costs only speed, here and below.
+        let _ = sched_setaffinity(None, &all);
+        work();
+    })?;
+    let mut others = all;
+    others.unset(sched_getcpu());
+    // SAFETY: the thread cannot have ended, and a `CpuSet` is the kernel's array of bits.
+    unsafe {
+        libc::pthread_setaffinity_np(
+            thread.as_pthread_t() as _,
+            size_of_val(&others),
+            (&raw const others).cast(),
+        )
+    };
+    is_moved.call_once(|| ());
+    Ok(())
 }
 
 /// A refusal costs only other programs' speed.
