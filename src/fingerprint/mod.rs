@@ -19,6 +19,7 @@
 mod dense;
 mod modular;
 mod rolling;
+mod short;
 
 use std::fmt;
 use std::hash::{BuildHasher, RandomState};
@@ -29,6 +30,7 @@ pub(crate) use dense::DenseFilter;
 pub(crate) use modular::Factor;
 use modular::Modulus;
 pub(crate) use rolling::Roller;
+pub(crate) use short::ShortFingerprinter;
 
 /// Random primes have exactly this many bits, which leaves two spare for lazy reduction.
 const PRIME_BITS: u32 = 62;
@@ -88,7 +90,7 @@ impl Fingerprinter {
     pub fn from_seed(scheme: Scheme, seed: u64) -> Self {
         let mut rng = StdRng::seed_from_u64(seed);
         match scheme {
-            Scheme::Prime => Self::build(Some(scheme), 256, random_prime(&mut rng)),
+            Scheme::Prime => Self::build(Some(scheme), 256, random_prime(&mut rng, PRIME_BITS)),
             Scheme::Polynomial => {
                 Self::build(Some(scheme), rng.random_range(0..MERSENNE_61), MERSENNE_61)
             }
@@ -222,9 +224,9 @@ pub(crate) fn random_seed() -> u64 {
 }
 
 /// Rejection sampling, so that every prime of the size is equally likely.
-fn random_prime(rng: &mut StdRng) -> u64 {
+fn random_prime(rng: &mut StdRng, bits: u32) -> u64 {
     loop {
-        let candidate = rng.random_range(1u64 << (PRIME_BITS - 1)..1 << PRIME_BITS) | 1;
+        let candidate = rng.random_range(1u64 << (bits - 1)..1 << bits) | 1;
         if num_prime::nt_funcs::is_prime64(candidate) {
             return candidate;
         }
