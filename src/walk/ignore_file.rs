@@ -1,12 +1,13 @@
 //! One ignore file, compiled.
 //!
 //! Compiled files are shared by their contents, never by name or time, so a cached one cannot be
-//! out of date.
+//! out of date. Compiling takes longer than a rare query does, so a file that an index has found to
+//! be sound is compiled only if a verdict is asked of it.
 
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, LazyLock, Mutex};
+use std::sync::{Arc, LazyLock, Mutex, OnceLock};
 
 use bstr::ByteSlice;
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
@@ -21,7 +22,7 @@ const SPARE: usize = 512;
 
 #[derive(Default)]
 struct Cache {
-    files: HashMap<(Vec<u8>, bool), Arc<IgnoreFile>>,
+    files: HashMap<(Arc<[u8]>, bool), Arc<IgnoreFile>>,
     /// The size at which unused files are next dropped.
     prune_at: usize,
 }
@@ -56,22 +57,64 @@ impl Verdict {
 }
 
 pub(crate) struct IgnoreFile {
-    globs: Gitignore,
+    contents: Arc<[u8]>,
+    globs: OnceLock<Gitignore>,
     /// Of the contents.
     pub(super) hash: u64,
     /// Some rule looks at more than the last name of a path.
     pub(super) is_anchored: bool,
+    is_empty: bool,
     /// What is wrong with it, line by line.
     pub(super) faults: Vec<String>,
 }
 
+/// Like ripgrep, this reads up to the first line that is not UTF-8.
+fn lines(contents: &[u8]) -> impl Iterator<Item = &str> {
+    let lines = contents.strip_prefix("\u{feff}".as_bytes()).unwrap_or(contents).lines();
+    lines.map_while(|line| line.to_str().ok())
+}
+
+/// The rules, and what is wrong with them.
+fn parse(contents: &[u8], ignore_case: bool) -> (Gitignore, Vec<String>) {
+    // With "." as the root, paths are matched as they are given.
+    let mut builder = GitignoreBuilder::new(".");
+    let mut faults =
+        Vec::from_iter(builder.case_insensitive(ignore_case).err().map(|e| e.to_string()));
+    for (number, line) in (1..).zip(lines(contents)) {
+        if let Err(error) = builder.add_line(None, line) {
+            faults.push(format!("line {number}: {error}"));
+        }
+    }
+    let globs = builder.build().unwrap_or_else(|error| {
+        faults.push(error.to_string());
+        Gitignore::empty()
+    });
+    (globs, faults)
+}
+
 impl IgnoreFile {
     pub(super) fn compile(contents: Vec<u8>, ignore_case: bool) -> Arc<Self> {
+        Self::cached(contents.into(), ignore_case, |file| {
+            let (globs, faults) = parse(&file.contents, ignore_case);
+            Self { globs: globs.into(), faults, ..file }
+        })
+    }
+
+    /// A file that is known to have no faults, and in which case matters.
+    pub(super) fn of_sound(contents: Arc<[u8]>) -> Arc<Self> {
+        Self::cached(contents, false, |file| file)
+    }
+
+    fn cached(
+        contents: Arc<[u8]>,
+        ignore_case: bool,
+        finish: impl FnOnce(Self) -> Self,
+    ) -> Arc<Self> {
         let key = (contents, ignore_case);
         if let Some(file) = lock(&CACHE).files.get(&key) {
             return file.clone();
         }
-        let file = Arc::new(Self::parse(&key.0, ignore_case));
+        let file = Arc::new(finish(Self::uncompiled(key.0.clone())));
         let mut cache = lock(&CACHE);
         if cache.files.len() >= cache.prune_at {
             cache.files.retain(|_, file| Arc::strong_count(file) > 1);
@@ -81,38 +124,32 @@ impl IgnoreFile {
         file
     }
 
-    fn parse(contents: &[u8], ignore_case: bool) -> Self {
-        // With "." as the root, paths are matched as they are given.
-        let mut builder = GitignoreBuilder::new(".");
-        let mut faults =
-            Vec::from_iter(builder.case_insensitive(ignore_case).err().map(|e| e.to_string()));
-        let mut is_anchored = false;
-        let lines = contents.strip_prefix("\u{feff}".as_bytes()).unwrap_or(contents).lines();
-        // Like ripgrep, read up to the first line that is not UTF-8.
-        for (number, line) in (1..).zip(lines.map_while(|line| line.to_str().ok())) {
+    fn uncompiled(contents: Arc<[u8]>) -> Self {
+        let (mut is_anchored, mut is_empty) = (false, true);
+        for line in lines(&contents).filter(|line| !line.starts_with('#')) {
             let glob = line.trim_start_matches('!').trim_start_matches("**/").trim_end();
-            is_anchored |= !line.starts_with('#') && glob.trim_end_matches('/').contains('/');
-            if let Err(error) = builder.add_line(None, line) {
-                faults.push(format!("line {number}: {error}"));
-            }
+            is_anchored |= glob.trim_end_matches('/').contains('/');
+            is_empty &= line.trim_end().is_empty();
         }
-        let globs = builder.build().unwrap_or_else(|error| {
-            faults.push(error.to_string());
-            Gitignore::empty()
-        });
         let mut hasher = DefaultHasher::new();
         contents.hash(&mut hasher);
-        Self { globs, hash: hasher.finish(), is_anchored, faults }
+        let (hash, globs, faults) = (hasher.finish(), OnceLock::new(), Vec::new());
+        Self { contents, globs, hash, is_anchored, is_empty, faults }
+    }
+
+    pub(super) fn sound_contents(&self) -> Option<&[u8]> {
+        self.faults.is_empty().then_some(&self.contents)
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.globs.is_empty()
+        self.is_empty
     }
 
     /// `path` is relative to the folder that the file applies to.
     #[inline]
     pub(super) fn verdict(&self, path: &[u8], is_folder: bool) -> Verdict {
-        Verdict::of(&self.globs.matched(as_path(path), is_folder))
+        let globs = self.globs.get_or_init(|| parse(&self.contents, false).0);
+        Verdict::of(&globs.matched(as_path(path), is_folder))
     }
 }
 

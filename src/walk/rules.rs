@@ -72,7 +72,21 @@ impl IgnoreOptions {
 #[derive(Clone, Default)]
 pub(crate) struct FolderRules {
     files: [Option<Arc<IgnoreFile>>; 4],
-    is_repository: bool,
+    pub(crate) is_repository: bool,
+}
+
+impl FolderRules {
+    /// The text of each ignore file, by rank, that is known to have no faults. A folder with any
+    /// other has its rules read again by every walk.
+    pub(crate) fn sound_contents(&self) -> [Option<&[u8]>; 4] {
+        self.files.each_ref().map(|file| file.as_ref()?.sound_contents())
+    }
+
+    /// From [`Self::sound_contents`], with no text for no file.
+    pub(crate) fn from_sound(contents: [&[u8]; 4], is_repository: bool) -> Self {
+        let files = contents.map(|own| (!own.is_empty()).then(|| IgnoreFile::of_sound(own.into())));
+        Self { files, is_repository }
+    }
 }
 
 /// The rules of a folder and of all those above it.
@@ -90,9 +104,9 @@ pub(crate) struct Rules {
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct RulesDigest {
     /// Of the ignore files in folders.
-    pub(super) layers: u64,
+    pub(crate) layers: u64,
     /// Of the global file and `--ignore-file`, in which callers often differ from the daemon.
-    global: u64,
+    pub(crate) global: u64,
 }
 
 /// Reads ignore files for one caller.
