@@ -13,10 +13,11 @@ mod listing;
 mod location;
 mod notice;
 mod observer;
+mod repository;
 mod rules;
 mod select;
 mod walker;
 
 pub(crate) use ignore_file::Verdict;
 pub(crate) use {filters::*, folder::*, index_view::*, listing::*, location::*};
-pub(crate) use {notice::*, observer::*, rules::*, walker::*};
+pub(crate) use {notice::*, observer::*, repository::*, rules::*, walker::*};
