@@ -20,7 +20,9 @@ pub(crate) fn is_on_local(file: BorrowedFd<'_>) -> bool {
 
 fn is_local_kind(filesystem: &fs::StatFs) -> bool {
     let magic = filesystem.f_type as u32;
-    LOCAL.contains(&magic) || LOCAL_WITHOUT_CHANGE_TIMES.contains(&magic)
+    [&WITH_TRUE_FOLDER_STAMPS[..], &OTHER_LOCAL, &LOCAL_WITHOUT_CHANGE_TIMES]
+        .iter()
+        .any(|kinds| kinds.contains(&magic))
 }
 
 /// Whether an open file lies on an image or a disk that records no true change times. Another one
@@ -29,15 +31,24 @@ pub(crate) fn has_weak_stamps(file: BorrowedFd<'_>) -> bool {
     fs::fstatfs(file).map_or(true, |own| LOCAL_WITHOUT_CHANGE_TIMES.contains(&(own.f_type as u32)))
 }
 
-const LOCAL: [u32; 15] = [
+/// Whether an open folder's stamp changes with every change to its names. That is not so where it
+/// is put together from layers, or kept by a server.
+pub(crate) fn has_true_folder_stamps(folder: BorrowedFd<'_>) -> bool {
+    fs::fstatfs(folder).is_ok_and(|own| WITH_TRUE_FOLDER_STAMPS.contains(&(own.f_type as u32)))
+}
+
+const WITH_TRUE_FOLDER_STAMPS: [u32; 7] = [
     0xef53,      // ext2, ext3, ext4
     0x5846_5342, // XFS
     0x9123_683e, // Btrfs
     0x0102_1994, // tmpfs
-    0x794c_7630, // overlayfs
     0xf2f5_2010, // F2FS
     0x2fc1_2fc1, // ZFS
     0xca45_1a4e, // bcachefs
+];
+
+const OTHER_LOCAL: [u32; 8] = [
+    0x794c_7630, // overlayfs
     0x8584_58f6, // ramfs
     0x7366_746e, // NTFS3
     0xf15f,      // eCryptfs

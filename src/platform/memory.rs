@@ -12,6 +12,15 @@ pub(crate) fn configure_allocator(threads: usize) {
     let _ = threads;
 }
 
+/// Has the heaps of a short-lived process grow in large steps, each of which takes a system call.
+pub(crate) fn grow_heaps_eagerly() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: `mallopt` only sets the allocator's parameters.
+    unsafe {
+        libc::mallopt(libc::M_TOP_PAD, 4 << 20);
+    }
+}
+
 /// Gives free pages back to the kernel.
 pub(crate) fn release_memory() {
     #[cfg(target_env = "gnu")]

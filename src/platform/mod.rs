@@ -1,5 +1,6 @@
 //! Every call that is not in the standard library or POSIX, and every use of `/proc`.
 
+mod bells;
 mod files;
 mod filesystem;
 mod inode;
@@ -11,5 +12,5 @@ mod streams;
 mod systemd;
 mod threads;
 
-pub(crate) use {files::*, filesystem::*, inode::*, memory::*, mounts::*};
+pub(crate) use {bells::*, files::*, filesystem::*, inode::*, memory::*, mounts::*};
 pub(crate) use {process::*, socket::*, streams::*, systemd::*, threads::*};

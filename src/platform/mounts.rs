@@ -10,6 +10,8 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use crate::paths::as_path;
 
+const TABLE: &str = "/proc/self/mountinfo";
+
 pub(crate) struct Mounts {
     table: Option<File>,
     lines: HashSet<Vec<u8>>,
@@ -19,7 +21,7 @@ pub(crate) struct Mounts {
 
 impl Mounts {
     pub(crate) fn new() -> Self {
-        let table = File::open("/proc/self/mountinfo").ok();
+        let table = File::open(TABLE).ok();
         let mut mounts = Self { table, lines: HashSet::new(), generation: 0 };
         mounts.reread();
         mounts
@@ -49,10 +51,18 @@ impl Mounts {
     }
 }
 
+/// Every place where something is mounted for this process. `None` if that cannot be told.
+pub(crate) fn mount_points() -> Option<Vec<PathBuf>> {
+    let mut contents = Vec::with_capacity(16 << 10);
+    File::open(TABLE).ok()?.take(u64::MAX).read_to_end(&mut contents).ok()?;
+    contents.lines().map(mount_point).collect()
+}
+
 /// The fifth field, in which the kernel writes four characters in octal.
 fn mount_point(line: &[u8]) -> Option<PathBuf> {
     let escapes = [("\\040", " "), ("\\011", "\t"), ("\\012", "\n"), ("\\134", "\\")];
-    let field = line.split_str(" ").nth(4)?.to_vec();
+    let field = line.split(|&byte| byte == b' ').nth(4)?.to_vec();
+    let escapes = if field.contains(&b'\\') { &escapes[..] } else { &[] };
     Some(
         as_path(&escapes.iter().fold(field, |field, (octal, plain)| field.replace(octal, plain)))
             .into(),
