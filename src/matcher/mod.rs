@@ -29,6 +29,8 @@ pub(crate) use options::*;
 use regex::Regex;
 pub(crate) use rewrite::may_compose;
 pub(crate) use skip::Isa;
+#[cfg(target_arch = "x86_64")]
+pub(crate) use squeeze::GATHER;
 pub(crate) use squeeze::{is_blank, squeeze};
 pub(crate) use syntax::has_line_end;
 pub(crate) use terminator::Terminator;

@@ -31,7 +31,7 @@ fn squeeze_with(isa: Isa, text: &[u8], out: &mut Vec<u8>) {
 
 /// For each set of bytes to keep among eight, the shuffle that moves them to the front.
 #[cfg(target_arch = "x86_64")]
-static GATHER: [u64; 256] = {
+pub(crate) static GATHER: [u64; 256] = {
     let mut table = [0; 256];
     let mut keep = 1usize;
     while keep < 256 {

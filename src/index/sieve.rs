@@ -1,0 +1,109 @@
+//! Dropping most repeats from a stream of numbers, more cheaply than a true set would.
+//!
+//! Each number is compared with the last one that had the same hash. This is done in several simple
+//! passes, each with its loads ahead of its stores. A processor that may not guess whether a load
+//! depends on an earlier store, as in many virtual machines, is twice as fast so.
+
+use crate::matcher::Isa;
+
+const RECENT_BITS: u32 = 13;
+/// Numbers are handled this many at a time.
+pub(super) const BATCH: usize = 8;
+
+/// The first `len` items of a buffer that only ever grows.
+#[inline(always)]
+pub(super) fn room<T: Copy + Default>(buffer: &mut Vec<T>, len: usize) -> &mut [T] {
+    if buffer.len() < len {
+        buffer.resize(len, T::default());
+    }
+    &mut buffer[..len]
+}
+
+pub(super) struct Sieve {
+    /// The numbers that were seen last, each in the place that its hash gives.
+    recent: Box<[u32; 1 << RECENT_BITS]>,
+    places: Vec<u16>,
+    /// What each number found in its place.
+    found: Vec<u32>,
+}
+
+impl Sieve {
+    pub(super) fn new() -> Self {
+        Self { recent: Box::new([0; _]), places: Vec::new(), found: Vec::new() }
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.recent.fill(0);
+    }
+
+    /// Puts the new ones of `numbers`, which are whole batches, at the start of `out`, which is as
+    /// long. Returns how many there are.
+    #[inline(always)]
+    pub(super) fn sift(&mut self, isa: Isa, numbers: &[u32], out: &mut [u32]) -> usize {
+        let (places, found) =
+            (room(&mut self.places, numbers.len()), room(&mut self.found, numbers.len()));
+        for (place, number) in places.iter_mut().zip(numbers) {
+            *place = (number.wrapping_mul(0x9e37_79b1) >> (32 - RECENT_BITS)) as u16;
+        }
+        exchange(&mut self.recent, places, numbers, found);
+        match isa {
+            Isa::Portable => keep_differing(numbers, found, out),
+            // SAFETY: `Isa::Avx2` proves the features.
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2 => unsafe { keep_differing_avx2(numbers, found, out) },
+        }
+    }
+}
+
+/// Not inlined, so that it has all the registers.
+#[inline(never)]
+fn exchange(
+    recent: &mut [u32; 1 << RECENT_BITS],
+    places: &[u16],
+    numbers: &[u32],
+    found: &mut [u32],
+) {
+    let batches = places.as_chunks::<BATCH>().0.iter().zip(numbers.as_chunks::<BATCH>().0);
+    for ((places, numbers), found) in batches.zip(found.as_chunks_mut::<BATCH>().0) {
+        let places = places.map(|place| usize::from(place) % recent.len());
+        for at in 0..BATCH {
+            found[at] = std::mem::replace(&mut recent[places[at]], numbers[at]);
+        }
+    }
+}
+
+fn keep_differing(numbers: &[u32], found: &[u32], out: &mut [u32]) -> usize {
+    numbers.iter().zip(found).fold(0, |len, (&number, &found)| {
+        out[len] = number;
+        len + usize::from(number != found)
+    })
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2,popcnt")]
+fn keep_differing_avx2(numbers: &[u32], found: &[u32], out: &mut [u32]) -> usize {
+    use std::arch::x86_64::*;
+    const GROUP: usize = 4;
+    // SAFETY: a batch is 32 bytes long.
+    let load = |batch: &[u32; BATCH]| unsafe { _mm256_loadu_si256(batch.as_ptr().cast()) };
+    let (groups, rest) = numbers.as_chunks::<BATCH>().0.as_chunks::<GROUP>();
+    let mut len = 0;
+    for (group, found) in groups.iter().zip(found.as_chunks::<BATCH>().0.as_chunks::<GROUP>().0) {
+        let mut kept = [(_mm256_setzero_si256(), 0); GROUP];
+        for at in 0..GROUP {
+            let equal = _mm256_cmpeq_epi32(load(&group[at]), load(&found[at]));
+            let keep = !_mm256_movemask_ps(_mm256_castsi256_ps(equal)) as u8;
+            let order = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(
+                crate::matcher::GATHER[usize::from(keep)] as i64,
+            ));
+            kept[at] = (_mm256_permutevar8x32_epi32(load(&group[at]), order), keep.count_ones());
+        }
+        for (batch, count) in kept {
+            // SAFETY: the slice is 32 bytes long.
+            unsafe { _mm256_storeu_si256(out[len..len + BATCH].as_mut_ptr().cast(), batch) };
+            len += count as usize;
+        }
+    }
+    let rest = rest.as_flattened();
+    len + keep_differing(rest, &found[numbers.len() - rest.len()..], &mut out[len..])
+}
