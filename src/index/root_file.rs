@@ -1,0 +1,162 @@
+//! The one file by which any process finds a root's index, and learns that it is fresh.
+//!
+//! Beside it is the root's *bell*, an empty file. Opening and closing that *rings* it, which takes
+//! no socket and no right to write. On a ring the daemon raises `begun`, passes its barrier, and
+//! then sets `done`. A search notes `begun`, rings, and waits until `done` is past that. So the
+//! round that answers it started after it did, and rings that are merged do no harm.
+
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail};
+
+use super::blocks::open_file;
+use super::fields::{Fields, Magic, PREAMBLE, Writer};
+use super::manifest::PathKey;
+use crate::paths::{as_bytes, as_path};
+use crate::platform::{SharedWord, boot_id, is_locked};
+use crate::text::show;
+
+const MAGIC: &Magic = b"karp-top";
+/// The place of `done`, which a search waits on.
+pub(crate) const DONE_AT: usize = PREAMBLE;
+const MAX_LEN: usize = 64 << 10;
+/// A read can fall in the middle of a write.
+const ATTEMPTS: usize = 3;
+/// How often a search that is waiting checks that the daemon is still alive.
+const PULSE: Duration = Duration::from_millis(20);
+
+/// What the daemon knew of a root once it had passed a barrier.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct BellAnswer {
+    /// The id of the stored catalog whose log has every change, or 0 if there is none.
+    pub(crate) catalog: u64,
+    /// The length that its log had.
+    pub(crate) edits: u32,
+    pub(crate) passed_barrier: bool,
+    /// Some file may have been written to under a name that is not known yet.
+    pub(crate) is_in_doubt: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct RootRecord {
+    pub(crate) path: PathBuf,
+    pub(crate) store: PathKey,
+    /// Counters from another boot, or from another machine that shares the cache, mean nothing.
+    pub(crate) boot: Vec<u8>,
+    pub(crate) begun: u32,
+    pub(crate) done: u32,
+    /// Of the round that `done` counts.
+    pub(crate) answer: BellAnswer,
+}
+
+impl RootRecord {
+    pub(crate) const EXTENSION: &str = "root";
+    pub(crate) const BELL_EXTENSION: &str = "bell";
+
+    pub(crate) fn encode(&self) -> Vec<u8> {
+        let BellAnswer { catalog, edits, passed_barrier, is_in_doubt } = self.answer;
+        let mut out = Writer::with_preamble(MAGIC);
+        out.u32s([self.done, self.begun, edits, passed_barrier.into(), is_in_doubt.into()]);
+        out.u64s([catalog, self.store.0]);
+        out.bytes(&self.boot);
+        out.bytes(as_bytes(&self.path));
+        out.u32s([crc32fast::hash(&out.0)]);
+        out.0
+    }
+
+    /// `None` if the checksum is wrong.
+    pub(super) fn decode(contents: &[u8]) -> Result<Option<Self>> {
+        let mut fields = Fields::after_preamble(contents, MAGIC)?;
+        let (done, begun, edits) = (fields.u32()?, fields.u32()?, fields.u32()?);
+        let (passed_barrier, is_in_doubt) = (fields.u32()? != 0, fields.u32()? != 0);
+        let answer = BellAnswer { catalog: fields.u64()?, edits, passed_barrier, is_in_doubt };
+        let (store, boot) = (PathKey(fields.u64()?), fields.bytes()?.to_vec());
+        let path = as_path(fields.bytes()?).into();
+        let checksum = crc32fast::hash(&contents[..contents.len() - fields.0.len()]);
+        Ok((fields.u32()? == checksum).then_some(Self { path, store, boot, begun, done, answer }))
+    }
+}
+
+/// A search's end of a root file.
+pub(crate) struct RootFile {
+    file: File,
+    len: usize,
+    path: PathBuf,
+    pub(crate) record: RootRecord,
+}
+
+fn read_record(file: &File, len: usize) -> Result<RootRecord> {
+    let mut contents = vec![0; len];
+    for _ in 0..ATTEMPTS {
+        file.read_exact_at(&mut contents, 0).context("it is cut short")?;
+        if let Some(record) = RootRecord::decode(&contents)? {
+            return Ok(record);
+        }
+    }
+    bail!("its checksum is wrong")
+}
+
+fn ring_beside(root_file: &Path) -> bool {
+    open_file(&root_file.with_extension(RootRecord::BELL_EXTENSION)).is_ok()
+}
+
+impl RootFile {
+    /// `None` if there is none that this user made. Another's index could hide matches.
+    pub(crate) fn open(path: PathBuf) -> Result<Option<Self>> {
+        let file = match open_file(&path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+            file => file?,
+        };
+        let stat = rustix::fs::fstat(&file)?;
+        if stat.st_uid != rustix::process::geteuid().as_raw() {
+            return Ok(None);
+        }
+        let len = (stat.st_size as usize).min(MAX_LEN);
+        Ok(Some(Self { record: read_record(&file, len)?, file, len, path }))
+    }
+
+    /// Whether a daemon has it.
+    pub(crate) fn is_held(&self) -> bool {
+        is_locked(&self.file)
+    }
+
+    /// Rings the bell, if a daemon is there to hear it. Returns the count to wait with.
+    pub(super) fn ring(&self) -> Option<u32> {
+        (self.is_held() && boot_id()? == self.record.boot).then_some(())?;
+        ring_beside(&self.path).then_some(self.record.begun)
+    }
+
+    /// The answer of a round that began after [`Self::ring`] returned `begun`.
+    pub(super) fn await_answer(&mut self, begun: u32, patience: Duration) -> Option<BellAnswer> {
+        let (began, mut done) = (Instant::now(), None);
+        loop {
+            self.record = read_record(&self.file, self.len).ok()?;
+            if self.record.done.wrapping_sub(begun).cast_signed() > 0 {
+                return Some(self.record.answer);
+            }
+            let left = patience.checked_sub(began.elapsed()).filter(|_| self.is_held())?;
+            if done.is_none() {
+                done = Some(SharedWord::map(&self.file, DONE_AT).ok()?);
+            }
+            done.as_ref()?.wait_while(self.record.done, left.min(PULSE));
+        }
+    }
+}
+
+/// The root file of the innermost root that holds the real path `path`.
+pub(crate) fn find_root(cache: &Path, path: &Path) -> Result<Option<RootFile>> {
+    for root in path.ancestors() {
+        let name = PathKey::of(root).file_in(cache, RootRecord::EXTENSION);
+        // A ring has the daemon write the file again.
+        let found = RootFile::open(name.clone()).inspect_err(|_| _ = ring_beside(&name));
+        let found = found.with_context(|| show(&name))?;
+        if let Some(found) = found.filter(|found| found.record.path == root) {
+            return Ok(Some(found));
+        }
+    }
+    Ok(None)
+}
