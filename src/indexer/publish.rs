@@ -1,0 +1,190 @@
+//! Keeping a root's index where searches in other processes find it.
+//!
+//! Events are logged as they come, so the stored catalog is always right. It is written again only
+//! to make searches quicker: soon if they have much to read, and otherwise so seldom that saving
+//! a file costs next to nothing.
+
+use std::fs::OpenOptions;
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+
+use super::bells::{Bell, BellOwner};
+use super::compact::{Unused, compact};
+use super::logged::{HEAVY_LAG, LoggedCatalog};
+use super::root::Root;
+use super::store::{Store, StoreWriter, new_id, report_damage};
+use crate::index::{
+    CatalogReader, Change, ChangeLog, FileKind, PathKey, RootFile, RootRecord, Snapshot,
+};
+use crate::sync::lock;
+use crate::text::show;
+
+/// The most bytes of catalog written in a second, over time, with little lag and with much.
+const SLOW_PACE: u64 = 8 << 10;
+const QUICK_PACE: u64 = 1 << 20;
+
+pub(super) struct Publisher {
+    root: Arc<Root>,
+    pub(super) store: Arc<Store>,
+    bell: Option<Bell>,
+    written_at: Instant,
+    /// When the stored catalog was first found to lag.
+    lags_since: Option<Instant>,
+}
+
+fn join(root: &Arc<Root>, key: PathKey) -> Arc<Store> {
+    let (store, weak) = (root.shared.stores.get(key), Arc::downgrade(root));
+    store.join(root.key, Arc::new(move || _ = weak.upgrade().map(|root| root.catch_up())));
+    let mut state = lock(&root.state);
+    state.store = Some(store.clone());
+    state.logged.clear();
+    store
+}
+
+impl Publisher {
+    /// Takes up the index that the root had last, if there is one.
+    pub(super) fn open(root: &Arc<Root>) -> Self {
+        let stores = &root.shared.stores;
+        let last = RootFile::open(root.key.file_in(&stores.cache, RootRecord::EXTENSION));
+        let key =
+            last.ok().flatten().map_or_else(|| stores.key_for(&root.path), |own| own.record.store);
+        let written_at = root.shared.watcher.clock.now();
+        let own = Self {
+            root: root.clone(),
+            store: join(root, key),
+            bell: None,
+            written_at,
+            lags_since: None,
+        };
+        let mut writer = own.store.writer();
+        if let Err(error) = own.load_catalog(&writer) {
+            report_damage(&error);
+            writer.state.catalogs.remove(&root.key);
+        }
+        drop(writer);
+        own
+    }
+
+    fn load_catalog(&self, writer: &StoreWriter<'_>) -> Result<()> {
+        let (root, folder) = (&self.root, &self.store.folder);
+        let Some(&(id, _)) = writer.state.catalogs.get(&root.key) else { return Ok(()) };
+        let open = |blocks| Snapshot::open(root.path.clone(), blocks, CatalogReader::Daemon);
+        let mut stored = folder.open(FileKind::Catalog, id, open)?;
+        let path = folder.path(FileKind::ChangeLog, id);
+        let file = OpenOptions::new().read(true).write(true).open(&path);
+        let log = file
+            .map_err(Into::into)
+            .and_then(|file| ChangeLog::replay(file, id, &mut stored.catalog));
+        let (log, mut adopted) = (log.with_context(|| show(&path))?, stored.clone());
+        adopted.adopt().with_context(|| show(&folder.path(FileKind::Catalog, id)))?;
+        lock(&root.state).logged.push(LoggedCatalog::new(folder, id, stored.catalog, log));
+        root.update(|snapshot| *snapshot = adopted);
+        root.distrust_stored(&root.path, Change::Replaced);
+        Ok(())
+    }
+
+    /// Moves the root to the store that it now belongs in, and drops whatever has been damaged.
+    pub(super) fn check(&mut self) {
+        let key = self.root.shared.stores.key_for(&self.root.path);
+        if key != self.store.key && self.root.path.is_dir() {
+            let old = std::mem::replace(&mut self.store, join(&self.root, key));
+            self.bell.iter().for_each(|bell| bell.set_store(key));
+            // Whatever cannot be deleted now is at the next start.
+            let _ = self.leave(&old);
+        }
+        self.store.writer().check();
+        lock(&self.root.state).logged.retain(LoggedCatalog::is_intact);
+    }
+
+    fn leave(&self, store: &Store) -> Result<()> {
+        let mut writer = store.writer();
+        if writer.remove_root(self.root.key)? {
+            let _turn = lock(&self.root.shared.building);
+            compact(&mut writer, self.root.shared.watcher.clock.now(), Unused::Drop)?;
+            writer.commit()?;
+        }
+        Ok(())
+    }
+
+    /// Deletes all that only this root has.
+    pub(super) fn delete(mut self) -> Result<()> {
+        self.bell = None;
+        Bell::delete(&self.root.shared.stores.cache, &self.root.path);
+        self.leave(&self.store)
+    }
+
+    /// Lets searches find the root, and ring.
+    pub(super) fn hang_bell(&mut self) -> Result<()> {
+        if self.bell.as_ref().is_some_and(Bell::is_in_place) {
+            return Ok(());
+        }
+        self.bell = None;
+        self.store.writer().hold()?;
+        let (shared, owner) =
+            (&self.root.shared, Arc::downgrade(&self.root) as Weak<dyn BellOwner>);
+        let (cache, place) = (&shared.stores.cache, (&*self.root.path, self.store.key));
+        let bell = Bell::hang(shared.bells.as_ref(), cache, place, owner);
+        self.bell = Some(bell.with_context(|| show(cache))?);
+        Ok(())
+    }
+
+    pub(super) fn is_deaf(&self) -> bool {
+        self.bell.as_ref().is_some_and(|bell| !bell.is_heard())
+    }
+
+    /// The time until the catalog is to be written, if it is to be.
+    fn due_in(&mut self, now: Instant) -> Option<Duration> {
+        let state = lock(&self.root.state);
+        let Some(logged) = state.logged.first() else { return Some(Duration::ZERO) };
+        let time = |pace: u64| Duration::from_millis(logged.size() * 1000 / pace);
+        let due = match logged.lag {
+            0 => return None,
+            HEAVY_LAG.. => self.written_at + time(QUICK_PACE),
+            _ => *self.lags_since.get_or_insert(now) + time(SLOW_PACE),
+        };
+        Some(due.saturating_duration_since(now))
+    }
+
+    /// Saves all that is due, or all if it `is_urgent`. Returns when to come back for the rest.
+    pub(super) fn save(&mut self, is_urgent: bool) -> Result<Option<Duration>> {
+        self.hang_bell()?;
+        let (store, now) = (self.store.clone(), self.root.shared.watcher.clock.now());
+        let (due, mut writer) = (self.due_in(now), store.writer());
+        writer.commit()?;
+        if due.is_none_or(|due| !due.is_zero() && !is_urgent) {
+            return Ok(due);
+        }
+        let id = new_id();
+        let written = self.write_catalog(&mut writer, id);
+        let mut state = lock(&self.root.state);
+        state.logged.retain(|own| (own.id == id) == matches!(written, Ok(true)));
+        state.logged.iter_mut().filter(|own| own.id == id).for_each(LoggedCatalog::note_written);
+        drop(state);
+        if written.is_err() {
+            for kind in [FileKind::Catalog, FileKind::ChangeLog] {
+                let _ = std::fs::remove_file(store.folder.path(kind, id));
+            }
+        }
+        (self.written_at, self.lags_since) = (now, None);
+        written.map(|_| None)
+    }
+
+    /// Returns `false` if the store has been emptied, which has asked for another round.
+    fn write_catalog(&self, writer: &mut StoreWriter<'_>, id: u64) -> Result<bool> {
+        let (folder, mut state) = (&self.store.folder, lock(&self.root.state));
+        let snapshot = state.snapshot.clone();
+        if snapshot.generation != self.store.generation() || snapshot.generation == 0 {
+            return Ok(false);
+        }
+        // From here events go to both logs, until one of the two catalogs is dropped.
+        let logged = LoggedCatalog::start(folder, id, snapshot.catalog.clone());
+        state.logged.push(logged.with_context(|| show(&folder.0))?);
+        drop(state);
+        writer.write(FileKind::Catalog, id, &snapshot.encode())?;
+        let catalogs = writer.state.catalogs.clone();
+        writer.state.catalogs.insert(self.root.key, (id, snapshot.runs.clone()));
+        writer.commit().inspect_err(|_| writer.state.catalogs = catalogs).map(|()| true)
+    }
+}
