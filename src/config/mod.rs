@@ -11,6 +11,6 @@ pub(crate) use settings::Settings;
 
 /// Fails unless a stored file has the version of its format that this build reads.
 pub(crate) fn check_version(found: u32, known: u32) -> anyhow::Result<()> {
-    anyhow::ensure!(found == known, "it has format version {found}, and this karpd reads {known}");
+    anyhow::ensure!(found == known, "it has format version {found}, and this karp reads {known}");
     Ok(())
 }

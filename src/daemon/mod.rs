@@ -25,7 +25,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use crate::client::Console;
 use crate::config::{Caller, Folders, Settings, private_folder};
 use crate::destination::Destination;
-use crate::indexer::SharedState;
+use crate::indexer::{Bells, SharedState, Stores};
 use crate::log::log;
 use crate::manual::VERSION;
 use crate::platform;
@@ -132,7 +132,9 @@ fn prepare(
         .thread_name(|_| "index".into())
         .start_handler(|_| platform::set_thread_niceness(INDEXING_NICENESS));
     Ok(SharedState {
-        cache: folders.cache.clone(),
+        stores: Stores::new(folders.cache.clone()),
+        // `karpc status` reports a failure.
+        bells: Bells::start(watcher.clone()).ok(),
         own_folders: vec![real(&folders.cache), real(&folders.state), cookies],
         caller: Caller::environment(),
         pool: pool.build().context("cannot start threads")?,

@@ -7,7 +7,6 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::registered::Registered;
 use crate::config::Settings;
-use crate::index::Store;
 use crate::indexer::{Root, SharedState};
 use crate::log::log;
 use crate::protocol::RootStatus;
@@ -21,6 +20,12 @@ struct Sources {
     given: Vec<PathBuf>,
     configured: Vec<PathBuf>,
     registered: Vec<PathBuf>,
+}
+
+impl Sources {
+    fn paths(&self) -> Vec<PathBuf> {
+        [&self.given[..], &self.configured, &self.registered].concat()
+    }
 }
 
 pub(super) struct Roots {
@@ -41,11 +46,13 @@ impl Roots {
         let roots =
             Self { shared, list: Registered::new(state_folder), sources, open: Mutex::default() };
         roots.list.tidy();
-        roots.reload()?;
-        if roots.list.read().is_ok() {
-            let paths: Vec<PathBuf> = roots.all().iter().map(|root| root.path.clone()).collect();
-            Store::delete_orphans(&roots.shared.cache, &paths);
+        let mut sources = lock(&roots.sources);
+        if roots.read_sources(&mut sources) {
+            roots.shared.stores.delete_orphans(&sources.paths());
         }
+        roots.shared.stores.delete_format_1();
+        roots.reconcile(&sources)?;
+        drop(sources);
         Ok(roots)
     }
 
@@ -75,31 +82,37 @@ impl Roots {
     /// Takes up the current settings and list.
     pub(super) fn reload(&self) -> Result<()> {
         let mut sources = lock(&self.sources);
+        self.read_sources(&mut sources);
+        self.reconcile(&sources)
+    }
+
+    /// Returns whether the list could be read.
+    fn read_sources(&self, sources: &mut Sources) -> bool {
         let Settings { roots: configured, warning, .. } = lock(&self.shared.settings).clone();
         warning.inspect(|warning| log(warning));
         sources.configured =
             configured.into_iter().map(|path| path.canonicalize().unwrap_or(path)).collect();
-        match self.list.read() {
-            Ok(registered) => sources.registered = registered,
-            Err(error) => log(&format!("{error:#}")),
-        }
-        self.reconcile(&sources)
+        let registered = self.list.read().inspect_err(|error| log(&format!("{error:#}")));
+        registered.map(|registered| sources.registered = registered).is_ok()
     }
 
     /// Opens and closes roots to match their sources.
     fn reconcile(&self, sources: &Sources) -> Result<()> {
-        let wanted = || sources.given.iter().chain(&sources.configured).chain(&sources.registered);
-        let closed: Vec<Arc<Root>> = lock(&self.open)
-            .extract_if(.., |root| !wanted().any(|path| *path == root.path))
-            .collect();
+        let wanted = sources.paths();
+        self.shared.stores.set_roots(wanted.clone());
+        let closed: Vec<Arc<Root>> =
+            lock(&self.open).extract_if(.., |root| !wanted.contains(&root.path)).collect();
         for root in closed {
             root.close(true);
             root.join();
             log(&format!("{}: removed", show(&root.path)));
         }
         let mut open = lock(&self.open);
-        for path in wanted() {
+        for path in &wanted {
             if let Err(place) = open.binary_search_by(|root| root.path.cmp(path)) {
+                // The roots inside it move to its store.
+                let inner = open[place..].iter().take_while(|root| root.path.starts_with(path));
+                inner.for_each(|root| _ = root.catch_up());
                 open.insert(
                     place,
                     Root::open(path.clone(), &self.shared).with_context(|| show(path))?,

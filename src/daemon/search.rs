@@ -82,18 +82,6 @@ pub(super) struct Accepted<'a> {
     places: Places,
 }
 
-/// What the index does for the path to search whose real path is `real`.
-fn explain_index(index: &Candidates, real: &Path) -> String {
-    if index.locate(real).is_some() {
-        format!("index: {}", index.summary())
-    } else if real.is_dir() {
-        let path = show(real);
-        format!("index: {path} is not indexed, because it is ignored or new; all of it is read")
-    } else {
-        "index: not used for a file that is named".into()
-    }
-}
-
 impl Daemon {
     /// An error is a reason to decline. If it lies in the command line, the client meets it too.
     pub(super) fn accept<'a>(
@@ -156,7 +144,7 @@ impl Daemon {
             });
             let index = indexes[known].1.clone();
             if resolved.format.explain {
-                index_lines.push(explain_index(&index, &real));
+                index_lines.push(index.explain(&real));
             }
             start.index = Some((index as Arc<dyn IndexView>, real));
         }

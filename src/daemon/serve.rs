@@ -71,7 +71,7 @@ impl Daemon {
                 if let Some(outer) = outer {
                     let (inner, outer) = (show(&root.path), show(&outer.path));
                     (&**peer).message(&format!(
-                        "{inner} lies inside the root {outer}, and now has an index of its own too"
+                        "{inner} lies inside the root {outer}, and shares its index"
                     ))?;
                 }
                 if waits {

@@ -3,34 +3,25 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::catalog::{CatalogFolder, DocId, Known, Marks};
-use super::document::traits::*;
-use super::plan::Plan;
-use super::segment::{Segment, contains, insert, members};
+use super::bits::{contains, has_any};
+use super::catalog::{Catalog, CatalogFolder, Known};
+use super::document::Doc;
+use super::marks::Marks;
+use super::segment_set::{Narrowed, SegmentSet};
 use super::snapshot::Snapshot;
+use super::traits::*;
 use crate::matcher::Matcher;
 use crate::platform::{Kind, Stamp, prefetch};
-use crate::pool;
+use crate::text::show;
 use crate::walk::{
     CachedFolder, Extras, FileId, FolderId, IndexView, Indexed, Region, Verdict, is_archive,
 };
 
-/// Sets over one segment.
-#[derive(Default)]
-struct SegmentCandidates {
-    docs: Vec<u64>,
-    /// Empty if files are taken whole.
-    chunks: Vec<u64>,
-    /// Those that hold the documents.
-    folders: Vec<FolderId>,
-}
-
 /// What a search asks of an index.
 #[derive(Clone, Copy)]
 pub(crate) struct IndexLookup {
-    /// Files with any of these [traits](super::traits) are read whole, whatever their signatures
-    /// say.
-    pub(crate) forcing: u32,
+    /// Files with any of these traits are read whole, whatever their signatures say.
+    pub(crate) forcing: Traits,
     /// A match lies within one line, and the search needs only the lines around it.
     pub(crate) is_by_line: bool,
     /// Every file is visited, if only to say that it has no match.
@@ -39,160 +30,176 @@ pub(crate) struct IndexLookup {
     pub(crate) strips_mark: bool,
 }
 
-pub(crate) struct Candidates {
-    snapshot: Arc<Snapshot>,
-    /// By segment, or the reason why nothing is ruled out.
-    segments: Result<Vec<SegmentCandidates>, &'static str>,
-    marks: Vec<Marks>,
-    lookup: IndexLookup,
-    checks_stamps: bool,
-    on_drift: Box<dyn Fn() + Send + Sync>,
+/// How far a snapshot's marks can be relied on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Freshness {
+    /// Every change has left its mark.
+    Events,
+    /// The listings hold, but any file may have changed.
+    Doubt,
+    /// Anything may have changed.
+    Sweep,
 }
 
-fn narrow_segment(segment: &Segment, plan: &Plan, is_by_line: bool) -> SegmentCandidates {
-    let mut chunks = segment.every_chunk();
-    if is_by_line {
-        plan.narrow(&mut chunks, &|grams, set| segment.require(grams, set));
-        return SegmentCandidates { docs: segment.docs_of(&chunks), chunks, folders: Vec::new() };
-    }
-    // The pieces of a match may lie in different chunks, so each is looked for by itself.
-    let mut docs = segment.docs_of(&chunks);
-    plan.narrow(&mut docs, &|grams, docs| {
-        if docs.iter().any(|&word| word != 0) {
-            let mut having = chunks.clone();
-            segment.require(grams, &mut having);
-            docs.iter_mut().zip(segment.docs_of(&having)).for_each(|(word, kept)| *word &= kept);
-        }
-    });
-    SegmentCandidates { docs, ..SegmentCandidates::default() }
+/// A root's index at one moment.
+pub(crate) struct IndexState {
+    pub(crate) snapshot: Arc<Snapshot>,
+    /// Has every document of the snapshot, if it is of the same generation.
+    pub(crate) segments: Option<Arc<SegmentSet>>,
+    pub(crate) freshness: Freshness,
+    /// The documents of files with these traits are not to be used.
+    pub(crate) untrusted: Traits,
+}
+
+pub(crate) struct Candidates {
+    state: IndexState,
+    /// Or the reason why nothing is ruled out.
+    narrowed: Result<Narrowed, String>,
+    /// Those of each folder and of the folders below it.
+    marks: Vec<Marks>,
+    lookup: IndexLookup,
+    on_drift: Box<dyn Fn() + Send + Sync>,
 }
 
 impl Candidates {
     /// `on_drift` is called when the disk turns out to differ from the snapshot unannounced.
     pub(crate) fn new(
-        snapshot: Arc<Snapshot>,
+        mut state: IndexState,
         (matcher, lookup): (Result<&Matcher, &'static str>, IndexLookup),
-        checks_stamps: bool,
         on_drift: Box<dyn Fn() + Send + Sync>,
     ) -> Self {
-        let (segments, marks) = (Ok(Vec::new()), Vec::new());
-        let mut own = Self { snapshot, segments, marks, lookup, checks_stamps, on_drift };
-        own.segments = matcher.and_then(|matcher| own.narrow(matcher));
+        if state.freshness == Freshness::Events && state.snapshot.catalog.has(Marks::OVER_LIMIT) {
+            state.freshness = Freshness::Doubt;
+        }
+        let (narrowed, marks) = (Err(String::new()), Vec::new());
+        let mut own = Self { state, narrowed, marks, lookup, on_drift };
+        own.narrowed = matcher.map_err(String::from).and_then(|matcher| own.narrow(matcher));
         own
     }
 
-    fn narrow(&mut self, matcher: &Matcher) -> Result<Vec<SegmentCandidates>, &'static str> {
-        let snapshot = &*self.snapshot;
-        let min_non_blank =
-            snapshot.segments().map(|(_, entry)| entry.file.segment.min_non_blank).min();
-        let plan = Plan::of(matcher, min_non_blank.unwrap_or(usize::MAX));
-        if plan == Plan::ANYTHING {
-            return Err(
-                "no three bytes in a row are sure to be in a match, or the patterns are too many",
-            );
-        } else if !snapshot.segments().all(|(_, entry)| entry.file.is_intact()) {
+    fn narrow(&mut self, matcher: &Matcher) -> Result<Narrowed, String> {
+        let IndexState { snapshot, segments, freshness, untrusted } = &self.state;
+        let segments = segments.as_ref().filter(|own| own.generation() == snapshot.generation);
+        let narrowed = segments.ok_or("it is being built")?.narrow(matcher, self.lookup.is_by_line);
+        let narrowed = narrowed.map_err(|error| {
             (self.on_drift)();
-            return Err("its files are damaged, and are being rebuilt");
-        }
-        let (shared, IndexLookup { forcing, is_by_line, .. }) =
-            (self.snapshot.clone(), self.lookup);
-        let all = pool::map(snapshot.segments.len(), move |place| {
-            let Some(entry) = &shared.segments[place] else { return SegmentCandidates::default() };
-            let segment = &entry.file.segment;
-            let mut candidates = narrow_segment(segment, &plan, is_by_line);
-            segment.having(forcing).for_each(|doc| insert(&mut candidates.docs, doc));
-            candidates.folders = members(&candidates.docs).map(|doc| entry.owners[doc]).collect();
-            candidates.folders.dedup();
-            candidates
-        });
-        self.marks = snapshot.catalog.marks_below();
-        for &folder in all.iter().flat_map(|candidates| &candidates.folders) {
-            snapshot.catalog.raise(&mut self.marks, folder, Marks::CANDIDATE);
-        }
-        Ok(all)
-    }
-
-    #[inline]
-    fn may_match(&self, id: DocId) -> bool {
-        let Ok(all) = &self.segments else { return true };
-        self.lookup.visits_all || contains(&all[id.segment as usize].docs, id.doc as usize)
-    }
-
-    /// For `--explain`.
-    pub(crate) fn summary(&self) -> String {
-        let all = match &self.segments {
-            Ok(all) => all,
-            Err(reason) => return format!("ruled out nothing, because {reason}"),
-        };
-        let [mut files, mut kept_files, mut chunks, mut kept_chunks] = [0; 4];
-        for (place, entry) in self.snapshot.segments() {
-            let (segment, candidates) = (&entry.file.segment, &all[place as usize]);
-            let in_use = segment.docs.iter().enumerate().filter(|(index, _)| entry.owns(*index));
-            for (index, doc) in in_use {
-                let is_whole =
-                    candidates.chunks.is_empty() || doc.traits & self.lookup.forcing != 0;
-                files += 1;
-                chunks += segment.chunks_in(doc, None);
-                if contains(&candidates.docs, index) {
-                    kept_files += 1;
-                    kept_chunks +=
-                        segment.chunks_in(doc, (!is_whole).then_some(&candidates.chunks));
+            format!("it is damaged, and has to be rebuilt: {error:#}")
+        })?;
+        let narrowed = narrowed.ok_or(
+            "no rare run of two or more bytes is sure to be in a match, or the patterns are too many",
+        )?;
+        if *freshness == Freshness::Events {
+            let of_files = Marks::of_traits(self.lookup.forcing | untrusted);
+            let of_folders = Marks::of_traits(Traits::MAX).inverted();
+            self.marks = snapshot.catalog.marks_below(of_folders | of_files);
+            for run in snapshot.runs.iter() {
+                if has_any(&narrowed.docs, run.first.0 as usize, run.len as usize) {
+                    snapshot.catalog.raise(&mut self.marks, run.folder, Marks::CANDIDATE);
                 }
             }
         }
-        let (ruled_out, chunks_out) = (files - kept_files, chunks - kept_chunks);
-        format!(
-            "ruled out {ruled_out} of {files} files and {chunks_out} of {chunks} chunks in the root"
-        )
+        Ok(narrowed)
     }
-}
 
-impl From<FileId> for DocId {
-    fn from(FileId([segment, doc]): FileId) -> Self {
-        Self { segment, doc }
+    #[inline]
+    fn may_match(&self, doc: Doc) -> bool {
+        let Ok(narrowed) = &self.narrowed else { return true };
+        self.lookup.visits_all
+            || doc.traits & (self.lookup.forcing | self.state.untrusted) != 0
+            || contains(&narrowed.docs, doc.id.0 as usize)
+    }
+
+    fn folder_of(&self, id: FolderId) -> &CatalogFolder {
+        self.catalog().folder(id)
+    }
+
+    fn doc(&self, id: FileId) -> Option<Doc> {
+        self.folder_of(id.folder).known[id.index as usize].doc()
+    }
+
+    pub(crate) fn catalog(&self) -> &Catalog {
+        &self.state.snapshot.catalog
+    }
+
+    pub(crate) fn freshness(&self) -> Freshness {
+        self.state.freshness
+    }
+
+    /// For `--explain`: what the index does for the path to search whose real path is `real`.
+    pub(crate) fn explain(&self, real: &Path) -> String {
+        if self.locate(real).is_some() {
+            format!("index: {}", self.summary())
+        } else if real.is_dir() {
+            let path = show(real);
+            format!("index: {path} is not indexed, because it is ignored or new; all of it is read")
+        } else {
+            "index: not used for a file that is named".into()
+        }
+    }
+
+    fn summary(&self) -> String {
+        let narrowed = match &self.narrowed {
+            Ok(narrowed) => narrowed,
+            Err(reason) => return format!("ruled out nothing, because {reason}"),
+        };
+        let folders = self.catalog().ids().map(|id| self.folder_of(id));
+        let docs = || folders.clone().flat_map(|folder| &folder.known).filter_map(|own| own.doc());
+        let is_kept = |doc: &Doc| {
+            doc.traits & self.lookup.forcing != 0 || contains(&narrowed.docs, doc.id.0 as usize)
+        };
+        let (files, ruled_out) = (docs().count(), docs().filter(|doc| !is_kept(doc)).count());
+        let mut summary = format!("ruled out {ruled_out} of {files} files in the root");
+        if let Some((kept, set)) = narrowed.chunks.as_ref().zip(self.state.segments.as_ref()) {
+            let chunks: usize = set.segments.iter().map(|segment| segment.chunk_count()).sum();
+            let ruled_out = chunks - kept.iter().map(Vec::len).sum::<usize>();
+            summary += &format!(", and {ruled_out} of {chunks} chunks in its store");
+        }
+        summary
     }
 }
 
 impl IndexView for Candidates {
     fn locate(&self, path: &Path) -> Option<(FolderId, bool)> {
-        self.snapshot.catalog.locate(path)
+        self.catalog().locate(path)
     }
 
     fn folder(&self, id: FolderId) -> CachedFolder<'_> {
-        let marks = self.snapshot.catalog.marks(id);
+        let (folder, marks) = (self.folder_of(id), self.catalog().marks(id));
         CachedFolder {
-            listing: &self.snapshot.catalog.folder(id).listing,
+            listing: &folder.listing,
+            stamp: folder.stamp,
             is_stale: marks.any(Marks::STALE),
-            is_suspect: marks.any(Marks::SUSPECT | Marks::UNWATCHED),
+            is_suspect: marks.any(Marks::SUSPECT | Marks::UNWATCHED)
+                || folder.is_lost
+                || self.state.freshness == Freshness::Sweep,
             has_stale_rules: marks.any(Marks::RECHECK),
         }
     }
 
     fn entry(&self, id: FolderId, index: usize) -> Indexed {
-        match self.snapshot.catalog.folder(id).known[index] {
-            Known::Folder(id) => Indexed::Folder(id),
-            known => known.doc().map_or(Indexed::No, |doc| Indexed::File {
-                id: FileId([doc.segment, doc.doc]),
+        let known = self.folder_of(id).known[index];
+        match (known, known.doc().filter(|doc| doc.traits & self.state.untrusted == 0)) {
+            (Known::Folder(id), _) => Indexed::Folder(id),
+            (_, None) => Indexed::No,
+            (_, Some(doc)) => Indexed::File {
+                id: FileId { folder: id, index: index as u32 },
                 may_match: self.may_match(doc),
                 is_shared: matches!(known, Known::SharedDoc(_)),
-            }),
+            },
         }
     }
 
     fn worth_visiting(&self, id: FolderId, first: usize, extras: Extras) -> Option<Vec<usize>> {
-        if self.lookup.visits_all || self.segments.is_err() {
+        if self.lookup.visits_all || self.marks.is_empty() {
             return None;
         }
-        let worth_entering = Marks::CANDIDATE
-            | Marks::STALE
-            | Marks::SUSPECT
-            | Marks::UNWATCHED
-            | Marks::UNINDEXED
-            | Marks::RECHECK
-            | Marks::HAS_IGNORED.when(extras.ignored)
-            | Marks::HAS_LINKS.when(extras.links)
-            | Marks::HAS_ARCHIVES.when(extras.archives);
-        let CatalogFolder { listing, known, .. } = &**self.snapshot.catalog.folder(id);
+        let not_worth_entering = Marks::HAS_IGNORED.when(!extras.ignored)
+            | Marks::HAS_LINKS.when(!extras.links)
+            | Marks::HAS_ARCHIVES.when(!extras.archives)
+            | Marks::MOUNT_POINT
+            | Marks::RESTRICTED.when(self.state.untrusted & RESTRICTED == 0);
+        let worth_entering = not_worth_entering.inverted();
+        let CatalogFolder { listing, known, stamps, .. } = self.folder_of(id);
         let is_worth_it = |&index: &usize| {
             let entry = &listing.entries[index];
             match known[index] {
@@ -210,9 +217,8 @@ impl IndexView for Candidates {
         for &index in &kept {
             prefetch(&listing.entries[index]);
             match known[index] {
-                Known::Doc(doc) => prefetch(self.snapshot.doc(doc)),
-                Known::Folder(id) => prefetch(&**self.snapshot.catalog.folder(id)),
-                _ => {}
+                Known::Folder(id) => self.catalog().prefetch(id),
+                _ => prefetch(&stamps[index]),
             }
         }
         kept.iter().for_each(|&index| prefetch(listing.name(&listing.entries[index])));
@@ -220,44 +226,31 @@ impl IndexView for Candidates {
     }
 
     fn checks_stamps(&self) -> bool {
-        self.checks_stamps
-    }
-
-    fn prefetch_regions(&self, id: FileId) {
-        if self.segments.is_ok() {
-            let chunks = self.snapshot.file(id.into()).segment.chunks(self.snapshot.doc(id.into()));
-            chunks.iter().step_by(5).take(8).for_each(prefetch);
-        }
+        self.state.freshness != Freshness::Events
     }
 
     fn stamp(&self, id: FileId) -> Stamp {
-        self.snapshot.stamp(id.into())
+        self.folder_of(id.folder).stamps[id.index as usize]
     }
 
     fn searched_len(&self, id: FileId) -> u64 {
-        let doc = self.snapshot.doc(id.into());
-        match doc.traits {
+        let size = self.stamp(id).size;
+        match self.doc(id).map_or(0, |doc| doc.traits) {
             traits if traits & EARLY_NUL != 0 => 0,
-            traits if traits & UTF8_MARK != 0 && self.lookup.strips_mark => {
-                doc.stamp.size.saturating_sub(3)
-            }
-            _ => doc.stamp.size,
+            traits if traits & UTF8_MARK != 0 && self.lookup.strips_mark => size.saturating_sub(3),
+            _ => size,
         }
     }
 
     fn regions(&self, id: FileId) -> Option<Vec<Region>> {
-        let id = DocId::from(id);
-        let candidates = &self.segments.as_ref().ok()?[id.segment as usize];
-        let (segment, doc) = (&self.snapshot.file(id).segment, self.snapshot.doc(id));
+        let (narrowed, doc) = (self.narrowed.as_ref().ok()?, self.doc(id)?);
         if doc.traits & (self.lookup.forcing | UTF8_MARK | EARLY_NUL | LATE_NUL) != 0 {
             return None;
-        } else if !contains(&candidates.docs, id.doc as usize) {
+        } else if !contains(&narrowed.docs, doc.id.0 as usize) {
             return Some(Vec::new());
-        } else if candidates.chunks.is_empty() || segment.chunks_in(doc, None) == 1 {
-            return None;
         }
-        Some(segment.regions(doc, &candidates.chunks))
-            .filter(|regions| regions[0].end - regions[0].start < doc.stamp.size)
+        let is_part = |first: &Region| first.end - first.start < self.stamp(id).size;
+        narrowed.regions(doc.id).filter(|regions| regions.first().is_some_and(is_part))
     }
 
     fn report_drift(&self) {

@@ -5,20 +5,15 @@
 //! of a catalog share their folders, so a query can hold one for as long as it likes.
 
 use std::collections::HashSet;
-use std::ops::{BitAnd, BitOr, BitOrAssign};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use super::document::Doc;
+use super::marks::Marks;
+use super::traits::{RESTRICTED, Traits, WEAK_STAMP};
 use crate::paths::{as_bytes, as_path};
-use crate::platform::{Kind, Stamp};
+use crate::platform::{Kind, Stamp, prefetch};
 use crate::walk::{Entry, Folder, FolderId, RULE_NAMES, Verdict};
-
-/// One version of one file in the index.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct DocId {
-    pub(crate) segment: u32,
-    pub(crate) doc: u32,
-}
 
 /// What is known about an entry's contents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,14 +22,14 @@ pub(crate) enum Known {
     Nothing,
     /// The index tried and will not try again until it changes.
     Unindexable,
-    Doc(DocId),
+    Doc(Doc),
     /// Indexed, but it has other names, through which it can change with no event here.
-    SharedDoc(DocId),
+    SharedDoc(Doc),
     Folder(FolderId),
 }
 
 impl Known {
-    pub(crate) fn doc(self) -> Option<DocId> {
+    pub(crate) fn doc(self) -> Option<Doc> {
         match self {
             Self::Doc(doc) | Self::SharedDoc(doc) => Some(doc),
             _ => None,
@@ -47,73 +42,21 @@ impl Known {
     }
 }
 
-/// Flags on a folder, each a reason why a walk may have to enter it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Marks(u16);
-
-impl Marks {
-    pub(crate) const NONE: Self = Self(0);
-    /// Names have come or gone, or its rules have changed: list it again.
-    pub(crate) const STALE: Self = Self(1);
-    /// Anything in or below it may have changed: list everything, and check every stamp.
-    pub(crate) const SUSPECT: Self = Self(1 << 1);
-    /// No events come from it or below it, so it is always suspect.
-    pub(crate) const UNWATCHED: Self = Self(1 << 2);
-    /// It has an entry that a walk must check or read, whatever the query.
-    pub(crate) const UNINDEXED: Self = Self(1 << 3);
-    /// Its rules can change with no event, or have faults to report: read them again.
-    pub(crate) const RECHECK: Self = Self(1 << 4);
-    pub(crate) const HAS_IGNORED: Self = Self(1 << 5);
-    pub(crate) const HAS_LINKS: Self = Self(1 << 6);
-    pub(crate) const HAS_ARCHIVES: Self = Self(1 << 7);
-    /// It has a file that the query at hand may match.
-    pub(crate) const CANDIDATE: Self = Self(1 << 8);
-    /// It is unwatched only for lack of watches, so it may hide a link to any file of the root.
-    pub(crate) const OVER_LIMIT: Self = Self(1 << 9);
-    pub(crate) const MOUNT_POINT: Self = Self(1 << 10);
-
-    pub(crate) fn any(self, of: Self) -> bool {
-        self.0 & of.0 != 0
-    }
-
-    pub(crate) fn without(self, other: Self) -> Self {
-        Self(self.0 & !other.0)
-    }
-
-    pub(crate) fn when(self, condition: bool) -> Self {
-        if condition { self } else { Self::NONE }
-    }
-}
-
-impl BitOr for Marks {
-    type Output = Self;
-
-    fn bitor(self, other: Self) -> Self {
-        Self(self.0 | other.0)
-    }
-}
-
-impl BitAnd for Marks {
-    type Output = Self;
-
-    fn bitand(self, other: Self) -> Self {
-        Self(self.0 & other.0)
-    }
-}
-
-impl BitOrAssign for Marks {
-    fn bitor_assign(&mut self, other: Self) {
-        self.0 |= other.0;
-    }
-}
-
 #[derive(Clone, Default)]
 pub(crate) struct CatalogFolder {
     pub(crate) listing: Folder,
     /// For each entry of the listing.
     pub(crate) known: Vec<Known>,
+    /// For each entry that has a document, the stamp that it had when it was read.
+    pub(crate) stamps: Vec<Stamp>,
     /// Those that its ignore files had when they were read.
     pub(crate) rule_stamps: Vec<Stamp>,
+    /// Its own device and inode.
+    pub(crate) identity: (u64, u64),
+    /// Its own stamp when it was listed, if any change to its names is sure to change that.
+    pub(crate) stamp: Option<Stamp>,
+    /// Its stored copy could not be used, so nothing is known of what is in it.
+    pub(crate) is_lost: bool,
 }
 
 impl CatalogFolder {
@@ -147,11 +90,24 @@ pub(crate) enum Change {
     Replaced,
 }
 
+/// One thing that an event does to a catalog.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Edit {
+    Mark(FolderId, Marks),
+    /// The entry at this place loses its document.
+    Forget(FolderId, usize),
+}
+
+/// Reads a folder of a stored catalog.
+pub(super) type FolderLoader = Arc<dyn Fn(FolderId) -> Option<CatalogFolder> + Send + Sync>;
+
 #[derive(Clone)]
 pub(crate) struct Catalog {
     pub(crate) path: PathBuf,
-    folders: Vec<Arc<CatalogFolder>>,
-    parents: Vec<FolderId>,
+    /// One that is not set yet comes from `loader`.
+    folders: Vec<OnceLock<Arc<CatalogFolder>>>,
+    loader: Option<FolderLoader>,
+    parents: Arc<Vec<FolderId>>,
     marks: Vec<Marks>,
     free: Vec<FolderId>,
 }
@@ -161,17 +117,60 @@ impl Catalog {
 
     /// A tree of which nothing is known yet.
     pub(crate) fn new(path: PathBuf) -> Self {
-        let (folders, marks) = (vec![Arc::default()], vec![Marks::SUSPECT]);
-        Self { path, folders, parents: vec![Self::ROOT], marks, free: Vec::new() }
+        let loader = Arc::new(|_| Some(CatalogFolder::default()));
+        Self::lazy(path, Arc::new(vec![Self::ROOT]), vec![Marks::SUSPECT], loader)
+    }
+
+    /// A tree whose folders are read when they are first needed.
+    pub(super) fn lazy(
+        path: PathBuf,
+        parents: Arc<Vec<FolderId>>,
+        marks: Vec<Marks>,
+        loader: FolderLoader,
+    ) -> Self {
+        let folders = marks.iter().map(|_| OnceLock::new()).collect();
+        Self { path, folders, loader: Some(loader), parents, marks, free: Vec::new() }
+    }
+
+    /// Reads every folder, so that the catalog can be added to. Returns whether none was lost.
+    pub(super) fn load_all(&mut self) -> bool {
+        let is_whole = self.ids().all(|id| !self.folder(id).is_lost);
+        let in_use: HashSet<FolderId> =
+            self.descend(Self::ROOT, PathBuf::new()).into_iter().map(|(id, _)| id).collect();
+        self.free = self.ids().filter(|id| !in_use.contains(id)).collect();
+        self.loader = None;
+        is_whole
     }
 
     #[inline]
     pub(crate) fn folder(&self, id: FolderId) -> &Arc<CatalogFolder> {
-        &self.folders[id.0 as usize]
+        self.folders[id.0 as usize].get_or_init(|| {
+            let lost = || CatalogFolder { is_lost: true, ..CatalogFolder::default() };
+            Arc::new(self.loader.as_ref().and_then(|load| load(id)).unwrap_or_else(lost))
+        })
+    }
+
+    /// Starts loading a folder into the processor's cache, if it is in memory.
+    #[inline]
+    pub(super) fn prefetch(&self, id: FolderId) {
+        self.folders[id.0 as usize].get().inspect(|folder| prefetch(&***folder));
+    }
+
+    pub(super) fn parent(&self, id: FolderId) -> FolderId {
+        self.parents[id.0 as usize]
+    }
+
+    fn folder_mut(&mut self, id: FolderId) -> &mut CatalogFolder {
+        self.folder(id);
+        Arc::make_mut(self.folders[id.0 as usize].get_mut().expect("it has just been loaded"))
     }
 
     pub(crate) fn set_known(&mut self, id: FolderId, index: usize, known: Known) {
-        Arc::make_mut(&mut self.folders[id.0 as usize]).known[index] = known;
+        self.folder_mut(id).known[index] = known;
+    }
+
+    pub(crate) fn set_stamp(&mut self, id: FolderId, index: usize, stamp: Stamp) {
+        self.folder_mut(id).stamps[index] = stamp;
     }
 
     #[inline]
@@ -184,11 +183,16 @@ impl Catalog {
         self.marks.iter().any(|own| own.any(marks))
     }
 
-    /// Every folder's marks, together with those of all the folders below it.
-    pub(crate) fn marks_below(&self) -> Vec<Marks> {
+    /// The folders that have one of `marks`.
+    pub(crate) fn marked(&self, marks: Marks) -> impl Iterator<Item = FolderId> {
+        self.ids().filter(move |&id| self.marks(id).any(marks))
+    }
+
+    /// For every folder, which of `wanted` it or any folder below it has.
+    pub(crate) fn marks_below(&self, wanted: Marks) -> Vec<Marks> {
         let mut below = vec![Marks::NONE; self.marks.len()];
-        for (id, &marks) in (0..).zip(&self.marks).filter(|(_, marks)| **marks != Marks::NONE) {
-            self.raise(&mut below, FolderId(id), marks);
+        for (id, &marks) in (0..).zip(&self.marks).filter(|(_, marks)| marks.any(wanted)) {
+            self.raise(&mut below, FolderId(id), marks & wanted);
         }
         below
     }
@@ -204,18 +208,19 @@ impl Catalog {
 
     /// Makes room for a folder that has not been listed yet.
     pub(crate) fn add(&mut self, parent: FolderId) -> FolderId {
+        let parents = Arc::make_mut(&mut self.parents);
         let id = self.free.pop().unwrap_or_else(|| {
-            self.folders.push(Arc::default());
-            self.parents.push(parent);
+            self.folders.push(Arc::<CatalogFolder>::default().into());
+            parents.push(parent);
             self.marks.push(Marks::NONE);
             FolderId(self.folders.len() as u32 - 1)
         });
-        (self.parents[id.0 as usize], self.marks[id.0 as usize]) = (parent, Marks::SUSPECT);
+        (parents[id.0 as usize], self.marks[id.0 as usize]) = (parent, Marks::SUSPECT);
         id
     }
 
     pub(crate) fn set(&mut self, id: FolderId, folder: CatalogFolder, marks: Marks) {
-        (self.folders[id.0 as usize], self.marks[id.0 as usize]) = (Arc::new(folder), marks);
+        (self.folders[id.0 as usize], self.marks[id.0 as usize]) = (Arc::new(folder).into(), marks);
     }
 
     /// Forgets a folder and all below it, and returns their paths.
@@ -239,6 +244,32 @@ impl Catalog {
             found.push((id, path));
         }
         found
+    }
+
+    /// The path of some indexed file in or below the folder at `path`.
+    pub(crate) fn any_file_in(&self, path: &Path) -> Option<PathBuf> {
+        let mut pending = vec![(self.locate(path)?.0, path.to_path_buf())];
+        while let Some((id, path)) = pending.pop() {
+            let folder = self.folder(id);
+            let is_plain =
+                |known: Known| known.doc().is_some_and(|doc| doc.traits & RESTRICTED == 0);
+            if let Some((entry, _)) = folder.entries().find(|&(_, known)| is_plain(known)) {
+                return Some(path.join(as_path(folder.listing.name(entry))));
+            }
+            pending.extend(folder.children().map(|(name, id)| (id, path.join(as_path(name)))));
+        }
+        None
+    }
+
+    /// `None` if a folder above it is lost.
+    pub(super) fn path_of(&self, mut id: FolderId) -> Option<PathBuf> {
+        let mut names = Vec::new();
+        while id != Self::ROOT && names.len() < self.folders.len() {
+            let (name, _) = self.folder(self.parent(id)).children().find(|child| child.1 == id)?;
+            names.push(as_path(name));
+            id = self.parent(id);
+        }
+        Some(self.path.join(PathBuf::from_iter(names.iter().rev())))
     }
 
     /// The paths of the files that have one of these inode numbers.
@@ -280,24 +311,54 @@ impl Catalog {
         }
     }
 
-    /// Marks what an event may have changed, and returns whether that is news. Paths in
+    /// Marks what an event may have changed, and returns the edits that were news. Paths in
     /// folders that the catalog lacks need no mark, since walks read those from the disk.
-    pub(crate) fn touch(&mut self, path: &Path, change: Change) -> bool {
-        if path == self.path {
-            return self.mark(Self::ROOT, Marks::SUSPECT);
+    pub(crate) fn touch(&mut self, path: &Path, change: Change) -> Vec<Edit> {
+        let mut edits = Vec::new();
+        if change == Change::Replaced
+            && let Some((top, _)) = self.locate(path)
+            && self.has(Marks::of_traits(WEAK_STAMP))
+        {
+            for (id, _) in self.descend(top, PathBuf::new()) {
+                let is_weak =
+                    |known: &Known| known.doc().is_some_and(|doc| doc.traits & WEAK_STAMP != 0);
+                let weak = self.folder(id).known.iter().enumerate().filter(|(_, own)| is_weak(own));
+                edits.extend(weak.map(|(index, _)| Edit::Forget(id, index)));
+            }
         }
-        let Some((id, index)) = self.entry_at(path) else { return false };
-        let Some(index) = index else { return self.mark(id, Marks::STALE) };
-        let listing = &self.folder(id).listing;
-        let holds_rules = RULE_NAMES.contains(&listing.name(&listing.entries[index]));
-        let is_new = self.mark(id, Marks::STALE.when(change >= Change::Entry || holds_rules));
-        match self.folder(id).known[index] {
-            Known::Folder(child) => self.mark(child, Marks::SUSPECT) || is_new,
-            Known::Nothing => is_new,
-            _ => {
-                self.set_known(id, index, Known::Nothing);
-                self.mark(id, Marks::UNINDEXED);
-                true
+        match self.entry_at(path) {
+            _ if path == self.path => edits.push(Edit::Mark(Self::ROOT, Marks::SUSPECT)),
+            None => {}
+            Some((id, None)) => edits.push(Edit::Mark(id, Marks::STALE)),
+            Some((id, Some(index))) => {
+                let CatalogFolder { listing, known, .. } = &**self.folder(id);
+                let holds_rules = RULE_NAMES.contains(&listing.name(&listing.entries[index]));
+                edits.push(Edit::Mark(
+                    id,
+                    Marks::STALE.when(change >= Change::Entry || holds_rules),
+                ));
+                edits.push(match known[index] {
+                    Known::Folder(child) => Edit::Mark(child, Marks::SUSPECT),
+                    _ => Edit::Forget(id, index),
+                });
+            }
+        }
+        edits.retain(|&edit| self.apply(edit));
+        edits
+    }
+
+    /// Returns whether the edit changed anything.
+    pub(super) fn apply(&mut self, edit: Edit) -> bool {
+        match edit {
+            Edit::Mark(id, marks) => self.mark(id, marks),
+            Edit::Forget(id, index) => {
+                let known = self.folder(id).known.get(index);
+                let has_any = !matches!(known, None | Some(Known::Nothing | Known::Folder(_)));
+                if has_any {
+                    self.set_known(id, index, Known::Nothing);
+                }
+                self.mark(id, Marks::UNINDEXED.when(has_any || self.folder(id).is_lost));
+                has_any
             }
         }
     }
@@ -308,19 +369,35 @@ impl Catalog {
         std::mem::replace(own, *own | marks) != *own
     }
 
-    /// Brings [`Marks::UNINDEXED`] into line with a folder's entries.
+    pub(super) fn unmark_all(&mut self, marks: Marks) {
+        self.marks.iter_mut().for_each(|own| *own = own.without(marks));
+    }
+
+    /// Leaves every file to be indexed again.
+    pub(super) fn forget_docs(&mut self) {
+        for id in self.ids() {
+            for index in 0..self.folder(id).known.len() {
+                self.apply(Edit::Forget(id, index));
+            }
+            self.review(id);
+        }
+    }
+
+    /// Brings [`Marks::UNINDEXED`] and the marks of traits into line with a folder's entries.
     pub(crate) fn review(&mut self, id: FolderId) {
-        let is_unindexed = self.folder(id).entries().any(|(entry, known)| {
-            matches!(entry.kind, Kind::File | Kind::Folder)
+        let mut marks = self.marks(id).without(Marks::UNINDEXED | Marks::of_traits(Traits::MAX));
+        for (entry, known) in self.folder(id).entries() {
+            let is_unindexed = matches!(entry.kind, Kind::File | Kind::Folder)
                 && entry.verdict != Verdict::Exclude
-                && !matches!(known, Known::Doc(_) | Known::Folder(_))
-        });
-        self.marks[id.0 as usize] =
-            self.marks(id).without(Marks::UNINDEXED) | Marks::UNINDEXED.when(is_unindexed);
+                && !matches!(known, Known::Doc(_) | Known::Folder(_));
+            marks |= Marks::UNINDEXED.when(is_unindexed);
+            marks |= Marks::of_traits(known.doc().map_or(0, |doc| doc.traits));
+        }
+        self.marks[id.0 as usize] = marks;
     }
 
     /// Every folder, and some unused ids, whose folders are empty.
-    pub(crate) fn ids(&self) -> impl Iterator<Item = FolderId> + use<> {
+    pub(crate) fn ids(&self) -> impl ExactSizeIterator<Item = FolderId> + Clone + use<> {
         (0..self.folders.len() as u32).map(FolderId)
     }
 }

@@ -2,37 +2,38 @@
 
 use std::fs::File;
 use std::io;
-use std::os::fd::AsFd;
 use std::os::unix::fs::FileExt;
+use std::sync::Arc;
 
 use encoding_rs::Encoding;
 
-use super::grams::SignatureBuilder;
+use super::signature::SignatureBuilder;
+use super::traits::{self, Traits};
+use super::weights::WeightTable;
 use crate::matcher::{Terminator, may_compose};
-use crate::platform::{Stamp, has_weak_stamps};
 use crate::text::unmarked_utf16;
 
 /// Larger files are read by every query, on all cores. Offsets in the index have 32 bits.
 pub(crate) const MAX_FILE: u64 = u32::MAX as u64;
 const BLOCK: usize = 256 << 10;
 
-/// What about a file's bytes could make a search see other text than was indexed.
-pub(crate) mod traits {
-    pub(crate) const WIDE: u32 = 1;
-    pub(crate) const NOT_UTF8: u32 = 1 << 1;
-    pub(crate) const DECOMPOSED: u32 = 1 << 2;
-    /// It has a Kelvin sign or a long s, which match ASCII letters when case is ignored.
-    pub(crate) const ODD_CASE: u32 = 1 << 3;
-    pub(crate) const UTF8_MARK: u32 = 1 << 4;
-    /// It has no signatures.
-    pub(crate) const UTF16_MARK: u32 = 1 << 5;
-    pub(crate) const UNMARKED_UTF16: u32 = 1 << 6;
-    /// A search that skips binary files sees none of it. It has no signatures.
-    pub(crate) const EARLY_NUL: u32 = 1 << 7;
-    /// It is indexed up to its first NUL byte.
-    pub(crate) const LATE_NUL: u32 = 1 << 8;
-    /// Not about its bytes: see [`has_weak_stamps`](crate::platform::has_weak_stamps).
-    pub(crate) const WEAK_STAMP: u32 = 1 << 9;
+/// A document's number in its store, which it keeps when segments are merged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct DocId(pub(crate) u32);
+
+/// What a file's entry in a catalog holds of its document.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Doc {
+    pub(crate) id: DocId,
+    pub(crate) traits: Traits,
+}
+
+/// Tells one content from another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct ContentKey {
+    pub(crate) size: u32,
+    /// The first half of the BLAKE3 hash of all that was read to make the document.
+    pub(super) hash: [u8; 16],
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -43,92 +44,132 @@ pub(super) struct ChunkHead {
     pub(super) class: u8,
 }
 
-/// One version of a file: its stamp, its traits, and the signature of each of its chunks.
+/// One content: its traits, and the signature of each of its chunks.
 pub(crate) struct Document {
-    pub(super) key: u32,
-    pub(super) stamp: Stamp,
-    pub(super) traits: u32,
+    pub(crate) key: ContentKey,
+    pub(crate) traits: Traits,
     pub(super) chunks: Vec<ChunkHead>,
     /// Those of the chunks, one after another.
     pub(super) signatures: Vec<u64>,
 }
 
-/// How the documents of one segment are made.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct IndexParams {
-    /// The random odd number that grams are hashed with.
-    pub(crate) multiplier: u32,
-    /// The least length of a chunk, but for a file's last.
-    pub(crate) chunk_size: usize,
+/// The documents that need not be made again.
+pub(crate) trait KnownContents {
+    fn has_size(&self, size: u32) -> bool;
+    fn find(&self, key: &ContentKey) -> Option<Doc>;
 }
 
-impl IndexParams {
+pub(crate) enum Content {
+    Known(Doc),
+    New(Document),
+}
+
+/// The least length of a chunk, but for a file's last.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ChunkSize(pub(crate) usize);
+
+impl ChunkSize {
     /// Every chunk but a file's last has this many bytes that are not white space. So text with
     /// no more than that crosses at most one boundary.
-    pub(super) fn min_non_blank(self) -> usize {
-        (self.chunk_size / 16).min(1 << 20)
+    pub(crate) fn min_non_blank(self) -> usize {
+        (self.0 / 16).min(1 << 20)
     }
 
     /// Whether a chunk of `len` bytes and about `words` distinct words is complete. Repetitive
     /// text gets long chunks, since each of its pieces would need the same signature again.
     fn is_full(self, len: usize, words: usize) -> bool {
-        len >= self.chunk_size && words >= self.chunk_size / 7 * 3 || len / 16 >= self.chunk_size
+        len >= self.0 && words >= self.0 / 7 * 3 || len / 16 >= self.0
+    }
+}
+
+/// Reads the part of a file that is indexed.
+struct TextReader {
+    buffer: Vec<u8>,
+    is_skipped: fn(&[u8]) -> bool,
+}
+
+impl TextReader {
+    /// Gives the text to `take` a block at a time, each ending with a whole character. Returns the
+    /// key of exactly the bytes that were read, and the traits that show without decoding them.
+    fn read(
+        &mut self,
+        file: &File,
+        size: u32,
+        mut take: impl FnMut(&[u8]),
+    ) -> io::Result<(ContentKey, Traits)> {
+        let (mut hasher, mut found, mut at) = (blake3::Hasher::new(), 0, 0);
+        while at < size as usize && found & traits::LATE_NUL == 0 {
+            let len = (size as usize - at).min(BLOCK);
+            file.read_exact_at(&mut self.buffer[..len], at as u64)?;
+            let mut block = &self.buffer[..len];
+            hasher.update(block);
+            if at == 0 {
+                found = head_traits(block, self.is_skipped);
+            }
+            if found & (traits::UTF16_MARK | traits::EARLY_NUL) != 0 {
+                break;
+            }
+            if let Some(nul) = memchr::memchr(0, block) {
+                (block, found) = (&block[..nul], found | traits::LATE_NUL);
+            } else if at + len < size as usize {
+                // The next block starts with the last character, which may not be whole.
+                let tail = block.iter().rev().take(4).position(|byte| byte & 0xc0 != 0x80);
+                block = &block[..len - tail.map_or(0, |tail| tail + 1)];
+            }
+            take(block);
+            at += block.len();
+        }
+        let mut hash = [0; 16];
+        hash.copy_from_slice(&hasher.finalize().as_bytes()[..16]);
+        Ok((ContentKey { size, hash }, found))
     }
 }
 
 /// Makes one document after another, on one thread.
 pub(crate) struct DocumentReader {
-    params: IndexParams,
-    builder: SignatureBuilder,
-    buffer: Vec<u8>,
-    is_skipped: fn(&[u8]) -> bool,
+    text: TextReader,
+    chunker: Chunker,
 }
 
 impl DocumentReader {
     /// `is_skipped` tells from the head of a file whether it has [`traits::EARLY_NUL`].
-    pub(crate) fn new(params: IndexParams, is_skipped: fn(&[u8]) -> bool) -> Self {
-        let builder = SignatureBuilder::new(params.multiplier);
-        Self { params, builder, buffer: vec![0; BLOCK], is_skipped }
+    pub(crate) fn new(
+        table: Arc<WeightTable>,
+        chunk_size: ChunkSize,
+        is_skipped: fn(&[u8]) -> bool,
+    ) -> Self {
+        let builder = SignatureBuilder::new(table);
+        let chunker = Chunker { chunk_size, builder, progress: Progress::default() };
+        Self { text: TextReader { buffer: vec![0; BLOCK], is_skipped }, chunker }
     }
 
-    /// `stamp` was taken before this call, and says how much to read. `key` stands for the path.
-    pub(crate) fn read(&mut self, file: &File, stamp: Stamp, key: u32) -> io::Result<Document> {
-        let mut document =
-            Document { key, stamp, traits: 0, chunks: Vec::new(), signatures: Vec::new() };
-        let (params, builder) = (self.params, &mut self.builder);
-        let mut chunker = Chunker { params, builder, at: 0, lines: 0, open: (0, 0) };
-        let mut result = Ok(());
-        while chunker.at < stamp.size && document.traits & traits::LATE_NUL == 0 {
-            let len = (stamp.size - chunker.at).min(BLOCK as u64) as usize;
-            result = file.read_exact_at(&mut self.buffer[..len], chunker.at);
-            let mut block = &self.buffer[..len];
-            if chunker.at == 0 {
-                document.traits = head_traits(block, self.is_skipped);
+    /// `size` was taken before this call, and says how much to read.
+    pub(crate) fn read(
+        &mut self,
+        file: &File,
+        size: u32,
+        known: &impl KnownContents,
+    ) -> io::Result<Content> {
+        let Self { text, chunker } = self;
+        chunker.progress = Progress { size: size.into(), ..Progress::default() };
+        if known.has_size(size) {
+            let mut len = 0;
+            let (key, traits) = text.read(file, size, |block| len = block.len())?;
+            if let Some(doc) = known.find(&key) {
+                return Ok(Content::Known(doc));
+            } else if size as usize <= BLOCK {
+                chunker.feed(&text.buffer[..len]);
+                return Ok(Content::New(chunker.finish(key, traits)));
             }
-            if result.is_err() || document.traits & (traits::UTF16_MARK | traits::EARLY_NUL) != 0 {
-                break;
-            }
-            if let Some(nul) = memchr::memchr(0, block) {
-                (block, document.traits) = (&block[..nul], document.traits | traits::LATE_NUL);
-            } else if chunker.at + (len as u64) < stamp.size {
-                // The next block starts with the last character, which may not be whole.
-                let tail = block.iter().rev().take(4).position(|byte| byte & 0xc0 != 0x80);
-                block = &block[..len - tail.map_or(0, |tail| tail + 1)];
-            }
-            document.traits |= text_traits(block);
-            chunker.feed(block, &mut document);
         }
-        if chunker.len() > 0 {
-            chunker.cut(&mut document);
-        }
-        if has_weak_stamps(file.as_fd()) {
-            document.traits |= traits::WEAK_STAMP;
-        }
-        result.map(|()| document)
+        // It is hashed as it is signed, so that the key is never that of another content.
+        let read = text.read(file, size, |block| chunker.feed(block));
+        chunker.cut();
+        read.map(|(key, traits)| Content::New(chunker.finish(key, traits)))
     }
 }
 
-fn head_traits(head: &[u8], is_skipped: fn(&[u8]) -> bool) -> u32 {
+fn head_traits(head: &[u8], is_skipped: fn(&[u8]) -> bool) -> Traits {
     match Encoding::for_bom(head) {
         Some((encoding, _)) if encoding == encoding_rs::UTF_8 => traits::UTF8_MARK,
         Some(_) => traits::UTF16_MARK,
@@ -139,7 +180,7 @@ fn head_traits(head: &[u8], is_skipped: fn(&[u8]) -> bool) -> u32 {
     }
 }
 
-fn text_traits(text: &[u8]) -> u32 {
+fn text_traits(text: &[u8]) -> Traits {
     if text.is_ascii() {
         return 0;
     }
@@ -155,33 +196,44 @@ fn text_traits(text: &[u8]) -> u32 {
     found.iter().map(|&(holds, flag)| if holds { flag } else { 0 }).sum()
 }
 
-/// Cuts a file into chunks at line ends.
-struct Chunker<'a> {
-    params: IndexParams,
-    builder: &'a mut SignatureBuilder,
+/// How far a [`Chunker`] has got in one file.
+#[derive(Default)]
+struct Progress {
+    size: u64,
     at: u64,
     lines: u64,
     /// Where the current chunk starts, and the lines before it.
     open: (u32, u32),
+    traits: Traits,
+    chunks: Vec<ChunkHead>,
+    signatures: Vec<u64>,
 }
 
-impl Chunker<'_> {
-    fn feed(&mut self, mut block: &[u8], document: &mut Document) {
-        let size = self.params.chunk_size;
+/// Cuts a file into chunks at line ends, and signs them.
+struct Chunker {
+    chunk_size: ChunkSize,
+    builder: SignatureBuilder,
+    progress: Progress,
+}
+
+impl Chunker {
+    fn feed(&mut self, mut block: &[u8]) {
+        let ChunkSize(size) = self.chunk_size;
+        self.progress.traits |= text_traits(block);
         while !block.is_empty() {
             let step = size.saturating_sub(self.len() + 1).max(size / 4).min(block.len());
             let end = memchr::memchr(b'\n', &block[step..]).map(|end| step + end + 1);
             let piece;
             (piece, block) = block.split_at(end.unwrap_or(block.len()));
             self.builder.add(piece);
-            self.at += piece.len() as u64;
+            self.progress.at += piece.len() as u64;
             // A short rest stays with this chunk.
-            if document.stamp.size - self.at >= size.div_ceil(2) as u64 {
-                self.lines += Terminator::LF.count(piece);
-                let is_full = self.params.is_full(self.len(), self.builder.distinct_words());
-                if is_full && end.is_some() && self.builder.non_blank >= self.params.min_non_blank()
-                {
-                    self.cut(document);
+            if self.progress.size - self.progress.at >= size.div_ceil(2) as u64 {
+                self.progress.lines += Terminator::LF.count(piece);
+                let is_full = self.chunk_size.is_full(self.len(), self.builder.distinct_words())
+                    && self.builder.non_blank >= self.chunk_size.min_non_blank();
+                if is_full && end.is_some() {
+                    self.cut();
                 }
             }
         }
@@ -189,12 +241,24 @@ impl Chunker<'_> {
 
     /// Of the current chunk.
     fn len(&self) -> usize {
-        (self.at - u64::from(self.open.0)) as usize
+        (self.progress.at - u64::from(self.progress.open.0)) as usize
     }
 
-    fn cut(&mut self, document: &mut Document) {
-        let class = self.builder.finish(&mut document.signatures);
-        document.chunks.push(ChunkHead { start: self.open.0, lines: self.open.1, class });
-        self.open = (self.at as u32, self.lines as u32);
+    /// Ends the current chunk, if it has begun.
+    fn cut(&mut self) {
+        if self.len() > 0 {
+            let Progress { at, lines, open, chunks, signatures, .. } = &mut self.progress;
+            let class = self.builder.finish(signatures);
+            chunks.push(ChunkHead { start: open.0, lines: open.1, class });
+            *open = (*at as u32, *lines as u32);
+        }
+    }
+
+    fn finish(&mut self, key: ContentKey, traits: Traits) -> Document {
+        self.cut();
+        let mut done = std::mem::take(&mut self.progress);
+        done.signatures.shrink_to_fit();
+        let Progress { chunks, signatures, .. } = done;
+        Document { key, traits: traits | done.traits, chunks, signatures }
     }
 }

@@ -1,108 +1,71 @@
 //! An immutable set of documents, with their signatures stored for fast intersection.
 //!
 //! Signatures of one width form a class, which is stored transposed: row r holds bit r of each. A
-//! query ANDs one short row for each gram. `docs/architecture.md` gives the file's layout.
+//! query ANDs one short row for each probe, and then looks up the chunks that are left. Opening a
+//! segment reads only its head. `docs/formats.md` gives the layout.
 
-use std::collections::BTreeMap;
-use std::ops::{Deref, Range};
+use std::ops::Range;
+use std::sync::OnceLock;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use rayon::prelude::*;
 
-use super::document::traits::WEAK_STAMP;
-use super::document::{Document, IndexParams};
-use super::grams::{self, Gram, WIDTHS};
-use crate::config::check_version;
-use crate::platform::{Stamp, prefetch};
-use crate::walk::Region;
+use super::bits::{intersect, members, transpose, word_of};
+use super::blocks::{Blocks, ReadBuffer};
+use super::document::{ChunkHead, ContentKey, Doc, DocId, Document};
+use super::fields::{Fields, Magic, PREAMBLE, Writer, rows};
+use super::signature::WIDTHS;
+use super::weights::Probe;
 
-const MAGIC: &[u8; 8] = b"karp-seg";
-const VERSION: u32 = 1;
-/// The magic, the version, and the checksum of everything after them.
-const PREAMBLE: usize = 16;
-/// Rows are read a word at a time, so the last needs bytes after it.
-const PADDING: usize = 8;
+const MAGIC: &Magic = b"karp-seg";
+const HEAD: usize = PREAMBLE + 4 * (2 + WIDTHS.len());
+const DOC_RECORD: usize = 28;
+const CHUNK_RECORD: usize = 16;
+/// The records of chunks are read together if they lie at most this far apart.
+const NEAR: usize = 128;
+const MAX_RECORDS_PER_READ: usize = 2048;
+/// The rows of this many probes are asked for before any is used.
+const ROWS_AHEAD: usize = 6;
+/// A class is given up on after this many rows in a row that ruled out nothing.
+const FRUITLESS_ROWS: usize = 10;
 
-/// A mapped file, or memory.
-pub(super) type Bytes = Box<dyn Deref<Target = [u8]> + Send + Sync>;
-
-#[derive(Clone, Copy)]
-pub(super) struct Doc {
-    pub(super) stamp: Stamp,
-    pub(super) key: u32,
-    pub(super) traits: u32,
-    first_chunk: u32,
-    chunk_count: u32,
-}
-
-impl Doc {
-    /// Whether another file system, mounted at the same place, could have other contents under the
-    /// same stamp. Images that are built to be reproducible do.
-    pub(super) fn has_weak_stamp(&self) -> bool {
-        self.traits & WEAK_STAMP != 0 || self.stamp.is_coarse()
-    }
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct ChunkEntry {
-    start: u32,
-    lines: u32,
-    /// Its place in a set of the segment's chunks.
-    bit: u32,
+/// Whole lines of a document.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Chunk {
+    pub(super) doc: DocId,
+    pub(super) start: u32,
+    pub(super) end: u32,
+    /// The number of lines before it.
+    pub(super) lines: u32,
 }
 
 struct Class {
     words: usize,
     count: usize,
-    /// Where its rows start in the file, and its part of a set of chunks.
+    /// Where its chunks' records and its rows start in the file.
+    chunks_at: usize,
     rows_at: usize,
+    /// Its part of a set of the segment's chunks, in words.
     span: Range<usize>,
 }
 
-pub(crate) struct Segment {
-    pub(super) bytes: Bytes,
-    multiplier: u32,
-    pub(super) min_non_blank: usize,
-    pub(super) docs: Vec<Doc>,
-    /// The documents that have any traits, grouped by those.
-    unusual: BTreeMap<u32, Vec<u32>>,
-    chunks: Vec<ChunkEntry>,
-    classes: Vec<Class>,
-    /// For each bit of a set of chunks.
-    doc_of: Vec<u32>,
+impl Class {
+    fn row_at(&self, probe: Probe) -> usize {
+        self.rows_at + probe.bit(self.words) as usize * self.count.div_ceil(8)
+    }
 }
 
-/// The bytes of a segment that holds `documents`.
-pub(crate) fn encode(params: IndexParams, documents: &[Document]) -> Vec<u8> {
-    let mut members: [Vec<&[u64]>; WIDTHS.len()] = Default::default();
-    let mut out =
-        [&MAGIC[..], &VERSION.to_le_bytes(), &[0; 4], &params.multiplier.to_le_bytes()].concat();
-    let counts = [params.min_non_blank() as u32, documents.len() as u32];
-    out.extend(counts.map(u32::to_le_bytes).as_flattened());
-    for Document { key, stamp, traits, chunks, signatures } in documents {
-        let stamp = [stamp.inode, stamp.size, stamp.mtime as u64, stamp.ctime as u64];
-        out.extend(stamp.map(u64::to_le_bytes).as_flattened());
-        out.extend([*key, *traits, chunks.len() as u32].map(u32::to_le_bytes).as_flattened());
-        let mut rest = &signatures[..];
-        for chunk in chunks {
-            out.extend([chunk.start, chunk.lines].map(u32::to_le_bytes).as_flattened());
-            out.push(chunk.class);
-            let signature;
-            (signature, rest) = rest.split_at(WIDTHS[usize::from(chunk.class)]);
-            members[usize::from(chunk.class)].push(signature);
-        }
-    }
-    let sizes = members.iter().zip(WIDTHS).map(|(members, words)| rows_len(members.len(), words));
-    out.reserve_exact(sizes.sum::<usize>() + PADDING);
-    for (members, words) in members.iter().zip(WIDTHS) {
-        let start = out.len();
-        out.resize(start + rows_len(members.len(), words), 0);
-        write_rows(members, &mut out[start..]);
-    }
-    out.extend([0; PADDING]);
-    let checksum = crc32fast::hash(&out[PREAMBLE..]);
-    out[PREAMBLE - 4..PREAMBLE].copy_from_slice(&checksum.to_le_bytes());
-    out
+/// A document's size, the start of its hash, and its place in the segment.
+type Lookup = (u32, u32, u32);
+
+pub(crate) struct Segment {
+    pub(crate) blocks: Blocks,
+    pub(crate) min_non_blank: usize,
+    pub(crate) doc_count: usize,
+    /// One for each of [`WIDTHS`].
+    classes: Vec<Class>,
+    /// Sorted. Only the indexer needs it.
+    by_content: OnceLock<Vec<Lookup>>,
 }
 
 fn rows_len(count: usize, words: usize) -> usize {
@@ -127,251 +90,280 @@ fn write_rows(signatures: &[&[u64]], rows: &mut [u8]) {
     });
 }
 
-/// Transposes a matrix of bits by swapping ever smaller blocks across its diagonal.
-fn transpose(square: &mut [u64; 64]) {
-    for step in [32, 16, 8, 4, 2, 1] {
-        let low = u64::MAX / ((1 << step) + 1);
-        for upper in (0..64).filter(|row| row & step == 0) {
-            let differing = (square[upper] >> step ^ square[upper + step]) & low;
-            square[upper] ^= differing << step;
-            square[upper + step] ^= differing;
-        }
-    }
+fn doc_record(record: &[u8]) -> Result<(Doc, ContentKey)> {
+    let mut fields = Fields(record);
+    let doc = Doc { id: DocId(fields.u32()?), traits: fields.u32()? as _ };
+    Ok((doc, ContentKey { size: fields.u32()?, hash: fields.array()? }))
 }
 
-struct Fields<'a>(&'a [u8]);
-
-impl Fields<'_> {
-    fn take<const N: usize>(&mut self) -> Result<[u8; N]> {
-        let (field, rest) = self.0.split_first_chunk().context("it is cut short")?;
-        self.0 = rest;
-        Ok(*field)
-    }
-
-    fn u32(&mut self) -> Result<u32> {
-        self.take().map(u32::from_le_bytes)
-    }
-
-    fn u64(&mut self) -> Result<u64> {
-        self.take().map(u64::from_le_bytes)
-    }
+/// The part of `set` from its first word that is not empty to its last.
+fn occupied(set: &[u64], mut span: Range<usize>) -> Range<usize> {
+    span.start += set[span.clone()].iter().take_while(|&&word| word == 0).count();
+    span.end -= set[span.clone()].iter().rev().take_while(|&&word| word == 0).count();
+    span
 }
 
 impl Segment {
-    /// Checks everything that a query will rely on.
-    pub(super) fn parse(bytes: Bytes) -> Result<Self> {
-        let mut fields = Fields(&bytes);
-        ensure!(&fields.take()? == MAGIC, "it is not a segment");
-        check_version(fields.u32()?, VERSION)?;
-        ensure!(fields.u32()? == crc32fast::hash(fields.0), "its checksum is wrong");
-        let (multiplier, min_non_blank) = (fields.u32()?, fields.u32()? as usize);
-        let (mut docs, mut chunks) = (Vec::new(), Vec::<ChunkEntry>::new());
-        let mut members: [Vec<(u32, usize)>; WIDTHS.len()] = Default::default();
-        for doc in 0..fields.u32()? {
-            let (inode, size) = (fields.u64()?, fields.u64()?);
-            let stamp =
-                Stamp { inode, size, mtime: fields.u64()? as i64, ctime: fields.u64()? as i64 };
-            let (key, traits, chunk_count) = (fields.u32()?, fields.u32()?, fields.u32()?);
-            docs.push(Doc { stamp, key, traits, first_chunk: chunks.len() as u32, chunk_count });
-            let mut floor = 0;
-            for _ in 0..chunk_count {
-                let (start, lines, [class]) = (fields.u32()?, fields.u32()?, fields.take()?);
-                ensure!((floor..stamp.size).contains(&start.into()), "a chunk is out of place");
-                floor = u64::from(start) + 1;
-                members
-                    .get_mut(usize::from(class))
-                    .context("a chunk has no class")?
-                    .push((doc, chunks.len()));
-                chunks.push(ChunkEntry { start, lines, bit: 0 });
+    /// The contents of a segment that holds `documents`, which are in the order of their ids.
+    pub(crate) fn encode(min_non_blank: usize, documents: &[(DocId, Document)]) -> Vec<u8> {
+        let (mut docs, mut chunks) = (Writer::default(), WIDTHS.map(|_| Writer::default()));
+        let mut members: [Vec<&[u64]>; WIDTHS.len()] = Default::default();
+        for (DocId(id), document) in documents {
+            docs.u32s([*id, document.traits.into(), document.key.size]);
+            docs.0.extend(document.key.hash);
+            let mut rest = &document.signatures[..];
+            for (index, chunk) in document.chunks.iter().enumerate() {
+                let end =
+                    document.chunks.get(index + 1).map_or(document.key.size, |next| next.start);
+                let class = usize::from(chunk.class);
+                let signature;
+                (signature, rest) = rest.split_at(WIDTHS[class]);
+                chunks[class].u32s([*id, chunk.start, end, chunk.lines]);
+                members[class].push(signature);
             }
         }
-        let mut rows_at = bytes.len() - fields.0.len();
-        let (mut classes, mut doc_of) = (Vec::new(), Vec::new());
-        let in_use = members.iter().zip(WIDTHS).filter(|(members, _)| !members.is_empty());
-        for (members, words) in in_use {
-            let first = doc_of.len() / 64;
-            for &(doc, chunk) in members {
-                chunks[chunk].bit = doc_of.len() as u32;
-                doc_of.push(doc);
-            }
-            doc_of.resize(doc_of.len().next_multiple_of(64), 0);
-            let span = first..doc_of.len() / 64;
-            classes.push(Class { words, count: members.len(), rows_at, span });
-            rows_at += rows_len(members.len(), words);
+        let mut out = Writer::with_preamble(MAGIC);
+        out.u32s([min_non_blank as u32, documents.len() as u32]);
+        out.u32s(members.each_ref().map(|members| members.len() as u32));
+        let Writer(mut out) = out;
+        [docs].into_iter().chain(chunks).for_each(|table| out.extend(table.0));
+        let sizes =
+            members.iter().zip(WIDTHS).map(|(members, words)| rows_len(members.len(), words));
+        out.reserve_exact(sizes.sum());
+        for (members, words) in members.iter().zip(WIDTHS) {
+            let start = out.len();
+            out.resize(start + rows_len(members.len(), words), 0);
+            write_rows(members, &mut out[start..]);
         }
-        ensure!(rows_at + PADDING == bytes.len(), "its length is wrong");
-        let mut unusual: BTreeMap<u32, Vec<u32>> = BTreeMap::new();
-        for (id, doc) in (0..).zip(&docs).filter(|(_, doc)| doc.traits != 0) {
-            unusual.entry(doc.traits).or_default().push(id);
+        out
+    }
+
+    pub(crate) fn open(blocks: Blocks) -> Result<Self> {
+        let mut buffer = ReadBuffer::default();
+        let mut head = blocks.head(MAGIC, HEAD, &mut buffer)?;
+        let (min_non_blank, doc_count) = (head.u32()? as usize, head.u32()? as usize);
+        let counts = WIDTHS.iter().map(|_| Ok(head.u32()? as usize)).collect::<Result<Vec<_>>>()?;
+        let mut chunks_at = HEAD + doc_count * DOC_RECORD;
+        let mut rows_at = chunks_at + counts.iter().sum::<usize>() * CHUNK_RECORD;
+        let (mut classes, mut first) = (Vec::with_capacity(WIDTHS.len()), 0);
+        for (count, words) in counts.into_iter().zip(WIDTHS) {
+            let span = first..first + count.div_ceil(64);
+            first = span.end;
+            classes.push(Class { words, count, chunks_at, rows_at, span });
+            chunks_at += count * CHUNK_RECORD;
+            rows_at += rows_len(count, words);
         }
-        docs.shrink_to_fit();
-        chunks.shrink_to_fit();
-        doc_of.shrink_to_fit();
-        Ok(Self { bytes, multiplier, min_non_blank, docs, unusual, chunks, classes, doc_of })
+        ensure!(rows_at == blocks.len(), "its length is wrong");
+        Ok(Self { blocks, min_non_blank, doc_count, classes, by_content: OnceLock::new() })
+    }
+
+    pub(super) fn chunk_count(&self) -> usize {
+        self.classes.iter().map(|class| class.count).sum()
     }
 
     /// The set of all chunks.
     pub(super) fn every_chunk(&self) -> Vec<u64> {
-        let mut set = vec![u64::MAX; self.doc_of.len() / 64];
+        let mut set = vec![u64::MAX; self.classes.last().map_or(0, |class| class.span.end)];
         for class in self.classes.iter().filter(|class| class.count % 64 != 0) {
             set[class.span.end - 1] = (1 << (class.count % 64)) - 1;
         }
         set
     }
 
-    /// The documents that have any of `traits`.
-    pub(super) fn having(&self, traits: u32) -> impl Iterator<Item = usize> {
-        let groups = self.unusual.iter().filter(move |(own, _)| *own & traits != 0);
-        groups.flat_map(|(_, docs)| docs).map(|&doc| doc as usize)
-    }
-
-    /// Takes out of `set` the chunks that lack any of `grams`.
-    pub(super) fn require(&self, grams: &[Gram], set: &mut [u64]) {
-        let bytes: &[u8] = &self.bytes;
-        let row = |class: &Class, gram: Gram| {
-            let start = class.rows_at
-                + grams::bit(gram, self.multiplier, class.words) as usize * class.count.div_ceil(8);
-            bytes[start..][..class.span.len() * 8].as_chunks::<8>().0
-        };
-        // The time goes in cache misses, so the rows of several grams in every class are asked for
-        // before any is used.
-        for grams in grams.chunks(6) {
-            let mut live = [false; WIDTHS.len()];
-            for (class, is_live) in self.classes.iter().zip(&mut live) {
-                for (line, words) in set[class.span.clone()]
-                    .chunks(8)
-                    .enumerate()
-                    .filter(|(_, words)| words.iter().any(|&word| word != 0))
-                {
-                    *is_live = true;
-                    grams
-                        .iter()
-                        .for_each(|&gram| prefetch(&row(class, gram)[line * 8 + words.len() / 2]));
+    /// Takes out of `set` the chunks that lack the bit of any of `probes`.
+    pub(super) fn require(
+        &self,
+        probes: &[Probe],
+        set: &mut [u64],
+        buffer: &mut ReadBuffer,
+    ) -> Result<()> {
+        // From a file each row costs a system call, which stops paying once few chunks drop out.
+        let patience = if self.blocks.is_in_memory() { usize::MAX } else { FRUITLESS_ROWS };
+        let live = self.classes.iter().map(|class| (class, occupied(set, class.span.clone()), 0));
+        let mut live: Vec<(&Class, Range<usize>, usize)> = live.collect();
+        for probes in probes.chunks(ROWS_AHEAD) {
+            live.retain(|(_, words, fruitless)| !words.is_empty() && *fruitless < patience);
+            // From a mapping, the time goes in cache misses.
+            for (class, words, _) in &live {
+                let lines = words.clone().step_by(8).take(4);
+                for offset in lines.map(|word| (word - class.span.start) * 8) {
+                    probes.iter().for_each(|&own| self.blocks.prefetch(class.row_at(own) + offset));
                 }
             }
-            if !live.contains(&true) {
-                return;
-            }
-            for (class, _) in self.classes.iter().zip(live).filter(|(_, is_live)| *is_live) {
-                for &gram in grams {
-                    let words = set[class.span.clone()].iter_mut().zip(row(class, gram));
-                    words.for_each(|(word, bytes)| *word &= u64::from_le_bytes(*bytes));
+            for (class, words, fruitless) in &mut live {
+                for &probe in probes {
+                    let start = (words.start - class.span.start) * 8;
+                    let len = (words.len() * 8).min(class.count.div_ceil(8).saturating_sub(start));
+                    let row = self.blocks.read(class.row_at(probe) + start, len, buffer)?;
+                    let has_shrunk = intersect(&mut set[words.clone()], row);
+                    *fruitless = if has_shrunk { 0 } else { *fruitless + 1 };
+                    *words = occupied(set, words.clone());
+                    if Range::is_empty(words) || *fruitless == patience {
+                        break;
+                    }
                 }
             }
         }
+        Ok(())
     }
 
-    /// The set of the documents that have a chunk in `chunks`.
-    pub(super) fn docs_of(&self, chunks: &[u64]) -> Vec<u64> {
-        let mut docs = vec![0; self.docs.len().div_ceil(64)];
-        members(chunks).for_each(|bit| insert(&mut docs, self.doc_of[bit] as usize));
-        docs
+    /// The chunks that `set` holds, class by class.
+    pub(super) fn chunks(&self, set: &[u64], buffer: &mut ReadBuffer) -> Result<Vec<Chunk>> {
+        let mut chunks = Vec::new();
+        for class in &self.classes {
+            let places: Vec<usize> = members(&set[class.span.clone()]).collect();
+            let at = |place: usize| class.chunks_at + place * CHUNK_RECORD;
+            places.iter().take(32).for_each(|&place| self.blocks.prefetch(at(place)));
+            let reach = if self.blocks.is_in_memory() { 0 } else { NEAR };
+            let are_near = |a: &usize, b: &usize| {
+                b - a <= reach && a / MAX_RECORDS_PER_READ == b / MAX_RECORDS_PER_READ
+            };
+            for group in places.chunk_by(are_near) {
+                let (first, end) = (at(group[0]), at(group[group.len() - 1] + 1));
+                let records = self.blocks.read(first, end - first, buffer)?;
+                for &place in group {
+                    let record = rows(&records[at(place) - first..][..CHUNK_RECORD]);
+                    chunks.extend(record.map(|[doc, start, end, lines]| Chunk {
+                        doc: DocId(doc),
+                        start,
+                        end,
+                        lines,
+                    }));
+                }
+            }
+        }
+        ensure!(chunks.iter().all(|chunk| chunk.start < chunk.end), "a chunk is out of place");
+        Ok(chunks)
     }
 
-    pub(super) fn chunks(&self, doc: &Doc) -> &[ChunkEntry] {
-        &self.chunks[doc.first_chunk as usize..][..doc.chunk_count as usize]
+    /// In the order of their ids.
+    pub(crate) fn docs(&self) -> Result<Vec<(Doc, ContentKey)>> {
+        let mut buffer = ReadBuffer::default();
+        let table = self.blocks.read(HEAD, self.doc_count * DOC_RECORD, &mut buffer)?;
+        table.chunks(DOC_RECORD).map(doc_record).collect()
     }
 
-    /// The number of a document's chunks, or of those of them in `set`.
-    pub(super) fn chunks_in(&self, doc: &Doc, set: Option<&[u64]>) -> usize {
-        let chunks = self.chunks(doc);
-        set.map_or(chunks.len(), |set| {
-            chunks.iter().filter(|chunk| contains(set, chunk.bit as usize)).count()
+    /// The documents of this size, by the start of their hashes.
+    fn of_size(&self, size: u32) -> &[Lookup] {
+        let all = self.by_content.get_or_init(|| {
+            let docs = self.docs().unwrap_or_default().into_iter().zip(0..);
+            let mut all: Vec<Lookup> = docs
+                .map(|((_, key), place)| (key.size, word_of(&key.hash) as u32, place))
+                .collect();
+            all.sort_unstable();
+            all
+        });
+        &all[all.partition_point(|own| own.0 < size)..all.partition_point(|own| own.0 <= size)]
+    }
+
+    pub(super) fn has_size(&self, size: u32) -> bool {
+        !self.of_size(size).is_empty()
+    }
+
+    pub(super) fn find(&self, key: &ContentKey) -> Option<Doc> {
+        let (sized, start) = (self.of_size(key.size), word_of(&key.hash) as u32);
+        let later = &sized[sized.partition_point(|own| own.1 < start)..];
+        later.iter().take_while(|own| own.1 == start).find_map(|&(.., place)| {
+            let (at, mut buffer) = (HEAD + place as usize * DOC_RECORD, ReadBuffer::default());
+            let (doc, own) =
+                doc_record(self.blocks.read(at, DOC_RECORD, &mut buffer).ok()?).ok()?;
+            (own == *key).then_some(doc)
         })
     }
 
-    /// The parts of a document that `set` holds, with neighbours joined.
-    pub(super) fn regions(&self, doc: &Doc, set: &[u64]) -> Vec<Region> {
-        let chunks = self.chunks(doc);
-        let mut regions: Vec<Region> = Vec::new();
-        let kept = chunks.iter().enumerate().filter(|(_, chunk)| contains(set, chunk.bit as usize));
-        for (index, chunk) in kept {
-            let start = u64::from(chunk.start);
-            let end = chunks.get(index + 1).map_or(doc.stamp.size, |next| next.start.into());
-            match regions.last_mut().filter(|last| last.end == start) {
-                Some(last) => last.end = end,
-                None => regions.push(Region { start, end, line: u64::from(chunk.lines) + 1 }),
+    /// The documents that `is_kept`, as they were before they were encoded.
+    pub(crate) fn decode(&self, is_kept: impl Fn(DocId) -> bool) -> Result<Vec<(DocId, Document)>> {
+        let mut buffer = ReadBuffer::default();
+        let signatures = self.classes.iter().map(|class| self.signatures(class, &mut buffer));
+        let signatures = signatures.collect::<Result<Vec<_>>>()?;
+        let by_class = (0..).zip(&signatures).flat_map(|(class, all): (u8, _)| {
+            all.chunks(WIDTHS[usize::from(class)]).map(move |signature| (class, signature))
+        });
+        let mut chunks: Vec<_> =
+            self.chunks(&self.every_chunk(), &mut buffer)?.into_iter().zip(by_class).collect();
+        chunks.sort_unstable_by_key(|(chunk, _)| (chunk.doc, chunk.start));
+        let document = |(Doc { id, traits }, key): (Doc, ContentKey)| {
+            let later = &chunks[chunks.partition_point(|(chunk, _)| chunk.doc < id)..];
+            let own = &later[..later.partition_point(|(chunk, _)| chunk.doc == id)];
+            let head =
+                |&(Chunk { start, lines, .. }, (class, _))| ChunkHead { start, lines, class };
+            let signatures = own.iter().map(|(_, (_, words))| *words).collect::<Vec<_>>().concat();
+            (id, Document { key, traits, chunks: own.iter().map(head).collect(), signatures })
+        };
+        Ok(self.docs()?.into_iter().filter(|(doc, _)| is_kept(doc.id)).map(document).collect())
+    }
+
+    /// Those of a class, one after another.
+    fn signatures(&self, class: &Class, buffer: &mut ReadBuffer) -> Result<Vec<u64>> {
+        let (mut all, row_len) = (vec![0; class.count * class.words], class.count.div_ceil(8));
+        for word in 0..class.words {
+            let rows =
+                self.blocks.read(class.rows_at + word * 64 * row_len, 64 * row_len, buffer)?;
+            for (group, members) in all.chunks_mut(64 * class.words).enumerate() {
+                let mut square: [u64; 64] =
+                    std::array::from_fn(|row| word_of(&rows[row * row_len..][group * 8..row_len]));
+                transpose(&mut square);
+                members
+                    .chunks_mut(class.words)
+                    .zip(square)
+                    .for_each(|(own, bits)| own[word] = bits);
             }
         }
-        regions
-    }
-}
-
-#[inline]
-pub(super) fn contains(set: &[u64], member: usize) -> bool {
-    set[member / 64] >> (member % 64) & 1 == 1
-}
-
-#[inline]
-pub(super) fn insert(set: &mut [u64], member: usize) {
-    set[member / 64] |= 1 << (member % 64);
-}
-
-pub(super) fn members(set: &[u64]) -> impl Iterator<Item = usize> {
-    set.iter().enumerate().flat_map(|(index, &word)| {
-        let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
-        rests
-            .take_while(|&rest| rest != 0)
-            .map(move |rest| index * 64 + rest.trailing_zeros() as usize)
-    })
-}
-
-/// Whatever follows a valid preamble, reading it and querying what it holds must not panic.
-#[cfg(any(test, fuzzing))]
-pub fn fuzz(body: &[u8]) {
-    let bytes =
-        [&MAGIC[..], &VERSION.to_le_bytes(), &crc32fast::hash(body).to_le_bytes(), body].concat();
-    if let Ok(segment) = Segment::parse(Box::new(bytes)) {
-        let mut set = segment.every_chunk();
-        assert_eq!(members(&set).count(), segment.chunks.len());
-        segment.require(&[1, 77, 1 << 31], &mut set);
-        for doc in members(&segment.docs_of(&set)).map(|doc| &segment.docs[doc]) {
-            assert!(segment.regions(doc, &set).iter().all(|region| region.start < region.end));
-        }
+        Ok(all)
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::sync::Arc;
+
     use rand::{RngExt, SeedableRng, rngs::StdRng};
 
-    use super::super::DocumentReader;
+    use super::super::{ChunkSize, Content, DocumentReader, SegmentSet, Weights, grams};
     use super::*;
+    use crate::matcher::{Terminator, squeeze};
     use crate::testing::random_text;
 
-    fn sample(rng: &mut StdRng, count: usize) -> (Vec<Vec<u8>>, Vec<u8>) {
-        let params = IndexParams { multiplier: rng.random::<u32>() | 1, chunk_size: 50 };
-        let mut reader = DocumentReader::new(params, |_| false);
+    fn sample(rng: &mut StdRng) -> (Vec<Vec<u8>>, Arc<Weights>, Segment) {
         let texts: Vec<Vec<u8>> =
-            (0..count).map(|_| random_text(rng, b"abcdefghiJK \n", 400)).collect();
-        let sign = |text: &Vec<u8>| {
+            (0..150).map(|_| random_text(rng, b"abcdefghiJK \n", 400)).collect();
+        let weights = Weights::open(Blocks::in_memory(1, Weights::encode(&texts, 0, rng.random())));
+        let set =
+            SegmentSet { weights: Arc::new(weights.unwrap()), segments: Vec::new(), next_doc: 0 };
+        let mut reader =
+            DocumentReader::new(Arc::new(set.weights.table().unwrap()), ChunkSize(50), |_| false);
+        let sign = |(id, text): (u32, &Vec<u8>)| {
             let mut file = tempfile::tempfile().unwrap();
             std::io::Write::write_all(&mut file, text).unwrap();
-            reader.read(&file, Stamp::from(&rustix::fs::fstat(&file).unwrap()), 0).unwrap()
+            let Ok(Content::New(document)) = reader.read(&file, text.len() as u32, &set) else {
+                panic!()
+            };
+            (DocId(id), document)
         };
-        let bytes = encode(params, &texts.iter().map(sign).collect::<Vec<_>>());
-        (texts, bytes)
+        let contents = Segment::encode(3, &(0..).zip(&texts).map(sign).collect::<Vec<_>>());
+        (texts, set.weights, Segment::open(Blocks::in_memory(2, contents)).unwrap())
     }
 
     #[test]
-    fn every_line_is_found_in_a_region_that_knows_its_number() {
-        let (texts, bytes) = sample(&mut StdRng::seed_from_u64(7), 150);
-        let segment = Segment::parse(Box::new(bytes)).unwrap();
-        let (mut kept, mut tried) = (0, 0);
-        for (text, doc) in texts.iter().zip(&segment.docs) {
-            let lines_before =
-                |at: u64| text[..at as usize].iter().filter(|&&byte| byte == b'\n').count() as u64;
-            for line in crate::matcher::Terminator::LF.lines(text, 0..text.len()) {
+    fn every_line_is_found_in_a_chunk_that_knows_its_number() {
+        let (texts, weights, segment) = sample(&mut StdRng::seed_from_u64(7));
+        let (mut kept, mut tried, buffer) = (0, 0, &mut ReadBuffer::default());
+        for (id, text) in (0..).map(DocId).zip(&texts) {
+            for line in Terminator::LF.lines(text, 0..text.len()) {
                 let (mut non_blank, mut set) = (Vec::new(), segment.every_chunk());
-                crate::matcher::squeeze(&text[line.clone()], &mut non_blank);
-                segment.require(&grams::of(&non_blank), &mut set);
-                let regions = segment.regions(doc, &set);
-                assert!(regions.iter().any(
-                    |region| region.start <= line.start as u64 && line.end as u64 <= region.end
-                ));
-                assert!(regions.iter().all(|region| region.line == 1 + lines_before(region.start)));
+                squeeze(&text[line.clone()], &mut non_blank);
+                let probes = weights.probes(&grams::of(&non_blank), buffer).unwrap();
+                segment.require(&probes, &mut set, buffer).unwrap();
+                let chunks = segment.chunks(&set, buffer).unwrap();
+                let holds_line =
+                    |own: &&Chunk| own.start as usize <= line.start && line.end <= own.end as usize;
+                let chunk = chunks.iter().filter(|own| own.doc == id).find(holds_line).unwrap();
+                assert_eq!(
+                    u64::from(chunk.lines),
+                    Terminator::LF.count(&text[..chunk.start as usize])
+                );
                 if non_blank.len() > 12 {
-                    (kept, tried) = (kept + members(&set).count(), tried + 1);
+                    (kept, tried) = (kept + chunks.len(), tried + 1);
                 }
             }
         }
@@ -379,14 +371,11 @@ mod tests {
     }
 
     #[test]
-    fn damage_under_a_good_checksum_never_panics() {
-        let mut rng = StdRng::seed_from_u64(8);
-        let (_, bytes) = sample(&mut rng, 3);
-        for _ in 0..5000 {
-            let mut body = bytes[PREAMBLE..].to_vec();
-            let at = rng.random_range(0..200.min(body.len()));
-            body[at] = rng.random();
-            fuzz(&body);
-        }
+    fn decoding_gives_back_the_documents() {
+        let (.., segment) = sample(&mut StdRng::seed_from_u64(8));
+        let documents = segment.decode(|_| true).unwrap();
+        assert_eq!(Some(&Segment::encode(3, &documents)[..]), segment.blocks.unsaved());
+        assert!(documents.iter().all(|(_, own)| segment.find(&own.key).is_some()));
+        assert_eq!(segment.decode(|id| id.0 % 2 == 0).unwrap().len(), 75);
     }
 }

@@ -9,15 +9,21 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::root::{Root, identity};
+use crate::clock::Clock;
 use crate::config::Caller;
-use crate::index::{Catalog, CatalogFolder, Change, Known, Marks, Snapshot, StoredDocs, key};
+use crate::index::traits::RESTRICTED;
+use crate::index::{Catalog, CatalogFolder, Change, Known, Marks, Snapshot};
 use crate::paths::{as_bytes, as_path, with_slash};
-use crate::platform::{Inode, Kind, inspect_open};
+use crate::platform::{Inode, Kind, Stamp, has_true_folder_stamps, inspect_open};
 use crate::walk::{
     Entry, Folder, FolderId, IgnoreOptions, Location, READ, RULE_NAMES, RuleLoader, Rules, Verdict,
     is_archive,
 };
 use crate::watcher::{Aliases, BlindSpot, WatchSet, WhyUnwatched};
+
+fn needs_visit() -> Marks {
+    Marks::STALE | Marks::SUSPECT | Marks::RECHECK
+}
 
 struct FolderVisit {
     id: FolderId,
@@ -43,9 +49,9 @@ struct Examined {
 struct Examiner<'a> {
     snapshot: &'a Snapshot,
     rule_loader: &'a RuleLoader,
-    stored_docs: &'a StoredDocs,
     aliases: &'a Aliases,
     user: u32,
+    clock: &'a dyn Clock,
 }
 
 impl Examiner<'_> {
@@ -64,57 +70,59 @@ impl Examiner<'_> {
             }
         }
         let fd = location.open_to_list()?;
+        let own = inspect_open(fd.as_fd())?;
+        // Only a stamp that has lasted a tick is sure to change with the names.
+        let is_settled = own.stamp.age(self.clock.wall()) > own.stamp.tick();
+        let is_telling = is_settled && !own.is_encrypted && has_true_folder_stamps(fd.as_fd());
         let mut listing = Folder::read(fd.as_fd())?;
-        let is_mount_point = inspect_open(fd.as_fd())?.is_mount_point;
         let location = location.anchored_at(fd);
         let rule_files = rule_files(&location, &listing);
         listing.rules = self.rule_loader.load(&location, listing.present, &mut notices);
         let rules = self.rule_loader.within(&visit.outer, &listing.rules, location.path.len());
         listing.digest = rules.digest;
         listing.shrink();
-        let has_shared_rules = rule_files.iter().any(|(_, file)| self.aliases.is_shared(file));
+        let may_differ = |file: &Inode| self.aliases.is_shared(file) || !file.is_open_to(self.user);
+        let has_unsure_rules = rule_files.iter().any(|(_, file)| may_differ(file));
         let mut marks = visit.kept_marks
-            | Marks::MOUNT_POINT.when(is_mount_point && visit.parent.is_some())
-            | Marks::RECHECK.when(!notices.is_empty() || has_shared_rules);
+            | Marks::RESTRICTED.when(!own.is_open_to(self.user))
+            | Marks::MOUNT_POINT.when(own.is_mount_point && visit.parent.is_some())
+            | Marks::RECHECK.when(!notices.is_empty() || has_unsure_rules);
         let top_len = with_slash(as_bytes(&self.snapshot.catalog.path)).len();
         let mut known = vec![Known::Nothing; listing.entries.len()];
-        for (index, known) in known.iter_mut().enumerate() {
+        let mut stamps = vec![Stamp::default(); known.len()];
+        for (index, (known, stamp)) in known.iter_mut().zip(&mut stamps).enumerate() {
             let mut entry = listing.entries[index];
             let (name, is_folder) = (listing.name(&entry), entry.kind == Kind::Folder);
             let path = [&location.path, name].concat();
             let global = || self.rule_loader.global_verdict(&rules, || &path[top_len..], is_folder);
-            entry.local_verdict = rules.verdict(&path, is_folder);
-            entry.verdict = entry.local_verdict.or_else(global);
-            if entry.verdict != Verdict::Exclude {
-                *known = cached.known(name, entry.kind);
+            let local_verdict = rules.verdict(&path, is_folder);
+            entry.set_verdicts(local_verdict.or_else(global), local_verdict);
+            if entry.verdict != Verdict::Exclude
+                && let Some(place) = cached.listing.find_kind(name, entry.kind)
+            {
+                (*known, *stamp) = (cached.known[place], cached.stamps[place]);
                 if visit.is_suspect && entry.kind == Kind::File {
-                    *known = self.recognise(&location, name, *known, key(&path[top_len..]));
+                    *known = self.recognise(&location, name, *known, *stamp);
                 }
             }
             marks |= entry_marks(name, &entry);
             listing.entries[index] = entry;
         }
         let rule_stamps = rule_files.iter().map(|(_, file)| file.stamp).collect();
-        let folder = CatalogFolder { listing, known, rule_stamps };
+        let (identity, stamp) = (own.id(), is_telling.then_some(own.stamp));
+        let folder =
+            CatalogFolder { listing, known, stamps, rule_stamps, identity, stamp, is_lost: false };
         Ok(Examined { rules, listing: Some((folder, marks)) })
     }
 
     /// The document that still describes a file.
-    fn recognise(&self, location: &Location, name: &[u8], known: Known, key: u32) -> Known {
-        if known.doc().is_none() && self.stored_docs.is_empty() {
-            return Known::Nothing;
-        }
-        let Ok(file) = location.inspect(name) else { return Known::Nothing };
-        let stamp = file.stamp;
+    fn recognise(&self, location: &Location, name: &[u8], known: Known, stamp: Stamp) -> Known {
+        let Some(doc) = known.doc() else { return Known::Nothing };
         // The daemon that indexed it may have had other groups than this one.
-        let is_own = file.reading_owner == Some(self.user);
-        if known.doc().is_none() && !is_own && location.open(name, READ).is_err() {
-            return Known::Nothing;
-        }
-        let doc = known.doc().or_else(|| self.stored_docs.find(key, stamp));
-        match doc.filter(|&doc| self.snapshot.stamp(doc) == stamp) {
-            Some(doc) if self.aliases.is_shared(&file) => Known::SharedDoc(doc),
-            Some(doc) => Known::Doc(doc),
+        let is_readable = || doc.traits & RESTRICTED == 0 || location.open(name, READ).is_ok();
+        match location.inspect(name).ok().filter(|file| file.stamp == stamp && is_readable()) {
+            Some(file) if self.aliases.is_shared(&file) => Known::SharedDoc(doc),
+            Some(_) => Known::Doc(doc),
             None => Known::Nothing,
         }
     }
@@ -158,22 +166,20 @@ impl Refresher {
         let caller = Caller { cwd: path.clone(), ..self.root.shared.caller.clone() };
         let (options, location) = (IgnoreOptions::default(), Location::absolute(&path));
         let rule_loader = &RuleLoader::new(options, &caller, location, None, &mut Vec::new());
-        let is_first = snapshot.identity.is_none();
-        let stored_docs = &if is_first { snapshot.stored_docs() } else { StoredDocs::default() };
         let (shared, user) = (self.root.shared.clone(), rustix::process::geteuid().as_raw());
         let identity = identity(&path);
         if std::mem::replace(&mut snapshot.identity, identity) != identity {
-            snapshot.touch(&path, Change::Replaced);
+            snapshot.catalog.touch(&path, Change::Replaced);
             self.root.distrust(&path);
         }
         self.root_problem = None;
-        let below = snapshot.catalog.marks_below();
+        let below = snapshot.catalog.marks_below(needs_visit());
         let outer = rule_loader.above(Some(&path), b"", &mut Vec::new());
         let mut level = vec![visit(&snapshot.catalog, Catalog::ROOT, None, path, outer)];
         while !level.is_empty() {
             self.watch(&mut level);
-            let aliases = shared.watcher.aliases();
-            let examiner = Examiner { snapshot, rule_loader, stored_docs, aliases, user };
+            let (aliases, clock) = (shared.watcher.aliases(), &*shared.watcher.clock);
+            let examiner = Examiner { snapshot, rule_loader, aliases, user, clock };
             let examine = |visit: &FolderVisit| match visit.parent.is_none() && identity.is_none() {
                 true => Err(io::Error::from(io::ErrorKind::NotFound)),
                 false => examiner.examine(visit),
@@ -226,6 +232,10 @@ impl Refresher {
         next: &mut Vec<FolderVisit>,
     ) {
         let has_new_rules = examined.rules.digest != catalog.folder(own.id).listing.digest;
+        if has_new_rules && !own.is_suspect {
+            // The stored catalog may have files that are ignored from now on, and go unchecked.
+            self.root.distrust_stored(&own.path, Change::Entry);
+        }
         if let Some((mut folder, marks)) = examined.listing {
             for (entry, known) in folder.listing.entries.iter().zip(&mut folder.known) {
                 let is_new = entry.kind == Kind::Folder
@@ -241,7 +251,7 @@ impl Refresher {
         for (index, (entry, known)) in folder.entries().enumerate() {
             let Known::Folder(id) = known else { continue };
             let marks = catalog.marks(id) | below.get(id.0 as usize).copied().unwrap_or_default();
-            let is_marked = marks.any(Marks::STALE | Marks::SUSPECT | Marks::RECHECK);
+            let is_marked = marks.any(needs_visit());
             if own.is_suspect || has_new_rules || is_marked {
                 let (parent, rules) = (Some((own.id, index)), examined.rules.clone());
                 let path = own.path.join(as_path(folder.listing.name(entry)));

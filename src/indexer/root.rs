@@ -8,8 +8,15 @@ use std::time::Duration;
 
 use rayon::ThreadPool;
 
+use super::bells::{BellOwner, Bells};
+use super::logged::LoggedCatalog;
+use super::store::Store;
+use super::stores::Stores;
 use crate::config::{Caller, Settings};
-use crate::index::{Candidates, Catalog, Change, Marks, Snapshot};
+use crate::index::traits::WEAK_STAMP;
+use crate::index::{
+    BellAnswer, Candidates, Catalog, Change, Freshness, IndexState, Marks, PathKey, Snapshot,
+};
 use crate::platform::{Kind, inspect};
 use crate::protocol::RootStatus;
 use crate::search::Query;
@@ -24,7 +31,9 @@ const MAX_JOURNAL: usize = 100_000;
 pub(crate) struct SharedState {
     pub(crate) watcher: Arc<Watcher>,
     pub(crate) settings: Mutex<Settings>,
-    pub(crate) cache: PathBuf,
+    pub(crate) stores: Stores,
+    /// `None` if the kernel has no inotify instance left for them.
+    pub(crate) bells: Option<Arc<Bells>>,
     /// The folders that the daemon writes to, whose events would feed back.
     pub(crate) own_folders: Vec<PathBuf>,
     /// The daemon's own environment, by whose ignore rules trees are listed.
@@ -44,6 +53,8 @@ pub(super) struct Requests {
     pub(super) has_doubt: bool,
     /// That doubt has slowed a query, so it is to be settled at once.
     pub(super) is_doubt_urgent: bool,
+    /// A stored file has been changed or deleted.
+    pub(super) has_damage: bool,
     pub(super) reindex: bool,
     /// The limits on watches have changed.
     pub(super) rewatch: bool,
@@ -66,6 +77,10 @@ pub(super) struct Report {
 
 pub(super) struct RootState {
     pub(super) snapshot: Arc<Snapshot>,
+    /// `None` until the indexer has started.
+    pub(super) store: Option<Arc<Store>>,
+    /// The stored catalog, and then the one that is being written to replace it.
+    pub(super) logged: Vec<LoggedCatalog>,
     /// The changes since the indexer took its copy, while it has one.
     pub(super) journal: Option<HashMap<PathBuf, Change>>,
     pub(super) requests: Requests,
@@ -75,9 +90,20 @@ pub(super) struct RootState {
     pub(super) blind_spot: Option<BlindSpot>,
 }
 
+impl RootState {
+    /// Logs an event for the stored catalog. Returns whether the indexer has to know.
+    fn log(&mut self, path: &Path, change: Change) -> bool {
+        let summary = |all: &[LoggedCatalog]| (all.len(), all.first().map(|own| own.log.len));
+        let before = summary(&self.logged);
+        self.logged.retain_mut(|own| own.touch(path, change));
+        summary(&self.logged) != before
+    }
+}
+
 pub(crate) struct Root {
     /// Absolute, and free of links when it was added.
     pub(crate) path: PathBuf,
+    pub(super) key: PathKey,
     pub(super) shared: Arc<SharedState>,
     pub(super) state: Mutex<RootState>,
     pub(super) signal: Condvar,
@@ -148,10 +174,33 @@ impl Listener for Root {
     }
 }
 
+impl BellOwner for Root {
+    fn answer(&self, passed_barrier: bool) -> BellAnswer {
+        self.check_identity();
+        // Asked first, because a doubt is settled only after the log has its marks.
+        let is_in_doubt = self.is_in_doubt();
+        let state = lock(&self.state);
+        let (catalog, edits) = state.logged.first().map_or((0, 0), |own| (own.id, own.log.len));
+        BellAnswer { catalog, edits, passed_barrier, is_in_doubt }
+    }
+
+    fn on_answered(&self) {
+        if !self.is_intact() {
+            self.on_bell_deleted();
+        }
+    }
+
+    fn on_bell_deleted(&self) {
+        self.request(|requests| (requests.has_damage, requests.has_events) = (true, true));
+    }
+}
+
 impl Root {
     pub(super) fn new(path: PathBuf, shared: Arc<SharedState>) -> Arc<Self> {
         let state = Mutex::new(RootState {
             snapshot: Arc::new(Snapshot::new(path.clone())),
+            store: None,
+            logged: Vec::new(),
             journal: None,
             requests: Requests { tickets: 1, ..Requests::default() },
             report: Report::default(),
@@ -159,7 +208,7 @@ impl Root {
             blind_spot: Some(shared.watcher.blind_spot()),
         });
         let (signal, indexer) = Default::default();
-        let root = Arc::new(Self { path, shared, state, signal, indexer });
+        let root = Arc::new(Self { key: PathKey::of(&path), path, shared, state, signal, indexer });
         root.shared.watcher.listen(Arc::downgrade(&root) as Weak<dyn Listener>);
         root
     }
@@ -177,7 +226,8 @@ impl Root {
             let noted = journal.entry(path.into()).or_insert(change);
             *noted = change.max(*noted);
         }
-        if Arc::make_mut(&mut state.snapshot).touch(path, change)
+        let is_news = !Arc::make_mut(&mut state.snapshot).catalog.touch(path, change).is_empty();
+        if (state.log(path, change) || is_news)
             && !std::mem::replace(&mut state.requests.has_events, true)
         {
             self.signal.notify_all();
@@ -207,7 +257,23 @@ impl Root {
 
     /// Marks a folder for the queries that come before the indexer's copy is shared.
     pub(super) fn distrust(&self, folder: &Path) {
-        Arc::make_mut(&mut lock(&self.state).snapshot).catalog.touch(folder, Change::Entry);
+        let mut state = lock(&self.state);
+        Arc::make_mut(&mut state.snapshot).catalog.touch(folder, Change::Entry);
+        state.log(folder, Change::Entry);
+    }
+
+    /// Marks a folder for the searches of the stored index alone.
+    pub(super) fn distrust_stored(&self, folder: &Path, change: Change) {
+        lock(&self.state).log(folder, change);
+    }
+
+    /// Whether the stored files are as the daemon left them.
+    fn is_intact(&self) -> bool {
+        let state = lock(&self.state);
+        let (store, has_catalog) =
+            (state.store.clone(), state.logged.iter().take(1).all(LoggedCatalog::is_intact));
+        drop(state);
+        has_catalog && store.is_none_or(|store| store.is_intact())
     }
 
     pub(super) fn request(&self, change: impl FnOnce(&mut Requests)) -> Requests {
@@ -236,9 +302,10 @@ impl Root {
         }
         let mut state = lock(&self.state);
         for (path, change) in state.journal.take().unwrap_or_default() {
-            state.requests.has_events |= copy.touch(&path, change);
+            state.requests.has_events |= !copy.catalog.touch(&path, change).is_empty();
         }
         let _old = std::mem::replace(&mut state.snapshot, Arc::new(copy));
+        state.store.iter().for_each(|store| store.note_use(self.key, &state.snapshot.runs));
         drop(state);
         result
     }
@@ -254,15 +321,20 @@ impl Root {
     pub(crate) fn narrow(self: &Arc<Self>, query: &Query, passed_barrier: bool) -> Candidates {
         self.check_identity();
         // Asked first, because a doubt is settled only after the snapshot has its marks.
-        let is_in_doubt = self.is_in_doubt();
-        let mut snapshot = self.snapshot();
-        let checks_stamps = is_in_doubt || snapshot.catalog.has(Marks::OVER_LIMIT);
-        if !passed_barrier {
-            Arc::make_mut(&mut snapshot).touch(&self.path, Change::Replaced);
-        }
-        let root = self.clone();
+        let freshness = match self.is_in_doubt() {
+            _ if !passed_barrier => Freshness::Sweep,
+            true => Freshness::Doubt,
+            false => Freshness::Events,
+        };
+        // Taken together, since the store keeps the documents of the current snapshot only.
+        let state = lock(&self.state);
+        let (snapshot, segments) =
+            (state.snapshot.clone(), state.store.as_ref().and_then(|own| own.current()));
+        drop(state);
+        let (root, untrusted) = (self.clone(), if passed_barrier { 0 } else { WEAK_STAMP });
         let on_drift = move || _ = root.request(|requests| requests.has_drift = true);
-        Candidates::new(snapshot, query.index_lookup(), checks_stamps, Box::new(on_drift))
+        let state = IndexState { snapshot, segments, freshness, untrusted };
+        Candidates::new(state, query.index_lookup(), Box::new(on_drift))
     }
 
     /// Has the indexer deal at once with all that it knows of. Returns a ticket to wait with.
@@ -308,12 +380,14 @@ impl Root {
     pub(crate) fn status(&self) -> RootStatus {
         self.check_identity();
         let snapshot = self.snapshot();
-        if !snapshot.segments().all(|(_, entry)| entry.file.is_intact()) {
+        if !self.is_intact() {
             self.catch_up();
         }
         let state = lock(&self.state);
         let (totals, report) = (snapshot.totals, state.report.clone());
         let is_behind = report.tickets_met < state.requests.tickets || totals.pending > 0;
+        let (store, catalog_bytes) =
+            (state.store.clone(), state.logged.first().map_or(0, LoggedCatalog::size));
         drop(state);
         let state = match identity(&self.path) {
             None => "missing",
@@ -335,8 +409,8 @@ impl Root {
             files: totals.files,
             bytes: totals.bytes,
             pending_files: totals.pending,
-            index_bytes: snapshot.files().iter().map(|file| file.bytes().len() as u64).sum(),
-            segments: snapshot.segments().count(),
+            index_bytes: catalog_bytes + store.as_ref().map_or(0, |store| store.share_of_size()),
+            segments: store.and_then(|store| store.current()).map_or(0, |set| set.segments.len()),
             watches: report.watches,
             problems: report.problems,
         }

@@ -80,9 +80,9 @@ fn compare(snapshot: &Snapshot, id: FolderId, path: &Path, aliases: &Aliases) ->
         let path = path.join(as_path(name));
         differences.push(Difference { known: catalog.known_at(&path), path, changed_in_place });
     };
-    for (entry, known) in folder.entries() {
+    for ((entry, known), &stamp) in folder.entries().zip(&folder.stamps) {
         let Some(doc) = known.doc() else { continue };
-        let (name, stamp) = (folder.listing.name(entry), snapshot.stamp(doc));
+        let name = folder.listing.name(entry);
         match location.inspect(name) {
             Ok(file) if file.stamp != stamp => {
                 add(name, (file.stamp.inode == stamp.inode).then_some(file))

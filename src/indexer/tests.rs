@@ -38,7 +38,8 @@ impl Rig {
         let shared = SharedState {
             watcher,
             settings: Default::default(),
-            cache: temp.path().join("cache"),
+            stores: Stores::new(temp.path().join("cache")),
+            bells: None,
             own_folders: Vec::new(),
             caller: Caller::default(),
             pool: rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap(),

@@ -6,11 +6,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::publish::Publisher;
 use super::refresh::Refresher;
 use super::root::{Requests, Root, RootState, SharedState};
 use super::{build, sweep};
 use crate::clock::Clock;
-use crate::index::{Marks, SegmentFile, Snapshot, Store};
+use crate::index::Marks;
 use crate::log::log;
 use crate::sync::lock;
 use crate::text::{amount, show};
@@ -18,6 +19,8 @@ use crate::watcher::{Listener, WhyUnwatched};
 
 /// The indexer waits this long for more events. Queries see each at once, through its mark.
 const DEBOUNCE: Duration = Duration::from_millis(150);
+/// Whoever is deleting the cache is given time to finish.
+const DAMAGE_PAUSE: Duration = Duration::from_secs(2);
 /// The least time between the sweeps that queries ask for.
 const SWEEP_GAP: Duration = Duration::from_secs(3);
 /// Unless a query is slowed by it, a doubt waits this many times as long as the last took to
@@ -31,9 +34,9 @@ impl Root {
     /// Queries are answered in full from this moment, at the speed of a scan at first.
     pub(crate) fn open(path: PathBuf, shared: &Arc<SharedState>) -> std::io::Result<Arc<Self>> {
         let root = Self::new(path, shared.clone());
-        let indexer = Indexer::new(&root);
+        let (own, began) = (root.clone(), Instant::now());
         let thread = std::thread::Builder::new().name("indexer".into());
-        *lock(&root.indexer) = Some(thread.spawn(|| indexer.run())?);
+        *lock(&root.indexer) = Some(thread.spawn(move || Indexer::new(&own).run(began))?);
         Ok(root)
     }
 }
@@ -42,7 +45,7 @@ pub(super) struct Indexer {
     root: Arc<Root>,
     clock: Arc<dyn Clock>,
     pub(super) refresher: Refresher,
-    store: Store,
+    publisher: Publisher,
     disk_problem: Option<String>,
     swept_at: Instant,
     /// When a doubt may next be settled.
@@ -56,7 +59,7 @@ impl Indexer {
         Self {
             root: root.clone(),
             refresher: Refresher::new(root),
-            store: Store::new(&root.shared.cache, &root.path),
+            publisher: Publisher::open(root),
             disk_problem: None,
             swept_at: clock.now(),
             settles_at: clock.now(),
@@ -69,11 +72,8 @@ impl Indexer {
         log(&format!("{}: {text}", show(&self.root.path)));
     }
 
-    fn run(mut self) {
-        let (began, name) = (Instant::now(), show(&self.root.path));
-        let report = |error| log(&format!("{name}: damaged index, to be rebuilt: {error:#}"));
-        let files = self.store.load(report);
-        self.root.update(|snapshot| files.into_iter().for_each(|file| snapshot.add_segment(file)));
+    fn run(mut self, began: Instant) {
+        let name = show(&self.root.path);
         let mut rest = Duration::ZERO;
         let deletes_index = loop {
             let requests = self.await_requests(rest);
@@ -94,13 +94,14 @@ impl Indexer {
             self.tickets_met = requests.tickets;
             self.report();
         };
-        // Queries that already have this root must not trust it once its watches are gone.
-        self.root.events_lost();
         if !deletes_index {
             // The process is ending, which frees the watches all at once.
-            std::mem::forget(self.refresher);
-        } else if let Err(error) = self.store.delete() {
-            log(&format!("{name}: cannot delete its index: {error}"));
+            return std::mem::forget(self.refresher);
+        }
+        // Queries that already have this root must not trust it once its watches are gone.
+        self.root.events_lost();
+        if let Err(error) = self.publisher.delete() {
+            log(&format!("{name}: cannot delete its index: {error:#}"));
         }
     }
 
@@ -135,16 +136,28 @@ impl Indexer {
         };
         drop(self.clock.wait_until(&root.signal, &root.state, rest, is_called));
         let is_urgent = |state: &RootState| is_urgent(state.requests);
-        let mut state = self.clock.wait_until(&root.signal, &root.state, DEBOUNCE, is_urgent);
+        let pause = if lock(&root.state).requests.has_damage { DAMAGE_PAUSE } else { DEBOUNCE };
+        let mut state = self.clock.wait_until(&root.signal, &root.state, pause, is_urgent);
         let requests = state.requests;
-        state.requests = Requests { has_events: false, reindex: false, rewatch: false, ..requests };
+        state.requests = Requests {
+            has_events: false,
+            has_damage: false,
+            reindex: false,
+            rewatch: false,
+            ..requests
+        };
         requests
     }
 
     /// Returns how long to rest if nothing more happens.
     pub(super) fn round(&mut self, requests: Requests) -> Duration {
         let is_urgent = requests.tickets > self.tickets_met;
-        self.drop_segments(requests.reindex);
+        self.publisher.check();
+        if requests.reindex {
+            self.publisher.store.writer().empty();
+        }
+        // A failure is reported when the round tries again at its end.
+        let _ = self.publisher.hang_bell();
         if requests.reindex || requests.rewatch {
             self.root.events_lost();
             self.refresher.watches.release_all();
@@ -165,9 +178,15 @@ impl Indexer {
             return RETRY;
         }
         self.report();
-        let rest = build::run(&self.root, &mut self.store, is_urgent).unwrap_or(FOREVER);
-        self.save_segments();
-        if self.disk_problem.is_some() { rest.min(RETRY) } else { rest }
+        let rest = build::run(&self.root, &self.publisher.store, is_urgent).unwrap_or(FOREVER);
+        let saved = self.publisher.save(is_urgent);
+        self.disk_problem = saved.as_ref().err().map(|error| {
+            format!(
+                "the index cannot be saved, so it is held in memory; free or unlock the \
+                 cache folder: {error:#}"
+            )
+        });
+        saved.unwrap_or(Some(RETRY)).map_or(rest, |due| due.min(rest))
     }
 
     /// Lists and watches the folders that events have marked.
@@ -193,44 +212,6 @@ impl Indexer {
         }
     }
 
-    /// Forgets the segments whose files have been tampered with, or all of them.
-    fn drop_segments(&mut self, all: bool) {
-        let snapshot = self.root.snapshot();
-        let mut places = Vec::new();
-        for (place, entry) in snapshot.segments().filter(|(_, own)| all || !own.file.is_intact()) {
-            if let Some(path) = entry.file.path().filter(|_| !all).map(show) {
-                self.log(&format!("damaged index, to be rebuilt: {path} was changed or deleted"));
-            }
-            places.push(place);
-        }
-        if !places.is_empty() {
-            self.root.update(|snapshot| snapshot.discard(&places));
-        }
-    }
-
-    /// Writes the segments that had to stay in memory, and then the manifest.
-    fn save_segments(&mut self) {
-        let (root, mut result) = (self.root.clone(), Ok(()));
-        for (place, entry) in
-            root.snapshot().segments().filter(|(_, entry)| entry.file.path().is_none())
-        {
-            let replace = |snapshot: &mut Snapshot, file: SegmentFile| {
-                entry.file.retired().into_iter().for_each(|doc| file.retire(doc));
-                snapshot.segments[place as usize].as_mut().map(|own| own.file = Arc::new(file))
-            };
-            result = result
-                .and_then(|()| self.store.save(entry.file.bytes()))
-                .map(|file| _ = root.update(|own| replace(own, file)));
-        }
-        let committed = self.store.commit(&root.snapshot().files());
-        self.disk_problem = result.and(committed).err().map(|error| {
-            format!(
-                "the index cannot be saved, so it is held in memory; free or unlock the \
-                 cache folder: {error:#}"
-            )
-        });
-    }
-
     /// Updates what `karpc status` shows, and logs the problems that are new.
     fn report(&mut self) {
         let Refresher { unwatched, root_problem, watches, .. } = &mut self.refresher;
@@ -238,6 +219,13 @@ impl Indexer {
         unwatched.retain(|&id, _| snapshot.catalog.marks(id).any(Marks::UNWATCHED));
         let mut problems: Vec<String> =
             root_problem.iter().chain(&self.disk_problem).cloned().collect();
+        if self.publisher.is_deaf() {
+            problems.push(
+                "searches in a sandbox cannot reach the daemon, so they sweep; raise the sysctls \
+                 fs.inotify.max_user_instances and max_user_watches, and restart it"
+                    .into(),
+            );
+        }
         for why in unwatched.values().collect::<BTreeSet<&WhyUnwatched>>() {
             problems.push(format!("some folders are swept on every query: {}", why.remedy()));
         }

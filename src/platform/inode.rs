@@ -33,7 +33,7 @@ pub(crate) fn kind_from(file_type: FileType) -> Kind {
 }
 
 /// What changes whenever a file's contents do.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Stamp {
     pub(crate) inode: u64,
     pub(crate) size: u64,
@@ -81,8 +81,8 @@ pub(crate) struct Inode {
     pub(crate) kind: Kind,
     pub(crate) device: u64,
     pub(crate) link_count: u64,
-    /// Its owner, if the owner may read it.
-    pub(crate) reading_owner: Option<u32>,
+    owner: u32,
+    mode: u32,
     /// The rest is known from Linux 5.8, and is zero or false before.
     pub(crate) mount_id: u64,
     pub(crate) is_mount_point: bool,
@@ -90,6 +90,13 @@ pub(crate) struct Inode {
 }
 
 impl Inode {
+    /// Whether `user` could read it, or list and enter it, whatever their groups and privileges.
+    pub(crate) fn is_open_to(&self, user: u32) -> bool {
+        let rights = if self.kind == Kind::Folder { 0o5 } else { 0o4 };
+        let needed = if self.owner == user { rights << 6 } else { rights << 3 | rights };
+        self.mode & needed == needed
+    }
+
     /// The same for all the names of one file.
     pub(crate) fn id(&self) -> (u64, u64) {
         (self.device, self.stamp.inode)
@@ -129,7 +136,8 @@ pub(crate) fn inspect_at(folder: BorrowedFd<'_>, path: &[u8]) -> Result<Inode> {
         kind: kind_from(FileType::from_raw_mode(found.stx_mode.into())),
         device: fs::makedev(found.stx_dev_major, found.stx_dev_minor),
         link_count: found.stx_nlink.into(),
-        reading_owner: (found.stx_mode & 0o400 != 0).then_some(found.stx_uid),
+        owner: found.stx_uid,
+        mode: found.stx_mode.into(),
         mount_id: found.stx_mnt_id,
         is_mount_point: found.stx_attributes.contains(StatxAttributes::MOUNT_ROOT),
         is_encrypted: found.stx_attributes.contains(StatxAttributes::ENCRYPTED),
@@ -142,7 +150,8 @@ fn from_stat(stat: &Stat) -> Inode {
         kind: kind_of(stat),
         device: stat.st_dev,
         link_count: stat.st_nlink as _,
-        reading_owner: (stat.st_mode & 0o400 != 0).then_some(stat.st_uid),
+        owner: stat.st_uid,
+        mode: stat.st_mode,
         mount_id: 0,
         is_mount_point: false,
         is_encrypted: false,

@@ -100,11 +100,6 @@ impl<R: Renderer> FileSearch<'_, R> {
             let closed = program.close();
             return result.and(closed.map_err(Stop::Input));
         }
-        if let (Target::File { indexed: Some(id) }, Some(index)) =
-            (self.item.target, &self.listing.index)
-        {
-            index.prefetch_regions(id);
-        }
         let flags = if self.is_interactive() { OFlags::RDONLY | OFlags::NOCTTY } else { READ };
         let (file, is_local) = self.listing.open(self.item, flags)?;
         let source = match self.is_interactive() {

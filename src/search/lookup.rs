@@ -35,7 +35,7 @@ impl Query {
 }
 
 /// The traits with which a search could see other text than the signatures describe.
-fn forcing_traits(query: &Query, matcher: &Matcher) -> u32 {
+fn forcing_traits(query: &Query, matcher: &Matcher) -> Traits {
     let risks = query.hint_finder.as_ref().map(|finder| finder.risks).unwrap_or_default();
     let is_detected = query.decoding == Decoding::Detected;
     let is_recoded = matches!(query.decoding, Decoding::As(_));

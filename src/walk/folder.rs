@@ -16,7 +16,15 @@ pub(crate) struct Entry {
     pub(crate) verdict: Verdict,
     /// Under the ignore files in folders alone.
     pub(crate) local_verdict: Verdict,
+    /// The two verdicts have been filled in.
+    pub(super) has_verdicts: bool,
     pub(crate) inode: u64,
+}
+
+impl Entry {
+    pub(crate) fn set_verdicts(&mut self, verdict: Verdict, local_verdict: Verdict) {
+        (self.verdict, self.local_verdict, self.has_verdicts) = (verdict, local_verdict, true);
+    }
 }
 
 /// The entries are in byte order of their names. Only an index fills in the rules and verdicts.
@@ -29,7 +37,35 @@ pub(crate) struct Folder {
     pub(crate) digest: RulesDigest,
 }
 
+fn rank_among_rules(name: &[u8]) -> Option<usize> {
+    name.starts_with(b".").then(|| RULE_NAMES.iter().position(|&rule| rule == name))?
+}
+
 impl Folder {
+    /// From the names, one after another, and each entry's length of name, kind, inode and two
+    /// verdicts. `None` if the lengths do not add up.
+    #[inline]
+    pub(crate) fn from_parts(
+        names: Vec<u8>,
+        entries: impl Iterator<Item = (u16, Kind, u64, [Verdict; 2])>,
+    ) -> Option<Self> {
+        let mut end = 0;
+        let entries = entries.map(|(name_len, kind, inode, [verdict, local_verdict])| {
+            let (name_start, has_verdicts) = (end as u32, true);
+            end += usize::from(name_len);
+            Entry { name_start, name_len, kind, verdict, local_verdict, has_verdicts, inode }
+        });
+        let mut folder = Self { entries: entries.collect(), names, ..Self::default() };
+        (end == folder.names.len()).then_some(())?;
+        // Names with a dot in front come first, but for a few rare ones.
+        let early = folder.entries.iter().map(|entry| folder.name(entry));
+        let early = early.take_while(|name| name.first() <= Some(&b'.'));
+        let mut present = Present::default();
+        early.filter_map(rank_among_rules).for_each(|rank| present[rank] = true);
+        folder.present = present;
+        Some(folder)
+    }
+
     pub(crate) fn read(fd: BorrowedFd<'_>) -> io::Result<Self> {
         let mut folder = Self::default();
         platform::list(fd, |name, kind, inode| folder.push(name, kind, inode))?;
@@ -42,15 +78,37 @@ impl Folder {
     }
 
     fn push(&mut self, name: &[u8], kind: Kind, inode: u64) {
-        if name.starts_with(b".")
-            && let Some(rank) = RULE_NAMES.iter().position(|&rule| rule == name)
-        {
+        if let Some(rank) = rank_among_rules(name) {
             self.present[rank] = true;
         }
         let (name_start, name_len) = (self.names.len() as u32, name.len() as u16);
         let (verdict, local_verdict) = (Verdict::Silent, Verdict::Silent);
         self.names.extend_from_slice(name);
-        self.entries.push(Entry { name_start, name_len, kind, verdict, local_verdict, inode });
+        let has_verdicts = false;
+        self.entries.push(Entry {
+            name_start,
+            name_len,
+            kind,
+            verdict,
+            local_verdict,
+            has_verdicts,
+            inode,
+        });
+    }
+
+    /// Takes over the verdicts of the entries that an earlier listing of the folder had too.
+    pub(super) fn inherit_verdicts(&mut self, earlier: &Self) {
+        let mut olds = earlier.entries.iter().peekable();
+        for entry in &mut self.entries {
+            let name = &self.names[entry.name_start as usize..][..entry.name_len.into()];
+            while olds.next_if(|old| earlier.name(old) < name).is_some() {}
+            if let Some(old) =
+                olds.next_if(|old| earlier.name(old) == name && old.kind == entry.kind)
+            {
+                entry.set_verdicts(old.verdict, old.local_verdict);
+            }
+        }
+        self.digest = earlier.digest;
     }
 
     pub(crate) fn shrink(&mut self) {

@@ -9,7 +9,10 @@ use crate::platform::Stamp;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct FolderId(pub(crate) u32);
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct FileId(pub(crate) [u32; 2]);
+pub(crate) struct FileId {
+    pub(crate) folder: FolderId,
+    pub(crate) index: u32,
+}
 
 /// Whole lines of a file: the bytes from `start`, where line `line` begins, up to the end of the
 /// line that holds byte `end - 1`.
@@ -22,9 +25,11 @@ pub(crate) struct Region {
 
 pub(crate) struct CachedFolder<'a> {
     pub(crate) listing: &'a Folder,
+    /// If the folder still has this stamp, it has the same names.
+    pub(crate) stamp: Option<Stamp>,
     /// Its names must be read from the disk.
     pub(crate) is_stale: bool,
-    /// So must all names below it, and every stamp must be checked.
+    /// Anything in or below it may have changed, so every stamp must be checked.
     pub(crate) is_suspect: bool,
     pub(crate) has_stale_rules: bool,
 }
@@ -64,7 +69,6 @@ pub(crate) trait IndexView: Send + Sync {
     fn stamp(&self, id: FileId) -> Stamp;
     /// The bytes that a search of the file would count as searched.
     fn searched_len(&self, id: FileId) -> u64;
-    fn prefetch_regions(&self, id: FileId);
     /// The only parts of the file that may match, or `None` if it is to be read whole.
     fn regions(&self, id: FileId) -> Option<Vec<Region>>;
     /// Tells the index that the disk differs from it in a way that no event told.

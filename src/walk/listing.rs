@@ -111,6 +111,15 @@ impl Listing {
         }
     }
 
+    /// Whether the folder itself has this stamp on the disk, and may be listed.
+    pub(super) fn has_stamp(&mut self, stamp: Option<Stamp>) -> bool {
+        let Some(fd) = stamp.and_then(|_| self.location.open_to_list().ok()) else { return false };
+        let own = rustix::fs::fstat(&fd).ok().map(|stat| Stamp::from(&stat));
+        self.location = std::mem::take(&mut self.location).maybe_anchored_at(fd);
+        self.stamps_checked += 3;
+        own == stamp
+    }
+
     /// The stamp that an entry has on the disk.
     pub(super) fn stamp(&mut self, name: &[u8]) -> Option<Stamp> {
         self.stamps_checked += 1;

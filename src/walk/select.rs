@@ -70,8 +70,8 @@ impl Criteria {
         let (digest, is_cached) = (listing.rules.digest, !listing.was_read_from_disk);
         let mut filter = EntryFilter {
             criteria: self,
-            has_verdicts: is_cached && folder.digest == digest,
-            has_local_verdicts: is_cached && folder.digest.layers == digest.layers,
+            has_verdicts: folder.digest == digest,
+            has_local_verdicts: folder.digest.layers == digest.layers,
             buffers: Default::default(),
             folder,
             index,
@@ -204,7 +204,7 @@ impl EntryFilter<'_> {
         let [for_globs, shown, absolute] = &mut self.buffers;
         let rules = || {
             // A link's verdicts are those for a file, which it may not lead to.
-            let local = match entry.kind != Kind::Link {
+            let local = match entry.has_verdicts && entry.kind != Kind::Link {
                 true if self.has_verdicts => return entry.verdict,
                 true if self.has_local_verdicts => entry.local_verdict,
                 _ => listing.rules.verdict(absolute.join(&listing.location.path, name), is_folder),

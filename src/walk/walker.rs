@@ -198,11 +198,14 @@ impl Walker {
         listing.is_suspect |= cached.as_ref().is_some_and(|cached| cached.is_suspect);
         listing.checks_stamps =
             listing.is_suspect || index.is_some_and(|(index, _)| index.checks_stamps());
-        let cached = cached.filter(|cached| !listing.is_suspect && !cached.is_stale);
+        let earlier = cached.as_ref().map(|cached| cached.listing);
+        let cached = cached.filter(|cached| {
+            !cached.is_stale && (!listing.is_suspect || listing.has_stamp(cached.stamp))
+        });
         (listing.was_read_from_disk, listing.is_local) = (cached.is_none(), true);
         let folder = match &cached {
             Some(cached) => cached.listing,
-            None => &read(&mut listing)?,
+            None => &read(&mut listing, earlier)?,
         };
         let rereads_rules = cached.as_ref().is_none_or(|cached| cached.has_stale_rules)
             || listing.checks_stamps
@@ -226,9 +229,10 @@ impl Walker {
     }
 }
 
-fn read(listing: &mut Listing) -> io::Result<Folder> {
+fn read(listing: &mut Listing, earlier: Option<&Folder>) -> io::Result<Folder> {
     let fd = listing.location.open_to_list()?;
-    let folder = Folder::read(fd.as_fd())?;
+    let mut folder = Folder::read(fd.as_fd())?;
+    earlier.inspect(|earlier| folder.inherit_verdicts(earlier));
     listing.is_local = is_on_local(fd.as_fd());
     listing.location = std::mem::take(&mut listing.location).maybe_anchored_at(fd);
     Ok(folder)

@@ -5,6 +5,7 @@
 mod facts;
 mod pcre;
 
+use anyhow::Result;
 use regex_syntax::ParserBuilder;
 
 use super::grams::{self, Gram, SHORTEST};
@@ -14,19 +15,19 @@ use crate::matcher::{Case, Literals, Matcher, PatternList, Shape, squeeze};
 const MAX_ALTERNATIVES: usize = 2048;
 const MAX_REGEX: usize = 64 << 10;
 /// More grams than this from one piece of text rule out nothing more.
-const MAX_GRAMS: usize = 48;
+const MAX_GRAMS: usize = 96;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Plan {
-    /// All of these lie in one chunk.
-    Grams(Vec<Gram>),
+pub(super) enum Plan<T = Gram> {
+    /// One chunk has all of these: grams, or the probes that stand for them.
+    Together(Vec<T>),
     /// An empty one holds of any text.
-    All(Vec<Plan>),
+    All(Vec<Self>),
     /// An empty one holds of none.
-    Any(Vec<Plan>),
+    Any(Vec<Self>),
 }
 
-impl Plan {
+impl<T: PartialEq> Plan<T> {
     pub(super) const ANYTHING: Self = Self::All(Vec::new());
 
     fn all(parts: impl IntoIterator<Item = Self>) -> Self {
@@ -54,6 +55,56 @@ impl Plan {
         }
     }
 
+    fn size(&self) -> usize {
+        match self {
+            Self::Together(_) => 1,
+            Self::All(parts) | Self::Any(parts) => parts.iter().map(Self::size).sum(),
+        }
+    }
+
+    /// The same plan with each list converted. One that comes out empty holds of any text.
+    pub(super) fn try_map<U: PartialEq>(
+        &self,
+        convert: &mut impl FnMut(&[T]) -> Result<Vec<U>>,
+    ) -> Result<Plan<U>> {
+        let mut each = |parts: &[Self]| -> Result<Vec<Plan<U>>> {
+            parts.iter().map(|part| part.try_map(convert)).collect()
+        };
+        Ok(match self {
+            Self::All(parts) => Plan::all(each(parts)?),
+            Self::Any(parts) => Plan::any(each(parts)?),
+            Self::Together(list) => match convert(list)? {
+                list if list.is_empty() => Plan::ANYTHING,
+                list => Plan::Together(list),
+            },
+        })
+    }
+
+    /// Takes out of `set` what the plan does not hold of. `require` does so for one piece of text.
+    pub(super) fn narrow(
+        &self,
+        set: &mut [u64],
+        require: &mut impl FnMut(&[T], &mut [u64]) -> Result<()>,
+    ) -> Result<()> {
+        match self {
+            _ if set.iter().all(|&word| word == 0) => Ok(()),
+            Self::Together(list) => require(list, set),
+            Self::All(parts) => parts.iter().try_for_each(|part| part.narrow(set, require)),
+            Self::Any(parts) => {
+                let (before, mut trial) = (set.to_vec(), set.to_vec());
+                set.fill(0);
+                for part in parts {
+                    trial.copy_from_slice(&before);
+                    part.narrow(&mut trial, require)?;
+                    set.iter_mut().zip(&trial).for_each(|(word, more)| *word |= more);
+                }
+                Ok(())
+            }
+        }
+    }
+}
+
+impl Plan {
     /// For text without white space that lies in one chunk.
     fn non_blank(text: &[u8]) -> Self {
         if text.len() < SHORTEST {
@@ -62,7 +113,7 @@ impl Plan {
         let grams = grams::of(text);
         // Neighbouring grams tend to occur together, so the first few are taken far apart.
         let spread = (0..3).flat_map(|phase| grams.iter().skip(phase).step_by(3));
-        Self::Grams(spread.step_by(grams.len().div_ceil(MAX_GRAMS)).copied().collect())
+        Self::Together(spread.step_by(grams.len().div_ceil(MAX_GRAMS).max(1)).copied().collect())
     }
 
     /// Chunks are cut at line ends only.
@@ -138,30 +189,6 @@ impl Plan {
             source.map_or(Self::ANYTHING, |source| Self::regex(&source, syntax.unicode, case));
         if plan.size() > 2 * MAX_ALTERNATIVES { Self::ANYTHING } else { plan }
     }
-
-    fn size(&self) -> usize {
-        match self {
-            Self::Grams(_) => 1,
-            Self::All(parts) | Self::Any(parts) => parts.iter().map(Self::size).sum(),
-        }
-    }
-
-    /// Takes out of `set` what the plan does not hold of. `require` does so for one piece of text.
-    pub(super) fn narrow(&self, set: &mut [u64], require: &impl Fn(&[Gram], &mut [u64])) {
-        match self {
-            Self::Grams(grams) => require(grams, set),
-            Self::All(parts) => parts.iter().for_each(|part| part.narrow(set, require)),
-            Self::Any(parts) => {
-                let (before, mut trial) = (set.to_vec(), set.to_vec());
-                set.fill(0);
-                for part in parts {
-                    trial.copy_from_slice(&before);
-                    part.narrow(&mut trial, require);
-                    set.iter_mut().zip(&trial).for_each(|(word, more)| *word |= more);
-                }
-            }
-        }
-    }
 }
 
 /// Literals in lower case if they match in any.
@@ -217,9 +244,11 @@ pub fn fuzz(bytes: &[u8]) -> bool {
     squeeze(text, &mut non_blank);
     let present = grams::of(&non_blank);
     let mut set = [1];
-    plan.narrow(&mut set, &|grams, set| {
-        set[0] &= u64::from(grams.iter().all(|gram| present.contains(gram)))
+    let narrowed = plan.narrow(&mut set, &mut |grams, set| {
+        set[0] &= u64::from(grams.iter().all(|gram| present.contains(gram)));
+        Ok(())
     });
+    assert!(narrowed.is_ok());
     let (pattern, text) = (pattern.as_bstr(), text.as_bstr());
     assert_eq!(set, [1], "options {options}: the plan for {pattern:?} drops {text:?}");
     plan != Plan::ANYTHING

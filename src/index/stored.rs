@@ -1,0 +1,116 @@
+//! Opening a root's stored index in the process that searches it. Nothing is written.
+
+use std::fs::File;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::blocks::open_file;
+use super::candidates::{Freshness, IndexState};
+use super::catalog::{Catalog, Change};
+use super::catalog_file::CatalogReader;
+use super::change_log::ChangeLog;
+use super::manifest::{FileKind, Manifest, PathKey, StoreFolder};
+use super::marks::Marks;
+use super::root_file::{BellAnswer, RootFile, RootRecord};
+use super::snapshot::Snapshot;
+use super::traits::{RESTRICTED, WEAK_STAMP};
+use crate::platform::{inspect, mount_points};
+use crate::text::show;
+
+/// The daemon may replace a file between the reading of its name and its opening.
+const ATTEMPTS: usize = 3;
+
+pub(crate) struct StoredIndex {
+    /// Whether a daemon answered the bell.
+    pub(crate) is_answered: bool,
+    /// An error says why it cannot be used.
+    pub(crate) state: Result<IndexState>,
+}
+
+impl StoredIndex {
+    /// Waits no longer than `patience` for a daemon's answer.
+    pub(crate) fn open(cache: &Path, root: &mut RootFile, patience: Duration) -> Self {
+        let (mut attempts, mut is_silent) = (0, false);
+        loop {
+            let rung = root.ring().filter(|_| !is_silent);
+            // The daemon passes its barrier meanwhile.
+            let opened = Opened::new(cache, &root.record);
+            let answer = rung.and_then(|begun| root.await_answer(begun, patience));
+            let state = opened.and_then(|opened| opened.bring_up_to_date(answer));
+            (attempts, is_silent) = (attempts + 1, answer.is_none());
+            if state.is_ok() || attempts == ATTEMPTS {
+                return Self { is_answered: answer.is_some(), state };
+            }
+        }
+    }
+}
+
+struct Opened {
+    log: File,
+    catalog_id: u64,
+    state: IndexState,
+    /// Something in the root is not the folder or file that the daemon saw at that path.
+    has_other_mounts: bool,
+}
+
+impl Opened {
+    fn new(cache: &Path, root: &RootRecord) -> Result<Self> {
+        let folder = StoreFolder::new(cache, root.store);
+        let manifest = match Manifest::read(&folder) {
+            Err(_) if !folder.manifest().exists() => bail!("it has not been stored yet"),
+            manifest => manifest?,
+        };
+        let catalog_id = manifest.catalogs.get(&PathKey::of(&root.path));
+        let &catalog_id = catalog_id.context("it has not been stored yet")?;
+        let segments = Some(Arc::new(manifest.open_segments(&folder, Ok)?));
+        let log = folder.path(FileKind::ChangeLog, catalog_id);
+        let log = open_file(&log).with_context(|| show(&log))?;
+        let open = |blocks| Snapshot::open(root.path.clone(), blocks, CatalogReader::Search);
+        let mut snapshot = folder.open(FileKind::Catalog, catalog_id, open)?;
+        let has_other_mounts = mark_other_mounts(&mut snapshot.catalog);
+        let state = IndexState {
+            snapshot: Arc::new(snapshot),
+            segments,
+            freshness: Freshness::Sweep,
+            untrusted: RESTRICTED | WEAK_STAMP,
+        };
+        Ok(Self { log, catalog_id, state, has_other_mounts })
+    }
+
+    fn bring_up_to_date(self, answer: Option<BellAnswer>) -> Result<IndexState> {
+        let Self { log, catalog_id, mut state, has_other_mounts } = self;
+        let catalog = &mut Arc::make_mut(&mut state.snapshot).catalog;
+        let edits = ChangeLog::replay(log, catalog_id, catalog).context("its log of changes")?.len;
+        let Some(answer) = answer else { return Ok(state) };
+        ensure!(answer.catalog == catalog_id && answer.edits <= edits, "it is being replaced");
+        if answer.passed_barrier {
+            state.freshness = if answer.is_in_doubt { Freshness::Doubt } else { Freshness::Events };
+            if !has_other_mounts {
+                state.untrusted = RESTRICTED;
+            }
+        }
+        Ok(state)
+    }
+}
+
+/// Marks each mount point, this process's or the daemon's, at which the two see different things.
+/// Sandboxes hide paths by mounting over them. Returns whether there is any.
+fn mark_other_mounts(catalog: &mut Catalog) -> bool {
+    let root = catalog.path.clone();
+    let Some(mut points) = mount_points() else {
+        catalog.mark(Catalog::ROOT, Marks::SUSPECT);
+        return true;
+    };
+    points.retain(|point| point.starts_with(&root));
+    points.extend(catalog.marked(Marks::MOUNT_POINT).filter_map(|id| catalog.path_of(id)));
+    points.push(root);
+    points.retain(|point| {
+        let stored = catalog.locate(point).map(|(id, _)| catalog.folder(id).identity);
+        stored.is_none() || stored != inspect(point).ok().map(|own| own.id())
+    });
+    points.iter().for_each(|point| _ = catalog.touch(point, Change::Entry));
+    !points.is_empty()
+}
