@@ -14,14 +14,14 @@ mod resolve;
 
 use std::sync::Arc;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail};
 
 use crate::client::{self, Answer, Console};
 use crate::config::Caller;
 use crate::destination::Destination;
 use crate::live;
 use crate::printer::Printer;
-use crate::search::Search;
+use crate::search::{BELL_PATIENCE, Search, StoredRoute};
 use crate::walk::Location;
 use crate::watcher::Watcher;
 pub(crate) use args::{Args, Route};
@@ -45,9 +45,21 @@ pub(crate) fn run(caller: &Caller, console: &mut Console) -> Result<u8> {
         Answer::Declined(reason) => (reason, None),
         Answer::CandidateList(list, messages) => (String::new(), Some((list, messages))),
     };
-    let may_scan = args.route != Route::Daemon;
-    let resolved = args.resolve(caller, &mut host)?;
-    ensure!(may_scan || list.is_some(), "--require-daemon was given, but {reason}");
+    let requires_daemon = args.route == Route::Daemon;
+    let uses_stored_index = list.is_none() && args.can_use_stored_index(caller);
+    if uses_stored_index {
+        crate::platform::grow_heaps_eagerly();
+    }
+    let mut resolved = args.resolve(caller, &mut host)?;
+    let patience = if requires_daemon { client::SEARCH_PATIENCE } else { BELL_PATIENCE };
+    let stored = uses_stored_index
+        .then(|| StoredRoute::attach(&resolved.query, &mut resolved.starts, patience));
+    if requires_daemon && list.is_none() {
+        let Some(stored) = &stored else { bail!("--require-daemon was given, but {reason}") };
+        if let Some(lack) = stored.lacks_daemon() {
+            bail!("--require-daemon was given, but {reason}, and {lack}");
+        }
+    }
     // The daemon's messages include the warnings.
     let messages = list.as_ref().map_or(&resolved.warnings, |(_, messages)| messages);
     messages.iter().try_for_each(|text| console.message(text))?;
@@ -56,11 +68,16 @@ pub(crate) fn run(caller: &Caller, console: &mut Console) -> Result<u8> {
     }
     let (query, scope) = (resolved.query.clone(), resolved.scope(caller, Location::default()));
     let mut printer = Printer::new(resolved.format.clone(), console);
-    let route = vec![format!("route: scan, because {reason}")];
+    let route = match stored.filter(|_| resolved.format.explain) {
+        Some(stored) => stored.explain(&reason),
+        None => vec![format!("route: scan, because {reason}")],
+    };
     if resolved.is_live {
         let subscription = live::Subscription::new(&Watcher::start(None)?, scope.filters.follow);
         return Ok(subscription.follow(query, scope, &route, printer, Arc::default())?);
     }
+    // The process is ending, and to free an index folder by folder would take longer than that.
+    std::mem::forget(resolved.starts);
     let mut search = Search::new(query.clone(), scope, &mut printer, Arc::default());
     let (outcome, route) = match list {
         None => (search.run()?, route),

@@ -67,16 +67,12 @@ impl Paths {
 impl Args {
     /// Why only the caller's own process can do this search, if that is plain from the flags.
     pub(crate) fn needs_caller(&self, caller: &Caller) -> Option<&'static str> {
-        let (searches, paths) = (self.format.mode != Mode::Files, self.paths());
-        let implies_stdin = paths.is_empty() && searches && caller.stdin_is_readable;
-        let reads_stdin = paths.iter().any(|path| path == "-")
-            || implies_stdin && !self.takes_patterns_from_stdin();
         let asks_hostname = self.hostname_bin.is_some() && !self.link_template.is_empty();
         let regex_limit = self.syntax.size_limit.max(self.syntax.dfa_size_limit);
         let reasons = [
             (self.route == Route::Scan, "--no-daemon was given"),
             (self.about.is_some() || self.utility.is_some(), "it is not a search"),
-            (reads_stdin, "the search reads standard input"),
+            (self.reads_stdin(caller), "the search reads standard input"),
             (self.pre.is_some(), "--pre runs a command"),
             (asks_hostname, "--hostname-bin runs a command"),
             (self.watch && self.filters.archives, "--watch with -z runs commands"),
@@ -84,6 +80,19 @@ impl Args {
             (self.filters.debug, "--debug follows a full walk"),
         ];
         reasons.into_iter().find_map(|(holds, reason)| holds.then_some(reason))
+    }
+
+    /// A live query has to watch its folders before it searches them, and `--pre` searches other
+    /// text than was indexed.
+    pub(crate) fn can_use_stored_index(&self, caller: &Caller) -> bool {
+        let must_scan = self.watch || self.pre.is_some() || self.filters.debug;
+        self.route != Route::Scan && !must_scan && !self.reads_stdin(caller)
+    }
+
+    fn reads_stdin(&self, caller: &Caller) -> bool {
+        let (searches, paths) = (self.format.mode != Mode::Files, self.paths());
+        let implies_stdin = paths.is_empty() && searches && caller.stdin_is_readable;
+        paths.iter().any(|path| path == "-") || implies_stdin && !self.takes_patterns_from_stdin()
     }
 
     /// The paths to search, if any were named.

@@ -10,9 +10,9 @@ use crate::protocol::{self, MAX_REPLY, Proof, Reply, Request, SearchRequest};
 use crate::text::show;
 
 /// A working daemon sends something at least twice a second.
-const PATIENCE: Duration = Duration::from_millis(1200);
+pub(crate) const SEARCH_PATIENCE: Duration = Duration::from_millis(1200);
 
-pub(crate) struct Connection {
+pub(super) struct Connection {
     stream: BufReader<UnixStream>,
     payload: Vec<u8>,
 }
@@ -39,11 +39,12 @@ impl Connection {
         Ok(connection)
     }
 
-    pub(crate) fn search(caller: Caller, wants_list: bool) -> io::Result<Self> {
-        let (mut connection, PeerProcess { pid, .. }) = Self::connect(PATIENCE)?;
+    pub(super) fn search(caller: Caller) -> io::Result<Self> {
+        let (mut connection, PeerProcess { pid, .. }) = Self::connect(SEARCH_PATIENCE)?;
         let proof = || Proof { pid: pid.into(), secret: secret(pid).unwrap_or_default() };
         let proof = may_be_confined().then(proof);
-        connection.send(&Request::Search(SearchRequest { caller, proof, wants_list }).encode())?;
+        connection
+            .send(&Request::Search(SearchRequest { caller, proof, wants_list: false }).encode())?;
         Ok(connection)
     }
 
@@ -70,7 +71,7 @@ impl Connection {
         }
     }
 
-    pub(crate) fn receive(&mut self) -> io::Result<Reply<'_>> {
+    pub(super) fn receive(&mut self) -> io::Result<Reply<'_>> {
         let kind = protocol::read_frame(&mut self.stream, MAX_REPLY, &mut self.payload)
             .map_err(explained)?;
         Reply::decode(kind, &self.payload).map_err(explained)

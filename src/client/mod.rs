@@ -20,8 +20,8 @@ use crate::destination::Destination;
 use crate::manual::{Manual, Topic, VERSION, similar};
 use crate::protocol::{Reply, Request};
 use crate::text::{printable, show};
-pub(crate) use connection::Connection;
-use connection::is_absent;
+pub(crate) use connection::SEARCH_PATIENCE;
+use connection::{Connection, is_absent};
 pub(crate) use console::Console;
 pub(crate) use search::{Answer, ask};
 

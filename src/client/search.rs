@@ -38,7 +38,7 @@ pub(crate) fn ask(caller: &Caller, console: &mut Console) -> Result<Answer> {
     if let Some(reason) = handed_over() {
         return Ok(Answer::Declined(reason));
     }
-    let mut connection = match Connection::search(caller.clone(), false) {
+    let mut connection = match Connection::search(caller.clone()) {
         Ok(connection) => connection,
         Err(error) => return Ok(Answer::Declined(error.to_string())),
     };

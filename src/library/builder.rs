@@ -1,6 +1,5 @@
 //! From the library's options to a query.
 
-use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -162,8 +161,12 @@ impl SearchBuilder {
         if starts.is_empty() {
             starts.push(Start { is_implied: true, ..Start::default() });
         }
-        let args = (!self.always_scans).then(|| self.args());
-        Ok(Search { query: Arc::new(query), filters: self.filters()?, starts, args })
+        Ok(Search {
+            query: Arc::new(query),
+            filters: self.filters()?,
+            starts,
+            uses_index: !self.always_scans,
+        })
     }
 
     fn matcher(&self) -> anyhow::Result<Matcher> {
@@ -206,32 +209,5 @@ impl SearchBuilder {
             ignore,
             ..Filters::default()
         })
-    }
-
-    /// The options that bear on which files may match, as the daemon takes them.
-    fn args(&self) -> Vec<OsString> {
-        let switches = [
-            ("--no-config", true),
-            ("--no-messages", true),
-            ("--fixed-strings", self.is_literal),
-            ("--ignore-case", self.case == Case::Insensitive),
-            ("--smart-case", self.case == Case::Smart),
-            ("--hidden", self.hidden),
-            ("--follow", self.follows_links),
-            ("--no-ignore", self.disregards_ignore_rules),
-        ];
-        let mut args = Vec::from_iter(
-            switches.iter().filter(|(_, is_on)| *is_on).map(|(name, _)| name.into()),
-        );
-        let mut add = |flag: &str, value: &OsStr| args.extend([flag.into(), value.into()]);
-        self.patterns.iter().for_each(|pattern| add("--regexp", pattern.as_ref()));
-        self.globs.iter().for_each(|glob| add("--glob", glob.as_ref()));
-        self.ignore_files.iter().for_each(|path| add("--ignore-file", path.as_ref()));
-        for (name, is_wanted) in &self.types {
-            add(if *is_wanted { "--type" } else { "--type-not" }, name.as_ref());
-        }
-        args.push("--".into());
-        args.extend(self.paths.iter().map(OsString::from));
-        args
     }
 }

@@ -30,9 +30,11 @@ pub(crate) mod ripgrep_buffers;
 mod scheduler;
 mod selector;
 mod sink;
+mod stored;
 mod submatches;
 mod walk_task;
 
+pub(crate) use stored::{BELL_PATIENCE, StoredRoute};
 pub(crate) use walk_task::FoundFile;
 pub(crate) use {commands::Commands, decode::Decoding, hint::HintFinder, merge::Search};
 pub(crate) use {options::*, outcome::*, query::Query, sink::*, submatches::Submatches};
