@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 
 use super::blocks::open_file;
 use super::candidates::{Freshness, IndexState};
@@ -41,7 +41,11 @@ impl StoredIndex {
             let answer = rung.and_then(|begun| root.await_answer(begun, patience));
             let state = opened.and_then(|opened| opened.bring_up_to_date(answer));
             (attempts, is_silent) = (attempts + 1, answer.is_none());
-            if state.is_ok() || attempts == ATTEMPTS {
+            let is_outdated = |state: &IndexState| {
+                state.freshness == Freshness::Sweep
+                    && answer.is_some_and(|own| own.passed_barrier && own.catalog != 0)
+            };
+            if state.as_ref().is_ok_and(|state| !is_outdated(state)) || attempts == ATTEMPTS {
                 return Self { is_answered: answer.is_some(), state };
             }
         }
@@ -84,9 +88,8 @@ impl Opened {
         let Self { log, catalog_id, mut state, has_other_mounts } = self;
         let catalog = &mut Arc::make_mut(&mut state.snapshot).catalog;
         let edits = ChangeLog::replay(log, catalog_id, catalog).context("its log of changes")?.len;
-        let Some(answer) = answer else { return Ok(state) };
-        ensure!(answer.catalog == catalog_id && answer.edits <= edits, "it is being replaced");
-        if answer.passed_barrier {
+        let is_for_this_log = |own: &BellAnswer| own.catalog == catalog_id && own.edits <= edits;
+        if let Some(answer) = answer.filter(|own| own.passed_barrier && is_for_this_log(own)) {
             state.freshness = if answer.is_in_doubt { Freshness::Doubt } else { Freshness::Events };
             if !has_other_mounts {
                 state.untrusted = RESTRICTED;

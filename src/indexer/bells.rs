@@ -178,6 +178,7 @@ impl Bell {
         // An inode number is used again at once, but its watch has gone with the old file.
         let bell = self.path.with_extension(RootRecord::BELL_EXTENSION);
         inodes(&self.path) == self.inodes
+            && RootFile::open(self.path.clone()).is_ok()
             && self
                 .heard
                 .as_ref()

@@ -15,6 +15,7 @@ use super::compact::{Unused, compact};
 use super::logged::{HEAVY_LAG, LoggedCatalog};
 use super::root::Root;
 use super::store::{Store, StoreWriter, new_id, report_damage};
+use crate::config::private_folder;
 use crate::index::{
     CatalogReader, Change, ChangeLog, FileKind, PathKey, RootFile, RootRecord, Snapshot,
 };
@@ -44,27 +45,26 @@ fn join(root: &Arc<Root>, key: PathKey) -> Arc<Store> {
 }
 
 impl Publisher {
-    /// Takes up the index that the root had last, if there is one.
-    pub(super) fn open(root: &Arc<Root>) -> Self {
-        let stores = &root.shared.stores;
-        let last = RootFile::open(root.key.file_in(&stores.cache, RootRecord::EXTENSION));
-        let key =
-            last.ok().flatten().map_or_else(|| stores.key_for(&root.path), |own| own.record.store);
+    /// Hangs the root's bell. It touches nothing in the root, which may be slow to answer.
+    pub(super) fn new(root: &Arc<Root>) -> Self {
+        let last =
+            RootFile::open(root.key.file_in(&root.shared.stores.cache, RootRecord::EXTENSION));
+        let store = join(root, last.ok().flatten().map_or(root.key, |own| own.record.store));
         let written_at = root.shared.watcher.clock.now();
-        let own = Self {
-            root: root.clone(),
-            store: join(root, key),
-            bell: None,
-            written_at,
-            lags_since: None,
-        };
-        let mut writer = own.store.writer();
-        if let Err(error) = own.load_catalog(&writer) {
-            report_damage(&error);
-            writer.state.catalogs.remove(&root.key);
-        }
-        drop(writer);
+        let mut own = Self { root: root.clone(), store, bell: None, written_at, lags_since: None };
+        // A failure is reported when the first round tries again at its end.
+        let _ = own.hang_bell();
         own
+    }
+
+    /// Takes up the index that the root had last, if there is one.
+    pub(super) fn load(&mut self) {
+        self.choose_store();
+        let mut writer = self.store.writer();
+        if let Err(error) = self.load_catalog(&writer) {
+            report_damage(&error);
+            writer.state.catalogs.remove(&self.root.key);
+        }
     }
 
     fn load_catalog(&self, writer: &StoreWriter<'_>) -> Result<()> {
@@ -85,8 +85,8 @@ impl Publisher {
         Ok(())
     }
 
-    /// Moves the root to the store that it now belongs in, and drops whatever has been damaged.
-    pub(super) fn check(&mut self) {
+    /// Moves the root to the store that it now belongs in.
+    fn choose_store(&mut self) {
         let key = self.root.shared.stores.key_for(&self.root.path);
         if key != self.store.key && self.root.path.is_dir() {
             let old = std::mem::replace(&mut self.store, join(&self.root, key));
@@ -94,6 +94,11 @@ impl Publisher {
             // Whatever cannot be deleted now is at the next start.
             let _ = self.leave(&old);
         }
+    }
+
+    /// Follows a change of store, and drops whatever has been damaged.
+    pub(super) fn check(&mut self) {
+        self.choose_store();
         self.store.writer().check();
         lock(&self.root.state).logged.retain(LoggedCatalog::is_intact);
     }
@@ -121,11 +126,11 @@ impl Publisher {
             return Ok(());
         }
         self.bell = None;
-        self.store.writer().hold()?;
         let (shared, owner) =
             (&self.root.shared, Arc::downgrade(&self.root) as Weak<dyn BellOwner>);
         let (cache, place) = (&shared.stores.cache, (&*self.root.path, self.store.key));
-        let bell = Bell::hang(shared.bells.as_ref(), cache, place, owner);
+        let bell = private_folder(cache)
+            .and_then(|()| Bell::hang(shared.bells.as_ref(), cache, place, owner));
         self.bell = Some(bell.with_context(|| show(cache))?);
         Ok(())
     }

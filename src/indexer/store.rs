@@ -141,7 +141,7 @@ pub(super) fn report_damage(error: &anyhow::Error) {
 
 impl StoreWriter<'_> {
     /// Locks the folder, and makes it again if it has been deleted.
-    pub(super) fn hold(&mut self) -> Result<()> {
+    fn hold(&mut self) -> Result<()> {
         let folder = &self.store.folder.0;
         let held = self.state.lock.as_ref().and_then(|lock| rustix::fs::fstat(lock).ok());
         if held.is_none_or(|held| Some(held.st_ino) != stamp_at(folder).map(|own| own.inode)) {

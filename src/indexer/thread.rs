@@ -34,9 +34,9 @@ impl Root {
     /// Queries are answered in full from this moment, at the speed of a scan at first.
     pub(crate) fn open(path: PathBuf, shared: &Arc<SharedState>) -> std::io::Result<Arc<Self>> {
         let root = Self::new(path, shared.clone());
-        let (own, began) = (root.clone(), Instant::now());
+        let indexer = Indexer::new(&root);
         let thread = std::thread::Builder::new().name("indexer".into());
-        *lock(&root.indexer) = Some(thread.spawn(move || Indexer::new(&own).run(began))?);
+        *lock(&root.indexer) = Some(thread.spawn(|| indexer.run())?);
         Ok(root)
     }
 }
@@ -59,7 +59,7 @@ impl Indexer {
         Self {
             root: root.clone(),
             refresher: Refresher::new(root),
-            publisher: Publisher::open(root),
+            publisher: Publisher::new(root),
             disk_problem: None,
             swept_at: clock.now(),
             settles_at: clock.now(),
@@ -72,8 +72,9 @@ impl Indexer {
         log(&format!("{}: {text}", show(&self.root.path)));
     }
 
-    fn run(mut self, began: Instant) {
-        let name = show(&self.root.path);
+    fn run(mut self) {
+        let (began, name) = (Instant::now(), show(&self.root.path));
+        self.publisher.load();
         let mut rest = Duration::ZERO;
         let deletes_index = loop {
             let requests = self.await_requests(rest);
