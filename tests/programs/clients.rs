@@ -126,11 +126,13 @@ fn clients_past_the_limits_are_refused_and_search_for_themselves() {
     eventually("the door is shut", || {
         // One may have been refused while an earlier client was still on its way out.
         held.push(send(&world, &request(&world, &["-f", "-"])));
-        world.karp(&["--require-daemon", "needle"]).err.contains("limit of 512 connections")
+        world.karp(&["--explain", "needle"]).err.contains("limit of 512 connections")
     });
     world.karp(&["needle"]).exits(0).prints("f:needle\n");
     drop(held);
-    eventually("it is open again", || world.karp(&["--require-daemon", "needle"]).code == 0);
+    eventually("it is open again", || {
+        world.karp(&["--explain", "needle"]).err.contains("route: daemon")
+    });
 }
 
 #[test]
@@ -202,11 +204,11 @@ fn another_user_is_refused_at_both_ends() {
 }
 
 #[test]
-fn a_client_that_sees_other_files_scans_for_itself() {
+fn a_client_that_sees_other_files_searches_for_itself() {
     let world =
         World::with(&[("d/f", "outer needle\n"), ("../other/f", "inner needle\n")]).indexed();
     if let Some(ran) = world.unshared("mount --bind ../other d", "karpc search --explain needle") {
-        ran.prints("d/f:inner needle\n").says("route: scan");
+        ran.prints("d/f:inner needle\n").says("route: stored index");
     }
 }
 

@@ -187,10 +187,10 @@ fn a_write_through_a_mapping_is_seen_by_the_next_sweep() {
 fn a_restart_reads_only_what_changed_meanwhile() {
     let mut world = World::new();
     (0..200).for_each(|number| {
-        world.write(format!("d{}/f{number}", number % 9), "stale text\n".repeat(400))
+        world.write(format!("d{}/f{number}", number % 9), "stale text\n".repeat(400 + number))
     });
     world = world.indexed();
-    let segments = crate::world::files_in(&world.home(".cache"));
+    let segments = world.stored("seg");
     world.end(rustix::process::Signal::TERM);
     overwrite_quietly(&world.path("d0/f0"), "fresh").unwrap();
     world.change("rm d1/f1; echo fresh > new");

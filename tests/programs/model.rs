@@ -1,4 +1,4 @@
-//! After any change at all, the daemon's next answer is a scan's.
+//! After any change at all, the next answer by every route is a scan's.
 
 use rustix::process::Signal;
 
@@ -23,8 +23,7 @@ const FLAGS: &[&str] = &[
     "--no-ignore-global",
 ];
 
-/// Compares the routes on a random query. Returns whether it found anything.
-fn compare(world: &World, dice: &mut Dice, hazards: &Hazards) -> bool {
+fn query<'a>(dice: &mut Dice, hazards: &'a Hazards) -> Vec<&'a str> {
     let mut args = [vec!["-n"], dice.string(FLAGS, 2)].concat();
     if dice.one_in(8) {
         args.retain(|&arg| arg != "--stats");
@@ -35,10 +34,24 @@ fn compare(world: &World, dice: &mut Dice, hazards: &Hazards) -> bool {
     } else {
         args.push(dice.pick(WORDS));
     }
-    let folder = world.path(dice.folder());
+    args
+}
+
+/// Compares the routes on a random query. Returns whether it found anything.
+fn compare(world: &World, dice: &mut Dice, hazards: &Hazards, has_sandbox: bool) -> bool {
+    let (mut args, folder) = (query(dice, hazards), world.path(dice.folder()));
     // A link can lead a folder's path out of the root.
     let is_inside = folder.is_dir() && folder.canonicalize().unwrap().starts_with(&world.tree);
-    if is_inside && dice.one_in(4) {
+    if has_sandbox && dice.one_in(6) {
+        let folder = if is_inside { &folder } else { &world.tree };
+        // Half the time it hides a folder too.
+        let hidden = world.path(dice.folder()).canonicalize().unwrap_or_default();
+        let hides = hidden.is_dir()
+            && !folder.canonicalize().unwrap().starts_with(&hidden)
+            && dice.one_in(2);
+        let mounts = if hides { &["--tmpfs", hidden.to_str().unwrap()][..] } else { &[] };
+        return !world.agree_in_sandbox(folder, mounts, &args).out.is_empty();
+    } else if is_inside && dice.one_in(4) {
         return !world.agree_in(folder, &args).out.is_empty();
     } else if dice.one_in(2) {
         args.extend([".", "../../second"]);
@@ -54,7 +67,7 @@ fn follow_changes(seed: u64, steps: u64, settings: &str, mounts: bool) {
     let mut hazards = Hazards::new(&world, &["--hidden"], mounts);
     // Past the limit, karp promises nothing for names in folders that it does not watch.
     hazards.uses_other_names = !settings.contains("max_watches");
-    let mut matched = 0;
+    let (mut matched, has_sandbox) = (0, world.has_sandbox());
     for _ in rounds(steps) {
         let interruption = dice.below(40);
         match interruption {
@@ -65,6 +78,10 @@ fn follow_changes(seed: u64, steps: u64, settings: &str, mounts: bool) {
         for _ in 0..dice.pick(&[1, 1, 1, 4]) {
             hazards.change(&mut dice, &world);
         }
+        // With the daemon dead or frozen, the stored index is swept.
+        for _ in 0..[4, 4, 1].get(interruption).copied().unwrap_or(0) {
+            world.agree_without_daemon(&query(&mut dice, &hazards));
+        }
         match interruption {
             0 | 1 => {
                 hazards.close_descriptors();
@@ -72,7 +89,7 @@ fn follow_changes(seed: u64, steps: u64, settings: &str, mounts: bool) {
             }
             _ => world.signal(Signal::CONT),
         }
-        matched += u64::from(compare(&world, &mut dice, &hazards));
+        matched += u64::from(compare(&world, &mut dice, &hazards, has_sandbox));
         if interruption < 2 || dice.one_in(8) {
             hazards.settle(&world);
         }

@@ -56,7 +56,7 @@ fn nested_roots_and_several_roots_share_a_query() {
     world
         .karp(&["--explain", "-l", "word", "a", "../third"])
         .prints("a/f\n../third/f\n")
-        .says("scan, because no root covers");
+        .says("no stored index covers");
     world
         .karp(&["--require-daemon", "word", "../third"])
         .exits(2)

@@ -7,6 +7,7 @@ use std::os::unix::fs::{PermissionsExt, chown};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, sync_channel};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -196,6 +197,7 @@ pub struct World {
     pub bin: PathBuf,
     pub daemon: Option<Child>,
     user: Option<u32>,
+    takes_bell_first: AtomicBool,
 }
 
 impl World {
@@ -206,7 +208,16 @@ impl World {
             fs::create_dir_all(base.join(folder)).unwrap();
         }
         let bin = Path::new(env!("CARGO_BIN_EXE_karp")).parent().unwrap().into();
-        Self { tree: base.join("above/tree"), _temp: temp, base, bin, daemon: None, user: None }
+        let (daemon, user, takes_bell_first) = Default::default();
+        Self {
+            tree: base.join("above/tree"),
+            _temp: temp,
+            base,
+            bin,
+            daemon,
+            user,
+            takes_bell_first,
+        }
     }
 
     pub fn with(files: &[(&str, &str)]) -> Self {
@@ -395,17 +406,69 @@ impl World {
         self.status()["roots"][0].clone()
     }
 
-    /// Asks the daemon and then scans, in `folder`, and checks that the answers are the same.
+    /// `karp`, where it cannot reach the daemon's socket.
+    pub fn without_socket(&self, args: &[&str]) -> Command {
+        let mut command = self.program("karp", args);
+        command.env("KARP_SOCKET", self.base.join("no socket"));
+        command
+    }
+
+    /// A command in a sandbox like a coding agent's: new namespaces, no socket, and only `folder`
+    /// to write to. `mounts` are more flags for bubblewrap.
+    pub fn sandboxed(&self, folder: &Path, mounts: &[&str], line: &[&str]) -> Command {
+        let mut command = self.command("bwrap");
+        command.args(["--unshare-all", "--ro-bind", "/", "/", "--dev", "/dev", "--proc", "/proc"]);
+        command
+            .arg("--bind")
+            .args([folder.canonicalize().unwrap(), folder.canonicalize().unwrap()]);
+        command
+            .arg("--tmpfs")
+            .arg(self.base.join("run"))
+            .args(mounts)
+            .args(line)
+            .current_dir(folder);
+        command
+    }
+
+    pub fn has_sandbox(&self) -> bool {
+        self.has_program("bwrap")
+            && has("user namespaces", self.sandboxed(&self.tree, &[], &["true"]).ran().code == 0)
+    }
+
+    /// Searches by the daemon's socket and by its bell, in `folder`, and checks both against a scan.
     #[track_caller]
     pub fn agree_in(&self, folder: impl AsRef<Path>, args: &[&str]) -> Ran {
-        let [served, scanned] = ["--require-daemon", "--no-daemon"].map(|route| {
-            let mut ran =
-                self.program("karp", &[route]).args(args).current_dir(self.path(&folder)).ran();
-            ran.out = without_times(&ran.out).into();
-            ran
-        });
-        assert_eq!(served, scanned, "the daemon and a scan differ on {args:?}");
-        served
+        let mut routes = vec![
+            self.program("karp", &["--require-daemon"]),
+            self.without_socket(&["--require-daemon"]),
+        ];
+        // Only the first has to pass a barrier of its own to be right.
+        if self.takes_bell_first.fetch_xor(true, Relaxed) {
+            routes.reverse();
+        }
+        routes.push(self.program("karp", &["--no-daemon"]));
+        same_answer(routes.iter_mut().map(|route| route.args(args).current_dir(self.path(&folder))))
+    }
+
+    /// Checks the stored index, with no help from a daemon, against a scan.
+    #[track_caller]
+    pub fn agree_without_daemon(&self, args: &[&str]) -> Ran {
+        same_answer([&mut self.without_socket(args), self.without_socket(args).arg("--no-daemon")])
+    }
+
+    /// Checks a search against a scan, both in the same sandbox.
+    #[track_caller]
+    pub fn agree_in_sandbox(&self, folder: &Path, mounts: &[&str], args: &[&str]) -> Ran {
+        let mut routes = ["--require-daemon", "--no-daemon"]
+            .map(|route| self.sandboxed(folder, mounts, &["karp", route]));
+        same_answer(routes.iter_mut().map(|route| route.args(args)))
+    }
+
+    /// The files in the cache that have this extension.
+    pub fn stored(&self, extension: &str) -> Vec<PathBuf> {
+        let mut files = files_in(&self.home(".cache"));
+        files.retain(|path| path.extension().is_some_and(|own| own == extension));
+        files
     }
 
     #[track_caller]
@@ -430,6 +493,21 @@ impl Drop for World {
             eprintln!("the daemon's log:\n{}", self.log());
         }
     }
+}
+
+/// Runs each command in turn, and checks that all give the answer of the last.
+#[track_caller]
+fn same_answer<'a>(commands: impl IntoIterator<Item = &'a mut Command>) -> Ran {
+    let run = |command: &mut Command| {
+        let ran = command.ran();
+        (format!("{command:?}"), Ran { out: without_times(&ran.out).into(), ..ran })
+    };
+    let mut answers: Vec<(String, Ran)> = commands.into_iter().map(run).collect();
+    let (_, scanned) = answers.pop().unwrap();
+    for (command, ran) in answers {
+        assert_eq!(ran, scanned, "a scan differs from {command}");
+    }
+    scanned
 }
 
 /// Output with the figures of `--stats` and `--json` that measure time left out.
