@@ -64,6 +64,7 @@ fn the_first_releases_settings_roots_and_index_open_whole() {
     world.write(index.join("manifest.json"), moved("index/manifest.json"));
     world.write(world.home(".local/state/karp/roots.json"), moved("roots.json"));
     world.write(world.home(".config/karp/config.toml"), fixture("config.toml"));
+    world.agree_without_daemon(&["-n", "needle"]).prints(FOUND);
     world.start();
     for _ in 0..2 {
         world.agree(&["-n", "needle"]).prints(FOUND);
@@ -78,10 +79,7 @@ fn the_first_releases_settings_roots_and_index_open_whole() {
     assert_eq!(roots, ["/srv/caf\u{fffd}", world.home("configured").to_str().unwrap(), &tree]);
     assert_eq!(status["problems"], serde_json::json!([]));
     assert!(!world.log().contains("damaged"), "{}", world.log());
-    // Unless the index has been migrated to a later format, nothing was indexed again.
-    let now = fs::read(index.join("manifest.json")).unwrap_or_default();
-    let now: Value = serde_json::from_slice(&now).unwrap_or_default();
-    assert!(now["version"] != 1 || now["segments"] == manifest["segments"], "{now}");
+    assert!(world.log().contains("format 1") && !index.exists(), "{}", world.log());
 }
 
 fn recorded_tree() -> String {

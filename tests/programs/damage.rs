@@ -22,17 +22,12 @@ fn stocked() -> World {
 
 #[track_caller]
 fn check_healed(world: &World) {
-    world.agree(&["-l", "unique_7_word"]).prints("d2/f7\n");
+    world.karp(&["--require-daemon", "-l", "unique_7_word"]).prints("d2/f7\n");
+    world.without_socket(&["-l", "unique_7_word"]).ran().prints("d2/f7\n");
     world.settle();
+    world.agree(&["-l", "unique_7_word"]);
     assert!(world.files_read(&["unique_7_word"]) < 10);
-    assert!(!segments(world).is_empty());
-}
-
-fn segments(world: &World) -> Vec<PathBuf> {
-    files_in(&world.home(".cache"))
-        .into_iter()
-        .filter(|path| path.extension().unwrap() == "seg")
-        .collect()
+    assert!(!world.stored("seg").is_empty());
 }
 
 #[test]
@@ -66,8 +61,12 @@ fn kills_at_random_moments_leave_right_answers_and_no_litter() {
     world.settle();
     let root = world.root_status();
     assert_eq!(world.end(Signal::TERM), Some(0));
-    assert_eq!(root["segments"], segments(&world).len());
-    assert_eq!(files_in(&world.home(".cache")).len(), segments(&world).len() + 1);
+    assert_eq!(root["segments"], world.stored("seg").len());
+    let mut rest = files_in(&world.home(".cache"));
+    rest.retain(|path| !world.stored("seg").contains(path) && !path.ends_with("manifest"));
+    let mut kinds: Vec<_> = rest.iter().map(|path| path.extension().unwrap()).collect();
+    kinds.sort();
+    assert_eq!(kinds, ["bell", "catalog", "changes", "root", "weights"]);
     assert_eq!(files_in(&world.home(".local")), [world.home(".local/state/karp/roots.json")]);
     assert!(files_in(&world.base.join("run")).is_empty());
     assert!(!world.log().contains("internal error"), "{}", world.log());
@@ -75,13 +74,20 @@ fn kills_at_random_moments_leave_right_answers_and_no_litter() {
 
 const DAMAGE: [fn(&Path); 6] = [
     |path| edit(path, |bytes| bytes.truncate(bytes.len() / 2)),
-    |path| edit(path, |bytes| *bytes.iter_mut().nth_back(20).unwrap() ^= 4),
+    |path| edit(path, |bytes| *bytes.iter_mut().nth_back(6).unwrap() ^= 4),
     |path| edit(path, |bytes| bytes.fill(0)),
     |path| edit(path, Vec::clear),
     |path| fs::remove_file(path).unwrap(),
-    // A segment's version is its ninth byte, and the manifest's its twelfth.
-    |path| edit(path, |bytes| bytes[if path.ends_with("manifest.json") { 11 } else { 8 }] += 1),
+    // The version is the ninth byte.
+    |path| edit(path, |bytes| bytes[8] += 1),
 ];
+
+fn stored_file(world: &World, kind: &str) -> PathBuf {
+    match kind {
+        "manifest" => world.stored("seg")[0].with_file_name(kind),
+        _ => world.stored(kind).remove(0),
+    }
+}
 
 fn edit(path: &Path, change: impl Fn(&mut Vec<u8>)) {
     let mut bytes = fs::read(path).unwrap();
@@ -93,10 +99,9 @@ fn edit(path: &Path, change: impl Fn(&mut Vec<u8>)) {
 fn damaged_index_files_are_found_at_the_start_logged_and_rebuilt() {
     let mut world = stocked().indexed();
     for damage in DAMAGE {
-        for is_manifest in [false, true] {
+        for kind in ["seg", "weights", "catalog", "changes", "manifest"] {
             world.end(Signal::TERM);
-            let segment = segments(&world).remove(0);
-            damage(&if is_manifest { segment.with_file_name("manifest.json") } else { segment });
+            damage(&stored_file(&world, kind));
             fs::remove_file(world.base.join("log")).unwrap();
             world.start();
             check_healed(&world);
@@ -109,10 +114,48 @@ fn damaged_index_files_are_found_at_the_start_logged_and_rebuilt() {
 fn index_files_damaged_under_a_running_daemon_are_not_trusted() {
     let world = stocked().indexed();
     for (count, damage) in (1..).zip(DAMAGE) {
-        damage(&segments(&world)[0]);
+        damage(&world.stored("seg")[0]);
         check_healed(&world);
         assert_eq!(world.log().matches("damaged index").count(), count);
     }
+}
+
+const KINDS: [&str; 6] = ["seg", "weights", "catalog", "changes", "manifest", "root"];
+
+#[test]
+fn a_search_with_no_daemon_is_right_whatever_has_been_damaged() {
+    let (mut world, mut dice) = (stocked().indexed(), Dice::new(41));
+    world.end(Signal::TERM);
+    for path in KINDS.map(|kind| stored_file(&world, kind)) {
+        let sound = fs::read(&path).unwrap();
+        for round in 0..DAMAGE.len() + 20 {
+            let (at, word) = (dice.below(sound.len()), format!("unique_{}_word", dice.below(60)));
+            match DAMAGE.get(round) {
+                Some(damage) => damage(&path),
+                None => {
+                    edit(&path, |bytes| bytes[at..].iter_mut().take(300).for_each(|byte| *byte = 0))
+                }
+            }
+            world.agree_without_daemon(&["-c", &word]).exits(0);
+            world.agree_without_daemon(&["--files"]);
+            fs::write(&path, &sound).unwrap();
+        }
+    }
+    edit(&stored_file(&world, "manifest"), |bytes| bytes[8] += 1);
+    world.karp(&["--explain", "-l", "unique_7_"]).says("route: scan").says("format version 3");
+}
+
+#[test]
+fn a_ring_has_the_daemon_mend_whatever_has_been_damaged() {
+    let world = stocked().indexed();
+    let explained = || world.without_socket(&["--explain", "-l", "unique_7_word"]).ran();
+    let is_healed = || explained().prints("d2/f7\n").err.contains("ruled out 5");
+    for kind in KINDS {
+        DAMAGE[2](&stored_file(&world, kind));
+        eventually(&format!("the {kind} is mended"), is_healed);
+    }
+    fs::remove_dir_all(world.home(".cache")).unwrap();
+    eventually("the cache is back", is_healed);
 }
 
 #[test]
@@ -133,7 +176,8 @@ fn deleted_cache_and_runtime_folders_are_made_again() {
 fn check_answers_from_memory(world: &World, cause: &str) {
     world.write("new", "fresh\n".repeat(9));
     world.settle();
-    world.agree(&["-c", "fresh"]).prints("new:9\n");
+    world.karp(&["--require-daemon", "-c", "fresh"]).prints("new:9\n");
+    world.without_socket(&["-c", "fresh"]).ran().prints("new:9\n");
     assert!(world.files_read(&["unique_7_word"]) < 10);
     let status = world.karpc(&["status"]).out.to_string();
     assert!(status.contains("the index cannot be saved") && status.contains(cause), "{status}");
@@ -160,7 +204,9 @@ fn writes_that_fail_part_way_leave_no_litter() {
     world.start_with(limited);
     world.karpc(&["add", "--wait", "."]).exits(0);
     check_answers_from_memory(&world, "File too large");
-    assert!(files_in(&world.home(".cache")).iter().all(|path| path.ends_with("manifest.json")));
+    assert!(
+        files_in(&world.home(".cache")).iter().all(|path| path.metadata().unwrap().len() < 1024)
+    );
 }
 
 #[test]

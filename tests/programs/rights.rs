@@ -51,6 +51,8 @@ fn a_client_that_lacks_a_group_of_the_daemons_is_denied() {
     world.karpc(&["add", "--wait", "."]).exits(0);
     as_member(&world, &["karp", "--require-daemon", "needle"]).ran().prints("team/f:needle\n");
     world.karp(&["needle"]).exits(2).prints("").says("team: Permission denied");
+    world.agree_without_daemon(&["--files"]).exits(2).prints("ballast\nnote\n");
+    world.agree_without_daemon(&["absent"]).says("note: Permission denied");
     // The stored index knows `note`, which the next daemon cannot read.
     world.restart(Signal::TERM);
     world.agree(&["needle"]).exits(2).says("note: Permission denied");
@@ -110,6 +112,18 @@ fn a_client_confined_by_landlock_is_denied() {
         let client = world.program("karp", &["needle", "open", "secret"]);
         let Some(mut client) = landlocked(&world, client, client_flag) else { return };
         client.ran().exits(2).prints("open/f:needle\n").says("secret: Permission denied");
+    }
+}
+
+#[test]
+fn the_stored_index_lists_no_name_that_landlock_hides() {
+    let world = with_secret().indexed();
+    for args in [&["--files"][..], &["--files", "open", "secret"], &["absent", "open", "secret"]] {
+        let [stored, scanned] = ["--require-daemon", "--no-daemon"].map(|route| {
+            Some(landlocked(&world, world.program("karp", &[route]), true)?.args(args).ran())
+        });
+        assert_eq!(stored, scanned);
+        stored.inspect(|ran| _ = ran.exits(2).says("Permission denied"));
     }
 }
 
