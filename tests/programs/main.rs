@@ -20,6 +20,8 @@ mod pipeline;
 mod random;
 mod rights;
 mod scope;
+mod sharing;
+mod stored;
 mod views;
 mod watcher;
 mod world;
