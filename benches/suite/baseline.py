@@ -1,11 +1,10 @@
 """This build beside another, to tell a change of a few percent from noise."""
 
 import os
-import shutil
 import statistics
 from collections.abc import Sequence
 
-from .bench import SCRATCH, Bench, Command, Isolated, figure, printed, running, seconds
+from .bench import Bench, Command, Isolated, figure, printed, running, seconds
 from .scan import inputs
 
 # Each pair of commands runs for about this many seconds.
@@ -39,11 +38,8 @@ def run(bench: Bench) -> None:
     os.chdir(bench.corpus)
     classes = {query.kind: [own.args for own in bench.queries if own.kind == query.kind] for query in bench.queries}
     classes["--files"] = [["--files"]]
-    with bench.daemon(bench.corpus):
-        # Each index has its own random hash, which would blur the comparison.
-        shutil.copytree(SCRATCH / "home", SCRATCH / "home2", dirs_exist_ok=True)
     with (
-        bench.daemon(bench.corpus, keeps_index=True),
+        bench.daemon(bench.corpus),
         running(Isolated([other / "karpd", bench.corpus]), Isolated([other / "karpc", "wait"])),
     ):
         for kind, lines in classes.items():

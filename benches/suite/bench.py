@@ -108,6 +108,7 @@ def figure(name: str, value: float, unit: str = "") -> None:
 class Bench:
     def __init__(self, programs: Path, ripgrep: Path, corpus: Path, queries: Path, baseline: Path | None) -> None:
         self.baseline = baseline
+        self.sandbox: Path | None = None
         self.karp, self.karpd, self.karpc = (programs / name for name in ("karp", "karpd", "karpc"))
         self.rg, self.corpus = ripgrep, corpus
         lines = (line for line in queries.read_text().splitlines() if line and not line.startswith("#"))
@@ -118,12 +119,15 @@ class Bench:
         shutil.rmtree(SCRATCH, ignore_errors=True)
         (SCRATCH / "run").mkdir(parents=True)
 
-    def check(self, karp: Command, args: Sequence[str]) -> None:
-        """Ends the run unless karp prints what `rg --sort path` does."""
+    def ripgrep_prints(self, args: Sequence[str]) -> bytes:
         key = (os.getcwd(), *args)
         if key not in self.expected:
             self.expected[key] = printed([self.rg, "--sort", "path", *args])
-        if printed([*karp, *args]) != self.expected[key]:
+        return self.expected[key]
+
+    def check(self, karp: Command, args: Sequence[str]) -> None:
+        """Ends the run unless karp prints what `rg --sort path` does."""
+        if printed([*karp, *args]) != self.ripgrep_prints(args):
             raise SystemExit(f"karp and ripgrep disagree on {args}")
 
     def record(self, tool: str, ratios: dict[Query, float]) -> None:

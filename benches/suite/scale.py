@@ -9,10 +9,23 @@ from pathlib import Path
 
 from . import setup
 from .bench import ABSENT, ENVIRONMENT, Bench, Command, figure, memory, printed, race, seconds
+from .scan import corpus_files
+
+
+def distinct_copy(bench: Bench, number: int) -> Path:
+    """Every file of a later copy has a line added, since equal files would be indexed only once."""
+    tree = setup.copy_of(bench.corpus, setup.CACHE / f"copies/{number}")
+    line = f"# copy {number}\n".encode()
+    if number > 0 and not (tree / "README").read_bytes().endswith(line):
+        os.chdir(tree)
+        for file in sorted(corpus_files(bench), key=lambda file: file == Path("README")):
+            with file.open("ab") as output:
+                output.write(line)
+    return tree
 
 
 def copies(bench: Bench) -> None:
-    trees = [setup.copy_of(bench.corpus, setup.CACHE / f"copies/{number}") for number in range(10)]
+    trees = [distinct_copy(bench, number) for number in range(10)]
     os.sync()
     client: Command = [bench.karpc, "search", "--require-daemon"]
     costs: list[tuple[float, float, float]] = []

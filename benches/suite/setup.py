@@ -101,6 +101,19 @@ def copy_of(tree: Path, path: Path) -> Path:
     return path
 
 
+def worktrees(tree: Path, name: str, count: int) -> list[Path]:
+    """Lasting working trees of a new repository that has the files of `tree`."""
+    paths = [CACHE / "worktrees" / name / str(number) for number in range(count)]
+    git = ["git", "-c", "user.name=karp", "-c", "user.email=karp@example.org", "-c", "gc.auto=0", "-c", "core.compression=1"]
+    if not (copy_of(tree, paths[0]) / ".git/index").exists():
+        for command in (["init", "-q"], ["add", "."], ["commit", "-qm", "All files"]):
+            call(*git, *command, cwd=paths[0])
+    for path in (path for path in paths if not path.exists()):
+        call(*git, "worktree", "add", "-q", "--detach", path, cwd=paths[0])
+    os.sync()
+    return paths
+
+
 def describe(tree: Path) -> str:
     facts = dict(re.findall(r"^(model name|cpu MHz)\s*: (.*)$", Path("/proc/cpuinfo").read_text(), re.M))
     speed = f" at {float(facts['cpu MHz']) / 1000:.1f} GHz" if "cpu MHz" in facts else ""

@@ -1,0 +1,104 @@
+"""karp on its stored index: in a sandbox, with no daemon, and in a second working tree."""
+
+import os
+import pickle
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from . import setup
+from .bench import ENVIRONMENT, SCRATCH, Bench, Command, Query, figure, memory, printed, race, seconds
+from .daemon import INDEXABLE, compare
+
+Result = TypeVar("Result")
+ROUNDS: int = 100_000
+BUBBLEWRAP: list[str] = ["bwrap", "--unshare-all", "--ro-bind", "/", "/", "--dev", "/dev", "--proc", "/proc"]
+
+
+def in_sandbox(bench: Bench, function: Callable[..., Result], *args: Any) -> Result:
+    """Calls a function of the suite where there is no socket, and the cache is read-only."""
+    mounts = ["--bind", os.getcwd(), os.getcwd(), "--bind", SCRATCH, SCRATCH, "--tmpfs", SCRATCH / "run"]
+    mounts += ["--ro-bind", SCRATCH / "home", SCRATCH / "home"]
+    code = "import pickle, sys; f, args = pickle.load(sys.stdin.buffer); pickle.dump(f(*args), sys.stdout.buffer)"
+    environment = {**ENVIRONMENT, "PYTHONPATH": str(setup.PROJECT / "benches"), "KARP_BENCH_DIR": str(setup.CACHE)}
+    command: Command = [*([bench.sandbox] if bench.sandbox else BUBBLEWRAP), *mounts, "--", sys.executable, "-Bc", code]
+    done = subprocess.run(command, input=pickle.dumps((function, args)), env=environment, stdout=subprocess.PIPE, check=True)
+    return pickle.loads(done.stdout)
+
+
+def sandbox(bench: Bench) -> None:
+    os.chdir(bench.corpus)
+    karp: Command = [bench.karp, "--require-daemon"]
+    ratios: dict[Query, float] = {}
+    with bench.daemon(bench.corpus):
+        for query in (query for query in bench.queries if query.kind in INDEXABLE):
+            if in_sandbox(bench, printed, [*karp, *query.args]) != bench.ripgrep_prints(query.args):
+                raise SystemExit(f"karp and ripgrep disagree on {query.args}")
+            theirs, ours = in_sandbox(bench, race, [[bench.rg, *query.args], [*karp, *query.args]])
+            ratios[query] = theirs / ours
+            print(f"  {query}{ratios[query]:8.1f}x {ours * 1e3:9.2f} ms", flush=True)
+    bench.record("karp, in a sandbox", ratios)
+
+
+def count_stale(karp: Path, files: list[Path]) -> int:
+    """Each round writes to another file, so that only the news of that write can reveal it."""
+    sizes, stale = [file.stat().st_size for file in files], 0
+    try:
+        for number in range(ROUNDS):
+            file, token = files[number % len(files)], f"round_{number}_token"
+            with file.open("a") as output:
+                output.write(token + "\n")
+            stale += printed([karp, "--require-daemon", "-l", token]) != os.fsencode(file) + b"\n"
+    finally:
+        for file, size in zip(files, sizes):
+            os.truncate(file, size)
+    return stale
+
+
+def staleness(bench: Bench) -> None:
+    tree = setup.copy_of(bench.corpus, setup.CACHE / "copies/0")
+    os.chdir(tree)
+    files = [Path(os.fsdecode(line)) for line in printed([bench.karp, "--no-daemon", "--files", "-tc"]).splitlines()]
+    with bench.daemon(tree):
+        figure(f"stale answers in {ROUNDS:,} rounds in a sandbox", in_sandbox(bench, count_stale, bench.karp, files))
+
+
+def sweep(bench: Bench) -> None:
+    os.chdir(bench.corpus)
+    queries = [query for query in bench.queries if query.kind in INDEXABLE]
+    with bench.daemon(bench.corpus):
+        pass
+    for query in queries:
+        bench.check([bench.karp], query.args)
+    compare(bench, "karp, stored index", queries, lambda query: [bench.karp, *query.args])
+    theirs, ours = race([[bench.rg, "--files"], [bench.karp, "--files"]], rounds=9)
+    figure("--files: speed-up over ripgrep", theirs / ours, "x")
+
+    settings = SCRATCH / "home/.config/karp/config.toml"
+    settings.parent.mkdir(parents=True)
+    settings.write_text("force_sweep = true\n")
+    with bench.daemon(bench.corpus, keeps_index=True):
+        rare = [query for query in queries if query.kind == "rare"][::2]
+        compare(bench, "karp, force_sweep", rare, lambda query: [bench.karp, "--require-daemon", *query.args])
+
+
+def cache_size() -> int:
+    return sum(path.stat().st_size for path in (SCRATCH / "home/.cache").rglob("*") if path.is_file())
+
+
+def second_worktree(bench: Bench) -> None:
+    first, second = setup.worktrees(bench.corpus, "linux", 2)
+    os.chdir(second)
+    scan = bench.scan_time()
+    with bench.daemon(first) as (pid, _):
+        time.sleep(3)
+        disk, heap, text = cache_size(), memory(pid, "RssAnon"), bench.status()["bytes"]
+        taken = seconds([bench.karpc, "add", "--wait", second])
+        bench.check([bench.karp, "--require-daemon"], bench.queries[0].args)
+        time.sleep(3)
+        figure("ready", taken / scan, " scans")
+        figure("disk, as a share of the text", 100 * (cache_size() - disk) / text, "%")
+        figure("heap", memory(pid, "RssAnon") - heap, " MB")
