@@ -94,7 +94,7 @@ pub mod programs {
 /// The targets of `cargo fuzz`, which exist in no other build.
 #[cfg(fuzzing)]
 pub mod fuzz {
-    pub use crate::index::fuzz::{fuzz as index, samples as index_samples};
+    pub use crate::index::fuzz::fuzz as index;
     pub use crate::index::plan::fuzz as planner;
     pub use crate::protocol::fuzz as protocol;
 }

@@ -21,7 +21,7 @@ fn blocks(contents: &[u8]) -> Blocks {
 }
 
 /// A sound file of each kind, which together make an index of [`TEXTS`].
-pub fn samples() -> [Vec<u8>; KINDS] {
+fn samples() -> [Vec<u8>; KINDS] {
     let weights = Weights::encode(&TEXTS.map(Vec::from), 0, 1);
     let opened = Arc::new(Weights::open(blocks(&weights)).expect("it is sound"));
     let empty = SegmentSet { weights: opened, segments: Vec::new(), next_doc: 3 };
@@ -121,6 +121,11 @@ mod tests {
         let (mut rng, mut searched) = (StdRng::seed_from_u64(8), 0);
         for (kind, sound) in (0..).zip(samples()) {
             assert!(fuzz(&[&[kind], &sound[..]].concat()));
+            // `tests/fuzz` starts from these.
+            if let Some(folder) = std::env::var_os("KARP_FUZZ_SEEDS") {
+                let path = Path::new(&folder).join(format!("sound-{kind}"));
+                std::fs::write(path, [&[kind], &sound[..]].concat()).unwrap();
+            }
             for _ in 0..4000 {
                 let mut bytes = [&[kind], &sound[..]].concat();
                 for _ in 0..rng.random_range(1..3) {
