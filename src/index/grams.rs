@@ -1,9 +1,9 @@
 //! The grams of a text: its runs of two, three and four bytes, once its white space is dropped.
 //!
-//! ASCII letters are lowered. A run of three bytes that has a capital also counts as it is written,
-//! which tells `TODO` from `todo`.
+//! ASCII letters are lowered. A run of three or four bytes that has a capital also counts as it is
+//! written, which tells `TODO` from `todo`.
 
-use super::sieve::{BATCH, Sieve, room};
+use super::sieve::{BATCH, Sieve, keep_differing, room};
 use crate::matcher::{Isa, squeeze};
 
 pub(super) const SHORTEST: usize = 2;
@@ -19,11 +19,13 @@ pub(super) enum GramKind {
     Three,
     ThreeAsWritten,
     Four,
+    FourAsWritten,
 }
 
 impl GramKind {
     pub(super) fn of(gram: Gram) -> Self {
         match gram {
+            0x100_0000.. if lower(gram) != gram => Self::FourAsWritten,
             0x100_0000.. => Self::Four,
             0x1_0000.. if lower(gram) != gram => Self::ThreeAsWritten,
             0x1_0000.. => Self::Three,
@@ -49,7 +51,7 @@ fn lower(word: Gram) -> Gram {
 
 /// The gram of the first three bytes as they are written, or 0 if they have no capital.
 #[inline(always)]
-fn as_written(word: Gram) -> Gram {
+fn three_as_written(word: Gram) -> Gram {
     let three = word & 0xff_ffff;
     if lower(three) == three { 0 } else { three }
 }
@@ -70,7 +72,7 @@ pub(super) fn of(non_blank: &[u8]) -> Vec<Gram> {
             |run: &[u8]| run.iter().rev().fold(0, |gram, &byte| gram << 8 | Gram::from(byte));
         non_blank.windows(len).filter(|run| !run.contains(&0)).map(number)
     };
-    let written = runs(3).map(as_written).filter(|&gram| gram != 0);
+    let written = runs(4).chain(runs(3)).filter(|&gram| lower(gram) != gram);
     runs(4).map(lower).chain(written).chain(runs(3).chain(runs(2)).map(lower)).collect()
 }
 
@@ -133,7 +135,7 @@ pub(super) struct GramCollector {
     sieve: Sieve,
     unsifted: GramList,
     /// In the order of [`GramKind`].
-    lists: [GramList; 4],
+    lists: [GramList; 5],
 }
 
 impl GramCollector {
@@ -181,9 +183,16 @@ impl GramCollector {
     }
 
     /// The grams so far, by kind. Unless this `is_end` of the text, the next call has the rest.
-    pub(super) fn take(&mut self, is_end: bool) -> &[GramList; 4] {
-        let Self { isa, text, words, sieve, unsifted, lists: [two, three, written, four] } = self;
-        (two.len, three.len, written.len) = (0, 0, 0);
+    pub(super) fn take(&mut self, is_end: bool) -> &[GramList; 5] {
+        let Self {
+            isa,
+            text,
+            words,
+            sieve,
+            unsifted,
+            lists: [two, three, three_written, four, four_written],
+        } = self;
+        (two.len, three.len, three_written.len) = (0, 0, 0);
         if is_end {
             // No word starts with the last three bytes, or with the last two.
             text.last_chunk().inspect(|&&pair| two.push(lower(u16::from_le_bytes(pair).into())));
@@ -194,8 +203,15 @@ impl GramCollector {
         isa.run(
             #[inline(always)]
             || {
-                written.extend_new(sieve, *isa, unsifted.derive(words.padded(), as_written));
                 let lowered = four.derive(words.padded(), lower);
+                let count =
+                    keep_differing(*isa, words.padded(), lowered, four_written.room(lowered.len()));
+                four_written.set_len(count);
+                three_written.extend_new(
+                    sieve,
+                    *isa,
+                    unsifted.derive(four_written.padded(), three_as_written),
+                );
                 three.extend_new(sieve, *isa, unsifted.derive(lowered, |gram| gram & 0xff_ffff));
                 two.extend_new(sieve, *isa, unsifted.derive(three.padded(), |gram| gram & 0xffff));
             },

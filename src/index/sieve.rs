@@ -46,12 +46,19 @@ impl Sieve {
             *place = (number.wrapping_mul(0x9e37_79b1) >> (32 - RECENT_BITS)) as u16;
         }
         exchange(&mut self.recent, places, numbers, found);
-        match isa {
-            Isa::Portable => keep_differing(numbers, found, out),
-            // SAFETY: `Isa::Avx2` proves the features.
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx2 => unsafe { keep_differing_avx2(numbers, found, out) },
-        }
+        keep_differing(isa, numbers, found, out)
+    }
+}
+
+/// Puts those of `numbers` that differ from their fellows in `others` at the start of `out`, and
+/// returns how many there are.
+#[inline(always)]
+pub(super) fn keep_differing(isa: Isa, numbers: &[u32], others: &[u32], out: &mut [u32]) -> usize {
+    match isa {
+        Isa::Portable => keep_differing_portable(numbers, others, out),
+        // SAFETY: `Isa::Avx2` proves the features.
+        #[cfg(target_arch = "x86_64")]
+        Isa::Avx2 => unsafe { keep_differing_avx2(numbers, others, out) },
     }
 }
 
@@ -72,7 +79,7 @@ fn exchange(
     }
 }
 
-fn keep_differing(numbers: &[u32], found: &[u32], out: &mut [u32]) -> usize {
+fn keep_differing_portable(numbers: &[u32], found: &[u32], out: &mut [u32]) -> usize {
     numbers.iter().zip(found).fold(0, |len, (&number, &found)| {
         out[len] = number;
         len + usize::from(number != found)
@@ -105,5 +112,5 @@ fn keep_differing_avx2(numbers: &[u32], found: &[u32], out: &mut [u32]) -> usize
         }
     }
     let rest = rest.as_flattened();
-    len + keep_differing(rest, &found[numbers.len() - rest.len()..], &mut out[len..])
+    len + keep_differing_portable(rest, &found[numbers.len() - rest.len()..], &mut out[len..])
 }

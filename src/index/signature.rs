@@ -9,8 +9,8 @@ use super::grams::{GramCollector, GramKind, PIECE};
 use super::sieve::BATCH;
 use super::weights::{ProbeList, WeightTable};
 
-/// The width of a signature for each probe, which sets 43% of its bits.
-const BITS_PER_PROBE: f64 = 1.8;
+/// The width of a signature for each probe, which sets 40% of its bits.
+const BITS_PER_PROBE: f64 = 1.96;
 
 /// The widths that a signature may have, in 64-bit words. Each costs a query a few reads, so they
 /// are close together only where most of the index lies.
@@ -79,7 +79,7 @@ impl SignatureBuilder {
     /// Sets the bits of the grams that have been collected, and returns the class of width chosen.
     fn raise_flags(&mut self, is_end: bool) -> usize {
         let isa = self.collector.isa;
-        let [two, three, written, four] = self.collector.take(is_end);
+        let [two, three, three_written, four, four_written] = self.collector.take(is_end);
         let (table, flags) = (&*self.table, &mut *self.flags);
         let (probes, mut class) = (&mut self.probes, WIDEST);
         isa.run(
@@ -88,8 +88,9 @@ impl SignatureBuilder {
                 // Each call is compiled for its own kind.
                 probes.extend(table, GramKind::Two, two.padded());
                 probes.extend(table, GramKind::Three, three.padded());
-                probes.extend(table, GramKind::ThreeAsWritten, written.padded());
+                probes.extend(table, GramKind::ThreeAsWritten, three_written.padded());
                 probes.extend(table, GramKind::Four, four.padded());
+                probes.extend(table, GramKind::FourAsWritten, four_written.padded());
                 if !self.has_overflowed {
                     class = class_for(probes.len);
                 }

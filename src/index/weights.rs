@@ -17,9 +17,8 @@ use crate::fingerprint::ShortFingerprinter;
 const MAGIC: &Magic = b"karp-wgt";
 const HEAD: usize = PREAMBLE + 16;
 const MAX_TABLE: usize = 1 << 18;
-/// An entry of the table has a tag of the gram's fingerprint, and below it these bits, which say
-/// how much less than the most it weighs.
-const DISCOUNT: u8 = 0b111;
+/// An entry of the table has a tag of the gram's fingerprint, and its rank in these bits.
+const RANK: u8 = 0b111;
 /// A gram's k-th probe is its fingerprint times the k-th of these, modulo 2^32.
 const MULTIPLIERS: [u32; BATCH] = [
     0x9e37_79b1,
@@ -34,26 +33,34 @@ const MULTIPLIERS: [u32; BATCH] = [
 /// More probes than this for one piece of text rule out next to nothing more.
 const MAX_PROBES: usize = 64;
 
-/// A gram weighs one for each of these that its share of the chunks is under.
-#[inline(always)]
-fn thresholds(kind: GramKind) -> &'static [f32] {
-    match kind {
-        GramKind::Two => &[0.5, 0.1, 0.02],
-        GramKind::Three => &[0.4, 0.1, 0.025, 0.006, 0.0015],
-        GramKind::ThreeAsWritten => &[0.3, 0.05, 0.008],
-        GramKind::Four => &[0.2, 0.007],
-    }
+/// How the grams of one kind are weighed.
+struct Scale {
+    /// Shares of the chunks, rising. A gram's *rank* is the number of them that it reaches.
+    thresholds: &'static [f32],
+    /// The weight at each rank, four bits apiece from the low end, of a gram that could be part of
+    /// an identifier.
+    in_identifier: u32,
+    /// The same for any other. Half of all grams have punctuation, and few searches do. Such a run
+    /// of four gets a bit only if it is so common that its shorter grams rule out little.
+    with_punctuation: u32,
 }
 
-/// The most that a gram with punctuation weighs. Half of all grams are such, and most searches are
-/// for names.
 #[inline(always)]
-fn limit_with_punctuation(kind: GramKind) -> u32 {
-    match kind {
-        GramKind::Two => 2,
-        GramKind::Three => 1,
-        GramKind::ThreeAsWritten | GramKind::Four => 0,
-    }
+fn scale(kind: GramKind) -> Scale {
+    let (thresholds, in_identifier, with_punctuation): (&[f32], u32, u32) = match kind {
+        GramKind::Two => (&[0.02, 0.1, 0.5], 0x0123, 0x0012),
+        GramKind::Three => (&[0.006, 0.025, 0.1, 0.4], 0x01234, 0x01111),
+        GramKind::ThreeAsWritten => (&[0.005, 0.03, 0.2], 0x0123, 0),
+        GramKind::Four => (&[0.02, 0.25], 0x011, 0x010),
+        GramKind::FourAsWritten => (&[0.05], 0x01, 0),
+    };
+    Scale { thresholds, in_identifier, with_punctuation }
+}
+
+/// The weight of the rarest grams of a kind.
+#[inline(always)]
+fn most(kind: GramKind) -> usize {
+    scale(kind).in_identifier as usize & 0xf
 }
 
 /// Stands for one bit in a signature of any width.
@@ -70,7 +77,7 @@ impl Probe {
 
 #[inline(always)]
 fn tag(fingerprint: u32) -> u32 {
-    fingerprint >> 18 & u32::from(!DISCOUNT)
+    fingerprint >> 18 & u32::from(!RANK)
 }
 
 #[inline(always)]
@@ -87,10 +94,12 @@ fn probes(fingerprint: u32) -> [Probe; BATCH] {
 fn weigh(kind: GramKind, gram: Gram, fingerprint: u32, entry: u32) -> u32 {
     // Masks and not branches, so that the compiler makes vector code of it.
     let mask = |holds: bool| u32::from(holds).wrapping_neg();
-    let is_own = entry & u32::from(!DISCOUNT) == tag(fingerprint);
-    let discount = entry & u32::from(DISCOUNT) & mask(is_own);
-    let limit = limit_with_punctuation(kind) | mask(is_in_identifier(gram));
-    (thresholds(kind).len() as u32).saturating_sub(discount).min(limit) & mask(gram != 0)
+    let is_own = entry & u32::from(!RANK) == tag(fingerprint);
+    let rank = entry & u32::from(RANK) & mask(is_own);
+    let Scale { in_identifier, with_punctuation, .. } = scale(kind);
+    let is_plain = mask(is_in_identifier(gram));
+    let weights = in_identifier & is_plain | with_punctuation & !is_plain;
+    weights >> (4 * rank) & 0xf & mask(gram != 0)
 }
 
 /// What every segment of one store is signed with.
@@ -123,20 +132,20 @@ impl Weights {
             samples.par_iter().map_init(GramCollector::new, grams_of).flatten_iter().collect();
         grams.par_sort_unstable();
         let repeated = grams.chunk_by(|a, b| a == b).filter(|run| run.len() > 1);
-        let mut discounts: Vec<(usize, u8, Gram)> = Vec::new();
+        let mut ranks: Vec<(usize, u8, Gram)> = Vec::new();
         for run in repeated {
             let share = run.len() as f32 / samples.len() as f32;
             let reached =
-                thresholds(GramKind::of(run[0])).iter().filter(|&&own| own <= share).count();
-            discounts.extend((reached > 0).then_some((run.len(), reached as u8, run[0])));
+                scale(GramKind::of(run[0])).thresholds.iter().filter(|&&own| own <= share).count();
+            ranks.extend((reached > 0).then_some((run.len(), reached as u8, run[0])));
         }
         // Of two grams with one place, the commoner keeps it.
-        discounts.sort_unstable();
+        ranks.sort_unstable();
         let fingerprinter = ShortFingerprinter::from_seed(seed);
-        let mut table = vec![0; (4 * discounts.len()).next_power_of_two().min(MAX_TABLE)];
-        for (_, discount, gram) in discounts {
+        let mut table = vec![0; (4 * ranks.len()).next_power_of_two().min(MAX_TABLE)];
+        for (_, rank, gram) in ranks {
             let (fingerprint, mask) = (fingerprinter.of(gram), table.len() - 1);
-            table[fingerprint as usize & mask] = tag(fingerprint) as u8 | discount;
+            table[fingerprint as usize & mask] = tag(fingerprint) as u8 | rank;
         }
         let mut out = Writer::with_preamble(MAGIC);
         out.u32s([fingerprinter.prime, fingerprinter.factor]);
@@ -177,7 +186,7 @@ impl Weights {
             let weight = weigh(kind, gram, fingerprint, entry.into()) as usize;
             // Any bit of a gram that a chunk lacks may rule it out, and a rare gram is the most
             // often lacked. So every gram's first bit comes before any second one.
-            let commonness = (thresholds(kind).len() - weight) * 100 / thresholds(kind).len();
+            let commonness = 100 - weight * 100 / most(kind);
             let own = (0..).zip(probes(fingerprint)).take(weight);
             ranked.extend(own.map(|(round, probe)| ((round, commonness), probe)));
         }
@@ -212,7 +221,7 @@ impl ProbeList {
     pub(super) fn extend(&mut self, table: &WeightTable, kind: GramKind, grams: &[Gram]) {
         let (fingerprinter, entries) = (table.fingerprinter, &*table.entries);
         let fingerprints = room(&mut self.fingerprints, grams.len());
-        let (weights, most) = (room(&mut self.weights, grams.len()), thresholds(kind).len() as u32);
+        let (weights, most) = (room(&mut self.weights, grams.len()), most(kind));
         for (fingerprint, &gram) in fingerprints.iter_mut().zip(grams) {
             *fingerprint = fingerprinter.of(gram);
         }
@@ -222,7 +231,7 @@ impl ProbeList {
         }
         const SPAN: usize = BATCH * (BATCH + 1);
         let (mut len, list) =
-            (self.len, room(&mut self.probes, self.len + grams.len() * most as usize + SPAN));
+            (self.len, room(&mut self.probes, self.len + grams.len() * most + SPAN));
         for (&batch, &weights) in
             fingerprints.as_chunks::<BATCH>().0.iter().zip(weights.as_chunks().0)
         {
