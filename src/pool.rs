@@ -1,24 +1,33 @@
 //! The process's search threads.
 
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock, OnceLock};
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use rayon::{ThreadBuilder, ThreadPool, ThreadPoolBuilder};
 
 use crate::platform::{allow_steering, spawn_elsewhere, steer_workers};
 
 /// Steering costs a system call for each worker, which does not pay in a larger pool.
 const MAX_STEERED: usize = 7;
 
+static MAY_STEER: AtomicBool = AtomicBool::new(false);
 static POOL: OnceLock<Option<ThreadPool>> = OnceLock::new();
 
 /// The workers, for searches on `threads` threads in all. The first call decides.
 pub(crate) fn start(threads: usize) -> Option<&'static ThreadPool> {
     let build = || {
         let builder = ThreadPoolBuilder::new().num_threads(threads.max(2) - 1);
-        let named = || std::thread::Builder::new().name("search".into());
-        builder.spawn_handler(|thread| spawn_elsewhere(named(), || thread.run())).build().ok()
+        let is_steered = MAY_STEER.load(Relaxed) && threads.max(2) - 1 <= MAX_STEERED;
+        let spawn = |thread: ThreadBuilder| {
+            spawn_elsewhere(std::thread::Builder::new().name("search".into()), move || {
+                if is_steered {
+                    allow_steering();
+                }
+                thread.run();
+            })
+        };
+        builder.spawn_handler(spawn).build().ok()
     };
     POOL.get_or_init(build).as_ref()
 }
@@ -27,12 +36,10 @@ pub(crate) fn is_started() -> bool {
     POOL.get().is_some()
 }
 
-/// Starts the daemon's workers, and lets their processors be chosen. No other caller may do that,
-/// since a child process would inherit the choice.
-pub(crate) fn keep_workers(threads: usize) {
-    if let Some(pool) = start(threads).filter(|pool| pool.current_num_threads() <= MAX_STEERED) {
-        pool.broadcast(|_| allow_steering());
-    }
+/// Lets the processors be chosen for the workers that are yet to start. Only a program whose workers
+/// run no command may do that, since a child process would inherit the choice.
+pub(crate) fn steer_workers_from_now_on() {
+    MAY_STEER.store(true, Relaxed);
 }
 
 /// `work` for each of `0..count`, in order. Workers that are free help, and none that is busy is

@@ -51,6 +51,9 @@ pub(crate) fn run(caller: &Caller, console: &mut Console) -> Result<u8> {
         crate::platform::grow_heaps_eagerly();
     }
     let mut resolved = args.resolve(caller, &mut host)?;
+    if uses_stored_index && !resolved.filters.archives {
+        crate::pool::steer_workers_from_now_on();
+    }
     let patience = if requires_daemon { client::SEARCH_PATIENCE } else { BELL_PATIENCE };
     let stored = uses_stored_index
         .then(|| StoredRoute::attach(&resolved.query, &mut resolved.starts, patience));

@@ -61,7 +61,8 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
     // Holding a working directory would keep its file system from being unmounted.
     std::env::set_current_dir("/")?;
     log(&format!("version {VERSION}, listening on {}", show(&socket.path)));
-    crate::pool::keep_workers(threads);
+    crate::pool::steer_workers_from_now_on();
+    crate::pool::start(threads);
 
     let shared = Arc::new(prepare(settings, threads, &folders, socket.cookies())?);
     let daemon = Arc::new(Daemon {

@@ -18,10 +18,14 @@ use super::root_file::{BellAnswer, RootFile, RootRecord};
 use super::snapshot::Snapshot;
 use super::traits::{RESTRICTED, WEAK_STAMP};
 use crate::platform::{inspect, mount_points};
+use crate::pool;
 use crate::text::show;
 
 /// The daemon may replace a file between the reading of its name and its opening.
 const ATTEMPTS: usize = 3;
+
+/// A store with more than this is worth reading on several threads.
+const MANY_DOCS: u32 = 20_000;
 
 pub(crate) struct StoredIndex {
     /// Whether a daemon answered the bell.
@@ -31,13 +35,18 @@ pub(crate) struct StoredIndex {
 }
 
 impl StoredIndex {
-    /// Waits no longer than `patience` for a daemon's answer.
-    pub(crate) fn open(cache: &Path, root: &mut RootFile, patience: Duration) -> Self {
+    /// Waits no longer than `patience` for a daemon's answer. `threads` are those of the search.
+    pub(crate) fn open(
+        cache: &Path,
+        root: &mut RootFile,
+        patience: Duration,
+        threads: usize,
+    ) -> Self {
         let (mut attempts, mut is_silent) = (0, false);
         loop {
             let rung = root.ring().filter(|_| !is_silent);
             // The daemon passes its barrier meanwhile.
-            let opened = Opened::new(cache, &root.record);
+            let opened = Opened::new(cache, &root.record, threads);
             let answer = rung.and_then(|begun| root.await_answer(begun, patience));
             let state = opened.and_then(|opened| opened.bring_up_to_date(answer));
             (attempts, is_silent) = (attempts + 1, answer.is_none());
@@ -61,7 +70,7 @@ struct Opened {
 }
 
 impl Opened {
-    fn new(cache: &Path, root: &RootRecord) -> Result<Self> {
+    fn new(cache: &Path, root: &RootRecord, threads: usize) -> Result<Self> {
         let folder = StoreFolder::new(cache, root.store);
         let manifest = match Manifest::read(&folder) {
             Err(_) if !folder.manifest().exists() => bail!("it has not been stored yet"),
@@ -69,6 +78,10 @@ impl Opened {
         };
         let catalog_id = manifest.catalogs.get(&PathKey::of(&root.path));
         let &catalog_id = catalog_id.context("it has not been stored yet")?;
+        if manifest.next_doc > MANY_DOCS && threads > 1 {
+            // They are ready by the time that there are segments to share out.
+            pool::start(threads);
+        }
         let segments = Some(Arc::new(manifest.open_segments(&folder, Ok)?));
         let log = folder.path(FileKind::ChangeLog, catalog_id);
         let log = open_file(&log).with_context(|| show(&log))?;

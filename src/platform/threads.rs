@@ -17,7 +17,9 @@ static AVOIDED: AtomicUsize = AtomicUsize::new(usize::MAX);
 
 /// Lets [`steer_workers`] move the calling thread.
 pub(crate) fn allow_steering() {
-    lock(&STEERED).push(gettid());
+    let mut workers = lock(&STEERED);
+    workers.push(gettid());
+    AVOIDED.store(usize::MAX, Relaxed);
 }
 
 /// Keeps the workers off the calling thread's processor. On a machine that was busy a moment ago,

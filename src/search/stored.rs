@@ -9,18 +9,14 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::query::Query;
 use crate::config::Folders;
-use crate::index::{Candidates, Freshness, IndexState, StoredIndex, find_root};
+use crate::index::{Candidates, Freshness, StoredIndex, find_root};
 use crate::paths::{as_bytes, as_path};
 use crate::platform::inspect;
-use crate::pool;
 use crate::text::show;
 use crate::walk::{IndexView, Location, READ, Start};
 
 /// A daemon that takes longer to answer its bell is slower than a sweep.
 pub(crate) const BELL_PATIENCE: Duration = Duration::from_millis(100);
-
-/// A root with more text than this has an index that is worth reading on several threads.
-const LARGE_ROOT: u64 = 256 << 20;
 
 /// One root's stored index, as it bears on a query.
 struct OpenRoot {
@@ -74,11 +70,8 @@ impl StoredRoute {
         let mut file = found.with_context(|| format!("no stored index covers {}", show(&real)))?;
         let place = self.roots.iter().position(|root| root.path == file.record.path);
         let place = place.unwrap_or_else(|| {
-            let StoredIndex { is_answered, state } = StoredIndex::open(&cache, &mut file, patience);
-            let is_large = |state: &IndexState| state.snapshot.totals.bytes > LARGE_ROOT;
-            if state.as_ref().is_ok_and(is_large) && query.threads() > 1 {
-                pool::start(query.threads());
-            }
+            let StoredIndex { is_answered, state } =
+                StoredIndex::open(&cache, &mut file, patience, query.threads());
             let narrow =
                 |state| Arc::new(Candidates::new(state, query.index_lookup(), Box::new(|| ())));
             let index = state.map(narrow).map_err(|error| format!("{error:#}"));
