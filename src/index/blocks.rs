@@ -5,7 +5,7 @@
 //! another program leaves is either right or is found out.
 //!
 //! A search in its own process reads with `pread`, since a mapped file that is truncated raises a
-//! signal. The daemon maps its files, once it has checked them whole.
+//! signal. The daemon maps its files, once it has written them or checked them whole.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -104,6 +104,18 @@ impl Blocks {
         for start in (0..self.len).step_by(BLOCKS_PER_CHECK * PAYLOAD) {
             self.read(start, (self.len - start).min(BLOCKS_PER_CHECK * PAYLOAD), &mut buffer)?;
         }
+        self.map_with(stamp)
+    }
+
+    /// Maps a file that this process has just written.
+    pub(crate) fn mapped_unchecked(self) -> Result<Self> {
+        let Source::File(file) = &self.source else { return Ok(self) };
+        let stamp = stamp_of(file)?;
+        self.map_with(stamp)
+    }
+
+    fn map_with(self, stamp: Stamp) -> Result<Self> {
+        let Source::File(file) = &self.source else { return Ok(self) };
         // SAFETY: only the owner can write to the file, and karp never does once it has its name.
         // Queries check the stamp before they read, in case something else has.
         let map = unsafe { Mmap::map(file) }?;

@@ -27,7 +27,7 @@ const MAX_RECORDS_PER_READ: usize = 2048;
 /// The rows of this many probes are asked for before any is used.
 const ROWS_AHEAD: usize = 6;
 /// A class is given up on after this many rows in a row that ruled out nothing.
-const FRUITLESS_ROWS: usize = 10;
+const FRUITLESS_ROWS: usize = 8;
 
 /// Whole lines of a document.
 #[derive(Clone, Copy, Debug)]

@@ -20,7 +20,7 @@ const BYTES_PER_SECOND_OF_REST: u64 = 1 << 20;
 const MAX_REST: Duration = Duration::from_secs(600);
 
 /// The weights are drawn from this many pieces of text, each about as long as a chunk.
-const SAMPLES: u64 = 2048;
+const SAMPLES: u64 = 1200;
 const SAMPLE: u64 = 6 << 10;
 /// A large file counts for no more than this in a sample, since most are data, in long chunks.
 const MAX_SAMPLED: u64 = 256 << 10;

@@ -242,7 +242,7 @@ impl StoreWriter<'_> {
 
     fn write_and_map(&mut self, kind: FileKind, id: u64, contents: &[u8]) -> Result<Blocks> {
         self.write(kind, id, contents)?;
-        self.store.folder.open(kind, id, Blocks::mapped)
+        self.store.folder.open(kind, id, Blocks::mapped_unchecked)
     }
 
     /// A new file, or memory if it cannot be written. The next commit then tries again.

@@ -7,7 +7,7 @@ pub(crate) fn configure_allocator(threads: usize) {
     unsafe {
         libc::mallopt(libc::M_ARENA_MAX, 2 * threads.min(64) as i32 + 2);
         libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
-        libc::mallopt(libc::M_TRIM_THRESHOLD, 8 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 3 << 20);
     }
     let _ = threads;
 }
