@@ -9,8 +9,8 @@ use super::grams::{GramCollector, GramKind, PIECE};
 use super::sieve::BATCH;
 use super::weights::{ProbeList, WeightTable};
 
-/// The width of a signature for each probe, which sets 40% of its bits.
-const BITS_PER_PROBE: f64 = 1.96;
+/// The width of a signature for each probe, which sets 41% of its bits.
+const BITS_PER_PROBE: f64 = 1.87;
 
 /// The widths that a signature may have, in 64-bit words. Each costs a query a few reads, so they
 /// are close together only where most of the index lies.
