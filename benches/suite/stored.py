@@ -97,8 +97,8 @@ def second_worktree(bench: Bench) -> None:
         time.sleep(3)
         disk, heap, text = cache_size(), memory(pid, "RssAnon"), bench.status()["bytes"]
         taken = seconds([bench.karpc, "add", "--wait", second])
-        bench.check([bench.karp, "--require-daemon"], bench.queries[0].args)
         time.sleep(3)
         figure("ready", taken / scan, " scans")
         figure("disk, as a share of the text", 100 * (cache_size() - disk) / text, "%")
         figure("heap", memory(pid, "RssAnon") - heap, " MB")
+        bench.check([bench.karp, "--require-daemon"], bench.queries[0].args)
