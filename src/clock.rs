@@ -18,6 +18,11 @@ impl dyn Clock {
         self.now().saturating_duration_since(earlier)
     }
 
+    /// The time of day, in milliseconds since 1970.
+    pub(crate) fn wall_millis(&self) -> u64 {
+        (self.wall() / 1_000_000).max(0) as u64
+    }
+
     pub(crate) fn sleep(&self, time: Duration) {
         drop(self.wait_until(&Condvar::new(), &Mutex::new(()), time, |()| false));
     }

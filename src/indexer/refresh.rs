@@ -14,7 +14,7 @@ use crate::config::Caller;
 use crate::index::traits::RESTRICTED;
 use crate::index::{Catalog, CatalogFolder, Change, Known, Marks, Snapshot};
 use crate::paths::{as_bytes, as_path, with_slash};
-use crate::platform::{Inode, Kind, Stamp, has_true_folder_stamps, inspect_open};
+use crate::platform::{Inode, Kind, Stamp, has_true_folder_stamps, inspect_open, is_kernel_folder};
 use crate::walk::{
     Entry, Folder, FolderId, IgnoreOptions, Location, READ, RULE_NAMES, RuleLoader, Rules, Verdict,
     is_archive,
@@ -265,9 +265,11 @@ impl Refresher {
 
     /// A repository's own files churn, and are seldom searched. Queries read them from the disk.
     fn may_index(&self, parent: &Path, name: &[u8]) -> bool {
+        let path = parent.join(as_path(name));
         name != b".git"
             && name != b".jj"
-            && !self.root.shared.own_folders.contains(&parent.join(as_path(name)))
+            && !self.root.shared.own_folders.contains(&path)
+            && !is_kernel_folder(&path)
     }
 
     /// Puts `folder` in the place of a listing, and forgets the folders that only the old one had.

@@ -25,6 +25,16 @@ fn is_local_kind(filesystem: &fs::StatFs) -> bool {
         .any(|kinds| kinds.contains(&magic))
 }
 
+/// Whether a folder is made up by the kernel, as `/proc` and `/sys` are. Its files never end, or
+/// change whenever they are read.
+pub(crate) fn is_kernel_folder(path: &Path) -> bool {
+    const PROC: u32 = 0x9fa0;
+    const SYSFS: u32 = 0x6265_6572;
+    path.starts_with("/proc")
+        || path.starts_with("/sys")
+        || fs::statfs(path).is_ok_and(|own| matches!(own.f_type as u32, PROC | SYSFS))
+}
+
 /// Whether an open file lies on an image or a disk that records no true change times. Another one
 /// mounted in its place can have the same stamps and other contents.
 pub(crate) fn has_weak_stamps(file: BorrowedFd<'_>) -> bool {

@@ -117,3 +117,39 @@ pub(crate) fn secret(pid: u32) -> io::Result<Vec<u8>> {
     let after_name = stat.rsplit_str(")").next().unwrap_or_default();
     Ok(bstr::join(" ", after_name.fields().skip(23).take(3)))
 }
+
+/// Whether this process may be in a sandbox, whose limits a daemon that it started would inherit.
+/// Sandboxes set `no_new_privs`, or have other mounts than the machine's or container's first
+/// process. No two namespaces have a mount id in common.
+pub(crate) fn is_sandboxed() -> bool {
+    let first_mount = |process: u32| {
+        let table = read_proc(process, "mountinfo").ok()?;
+        Some(table.fields().next()?.to_vec())
+    };
+    let own = first_mount(std::process::id());
+    rustix::thread::no_new_privs().unwrap_or(true)
+        || own.is_none()
+        || first_mount(1).is_some_and(|first| Some(first) != own)
+}
+
+/// Has every descriptor but the standard streams closed by the next `exec`. It is safe to call
+/// after a `fork`.
+pub(crate) fn close_others_on_exec() {
+    // SAFETY: the calls take no pointers, and close nothing now.
+    unsafe {
+        if libc::syscall(libc::SYS_close_range, 3, u32::MAX, libc::CLOSE_RANGE_CLOEXEC) != 0 {
+            let limit = libc::sysconf(libc::_SC_OPEN_MAX).clamp(0, 1 << 16) as i32;
+            (3..limit).for_each(|fd| _ = libc::fcntl(fd, libc::F_SETFD, libc::FD_CLOEXEC));
+        }
+    }
+}
+
+/// Whether the file that this program was started from has since been replaced or deleted.
+pub(crate) fn is_program_replaced() -> bool {
+    fs::metadata("/proc/self/exe").is_ok_and(|own| own.nlink() == 0)
+}
+
+/// The kernel's limit on the watches of all this user's programs.
+pub(crate) fn max_user_watches() -> Option<usize> {
+    fs::read_to_string("/proc/sys/fs/inotify/max_user_watches").ok()?.trim().parse().ok()
+}
