@@ -14,7 +14,7 @@ fn from_env(variable: &str) -> Option<PathBuf> {
 }
 
 /// The C library's user database is not asked, since a static program cannot load its modules.
-pub(super) fn home() -> Option<PathBuf> {
+pub(crate) fn home() -> Option<PathBuf> {
     std::env::var_os("HOME").filter(|home| !home.is_empty()).map(PathBuf::from).or_else(|| {
         let (users, own) = (fs::read_to_string("/etc/passwd").ok()?, geteuid().as_raw());
         let user = users.lines().find(|user| user.split(':').nth(2) == Some(&own.to_string()))?;

@@ -1,16 +1,16 @@
-//! Settings, standard folders, and the facts about a caller.
+//! Settings, standard folders, what is remembered there, and the facts about a caller.
 
 mod caller;
 mod folders;
+mod json;
+mod registered;
 mod settings;
+mod state;
+mod usage;
 
 pub(crate) use caller::{Caller, command_line};
-use folders::home;
-pub(crate) use folders::{Folders, private_folder, socket_path};
-pub(crate) use settings::Settings;
-
-/// Fails unless a stored file has the version of its format that this build reads.
-pub(crate) fn check_version(found: u32, known: u32) -> anyhow::Result<()> {
-    anyhow::ensure!(found == known, "it has format version {found}, and this karp reads {known}");
-    Ok(())
-}
+pub(crate) use folders::{Folders, home, private_folder, socket_path};
+pub(crate) use json::{JsonPath, check_version};
+pub(crate) use state::{SetupRecord, StateFolder};
+pub(crate) use usage::{Dismissed, Origin, RootUsage, Usage};
+pub(crate) use {registered::Registered, settings::Settings};

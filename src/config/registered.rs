@@ -10,31 +10,24 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use crate::config::{check_version, private_folder};
-use crate::paths::{as_bytes, as_path};
+use super::folders::private_folder;
+use super::json::{JsonPath, check_version};
 use crate::text::show;
 
 const VERSION: u32 = 1;
 
 #[derive(Serialize, Deserialize)]
-#[serde(untagged)]
-enum StoredPath {
-    Text(String),
-    Bytes(Vec<u8>),
-}
-
-#[derive(Serialize, Deserialize)]
 struct Stored {
     version: u32,
-    roots: Vec<StoredPath>,
+    roots: Vec<JsonPath>,
 }
 
-pub(super) struct Registered {
+pub(crate) struct Registered {
     folder: PathBuf,
 }
 
 impl Registered {
-    pub(super) fn new(state_folder: &Path) -> Self {
+    pub(crate) fn new(state_folder: &Path) -> Self {
         Self { folder: state_folder.into() }
     }
 
@@ -42,15 +35,11 @@ impl Registered {
         self.folder.join("roots.json")
     }
 
-    pub(super) fn read(&self) -> Result<Vec<PathBuf>> {
+    pub(crate) fn read(&self) -> Result<Vec<PathBuf>> {
         let parse = |contents: Vec<u8>| {
             let stored: Stored = serde_json::from_slice(&contents)?;
             check_version(stored.version, VERSION)?;
-            let path = |stored: StoredPath| match stored {
-                StoredPath::Text(text) => PathBuf::from(text),
-                StoredPath::Bytes(bytes) => as_path(&bytes).into(),
-            };
-            let roots: Vec<PathBuf> = stored.roots.into_iter().map(path).collect();
+            let roots: Vec<PathBuf> = stored.roots.into_iter().map(|own| own.0).collect();
             ensure!(roots.iter().all(|root| root.is_absolute()), "it has a relative path");
             Ok(roots)
         };
@@ -66,14 +55,10 @@ impl Registered {
         }
     }
 
-    pub(super) fn write(&self, roots: &[PathBuf]) -> Result<()> {
-        let stored = |root: &PathBuf| match root.to_str() {
-            Some(text) => StoredPath::Text(text.into()),
-            None => StoredPath::Bytes(as_bytes(root).into()),
-        };
+    pub(crate) fn write(&self, roots: &[PathBuf]) -> Result<()> {
         let contents = serde_json::to_string_pretty(&Stored {
             version: VERSION,
-            roots: roots.iter().map(stored).collect(),
+            roots: roots.iter().cloned().map(JsonPath).collect(),
         })?;
         let write = || {
             private_folder(&self.folder)?;
@@ -93,7 +78,7 @@ impl Registered {
     }
 
     /// Deletes what a write that did not finish has left.
-    pub(super) fn tidy(&self) {
+    pub(crate) fn tidy(&self) {
         let _ = fs::remove_file(self.draft());
     }
 }
