@@ -9,6 +9,9 @@ use anyhow::{Context, Result, anyhow};
 use bstr::ByteSlice;
 use serde::{Deserialize, Deserializer, de::Error};
 
+use super::folders::home;
+use super::state::StateFolder;
+use crate::platform::max_user_watches;
 use crate::text::{decode_file, decode_legacy_lines, printable, show};
 
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
@@ -18,7 +21,18 @@ pub(crate) struct Settings {
     version: u32,
     #[serde(deserialize_with = "folders")]
     pub(crate) roots: Vec<PathBuf>,
+    /// `None` leaves it to `karpc setup`.
+    pub(crate) auto_index: Option<bool>,
+    #[serde(deserialize_with = "folders")]
+    pub(crate) auto_exclude: Vec<PathBuf>,
+    /// In bytes.
+    #[serde(deserialize_with = "size")]
+    pub(crate) max_disk: u64,
+    #[serde(deserialize_with = "size")]
+    pub(crate) max_memory: u64,
     pub(crate) max_watches: Option<usize>,
+    /// In seconds. Zero keeps roots awake for as long as the budgets allow.
+    pub(crate) dormant_after: u32,
     pub(crate) force_sweep: bool,
     /// In seconds. Zero turns the periodic sweep off.
     pub(crate) sweep_interval: u32,
@@ -35,6 +49,11 @@ impl Default for Settings {
         Self {
             version: 1,
             roots: Vec::new(),
+            auto_index: None,
+            auto_exclude: Vec::new(),
+            max_disk: 4 << 30,
+            max_memory: 256 << 20,
+            dormant_after: 3600,
             max_watches: None,
             force_sweep: false,
             sweep_interval: 900,
@@ -60,7 +79,7 @@ impl TryFrom<PathBuf> for Absolute {
     type Error = String;
 
     fn try_from(path: PathBuf) -> Result<Self, String> {
-        let at_home = path.strip_prefix("~").ok().and_then(|rest| Some(super::home()?.join(rest)));
+        let at_home = path.strip_prefix("~").ok().and_then(|rest| Some(home()?.join(rest)));
         let path = at_home.unwrap_or(path);
         if path.is_absolute() {
             Ok(Self(path))
@@ -74,7 +93,31 @@ fn folders<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<PathBuf>, D::Error
     Ok(Vec::<Absolute>::deserialize(input)?.into_iter().map(|path| path.0).collect())
 }
 
+fn size<'de, D: Deserializer<'de>>(input: D) -> Result<u64, D::Error> {
+    let advice = |_| D::Error::custom("a size is a string such as \"500M\" or \"2G\"");
+    let text = String::deserialize(input).map_err(drop).map_err(advice)?;
+    grep_cli::parse_human_readable_size(&text).map_err(drop).map_err(advice)
+}
+
 impl Settings {
+    /// Whether a search registers the repository that it is in.
+    pub(crate) fn indexes_automatically(&self, state: &StateFolder) -> bool {
+        self.auto_index.unwrap_or_else(|| state.is_set_up())
+    }
+
+    /// Whether the real path `folder` may become a root without being asked for.
+    pub(crate) fn allows_automatic_root(&self, folder: &Path) -> bool {
+        let real = |path: &PathBuf| path.canonicalize().unwrap_or_else(|_| path.clone());
+        let holds_home =
+            folder.parent().is_none() || home().is_some_and(|home| real(&home).starts_with(folder));
+        !holds_home && !self.auto_exclude.iter().any(|excluded| folder.starts_with(real(excluded)))
+    }
+
+    /// By default most of the kernel's allowance is left to the user's other programs.
+    pub(crate) fn watch_limit(&self) -> Option<usize> {
+        self.max_watches.or_else(|| Some(max_user_watches()? / 3))
+    }
+
     /// A file that is not `required` may be absent.
     pub(crate) fn load(path: &Path, required: bool) -> Result<Self> {
         match std::fs::read(path) {
@@ -90,7 +133,9 @@ impl Settings {
         let bytes = decode_file(contents);
         let as_utf8 = Self::from_text(&bytes.to_str_lossy());
         let is_damaged = |root: &PathBuf| root.to_string_lossy().contains(REPLACEMENT_CHARACTER);
-        if as_utf8.as_ref().is_ok_and(|settings| !settings.roots.iter().any(is_damaged)) {
+        if as_utf8.as_ref().is_ok_and(|settings| {
+            !settings.roots.iter().chain(&settings.auto_exclude).any(is_damaged)
+        }) {
             return as_utf8;
         }
         let is_legacy = |line: &[u8]| !line.is_utf8() && !line.trim_start().starts_with(b"#");
@@ -141,6 +186,8 @@ mod tests {
             ("# one\nthreads = 0", "line 2: invalid value"),
             ("force_sweep = 'yes'", "line 1: invalid type"),
             ("\nroots = ['src']", "line 2: src must start with"),
+            ("max_disk = 5", "line 1: a size is a string such as"),
+            ("max_memory = '5 furlongs'", "line 1: a size is a string such as"),
             ("version = 2", "line 1: this karpd reads version 1"),
             ("\nroots = [", "line 2"),
         ] {
