@@ -14,7 +14,7 @@ use super::catalog_file::CatalogReader;
 use super::change_log::ChangeLog;
 use super::manifest::{FileKind, Manifest, PathKey, StoreFolder};
 use super::marks::Marks;
-use super::root_file::{BellAnswer, RootFile, RootRecord};
+use super::root_file::{BellAnswer, RootFile};
 use super::snapshot::Snapshot;
 use super::traits::{RESTRICTED, WEAK_STAMP};
 use crate::platform::{inspect, mount_points};
@@ -46,7 +46,7 @@ impl StoredIndex {
         loop {
             let rung = root.ring().filter(|_| !is_silent);
             // The daemon passes its barrier meanwhile.
-            let opened = Opened::new(cache, &root.record, threads);
+            let opened = Opened::new(cache, &root.record.path, root.record.store, threads);
             let answer = rung.and_then(|begun| root.await_answer(begun, patience));
             let state = opened.and_then(|opened| opened.bring_up_to_date(answer));
             (attempts, is_silent) = (attempts + 1, answer.is_none());
@@ -61,6 +61,13 @@ impl StoredIndex {
     }
 }
 
+impl IndexState {
+    /// A root's stored index, to be swept.
+    pub(crate) fn stored(cache: &Path, root: &Path, store: PathKey) -> Result<Self> {
+        Opened::new(cache, root, store, 1)?.bring_up_to_date(None)
+    }
+}
+
 struct Opened {
     log: File,
     catalog_id: u64,
@@ -70,13 +77,13 @@ struct Opened {
 }
 
 impl Opened {
-    fn new(cache: &Path, root: &RootRecord, threads: usize) -> Result<Self> {
-        let folder = StoreFolder::new(cache, root.store);
+    fn new(cache: &Path, root: &Path, store: PathKey, threads: usize) -> Result<Self> {
+        let folder = StoreFolder::new(cache, store);
         let manifest = match Manifest::read(&folder) {
             Err(_) if !folder.manifest().exists() => bail!("it has not been stored yet"),
             manifest => manifest?,
         };
-        let catalog_id = manifest.catalogs.get(&PathKey::of(&root.path));
+        let catalog_id = manifest.catalogs.get(&PathKey::of(root));
         let &catalog_id = catalog_id.context("it has not been stored yet")?;
         if manifest.next_doc > MANY_DOCS && threads > 1 {
             // They are ready by the time that there are segments to share out.
@@ -85,7 +92,7 @@ impl Opened {
         let segments = Some(Arc::new(manifest.open_segments(&folder, Ok)?));
         let log = folder.path(FileKind::ChangeLog, catalog_id);
         let log = open_file(&log).with_context(|| show(&log))?;
-        let open = |blocks| Snapshot::open(root.path.clone(), blocks, CatalogReader::Search);
+        let open = |blocks| Snapshot::open(root.into(), blocks, CatalogReader::Search);
         let mut snapshot = folder.open(FileKind::Catalog, catalog_id, open)?;
         let has_other_mounts = mark_other_mounts(&mut snapshot.catalog);
         let state = IndexState {

@@ -62,7 +62,9 @@ pub(super) fn run(root: &Root, store: &Store, is_urgent: bool) -> Option<Duratio
         pending.retain(|file| file.wait(now).is_zero());
     }
     let total = pending.iter().map(PendingFile::cost).sum();
-    lock(&root.state).report.progress = (0, total);
+    let indexed = root.snapshot().totals.bytes;
+    lock(&root.state).report.progress =
+        (indexed, indexed + pending.iter().map(PendingFile::size).sum::<u64>());
     if pending.is_empty() {
         return due;
     }
@@ -83,7 +85,7 @@ pub(super) fn run(root: &Root, store: &Store, is_urgent: bool) -> Option<Duratio
     lock(&root.state).logged.iter_mut().for_each(|logged| logged.lag += total);
     let (mut writer, _turn) = (store.writer(), lock(&root.shared.building));
     if !root.is_closing()
-        && let Err(error) = compact(&mut writer, clock.now(), Unused::KeepAWhile)
+        && let Err(error) = compact(&mut writer, &root.shared.pool, clock.now(), Unused::KeepAWhile)
     {
         report_damage(&error);
         writer.empty();
@@ -180,7 +182,7 @@ fn read_all<'a>(
 ) -> impl Iterator<Item = ReadOutcome> {
     let read_one = |reader: &mut FileReader<'_>, file: &PendingFile| {
         let mut state = lock(&root.state);
-        state.report.progress.0 += file.cost();
+        state.report.progress.0 += file.size();
         if state.requests.close.is_some() {
             return ReadOutcome::Later;
         }

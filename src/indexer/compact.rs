@@ -11,6 +11,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use rayon::ThreadPool;
 
 use super::store::StoreWriter;
 use crate::index::{DocId, FileKind, Segment, SegmentSet, indexing_cost};
@@ -34,7 +35,12 @@ pub(super) enum Unused {
 type Costs = Vec<(DocId, u64)>;
 
 /// A merged segment counts from the next commit.
-pub(super) fn compact(writer: &mut StoreWriter<'_>, now: Instant, unused: Unused) -> Result<()> {
+pub(super) fn compact(
+    writer: &mut StoreWriter<'_>,
+    pool: &ThreadPool,
+    now: Instant,
+    unused: Unused,
+) -> Result<()> {
     let Some(set) = writer.store.current() else { return Ok(()) };
     let costs_of = |segment: &Arc<Segment>| -> Result<Costs> {
         Ok(segment
@@ -56,8 +62,7 @@ pub(super) fn compact(writer: &mut StoreWriter<'_>, now: Instant, unused: Unused
         next.segments.retain(|own| !group.iter().any(|merged| Arc::ptr_eq(own, merged)));
         if !documents.is_empty() {
             let min_non_blank = group.iter().map(|own| own.min_non_blank).min().unwrap_or(0);
-            let contents = Segment::encode(min_non_blank, &documents);
-            drop(documents);
+            let contents = pool.install(move || Segment::encode(min_non_blank, &documents));
             next.segments.push(Arc::new(Segment::open(writer.keep(FileKind::Segment, contents))?));
         }
         writer.set_current(next.clone());

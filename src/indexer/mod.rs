@@ -23,11 +23,13 @@
 mod bells;
 mod build;
 mod compact;
+mod lifecycle;
 mod logged;
 mod pending;
 mod publish;
 mod refresh;
 mod root;
+mod status;
 mod store;
 mod stores;
 mod sweep;
@@ -35,5 +37,5 @@ mod sweep;
 mod tests;
 mod thread;
 
-pub(crate) use root::{Root, SharedState};
+pub(crate) use root::{LastUse, Root, SharedState};
 pub(crate) use {bells::Bells, stores::Stores};

@@ -45,8 +45,9 @@ impl PendingFile {
         rest.min(MAX_REST).saturating_sub(stamp.age(now))
     }
 
+    /// 0 if it is too large to be indexed.
     pub(super) fn size(&self) -> u64 {
-        self.stamp.map_or(0, |stamp| stamp.size).min(MAX_FILE)
+        self.stamp.map(|stamp| stamp.size).filter(|&size| size <= MAX_FILE).unwrap_or(0)
     }
 
     pub(super) fn cost(&self) -> u64 {

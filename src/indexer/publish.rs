@@ -16,9 +16,7 @@ use super::logged::{HEAVY_LAG, LoggedCatalog};
 use super::root::Root;
 use super::store::{Store, StoreWriter, new_id, report_damage};
 use crate::config::private_folder;
-use crate::index::{
-    CatalogReader, Change, ChangeLog, FileKind, PathKey, RootFile, RootRecord, Snapshot,
-};
+use crate::index::{CatalogReader, Change, ChangeLog, FileKind, PathKey, Snapshot};
 use crate::sync::lock;
 use crate::text::show;
 
@@ -29,7 +27,6 @@ const QUICK_PACE: u64 = 1 << 20;
 pub(super) struct Publisher {
     root: Arc<Root>,
     pub(super) store: Arc<Store>,
-    bell: Option<Bell>,
     written_at: Instant,
     /// When the stored catalog was first found to lag.
     lags_since: Option<Instant>,
@@ -44,17 +41,25 @@ fn join(root: &Arc<Root>, key: PathKey) -> Arc<Store> {
     store
 }
 
+/// Lets searches find the root, and ring, unless they can already.
+pub(super) fn hang_bell(root: &Root) -> Result<()> {
+    let mut bell = lock(&root.bell);
+    if bell.as_ref().is_some_and(Bell::is_in_place) || root.is_closing() {
+        return Ok(());
+    }
+    *bell = None;
+    let (shared, owner) = (&root.shared, root.itself.clone() as Weak<dyn BellOwner>);
+    let (cache, place) = (&shared.stores.cache, (&*root.path, *lock(&root.store_key)));
+    let hung =
+        private_folder(cache).and_then(|()| Bell::hang(shared.bells.as_ref(), cache, place, owner));
+    *bell = Some(hung.with_context(|| show(cache))?);
+    Ok(())
+}
+
 impl Publisher {
-    /// Hangs the root's bell. It touches nothing in the root, which may be slow to answer.
     pub(super) fn new(root: &Arc<Root>) -> Self {
-        let last =
-            RootFile::open(root.key.file_in(&root.shared.stores.cache, RootRecord::EXTENSION));
-        let store = join(root, last.ok().flatten().map_or(root.key, |own| own.record.store));
-        let written_at = root.shared.watcher.clock.now();
-        let mut own = Self { root: root.clone(), store, bell: None, written_at, lags_since: None };
-        // A failure is reported when the first round tries again at its end.
-        let _ = own.hang_bell();
-        own
+        let (key, written_at) = (*lock(&root.store_key), root.shared.watcher.clock.now());
+        Self { root: root.clone(), store: join(root, key), written_at, lags_since: None }
     }
 
     /// Takes up the index that the root had last, if there is one.
@@ -90,7 +95,8 @@ impl Publisher {
         let key = self.root.shared.stores.key_for(&self.root.path);
         if key != self.store.key && self.root.path.is_dir() {
             let old = std::mem::replace(&mut self.store, join(&self.root, key));
-            self.bell.iter().for_each(|bell| bell.set_store(key));
+            *lock(&self.root.store_key) = key;
+            lock(&self.root.bell).iter().for_each(|bell| bell.set_store(key));
             // Whatever cannot be deleted now is at the next start.
             let _ = self.leave(&old);
         }
@@ -107,36 +113,31 @@ impl Publisher {
         let mut writer = store.writer();
         if writer.remove_root(self.root.key)? {
             let _turn = lock(&self.root.shared.building);
-            compact(&mut writer, self.root.shared.watcher.clock.now(), Unused::Drop)?;
+            compact(
+                &mut writer,
+                &self.root.shared.pool,
+                self.root.shared.watcher.clock.now(),
+                Unused::Drop,
+            )?;
             writer.commit()?;
         }
         Ok(())
     }
 
     /// Deletes all that only this root has.
-    pub(super) fn delete(mut self) -> Result<()> {
-        self.bell = None;
+    pub(super) fn delete(self) -> Result<()> {
+        *lock(&self.root.bell) = None;
         Bell::delete(&self.root.shared.stores.cache, &self.root.path);
         self.leave(&self.store)
     }
 
-    /// Lets searches find the root, and ring.
-    pub(super) fn hang_bell(&mut self) -> Result<()> {
-        if self.bell.as_ref().is_some_and(Bell::is_in_place) {
-            return Ok(());
-        }
-        self.bell = None;
-        let (shared, owner) =
-            (&self.root.shared, Arc::downgrade(&self.root) as Weak<dyn BellOwner>);
-        let (cache, place) = (&shared.stores.cache, (&*self.root.path, self.store.key));
-        let bell = private_folder(cache)
-            .and_then(|()| Bell::hang(shared.bells.as_ref(), cache, place, owner));
-        self.bell = Some(bell.with_context(|| show(cache))?);
-        Ok(())
+    /// Lets go of the store, but leaves the root's catalog in it.
+    pub(super) fn rest(self) {
+        self.store.part(self.root.key);
     }
 
     pub(super) fn is_deaf(&self) -> bool {
-        self.bell.as_ref().is_some_and(|bell| !bell.is_heard())
+        lock(&self.root.bell).as_ref().is_some_and(|bell| !bell.is_heard())
     }
 
     /// The time until the catalog is to be written, if it is to be.
@@ -154,7 +155,7 @@ impl Publisher {
 
     /// Saves all that is due, or all if it `is_urgent`. Returns when to come back for the rest.
     pub(super) fn save(&mut self, is_urgent: bool) -> Result<Option<Duration>> {
-        self.hang_bell()?;
+        hang_bell(&self.root)?;
         let (store, now) = (self.store.clone(), self.root.shared.watcher.clock.now());
         let (due, mut writer) = (self.due_in(now), store.writer());
         writer.commit()?;

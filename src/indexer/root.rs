@@ -2,23 +2,21 @@
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Condvar, Mutex, Weak};
+use std::sync::atomic::AtomicU64;
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, Weak};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
 use rayon::ThreadPool;
 
-use super::bells::{BellOwner, Bells};
+use super::bells::{Bell, Bells};
 use super::logged::LoggedCatalog;
 use super::store::Store;
 use super::stores::Stores;
 use crate::config::{Caller, Settings};
 use crate::index::traits::WEAK_STAMP;
-use crate::index::{
-    BellAnswer, Candidates, Catalog, Change, Freshness, IndexState, Marks, PathKey, Snapshot,
-};
+use crate::index::{Candidates, Catalog, Change, Freshness, IndexState, Marks, PathKey, Snapshot};
 use crate::platform::{Kind, inspect};
-use crate::protocol::RootStatus;
 use crate::search::Query;
 use crate::sync::lock;
 use crate::walk::RULE_NAMES;
@@ -41,6 +39,8 @@ pub(crate) struct SharedState {
     pub(crate) pool: ThreadPool,
     /// Held while a segment is built, so that peak memory does not grow with the number of roots.
     pub(crate) building: Mutex<()>,
+    /// How often a root has gone dormant, and so has given up its watches.
+    pub(crate) sleeps: AtomicU64,
 }
 
 /// What the indexer is asked to do next.
@@ -58,6 +58,8 @@ pub(super) struct Requests {
     pub(super) reindex: bool,
     /// The limits on watches have changed.
     pub(super) rewatch: bool,
+    /// The root is to go dormant, once its index is stored.
+    pub(super) sleep: bool,
     /// Set when the indexer is to end. `true` deletes the index too.
     pub(super) close: Option<bool>,
     /// How many tickets have been issued. Each asks it to catch up at once.
@@ -69,15 +71,32 @@ pub(super) struct Requests {
 pub(super) struct Report {
     /// How many tickets it has dealt with.
     pub(super) tickets_met: u64,
-    /// Bytes read, and to read.
+    /// The bytes that are indexed, and those that will be.
     pub(super) progress: (u64, u64),
     pub(super) watches: usize,
     pub(super) problems: Vec<String>,
 }
 
+/// When a root was last of use, in milliseconds since 1970.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct LastUse {
+    /// When it was added or noticed.
+    pub(crate) wanted_at: u64,
+    pub(crate) searched_at: Option<u64>,
+}
+
+impl LastUse {
+    pub(crate) fn latest(self) -> u64 {
+        self.wanted_at.max(self.searched_at.unwrap_or(0))
+    }
+}
+
 pub(super) struct RootState {
+    /// It has no indexer, watches or catalog in memory, and pays no heed to events.
+    pub(super) is_dormant: bool,
+    pub(super) last_use: LastUse,
     pub(super) snapshot: Arc<Snapshot>,
-    /// `None` until the indexer has started.
+    /// `None` unless its indexer runs.
     pub(super) store: Option<Arc<Store>>,
     /// The stored catalog, and then the one that is being written to replace it.
     pub(super) logged: Vec<LoggedCatalog>,
@@ -107,6 +126,10 @@ pub(crate) struct Root {
     pub(super) shared: Arc<SharedState>,
     pub(super) state: Mutex<RootState>,
     pub(super) signal: Condvar,
+    pub(super) bell: Mutex<Option<Bell>>,
+    /// The store that its file names.
+    pub(super) store_key: Mutex<PathKey>,
+    pub(super) itself: Weak<Self>,
     pub(super) indexer: Mutex<Option<JoinHandle<()>>>,
 }
 
@@ -174,43 +197,32 @@ impl Listener for Root {
     }
 }
 
-impl BellOwner for Root {
-    fn answer(&self, passed_barrier: bool) -> BellAnswer {
-        self.check_identity();
-        // Asked first, because a doubt is settled only after the log has its marks.
-        let is_in_doubt = self.is_in_doubt();
-        let state = lock(&self.state);
-        let (catalog, edits) = state.logged.first().map_or((0, 0), |own| (own.id, own.log.len));
-        BellAnswer { catalog, edits, passed_barrier, is_in_doubt }
-    }
-
-    fn on_answered(&self) {
-        if !self.is_intact() {
-            self.on_bell_deleted();
-        }
-    }
-
-    fn on_bell_deleted(&self) {
-        self.request(|requests| (requests.has_damage, requests.has_events) = (true, true));
-    }
-}
-
 impl Root {
+    /// It is dormant.
     pub(super) fn new(path: PathBuf, shared: Arc<SharedState>) -> Arc<Self> {
         let state = Mutex::new(RootState {
+            is_dormant: true,
+            last_use: LastUse::default(),
             snapshot: Arc::new(Snapshot::new(path.clone())),
             store: None,
             logged: Vec::new(),
             journal: None,
-            requests: Requests { tickets: 1, ..Requests::default() },
+            requests: Requests::default(),
             report: Report::default(),
             doubts_settled: 0,
-            blind_spot: Some(shared.watcher.blind_spot()),
+            blind_spot: None,
         });
-        let (signal, indexer) = Default::default();
-        let root = Arc::new(Self { key: PathKey::of(&path), path, shared, state, signal, indexer });
+        let ((signal, bell, indexer), key) = (Default::default(), PathKey::of(&path));
+        let root = Arc::new_cyclic(|itself| {
+            let (itself, store_key) = (itself.clone(), Mutex::new(key));
+            Self { path, key, shared, state, signal, bell, store_key, itself, indexer }
+        });
         root.shared.watcher.listen(Arc::downgrade(&root) as Weak<dyn Listener>);
         root
+    }
+
+    pub(crate) fn is_dormant(&self) -> bool {
+        lock(&self.state).is_dormant
     }
 
     pub(super) fn is_closing(&self) -> bool {
@@ -219,6 +231,9 @@ impl Root {
 
     pub(super) fn touch(&self, path: &Path, change: Change) {
         let mut state = lock(&self.state);
+        if state.is_dormant {
+            return;
+        }
         if let Some(journal) = &mut state.journal {
             let is_full = journal.len() >= MAX_JOURNAL;
             let (path, change) =
@@ -237,7 +252,7 @@ impl Root {
     /// Holds a blind spot until the indexer's next refresh is done.
     fn await_watches(&self) {
         let mut state = lock(&self.state);
-        if state.blind_spot.is_none() && state.requests.close.is_none() {
+        if state.blind_spot.is_none() && state.requests.close.is_none() && !state.is_dormant {
             (state.blind_spot, state.requests.has_events) =
                 (Some(self.shared.watcher.blind_spot()), true);
             self.signal.notify_all();
@@ -255,6 +270,22 @@ impl Root {
         is_in_doubt
     }
 
+    /// Nothing is trusted from here on, so the watches can then be given up.
+    pub(super) fn become_dormant(&self, mut state: MutexGuard<'_, RootState>) {
+        let totals = state.snapshot.totals;
+        let snapshot = Arc::new(Snapshot { totals, ..Snapshot::new(self.path.clone()) });
+        (state.is_dormant, state.report.watches, state.requests.sleep) = (true, 0, false);
+        let dropped = (
+            std::mem::replace(&mut state.snapshot, snapshot),
+            std::mem::take(&mut state.logged),
+            state.store.take(),
+            state.blind_spot.take(),
+        );
+        drop(state);
+        drop(dropped);
+        self.signal.notify_all();
+    }
+
     /// Marks a folder for the queries that come before the indexer's copy is shared.
     pub(super) fn distrust(&self, folder: &Path) {
         let mut state = lock(&self.state);
@@ -268,7 +299,7 @@ impl Root {
     }
 
     /// Whether the stored files are as the daemon left them.
-    fn is_intact(&self) -> bool {
+    pub(super) fn is_intact(&self) -> bool {
         let state = lock(&self.state);
         let (store, has_catalog) =
             (state.store.clone(), state.logged.iter().take(1).all(LoggedCatalog::is_intact));
@@ -311,8 +342,8 @@ impl Root {
     }
 
     /// A folder above the root can be moved or replaced with no event here.
-    fn check_identity(&self) {
-        if identity(&self.path) != self.snapshot().identity {
+    pub(super) fn check_identity(&self) {
+        if !self.is_dormant() && identity(&self.path) != self.snapshot().identity {
             self.events_lost();
         }
     }
@@ -333,7 +364,14 @@ impl Root {
         drop(state);
         let (root, untrusted) = (self.clone(), if passed_barrier { 0 } else { WEAK_STAMP });
         let on_drift = move || _ = root.request(|requests| requests.has_drift = true);
-        let state = IndexState { snapshot, segments, freshness, untrusted };
+        let mut state = IndexState { snapshot, segments, freshness, untrusted };
+        if state.snapshot.generation == 0
+            && let Ok(stored) =
+                IndexState::stored(&self.shared.stores.cache, &self.path, *lock(&self.store_key))
+        {
+            // It is dormant, or has only just woken.
+            state = stored;
+        }
         Candidates::new(state, query.index_lookup(), Box::new(on_drift))
     }
 
@@ -341,11 +379,6 @@ impl Root {
     pub(crate) fn catch_up(&self) -> u64 {
         self.check_identity();
         self.request(|requests| requests.tickets += 1).tickets
-    }
-
-    pub(crate) fn reindex(&self) {
-        self.request(|requests| requests.reindex = true);
-        self.catch_up();
     }
 
     /// Has the indexer give up its watches and ask for them again, in its next round.
@@ -356,63 +389,13 @@ impl Root {
     /// Whether the ticket's request has been met within `limit`.
     pub(crate) fn await_ticket(&self, ticket: u64, limit: Duration) -> bool {
         let is_met = |state: &RootState| {
-            state.report.tickets_met >= ticket || state.requests.close.is_some()
+            state.report.tickets_met >= ticket || state.requests.close.is_some() || state.is_dormant
         };
         is_met(&self.shared.watcher.clock.wait_until(&self.signal, &self.state, limit, is_met))
     }
 
-    /// Bytes indexed so far, and in all, by the indexer's current round.
+    /// The bytes that are indexed, and those that will be once the current round is done.
     pub(crate) fn progress(&self) -> (u64, u64) {
         lock(&self.state).report.progress
-    }
-
-    /// Asks the indexer to end. [`Self::join`] waits for that.
-    pub(crate) fn close(&self, deletes_index: bool) {
-        self.request(|requests| requests.close = Some(deletes_index));
-        let blind_spot = lock(&self.state).blind_spot.take();
-        drop(blind_spot);
-    }
-
-    pub(crate) fn join(&self) {
-        let _ = lock(&self.indexer).take().map(JoinHandle::join);
-    }
-
-    pub(crate) fn status(&self) -> RootStatus {
-        self.check_identity();
-        let snapshot = self.snapshot();
-        if !self.is_intact() {
-            self.catch_up();
-        }
-        let state = lock(&self.state);
-        let (totals, report) = (snapshot.totals, state.report.clone());
-        let is_behind = report.tickets_met < state.requests.tickets || totals.pending > 0;
-        let (store, catalog_bytes) =
-            (state.store.clone(), state.logged.first().map_or(0, LoggedCatalog::size));
-        drop(state);
-        let state = match identity(&self.path) {
-            None => "missing",
-            own if is_behind || own != snapshot.identity && report.problems.is_empty() => {
-                "indexing"
-            }
-            _ => "ready",
-        };
-        let freshness = match snapshot.catalog.has(Marks::UNWATCHED) {
-            false => "events",
-            true if report.watches == 0 => "sweeps",
-            true => "events and sweeps",
-        };
-        RootStatus {
-            path: self.path.to_string_lossy().into(),
-            state: state.into(),
-            freshness: freshness.into(),
-            registered: false,
-            files: totals.files,
-            bytes: totals.bytes,
-            pending_files: totals.pending,
-            index_bytes: catalog_bytes + store.as_ref().map_or(0, |store| store.share_of_size()),
-            segments: store.and_then(|store| store.current()).map_or(0, |set| set.segments.len()),
-            watches: report.watches,
-            problems: report.problems,
-        }
     }
 }

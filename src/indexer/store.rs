@@ -12,6 +12,7 @@ use std::fs::{self, File, OpenOptions};
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Instant;
 
@@ -43,6 +44,8 @@ pub(super) struct Store {
     members: Mutex<HashMap<PathKey, Member>>,
     /// That of the manifest when it was last read or written.
     manifest_stamp: Mutex<Option<Stamp>>,
+    /// How many the manifest names.
+    catalog_count: AtomicUsize,
     state: Mutex<WriterState>,
 }
 
@@ -85,8 +88,16 @@ pub(super) fn new_id() -> u64 {
 
 impl Store {
     pub(super) fn new(cache: &Path, key: PathKey) -> Self {
-        let (current, members, manifest_stamp, state) = Default::default();
-        Self { key, folder: StoreFolder::new(cache, key), current, members, manifest_stamp, state }
+        let (current, members, manifest_stamp, catalog_count, state) = Default::default();
+        Self {
+            key,
+            folder: StoreFolder::new(cache, key),
+            current,
+            members,
+            manifest_stamp,
+            catalog_count,
+            state,
+        }
     }
 
     pub(super) fn current(&self) -> Option<Arc<SegmentSet>> {
@@ -102,16 +113,21 @@ impl Store {
         lock(&self.members).insert(root, Member { runs: Arc::default(), wake });
     }
 
+    /// Its stored catalog still keeps its documents.
+    pub(super) fn part(&self, root: PathKey) {
+        lock(&self.members).remove(&root);
+    }
+
     /// Notes which documents a member uses. It must hold the writer from before it looks a
     /// document up until it has said so here.
     pub(super) fn note_use(&self, root: PathKey, runs: &Arc<[DocRun]>) {
         lock(&self.members).entry(root).and_modify(|member| member.runs = runs.clone());
     }
 
-    /// One member's equal share of the size of its documents.
+    /// One root's equal share of the size of its documents.
     pub(super) fn share_of_size(&self) -> u64 {
         let size = self.current().map_or(0, |set| set.files().map(Blocks::size).sum());
-        size / lock(&self.members).len().max(1) as u64
+        size / self.catalog_count.load(Relaxed).max(1) as u64
     }
 
     /// Whether its manifest and documents are still as they were written.
@@ -283,6 +299,7 @@ impl StoreWriter<'_> {
             fs::rename(draft, folder.manifest()).with_context(|| show(&folder.0))?;
             *lock(&self.store.manifest_stamp) = stamp_at(&folder.manifest());
             self.delete_all_but(&manifest.paths(folder));
+            self.store.catalog_count.store(manifest.catalogs.len(), Relaxed);
             self.state.committed = Some(manifest);
         }
         Ok(())

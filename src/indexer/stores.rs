@@ -4,9 +4,15 @@ use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, Weak};
+use std::time::Instant;
 
-use super::store::{Store, lock_folder};
-use crate::index::{PathKey, RootFile, RootRecord, StoreFolder};
+use rayon::ThreadPool;
+use walkdir::WalkDir;
+
+use super::bells::Bell;
+use super::compact::{Unused, compact};
+use super::store::{Store, lock_folder, stamp_at};
+use crate::index::{FileKind, Manifest, PathKey, RootFile, RootRecord, StoreFolder};
 use crate::log::log;
 use crate::sync::lock;
 use crate::text::show;
@@ -14,6 +20,21 @@ use crate::walk::main_working_tree;
 
 /// The extension of the folder of an index of format 1.
 const FORMAT_1: &str = "index";
+
+/// The bytes of one store's files.
+#[derive(Default)]
+pub(crate) struct StoreSizes {
+    pub(crate) documents: u64,
+    /// By root.
+    pub(crate) catalogs: HashMap<PathKey, u64>,
+}
+
+impl StoreSizes {
+    /// A root's catalog, and an equal share of the documents.
+    pub(super) fn share_of(&self, root: PathKey) -> u64 {
+        self.catalogs.get(&root).map_or(0, |own| own + self.documents / self.catalogs.len() as u64)
+    }
+}
 
 pub(crate) struct Stores {
     pub(super) cache: PathBuf,
@@ -39,6 +60,55 @@ impl Stores {
             open.insert(key, Arc::downgrade(&store));
             store
         })
+    }
+
+    /// Read from the disk, so that no store has to be opened for it.
+    pub(crate) fn sizes(&self, key: PathKey) -> StoreSizes {
+        let folder = StoreFolder::new(&self.cache, key);
+        let Ok(manifest) = Manifest::read(&folder) else { return StoreSizes::default() };
+        let size =
+            |kind: FileKind, id: u64| stamp_at(&folder.path(kind, id)).map_or(0, |own| own.size);
+        let segments: u64 = manifest.segments.iter().map(|&id| size(FileKind::Segment, id)).sum();
+        let catalogs =
+            manifest.catalogs.iter().map(|(&root, &id)| (root, size(FileKind::Catalog, id)));
+        StoreSizes {
+            documents: segments + size(FileKind::Weights, manifest.weights),
+            catalogs: catalogs.collect(),
+        }
+    }
+
+    /// Of every file in the cache.
+    pub(crate) fn total_size(&self) -> u64 {
+        let entries = WalkDir::new(&self.cache).max_depth(2).into_iter().flatten();
+        entries
+            .filter_map(|entry| entry.metadata().ok())
+            .filter(|own| own.is_file())
+            .map(|own| own.len())
+            .sum()
+    }
+
+    /// Deletes the indexes of the folders that are not `roots`, such as those that were once given
+    /// on a command line, and the documents that no root uses. Returns the folders.
+    pub(crate) fn prune(&self, roots: &[PathBuf], pool: &ThreadPool, now: Instant) -> Vec<PathBuf> {
+        let mut pruned = Vec::new();
+        let files =
+            self.entries(RootRecord::EXTENSION).filter_map(|path| RootFile::open(path).ok()?);
+        for file in files.filter(|file| !roots.contains(&file.record.path) && !file.is_held()) {
+            Bell::delete(&self.cache, &file.record.path);
+            // What cannot be deleted now is at the next start.
+            let _ =
+                self.get(file.record.store).writer().remove_root(PathKey::of(&file.record.path));
+            pruned.push(file.record.path);
+        }
+        let files =
+            self.entries(RootRecord::EXTENSION).filter_map(|path| RootFile::open(path).ok()?);
+        for key in files.map(|file| file.record.store).collect::<HashSet<PathKey>>() {
+            let store = self.get(key);
+            let mut writer = store.writer();
+            // The store's indexers meet any failure again, and report it.
+            let _ = compact(&mut writer, pool, now, Unused::Drop).and_then(|()| writer.commit());
+        }
+        pruned
     }
 
     /// The store that a root belongs in. The working trees of a repository share one, as do a root

@@ -44,8 +44,10 @@ impl Rig {
             caller: Caller::default(),
             pool: rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap(),
             building: Default::default(),
+            sleeps: Default::default(),
         };
         let root = Root::new(top.clone(), Arc::new(shared));
+        root.begin_waking();
         let indexer = Indexer::new(&root);
         let mut rig = Self { _temp: temp, top, clock, script, root, indexer };
         rig.step(Duration::ZERO);

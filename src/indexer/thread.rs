@@ -2,13 +2,13 @@
 
 use std::collections::BTreeSet;
 use std::panic::{self, AssertUnwindSafe};
-use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use super::publish::Publisher;
+use super::publish::{Publisher, hang_bell};
 use super::refresh::Refresher;
-use super::root::{Requests, Root, RootState, SharedState};
+use super::root::{Requests, Root, RootState};
 use super::{build, sweep};
 use crate::clock::Clock;
 use crate::index::Marks;
@@ -29,17 +29,6 @@ const DOUBT_DUTY: u32 = 50;
 /// How soon a missing root or a failed write is tried again.
 const RETRY: Duration = Duration::from_secs(5);
 const FOREVER: Duration = Duration::from_secs(86_400);
-
-impl Root {
-    /// Queries are answered in full from this moment, at the speed of a scan at first.
-    pub(crate) fn open(path: PathBuf, shared: &Arc<SharedState>) -> std::io::Result<Arc<Self>> {
-        let root = Self::new(path, shared.clone());
-        let indexer = Indexer::new(&root);
-        let thread = std::thread::Builder::new().name("indexer".into());
-        *lock(&root.indexer) = Some(thread.spawn(|| indexer.run())?);
-        Ok(root)
-    }
-}
 
 pub(super) struct Indexer {
     root: Arc<Root>,
@@ -72,9 +61,11 @@ impl Indexer {
         log(&format!("{}: {text}", show(&self.root.path)));
     }
 
-    fn run(mut self) {
+    pub(super) fn run(mut self) {
         let (began, name) = (Instant::now(), show(&self.root.path));
-        self.publisher.load();
+        if !self.root.is_closing() {
+            self.publisher.load();
+        }
         let mut rest = Duration::ZERO;
         let deletes_index = loop {
             let requests = self.await_requests(rest);
@@ -94,6 +85,16 @@ impl Indexer {
             }
             self.tickets_met = requests.tickets;
             self.report();
+            let state = lock(&self.root.state);
+            // An index that could not be stored would be lost.
+            if requests.sleep
+                && state.requests.sleep
+                && state.requests.close.is_none()
+                && self.disk_problem.is_none()
+            {
+                self.root.become_dormant(state);
+                return self.rest();
+            }
         };
         if !deletes_index {
             // The process is ending, which frees the watches all at once.
@@ -104,6 +105,15 @@ impl Indexer {
         if let Err(error) = self.publisher.delete() {
             log(&format!("{name}: cannot delete its index: {error:#}"));
         }
+    }
+
+    /// Gives up all that a dormant root does not need.
+    fn rest(self) {
+        let Self { root, refresher, publisher, .. } = self;
+        drop(refresher);
+        publisher.rest();
+        root.shared.sleeps.fetch_add(1, Relaxed);
+        crate::platform::release_memory();
     }
 
     /// The time left until the next sweep.
@@ -158,7 +168,7 @@ impl Indexer {
             self.publisher.store.writer().empty();
         }
         // A failure is reported when the round tries again at its end.
-        let _ = self.publisher.hang_bell();
+        let _ = hang_bell(&self.root);
         if requests.reindex || requests.rewatch {
             self.root.events_lost();
             self.refresher.watches.release_all();

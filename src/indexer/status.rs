@@ -1,0 +1,97 @@
+//! What a root reports of itself.
+
+use super::logged::LoggedCatalog;
+use super::root::{Root, identity};
+use crate::index::{Marks, PathKey};
+use crate::protocol::RootStatus;
+use crate::sync::lock;
+
+/// About the heap that an awake root takes for each file, and for each folder that it watches.
+const HEAP_PER_FILE: u64 = 110;
+const HEAP_PER_WATCH: u64 = 1000;
+
+impl Root {
+    /// The numbers of its files and of their bytes. A dormant root has those that it had last.
+    pub(crate) fn size(&self) -> (u64, u64) {
+        let totals = self.snapshot().totals;
+        (totals.files, totals.bytes)
+    }
+
+    /// For a root that has not been awake yet.
+    pub(crate) fn recall_size(&self, files: u64, bytes: u64) {
+        let mut state = lock(&self.state);
+        let totals = &mut std::sync::Arc::make_mut(&mut state.snapshot).totals;
+        (totals.files, totals.bytes) = (files, bytes);
+    }
+
+    pub(crate) fn watches(&self) -> usize {
+        lock(&self.state).report.watches
+    }
+
+    pub(crate) fn heap_estimate(&self) -> u64 {
+        self.size().0 * HEAP_PER_FILE + self.watches() as u64 * HEAP_PER_WATCH
+    }
+
+    /// Whether some of its folders are swept only for lack of watches.
+    pub(crate) fn lacks_watches(&self) -> bool {
+        self.snapshot().catalog.has(Marks::OVER_LIMIT)
+    }
+
+    /// That of its store, and its own.
+    pub(crate) fn keys(&self) -> (PathKey, PathKey) {
+        (*lock(&self.store_key), self.key)
+    }
+
+    /// Its catalog, and an equal share of its store's documents.
+    pub(crate) fn index_bytes(&self) -> u64 {
+        let state = lock(&self.state);
+        let (store, catalog) =
+            (state.store.clone(), state.logged.first().map_or(0, LoggedCatalog::size));
+        drop(state);
+        match store {
+            Some(store) => catalog + store.share_of_size(),
+            None => self.shared.stores.sizes(self.keys().0).share_of(self.key),
+        }
+    }
+
+    pub(crate) fn status(&self) -> RootStatus {
+        self.check_identity();
+        let snapshot = self.snapshot();
+        if !self.is_intact() {
+            self.catch_up();
+        }
+        let state = lock(&self.state);
+        let (totals, report, is_dormant) =
+            (snapshot.totals, state.report.clone(), state.is_dormant);
+        let is_behind = report.tickets_met < state.requests.tickets || totals.pending > 0;
+        let (store, searched_at) = (state.store.clone(), state.last_use.searched_at);
+        drop(state);
+        let state = match identity(&self.path) {
+            None => "missing",
+            _ if is_dormant => "dormant",
+            own if is_behind || own != snapshot.identity && report.problems.is_empty() => {
+                "indexing"
+            }
+            _ => "ready",
+        };
+        let freshness = match is_dormant || snapshot.catalog.has(Marks::UNWATCHED) {
+            false => "events",
+            true if report.watches == 0 => "sweeps",
+            true => "events and sweeps",
+        };
+        RootStatus {
+            path: self.path.to_string_lossy().into(),
+            state: state.into(),
+            freshness: freshness.into(),
+            files: totals.files,
+            bytes: totals.bytes,
+            pending_files: totals.pending,
+            index_bytes: self.index_bytes(),
+            segments: store.and_then(|store| store.current()).map_or(0, |set| set.segments.len()),
+            watches: report.watches,
+            problems: if is_dormant { Vec::new() } else { report.problems },
+            last_used: searched_at.map(|millis| millis / 1000),
+            ..RootStatus::default()
+        }
+    }
+}
