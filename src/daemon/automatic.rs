@@ -1,0 +1,68 @@
+//! Registering the repository that a search was made in.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use super::roots::Roots;
+use crate::config::Origin;
+use crate::log::log;
+use crate::text::show;
+use crate::walk::{linked_git_folder, working_tree};
+
+/// A tree with less than both of these is scanned in a few milliseconds.
+const MIN_FILES: u64 = 500;
+const MIN_BYTES: u64 = 8 << 20;
+/// A tree that was too small is not measured again for this long, in milliseconds.
+const REMEASURE: u64 = 60_000;
+
+#[derive(Default)]
+pub(super) struct AutomaticIndexing {
+    /// When each was found too small.
+    too_small: HashMap<PathBuf, u64>,
+}
+
+/// Stops at the first sign that it is.
+fn is_large_enough(top: &Path) -> bool {
+    let entries = ignore::Walk::new(top).flatten();
+    let files = entries.filter(|entry| entry.file_type().is_some_and(|own| own.is_file()));
+    let mut bytes = 0;
+    (1..).zip(files).any(|(count, file)| {
+        bytes += file.metadata().map_or(0, |own| own.len());
+        count >= MIN_FILES || bytes >= MIN_BYTES
+    })
+}
+
+impl AutomaticIndexing {
+    /// Takes in a search that the daemon did not serve. Returns whether it made a root.
+    pub(super) fn on_search(&mut self, roots: &Roots, path: &Path) -> bool {
+        let Ok(path) = path.canonicalize() else { return false };
+        if let Some(root) = roots.covering(&path) {
+            root.note_search();
+            return false;
+        }
+        let (settings, now) = (roots.settings(), roots.now());
+        self.too_small.retain(|_, &mut at| now.abs_diff(at) < REMEASURE);
+        let is_wanted = |top: &&Path| {
+            let is_dismissed = || {
+                let until = roots.change(|sources| sources.dismissal(top).map(|own| own.until));
+                until.is_some_and(|until| until.is_none_or(|until| now < until))
+            };
+            settings.indexes_automatically(&roots.state)
+                && settings.allows_automatic_root(top)
+                && !self.too_small.contains_key(*top)
+                && !is_dismissed()
+        };
+        let Some(top) = working_tree(&path).filter(is_wanted) else { return false };
+        if !is_large_enough(top) {
+            self.too_small.insert(top.into(), now);
+            return false;
+        }
+        log(&format!("{}: registered, because it was searched", show(top)));
+        roots.change(|sources| {
+            sources.undismiss(top);
+            sources.git_folders.extend(linked_git_folder(top).map(|own| (top.into(), own)));
+            sources.automatic.insert(top.into(), Origin::Automatic);
+        });
+        roots.covering(top).inspect(|root| root.note_search()).is_some()
+    }
+}
