@@ -20,14 +20,33 @@ pub(crate) fn working_tree(folder: &Path) -> Option<&Path> {
     folder.ancestors().find(|top| top.join(".git").exists() || top.join(".jj").exists())
 }
 
+/// The folder in which git keeps its record of a linked working tree, given that tree's top.
+pub(crate) fn linked_git_folder(top: &Path) -> Option<PathBuf> {
+    path_in(&top.join(".git"), "gitdir: ").filter(|own| own.join("commondir").is_file())
+}
+
+/// The folder that all the working trees of a git repository share, given the top of one.
+pub(crate) fn common_git_folder(top: &Path) -> Option<PathBuf> {
+    match path_in(&top.join(".git"), "gitdir: ") {
+        Some(own) => Some(path_in(&own.join("commondir"), "").unwrap_or(own)),
+        None => top.join(".git").canonicalize().ok().filter(|own| own.is_dir()),
+    }
+}
+
 /// The same for all the working trees of one repository: the top of the first, or the repository
-/// itself if it is bare.
+/// itself if it is kept elsewhere.
 pub(crate) fn main_working_tree(folder: &Path) -> Option<PathBuf> {
     let top = working_tree(folder)?;
-    let linked = || {
-        let common = path_in(&path_in(&top.join(".git"), "gitdir: ")?.join("commondir"), "")?;
+    let of_git = || {
+        let common = common_git_folder(top)?;
         Some(if common.ends_with(".git") { common.parent()?.into() } else { common })
     };
-    let workspace = || Some(path_in(&top.join(".jj/repo"), "")?.parent()?.parent()?.into());
-    Some(linked().or_else(workspace).unwrap_or_else(|| top.into()))
+    let of_jj = || Some(path_in(&top.join(".jj/repo"), "")?.parent()?.parent()?.into());
+    Some(of_git().or_else(of_jj).unwrap_or_else(|| top.into()))
+}
+
+/// The top of the linked working tree that git records in `git_folder`, if it is still there.
+pub(crate) fn linked_working_tree(git_folder: &Path) -> Option<PathBuf> {
+    let top = path_in(&git_folder.join("gitdir"), "")?.parent()?.to_path_buf();
+    (linked_git_folder(&top)? == git_folder).then_some(top)
 }
