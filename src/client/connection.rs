@@ -6,11 +6,13 @@ use std::time::Duration;
 
 use crate::config::{Caller, socket_path};
 use crate::platform::{PeerProcess, connect, may_be_confined, secret};
-use crate::protocol::{self, MAX_REPLY, Proof, Reply, Request, SearchRequest};
+use crate::protocol::{self, MAX_REPLY, Proof, Reply, Request, SearchReply, SearchRequest};
 use crate::text::show;
 
 /// A working daemon sends something at least twice a second.
 pub(crate) const SEARCH_PATIENCE: Duration = Duration::from_millis(1200);
+
+pub(crate) const NO_DAEMON: &str = "no daemon is running";
 
 pub(super) struct Connection {
     stream: BufReader<UnixStream>,
@@ -39,19 +41,18 @@ impl Connection {
         Ok(connection)
     }
 
-    pub(super) fn search(caller: Caller) -> io::Result<Self> {
+    pub(super) fn search(caller: Caller, reply: SearchReply) -> io::Result<Self> {
         let (mut connection, PeerProcess { pid, .. }) = Self::connect(SEARCH_PATIENCE)?;
         let proof = || Proof { pid: pid.into(), secret: secret(pid).unwrap_or_default() };
         let proof = may_be_confined().then(proof);
-        connection
-            .send(&Request::Search(SearchRequest { caller, proof, wants_list: false }).encode())?;
+        connection.send(&Request::Search(SearchRequest { caller, proof, reply }).encode())?;
         Ok(connection)
     }
 
     fn connect(patience: Duration) -> io::Result<(Self, PeerProcess)> {
         let (path, _) = socket_path();
         let stream = connect(&path, patience).map_err(|error| match error.kind() {
-            kind if is_absent(&error) => io::Error::new(kind, "no daemon is running"),
+            kind if is_absent(&error) => io::Error::new(kind, NO_DAEMON),
             ErrorKind::WouldBlock => explained(error),
             _ => io::Error::other(format!("{} cannot be reached: {error}", show(&path))),
         })?;

@@ -6,9 +6,10 @@ use anyhow::{Context, Result, bail};
 
 use super::Console;
 use super::connection::Connection;
+use super::live::LiveState;
 use crate::config::Caller;
 use crate::destination::Destination;
-use crate::protocol::{self, CandidateList, MAX_PATTERN_FILE, Reply};
+use crate::protocol::{self, CandidateList, MAX_PATTERN_FILE, Reply, SearchReply};
 use crate::text::printable;
 
 pub(crate) enum Answer {
@@ -17,6 +18,8 @@ pub(crate) enum Answer {
     Declined(String),
     /// With the messages of the daemon's walk.
     CandidateList(CandidateList, Vec<String>),
+    /// The daemon went away during a live query. These are the states of its files with matches.
+    Interrupted(Vec<Vec<u8>>),
 }
 
 /// Tells the `karp` that `karpc` becomes not to ask, and wait for, the same daemon again. The
@@ -33,27 +36,39 @@ fn handed_over() -> Option<String> {
 }
 
 /// Prints the daemon's answer as it comes. Once any of it is out, a failure is an error, since to
-/// search again would print lines twice.
-pub(crate) fn ask(caller: &Caller, console: &mut Console) -> Result<Answer> {
+/// search again would print lines twice. But a live query can be carried on, if it `is_live`.
+pub(crate) fn ask(caller: &Caller, is_live: bool, console: &mut Console) -> Result<Answer> {
     if let Some(reason) = handed_over() {
         return Ok(Answer::Declined(reason));
     }
-    let mut connection = match Connection::search(caller.clone()) {
+    let wanted = if is_live { SearchReply::OutputAndState } else { SearchReply::Output };
+    let mut connection = match Connection::search(caller.clone(), wanted) {
         Ok(connection) => connection,
         Err(error) => return Ok(Answer::Declined(error.to_string())),
     };
     // Messages wait a moment, since a search that is done over would give them again.
     let (mut has_printed, mut messages) = (false, Vec::<String>::new());
+    // The daemon announces that it will send state with an empty part.
+    let mut live: Option<LiveState> = None;
     let failure = loop {
         let reply = connection.receive();
-        if has_printed || matches!(reply, Ok(Reply::Output(_) | Reply::Ping | Reply::Exit(_))) {
+        let is_answering =
+            matches!(reply, Ok(Reply::Output(_) | Reply::Ping | Reply::Exit(_) | Reply::State(_)));
+        if has_printed || is_answering {
             messages.drain(..).try_for_each(|text| console.message(&text))?;
         }
         match reply {
+            Ok(Reply::Output(bytes)) if let Some(live) = &mut live => live.output.extend(bytes),
+            Ok(Reply::State(part)) if let Some(live) = &mut live => {
+                live.take(part, console)?;
+                has_printed = live.has_batch;
+            }
+            Ok(Reply::State(_)) => live = Some(LiveState::default()),
             Ok(Reply::Output(bytes)) => {
                 has_printed = true;
                 console.write(bytes)?;
             }
+            Ok(Reply::Message(text)) if has_printed => console.message(&text)?,
             Ok(Reply::Message(text)) => messages.push(text.into()),
             Ok(Reply::Ping | Reply::Progress { .. }) if console.is_closed() => {
                 return Ok(Answer::Done(0));
@@ -77,7 +92,9 @@ pub(crate) fn ask(caller: &Caller, console: &mut Console) -> Result<Answer> {
             Err(error) => break error.to_string(),
         }
     };
-    if has_printed {
+    if let Some(live) = live.filter(|live| live.has_batch) {
+        return Ok(Answer::Interrupted(live.into_files()));
+    } else if has_printed {
         bail!("the search was cut short, because {failure}; run it again");
     }
     Ok(Answer::Declined(failure))

@@ -66,6 +66,10 @@ impl Destination for &Peer {
     fn message(&mut self, text: &str) -> io::Result<()> {
         self.send(&Reply::Message(text.into()))
     }
+
+    fn save_state(&mut self, state: &[u8]) -> io::Result<()> {
+        self.send(&Reply::State(state))
+    }
 }
 
 #[derive(Default)]

@@ -9,20 +9,20 @@ mod dependencies;
 mod reported;
 mod scope;
 mod stamps;
+mod state;
 
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
-use crate::printer::Printer;
 use crate::search::{Query, Search};
 use crate::sync::lock;
 use crate::walk::Scope;
 use crate::watcher::{Listener, Watcher};
 use changes::Changes;
 use dependencies::{Dependencies, Rescan};
-use reported::ReportedMatches;
+pub(crate) use reported::ReportedMatches;
 use scope::RescanScope;
 use stamps::Stamps;
 
@@ -57,11 +57,10 @@ impl Subscription {
         query: Arc<Query>,
         mut scope: Scope<'_>,
         route: &[String],
-        printer: Printer<'_>,
+        mut matches: ReportedMatches<'_>,
         cancel: Arc<AtomicBool>,
     ) -> io::Result<u8> {
-        let (mut caller, mut matches) = (scope.caller.clone(), ReportedMatches::new(printer));
-        let (mut changed, mut route) = (RescanScope::everything(), Some(route));
+        let (mut caller, mut changed) = (scope.caller.clone(), RescanScope::everything());
         while !cancel.load(Relaxed) && !matches.printer.destination.is_closed() {
             self.watcher.check_mounts();
             if changed.is_empty() {
@@ -80,7 +79,8 @@ impl Subscription {
                 Scope { caller: &caller, observer: Some(rescan.clone()), ..scope.clone() };
             let outcome =
                 Search::new(query.clone(), narrowed, &mut matches, cancel.clone()).run()?;
-            if let Some(route) = route.take() {
+            let is_first = !matches.has_reported();
+            if is_first {
                 matches.printer.finish(&query, outcome, route)?;
                 // The index was current for the first search only.
                 scope.starts.iter_mut().for_each(|start| start.index = None);
@@ -94,6 +94,9 @@ impl Subscription {
                 matches.printer.message(&warning)?;
             }
             matches.report(&rescan.scope)?;
+            if is_first && caller.stdout_is_terminal {
+                matches.printer.message("watching for changes; Ctrl-C ends it")?;
+            }
         }
         Ok(0)
     }

@@ -6,36 +6,16 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::scope::RescanScope;
+use super::state::{self, LiveMatch};
 use crate::paths::as_path;
 use crate::printer::Printer;
-use crate::search::{FileOutput, Page, Record, Renderer, Sink, Stop, Submatches};
+use crate::search::{FileOutput, Page, Record, Renderer, Sink, Stop};
 use crate::walk::Notice;
 
 /// The most messages that are remembered, so as not to repeat them.
 const MAX_TOLD: usize = 10_000;
 
-/// A [`Record`] that owns its text.
-pub(super) struct LiveMatch {
-    text: Vec<u8>,
-    len: usize,
-    offset: u64,
-    line: Option<u64>,
-    submatches: Submatches,
-}
-
-impl LiveMatch {
-    fn record(&self) -> Record<'_> {
-        let Self { ref text, len, offset, line, ref submatches } = *self;
-        Record { text, len, offset, line, is_match: true, submatches }
-    }
-
-    /// A match is known by its text. This says whether it has moved.
-    fn text_and_place(&self) -> (&[u8], u64) {
-        (self.record().bytes(), self.line.unwrap_or(self.offset))
-    }
-}
-
-pub(super) struct KeepMatches;
+pub(crate) struct KeepMatches;
 
 impl Renderer for KeepMatches {
     /// With its path.
@@ -43,11 +23,8 @@ impl Renderer for KeepMatches {
     type FileState = ();
 
     fn record(out: &mut FileOutput<'_, Self>, record: &Record<'_>) -> Result<(), Stop> {
-        let Record { text, len, offset, line, submatches, .. } = *record;
-        let text = text[..submatches.spans.last().map_or(len, |last| last.end.max(len))].to_vec();
-        out.page.heap += out.path.len() + text.len();
-        let submatches = submatches.clone();
-        out.page.items.push((out.path.into(), LiveMatch { text, len, offset, line, submatches }));
+        out.page.heap += out.path.len() + record.len;
+        out.page.items.push((out.path.into(), LiveMatch::new(record)));
         Ok(())
     }
 }
@@ -70,13 +47,15 @@ fn surplus<'a>(own: &'a [LiveMatch], other: &[LiveMatch]) -> Vec<&'a LiveMatch> 
 
 type MatchesByPath = BTreeMap<Vec<u8>, Vec<LiveMatch>>;
 
-pub(super) struct ReportedMatches<'a> {
+pub(crate) struct ReportedMatches<'a> {
     pub(super) printer: Printer<'a>,
     /// `None` until the first batch.
     reported: Option<MatchesByPath>,
     /// What the re-scan in progress has found.
     found: MatchesByPath,
     told: HashSet<String>,
+    /// The destination is given the matches of each file that changes.
+    saves_state: bool,
 }
 
 impl Sink for ReportedMatches<'_> {
@@ -99,8 +78,24 @@ impl Sink for ReportedMatches<'_> {
 }
 
 impl<'a> ReportedMatches<'a> {
-    pub(super) fn new(printer: Printer<'a>) -> Self {
-        Self { printer, reported: None, found: MatchesByPath::new(), told: HashSet::new() }
+    pub(crate) fn new(printer: Printer<'a>, saves_state: bool) -> Self {
+        Self {
+            printer,
+            reported: None,
+            found: MatchesByPath::new(),
+            told: HashSet::new(),
+            saves_state,
+        }
+    }
+
+    /// Carries on from what a daemon had reported, given the last state that it saved of each file.
+    pub(crate) fn resume(printer: Printer<'a>, states: &[Vec<u8>]) -> io::Result<Self> {
+        let reported = states.iter().map(|own| state::decode(own)).collect::<io::Result<_>>()?;
+        Ok(Self { reported: Some(reported), ..Self::new(printer, false) })
+    }
+
+    pub(super) fn has_reported(&self) -> bool {
+        self.reported.is_some()
     }
 
     /// Whether this is the first time for a message.
@@ -120,9 +115,14 @@ impl<'a> ReportedMatches<'a> {
         let mut paths: Vec<&Vec<u8>> =
             old.keys().chain(new.keys().filter(|path| !old.contains_key(*path))).collect();
         paths.sort_by_key(|path| as_path(path));
+        let mut has_state = has_batch && self.saves_state;
         for path in paths {
             let [before, after] =
                 [&old, &new].map(|files| files.get(path).map_or(&[][..], Vec::as_slice));
+            if self.saves_state && before != after {
+                has_state = true;
+                self.printer.destination.save_state(&state::encode(path, after))?;
+            }
             for (own, other, is_added) in [(before, after, false), (after, before, true)] {
                 for found in surplus(own, other) {
                     has_batch = true;
@@ -131,6 +131,9 @@ impl<'a> ReportedMatches<'a> {
             }
         }
         reported.extend(new);
-        if has_batch { self.printer.synced() } else { Ok(()) }
+        if has_batch {
+            self.printer.synced()?;
+        }
+        if has_state { self.printer.destination.save_state(&[]) } else { Ok(()) }
     }
 }

@@ -11,9 +11,8 @@ use std::path::PathBuf;
 use crate::config::Caller;
 use crate::paths::as_bytes;
 use crate::walk::RuledOut;
-pub(crate) use status::{RootStatus, Status};
-use wire::{Decoder, Encoder};
-pub(crate) use wire::{header, malformed, read_frame};
+pub(crate) use status::{REPLACED, RootStatus, Status};
+pub(crate) use wire::{Decoder, Encoder, header, malformed, read_frame};
 
 pub(crate) const VERSION: u64 = 1;
 const MAGIC: &[u8; 4] = b"karp";
@@ -24,12 +23,16 @@ pub(crate) const MAX_REQUEST: usize = 8 << 20;
 pub(crate) const MAX_PATTERN_FILE: usize = 64 << 20;
 pub(crate) const MAX_REPLY: usize = 256 << 20;
 
+/// Why a request to add `/` is refused.
+pub(crate) const WHOLE_MACHINE: &str =
+    "/ is the whole machine, which takes much disk and many watches; --force adds it anyway";
+
 /// The frames that carry nothing but bytes.
 pub(crate) const OUTPUT: u8 = b'O';
 pub(crate) const INPUT: u8 = b'I';
 
 /// Shows that a client is no more confined than the process that it took for the daemon.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Proof {
     pub(crate) pid: u64,
     /// That process's [secret](crate::platform::secret), or nothing if the client cannot read it.
@@ -40,14 +43,24 @@ pub(crate) struct Proof {
 pub(crate) struct SearchRequest {
     pub(crate) caller: Caller,
     pub(crate) proof: Option<Proof>,
-    /// The client wants only a [`CandidateList`], and reads those files itself.
-    pub(crate) wants_list: bool,
+    pub(crate) reply: SearchReply,
+}
+
+/// What a client wants of a search.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum SearchReply {
+    Output,
+    /// Also a live query's state, with which it can carry on if the daemon goes.
+    OutputAndState,
+    /// Only a [`CandidateList`]. It reads those files itself.
+    CandidateList,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Request {
     Search(SearchRequest),
-    Add { path: PathBuf, waits: bool },
+    Add { path: PathBuf, waits: bool, is_forced: bool, wants_summary: bool },
+    Prune,
     Remove(PathBuf),
     Reindex(PathBuf),
     Wait,
@@ -68,7 +81,12 @@ impl SearchRequest {
         };
         let proof = fields.number().ok().zip(fields.bytes().ok());
         let proof = proof.map(|(pid, secret)| Proof { pid, secret: secret.into() });
-        Ok(Self { caller, proof, wants_list })
+        let reply = match fields.flag() {
+            _ if wants_list => SearchReply::CandidateList,
+            Ok(true) => SearchReply::OutputAndState,
+            _ => SearchReply::Output,
+        };
+        Ok(Self { caller, proof: proof.filter(|own| *own != Proof::default()), reply })
     }
 }
 
@@ -76,9 +94,10 @@ impl Request {
     /// The greeting and the request.
     pub(crate) fn encode(&self) -> Vec<u8> {
         let frame = match self {
-            Self::Search(SearchRequest { caller, proof, wants_list }) => {
+            Self::Search(SearchRequest { caller, proof, reply }) => {
                 let (device, inode) = caller.stdout_file.unwrap_or_default();
-                let frame = Encoder::new(if *wants_list { b'c' } else { b's' })
+                let Proof { pid, secret } = proof.clone().unwrap_or_default();
+                Encoder::new(if *reply == SearchReply::CandidateList { b'c' } else { b's' })
                     .bytes(caller.name.as_bytes())
                     .list(&caller.args, |frame, arg| frame.bytes(arg.as_bytes()))
                     .bytes(as_bytes(&caller.cwd))
@@ -88,12 +107,17 @@ impl Request {
                     .number(caller.stdout_is_terminal)
                     .number(caller.stdin_is_readable)
                     .number(device)
-                    .number(inode);
-                proof
-                    .iter()
-                    .fold(frame, |frame, proof| frame.number(proof.pid).bytes(&proof.secret))
+                    .number(inode)
+                    .number(pid)
+                    .bytes(&secret)
+                    .number(*reply == SearchReply::OutputAndState)
             }
-            Self::Add { path, waits } => Encoder::new(b'a').bytes(as_bytes(path)).number(*waits),
+            Self::Add { path, waits, is_forced, wants_summary } => Encoder::new(b'a')
+                .bytes(as_bytes(path))
+                .number(*waits)
+                .number(*is_forced)
+                .number(*wants_summary),
+            Self::Prune => Encoder::new(b'p'),
             Self::Remove(path) => Encoder::new(b'r').bytes(as_bytes(path)),
             Self::Reindex(path) => Encoder::new(b'i').bytes(as_bytes(path)),
             Self::Wait => Encoder::new(b'w'),
@@ -123,7 +147,13 @@ impl Request {
         let mut fields = Decoder(&payload);
         Ok(match kind {
             b's' | b'c' => Self::Search(SearchRequest::decode(&mut fields, kind == b'c')?),
-            b'a' => Self::Add { path: fields.os_string()?.into(), waits: fields.flag()? },
+            b'a' => Self::Add {
+                path: fields.os_string()?.into(),
+                waits: fields.flag()?,
+                is_forced: fields.flag().unwrap_or(false),
+                wants_summary: fields.flag().unwrap_or(false),
+            },
+            b'p' => Self::Prune,
             b'r' => Self::Remove(fields.os_string()?.into()),
             b'i' => Self::Reindex(fields.os_string()?.into()),
             b'w' => Self::Wait,
@@ -151,6 +181,8 @@ pub(crate) enum Reply<'a> {
     /// The daemon is still at work.
     Ping,
     NeedInput,
+    /// A file's path and the matches that a live query has reported in it, or nothing to end a batch.
+    State(&'a [u8]),
     Progress {
         done: u64,
         total: u64,
@@ -168,6 +200,7 @@ impl<'a> Reply<'a> {
         match self {
             Self::Output(bytes) => Encoder::new(OUTPUT).raw(bytes),
             Self::Message(text) => Encoder::new(b'M').raw(text.as_bytes()),
+            Self::State(state) => Encoder::new(b'S').raw(state),
             Self::Ping => Encoder::new(b'P'),
             Self::NeedInput => Encoder::new(b'N'),
             Self::Progress { done, total } => Encoder::new(b'G').number(*done).number(*total),
@@ -189,6 +222,7 @@ impl<'a> Reply<'a> {
         Ok(match kind {
             OUTPUT => Self::Output(payload),
             b'M' => Self::Message(text()),
+            b'S' => Self::State(payload),
             b'P' => Self::Ping,
             b'N' => Self::NeedInput,
             b'G' => Self::Progress { done: fields.number()?, total: fields.number()? },
@@ -236,7 +270,8 @@ mod tests {
             ..Caller::default()
         };
         let proof = Some(Proof { pid: 7, secret: vec![1] });
-        let request = Request::Search(SearchRequest { caller, proof, wants_list: false });
+        let request =
+            Request::Search(SearchRequest { caller, proof, reply: SearchReply::OutputAndState });
         assert_eq!(Request::read(&mut &request.encode()[..]).unwrap(), request);
         let (paths, route) = (vec![(b"a".to_vec(), true)], vec!["r".into()]);
         let list = CandidateList { paths, route, ..CandidateList::default() };

@@ -2,24 +2,31 @@
 
 use serde::{Deserialize, Serialize};
 
+/// The problem that a daemon reports once its program's file has been replaced.
+pub(crate) const REPLACED: &str =
+    "the running daemon is not the installed version; `karpc restart` starts that";
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Status {
     pub(crate) version: String,
     pub(crate) protocol: u64,
+    /// 0 if no daemon is running.
     pub(crate) pid: u32,
     pub(crate) connections: usize,
     pub(crate) subscriptions: usize,
     /// What is wrong apart from any one root, each with its remedy.
     pub(crate) problems: Vec<String>,
     pub(crate) roots: Vec<RootStatus>,
+    /// The size of all the indexes. `None` from a daemon of release 0.1.0.
+    pub(crate) cache_bytes: Option<u64>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct RootStatus {
     pub(crate) path: String,
-    /// `indexing`, `ready` or `missing`.
+    /// `indexing`, `ready`, `dormant` or `missing`. With no daemon, `stopped` or `missing`.
     pub(crate) state: String,
     pub(crate) registered: bool,
     pub(crate) files: u64,
@@ -32,4 +39,8 @@ pub(crate) struct RootStatus {
     /// `events`, `sweeps`, or `events and sweeps`.
     pub(crate) freshness: String,
     pub(crate) problems: Vec<String>,
+    /// The name of its [origin](crate::config::Origin). Empty from a daemon of release 0.1.0.
+    pub(crate) origin: String,
+    /// When it was last searched, in seconds since 1970.
+    pub(crate) last_used: Option<u64>,
 }

@@ -42,31 +42,36 @@ pub(crate) fn read_frame(
 }
 
 /// A frame being written.
-pub(super) struct Encoder(Vec<u8>);
+pub(crate) struct Encoder(Vec<u8>);
 
 impl Encoder {
-    pub(super) fn new(kind: u8) -> Self {
+    pub(crate) fn new(kind: u8) -> Self {
         Self(header(kind, 0).to_vec())
     }
 
-    pub(super) fn raw(mut self, bytes: &[u8]) -> Self {
+    pub(crate) fn raw(mut self, bytes: &[u8]) -> Self {
         self.0.extend_from_slice(bytes);
         self
     }
 
-    pub(super) fn number(self, number: impl Into<u64>) -> Self {
+    pub(crate) fn number(self, number: impl Into<u64>) -> Self {
         self.raw(&number.into().to_le_bytes())
     }
 
-    pub(super) fn bytes(self, bytes: &[u8]) -> Self {
+    pub(crate) fn bytes(self, bytes: &[u8]) -> Self {
         self.number(bytes.len() as u64).raw(bytes)
     }
 
-    pub(super) fn list<T>(self, items: &[T], each: impl Fn(Self, &T) -> Self) -> Self {
+    pub(crate) fn list<T>(self, items: &[T], each: impl Fn(Self, &T) -> Self) -> Self {
         items.iter().fold(self.number(items.len() as u64), each)
     }
 
-    pub(super) fn finish(mut self) -> Vec<u8> {
+    /// The fields alone, to go inside a frame.
+    pub(crate) fn into_payload(mut self) -> Vec<u8> {
+        self.0.split_off(header(0, 0).len())
+    }
+
+    pub(crate) fn finish(mut self) -> Vec<u8> {
         let head = header(self.0[0], self.0.len() - 5);
         self.0[..5].copy_from_slice(&head);
         self.0
@@ -74,7 +79,7 @@ impl Encoder {
 }
 
 /// A payload being read. Bytes left over at its end are fields of a later release.
-pub(super) struct Decoder<'a>(pub(super) &'a [u8]);
+pub(crate) struct Decoder<'a>(pub(crate) &'a [u8]);
 
 impl<'a> Decoder<'a> {
     fn take(&mut self, len: u64) -> io::Result<&'a [u8]> {
@@ -82,28 +87,28 @@ impl<'a> Decoder<'a> {
         self.0.split_off(..len).ok_or_else(|| malformed("a message ends in the middle of a field"))
     }
 
-    pub(super) fn number(&mut self) -> io::Result<u64> {
+    pub(crate) fn number(&mut self) -> io::Result<u64> {
         Ok(self.take(8)?.iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte)))
     }
 
-    pub(super) fn flag(&mut self) -> io::Result<bool> {
+    pub(crate) fn flag(&mut self) -> io::Result<bool> {
         Ok(self.number()? != 0)
     }
 
-    pub(super) fn bytes(&mut self) -> io::Result<&'a [u8]> {
+    pub(crate) fn bytes(&mut self) -> io::Result<&'a [u8]> {
         let len = self.number()?;
         self.take(len)
     }
 
-    pub(super) fn os_string(&mut self) -> io::Result<OsString> {
+    pub(crate) fn os_string(&mut self) -> io::Result<OsString> {
         Ok(OsString::from_vec(self.bytes()?.to_vec()))
     }
 
-    pub(super) fn text(&mut self) -> io::Result<String> {
+    pub(crate) fn text(&mut self) -> io::Result<String> {
         Ok(String::from_utf8_lossy(self.bytes()?).into_owned())
     }
 
-    pub(super) fn list<T>(
+    pub(crate) fn list<T>(
         &mut self,
         each: impl Fn(&mut Self) -> io::Result<T>,
     ) -> io::Result<Vec<T>> {

@@ -7,7 +7,7 @@ use super::ripgrep_buffers::LOOK_AHEAD;
 use crate::matcher::Matcher;
 
 /// It is reused from record to record.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq, Eq)]
 pub(crate) struct Submatches {
     /// From the start of the record.
     pub(crate) spans: Vec<Range<usize>>,
