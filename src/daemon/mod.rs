@@ -1,18 +1,22 @@
 //! The `karpd` program: its start, its signals and its end.
 
+mod automatic;
+mod budgets;
 mod options;
 mod peers;
-mod registered;
 mod rights;
 mod roots;
 mod search;
 mod serve;
 mod socket;
+mod sources;
 mod state;
+mod upkeep;
+mod worktrees;
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
@@ -23,7 +27,7 @@ use rustix::process::{Resource, Rlimit};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
 use crate::client::Console;
-use crate::config::{Caller, Folders, Settings, private_folder};
+use crate::config::{Caller, Folders, Settings, StateFolder, private_folder};
 use crate::destination::Destination;
 use crate::indexer::{Bells, SharedState, Stores};
 use crate::log::log;
@@ -37,17 +41,19 @@ use rights::OwnRights;
 use roots::Roots;
 use socket::{Socket, Taken};
 use state::{Daemon, Signal};
+use upkeep::Errand;
 
 /// How often to check that the socket is still there.
 const SOCKET_CHECK: Duration = Duration::from_secs(1);
 /// How long the indexers get to finish a write when the daemon stops.
 const GRACE: Duration = Duration::from_secs(3);
+const MAX_ERRANDS: usize = 64;
 /// Indexing yields to searches, and to the user's other work.
 const INDEXING_NICENESS: i32 = 10;
 
 pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
-    let (given, config) = match Options::parse(args)? {
-        Options::Run { roots, config } => (roots, config),
+    let (given, config, searched) = match Options::parse(args)? {
+        Options::Run { roots, config, searched } => (roots, config, searched),
         Options::Print(text) => return Ok(console.write(text.as_bytes()).map(|()| 0)?),
     };
     let folders = Folders::from_env()?;
@@ -65,8 +71,10 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
     crate::pool::start(threads);
 
     let shared = Arc::new(prepare(settings, threads, &folders, socket.cookies())?);
+    let (errands, to_do) = crossbeam_channel::bounded(MAX_ERRANDS);
     let daemon = Arc::new(Daemon {
-        roots: Roots::start(shared.clone(), &folders.state, given)?,
+        roots: Roots::start(shared.clone(), StateFolder(folders.state), given),
+        errands,
         peers: Arc::default(),
         rights: OwnRights::read(),
         subscriptions: Arc::default(),
@@ -78,6 +86,9 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
     });
     let peers = daemon.peers.clone();
     thread::Builder::new().name("monitor".into()).spawn(move || peers.monitor())?;
+    searched.into_iter().for_each(|path| daemon.send_errand(Errand::Searched(path)));
+    let own = daemon.clone();
+    thread::Builder::new().name("upkeep".into()).spawn(move || upkeep::run(&own.roots, &to_do))?;
     daemon.listen(&socket)?;
     tell_systemd("READY=1");
     daemon.run(&inbox, &mut socket)?;
@@ -122,7 +133,7 @@ fn prepare(
     cookies: PathBuf,
 ) -> Result<SharedState> {
     let watcher = Watcher::start(Some(cookies.clone()))?;
-    watcher.restrict(settings.max_watches, settings.force_sweep);
+    watcher.restrict(settings.watch_limit(), settings.force_sweep);
     // The cookies get their watch before the trees can use up the kernel's limit.
     watcher.cookie();
     // A folder that cannot be made is reported by whatever needs to write there.
@@ -141,6 +152,7 @@ fn prepare(
         pool: pool.build().context("cannot start threads")?,
         settings: Mutex::new(settings),
         building: Mutex::default(),
+        sleeps: AtomicU64::default(),
         watcher,
     })
 }
@@ -181,30 +193,32 @@ impl Daemon {
     /// A config file with a fault leaves the old settings in force.
     fn reload(&self) {
         let apply = |settings: Settings| {
-            let watching = (settings.max_watches, settings.force_sweep);
+            let watching = (settings.watch_limit(), settings.force_sweep);
             let old = std::mem::replace(&mut *lock(&self.shared.settings), settings);
             self.shared.watcher.restrict(watching.0, watching.1);
             for root in self.roots.all() {
-                if watching != (old.max_watches, old.force_sweep) {
+                if watching != (old.watch_limit(), old.force_sweep) {
                     root.rewatch();
                 }
                 root.catch_up();
             }
-            self.roots.reload()
+            self.roots.reload();
+            self.send_errand(Errand::CheckAll);
         };
-        let problem = Settings::load(&self.config.0, self.config.1).and_then(apply).err();
+        let problem = Settings::load(&self.config.0, self.config.1).map(apply).err();
         let problem = problem.map(|error| format!("the settings were not reloaded: {error:#}"));
         log(problem.as_deref().unwrap_or("reloaded the settings"));
         *lock(&self.config_problem) = problem;
     }
 
-    fn stop(&self) {
+    fn stop(self: &Arc<Self>) {
         self.is_stopping.store(true, Relaxed);
-        let roots = self.roots.all();
+        let (roots, daemon) = (self.roots.all(), self.clone());
         roots.iter().for_each(|root| root.close(false));
-        // A indexer may be stuck on a file system that has stopped answering.
+        // An indexer may be stuck on a file system that has stopped answering.
         let (done, wait) = crossbeam_channel::bounded::<()>(0);
         let _ = thread::Builder::new().spawn(move || {
+            daemon.roots.save_usage();
             roots.iter().for_each(|root| root.join());
             drop(done);
         });

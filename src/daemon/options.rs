@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, bail, ensure};
 use lexopt::Arg;
 
+use crate::client::is_command;
 use crate::manual::{Manual, Offer, Topic, VERSION};
 use crate::text::show;
 
@@ -25,8 +26,8 @@ const NOTES: &[(&str, &str)] = &[
     ),
     (
         "Settings",
-        "The config file may set roots, max_watches, force_sweep, sweep_interval, threads and \
-         chunk_size. The example config.toml explains each.",
+        "The config file may set roots, auto_index, auto_exclude, dormant_after, max_disk, \
+         max_memory, max_watches, force_sweep, sweep_interval, threads and chunk_size. The example config.toml explains each.",
     ),
 ];
 
@@ -36,6 +37,11 @@ fn manual() -> Manual {
         offer: Offer::Files,
         ..Topic::new("config", "Read settings from FILE.")
     };
+    let searched = Topic {
+        value: Some("PATH"),
+        offer: Offer::Files,
+        ..Topic::new("searched", "Start as if PATH had just been searched.")
+    };
     Manual {
         name: "karpd",
         summary: "keep an index of source trees that is never stale",
@@ -43,30 +49,41 @@ fn manual() -> Manual {
         about: ABOUT,
         commands: &[],
         takes_folders: true,
-        groups: vec![("Flags", vec![config, Topic::GENERATE, Topic::HELP, Topic::VERSION])],
+        groups: vec![(
+            "Flags",
+            vec![config, searched, Topic::GENERATE, Topic::HELP, Topic::VERSION],
+        )],
         notes: NOTES,
     }
 }
 
 pub(super) enum Options {
-    Run { roots: Vec<PathBuf>, config: Option<PathBuf> },
+    Run { roots: Vec<PathBuf>, config: Option<PathBuf>, searched: Vec<PathBuf> },
     Print(String),
 }
 
 impl Options {
     pub(super) fn parse(args: Vec<OsString>) -> Result<Self> {
-        let (mut roots, mut config) = (Vec::new(), None);
+        let (mut roots, mut config, mut searched) = (Vec::new(), None, Vec::new());
         let mut parser = lexopt::Parser::from_args(args);
         while let Some(arg) = parser.next()? {
             match arg {
                 Arg::Value(root) => {
                     let root = PathBuf::from(root);
+                    ensure!(
+                        root.is_dir() || !is_command(&root.to_string_lossy()),
+                        "karpd has no commands; did you mean `karpc {}`?",
+                        show(&root)
+                    );
                     let real = root.canonicalize().with_context(|| show(&root))?;
                     ensure!(real.is_dir(), "{}: not a folder", show(&root));
                     roots.push(real);
                 }
                 Arg::Long("config") => {
                     config = Some(std::path::absolute(parser.value()?).context("--config")?)
+                }
+                Arg::Long("searched") => {
+                    searched.push(std::path::absolute(parser.value()?).context("--searched")?)
                 }
                 Arg::Long("generate") => {
                     return manual().generate(&parser.value()?.to_string_lossy()).map(Self::Print);
@@ -80,6 +97,6 @@ impl Options {
                 _ => bail!("{}; -h shows the usage", arg.unexpected()),
             }
         }
-        Ok(Self::Run { roots, config })
+        Ok(Self::Run { roots, config, searched })
     }
 }

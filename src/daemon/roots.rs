@@ -1,69 +1,80 @@
 //! Which roots the daemon has, and why.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::registered::Registered;
-use crate::config::Settings;
-use crate::indexer::{Root, SharedState};
+use super::sources::Sources;
+use crate::config::{JsonPath, Origin, Registered, RootUsage, Settings, StateFolder, Usage};
+use crate::indexer::{LastUse, Root, SharedState};
 use crate::log::log;
-use crate::protocol::RootStatus;
+use crate::platform::is_kernel_folder;
+use crate::protocol::{RootStatus, WHOLE_MACHINE};
 use crate::sync::lock;
-use crate::text::show;
+use crate::text::{amount, show};
+use crate::walk::{common_git_folder, linked_git_folder, working_tree};
 
-/// Where the roots come from.
-#[derive(Default)]
-struct Sources {
-    /// On the command line, or added while the list could not be saved.
-    given: Vec<PathBuf>,
-    configured: Vec<PathBuf>,
-    registered: Vec<PathBuf>,
-}
-
-impl Sources {
-    fn paths(&self) -> Vec<PathBuf> {
-        [&self.given[..], &self.configured, &self.registered].concat()
-    }
-}
+/// A working tree that karp noticed is awake at the daemon's start if it was used this lately.
+const RECENT_WORKTREE: u64 = 30_000;
 
 pub(super) struct Roots {
-    shared: Arc<SharedState>,
+    pub(super) shared: Arc<SharedState>,
+    pub(super) state: StateFolder,
     list: Registered,
     /// Held for the whole of a change. Queries take only `open`.
     sources: Mutex<Sources>,
-    open: Mutex<Vec<Arc<Root>>>,
+    open: Mutex<Vec<(Arc<Root>, Origin)>>,
+    /// As it was last read or written.
+    usage: Mutex<Usage>,
 }
 
 impl Roots {
-    pub(super) fn start(
-        shared: Arc<SharedState>,
-        state_folder: &Path,
-        given: Vec<PathBuf>,
-    ) -> Result<Self> {
-        let sources = Mutex::new(Sources { given, ..Sources::default() });
-        let roots =
-            Self { shared, list: Registered::new(state_folder), sources, open: Mutex::default() };
-        roots.list.tidy();
-        let mut sources = lock(&roots.sources);
-        if roots.read_sources(&mut sources) {
-            roots.shared.stores.delete_orphans(&sources.paths());
+    pub(super) fn start(shared: Arc<SharedState>, state: StateFolder, given: Vec<PathBuf>) -> Self {
+        let report =
+            |error: &anyhow::Error| log(&format!("automatic roots are forgotten: {error:#}"));
+        let usage = Usage::read(&state.0).inspect_err(report).unwrap_or_default();
+        let mut sources =
+            Sources { given, dismissed: usage.dismissed.clone(), ..Sources::default() };
+        for RootUsage { path: JsonPath(path), origin, git_folder, .. } in usage.roots.clone() {
+            sources.git_folders.extend(git_folder.map(|own| (path.clone(), own.0)));
+            sources.automatic.extend(origin.is_automatic().then_some((path, origin)));
         }
-        roots.shared.stores.delete_format_1();
-        roots.reconcile(&sources)?;
-        drop(sources);
-        Ok(roots)
+        let (list, sources, usage) =
+            (Registered::new(&state.0), Mutex::new(sources), Mutex::new(usage));
+        let roots = Self { shared, state, list, sources, open: Mutex::default(), usage };
+        roots.list.tidy();
+        roots.change(|sources| {
+            if roots.read_sources(sources) {
+                roots.shared.stores.delete_orphans(&sources.paths());
+            }
+            roots.shared.stores.delete_format_1();
+        });
+        roots
+    }
+
+    pub(super) fn now(&self) -> u64 {
+        self.shared.watcher.clock.wall_millis()
+    }
+
+    pub(super) fn settings(&self) -> Settings {
+        lock(&self.shared.settings).clone()
+    }
+
+    pub(super) fn with_origins(&self) -> Vec<(Arc<Root>, Origin)> {
+        lock(&self.open).clone()
     }
 
     pub(super) fn all(&self) -> Vec<Arc<Root>> {
-        lock(&self.open).clone()
+        lock(&self.open).iter().map(|(root, _)| root.clone()).collect()
     }
 
     /// The innermost root that holds the real path `path`.
     pub(super) fn covering(&self, path: &Path) -> Option<Arc<Root>> {
         let open = lock(&self.open);
         open.iter()
+            .map(|(root, _)| root)
             .filter(|root| path.starts_with(&root.path))
             .max_by_key(|root| root.path.as_os_str().len())
             .cloned()
@@ -80,50 +91,130 @@ impl Roots {
     }
 
     /// Takes up the current settings and list.
-    pub(super) fn reload(&self) -> Result<()> {
-        let mut sources = lock(&self.sources);
-        self.read_sources(&mut sources);
-        self.reconcile(&sources)
+    pub(super) fn reload(&self) {
+        self.change(|sources| self.read_sources(sources));
     }
 
     /// Returns whether the list could be read.
     fn read_sources(&self, sources: &mut Sources) -> bool {
-        let Settings { roots: configured, warning, .. } = lock(&self.shared.settings).clone();
-        warning.inspect(|warning| log(warning));
+        let settings = self.settings();
+        settings.warning.iter().for_each(|warning| log(warning));
+        sources.automatic.retain(|path, _| settings.allows_automatic_root(path));
         sources.configured =
-            configured.into_iter().map(|path| path.canonicalize().unwrap_or(path)).collect();
+            settings.roots.into_iter().map(|path| path.canonicalize().unwrap_or(path)).collect();
         let registered = self.list.read().inspect_err(|error| log(&format!("{error:#}")));
         registered.map(|registered| sources.registered = registered).is_ok()
     }
 
-    /// Opens and closes roots to match their sources.
-    fn reconcile(&self, sources: &Sources) -> Result<()> {
-        let wanted = sources.paths();
-        self.shared.stores.set_roots(wanted.clone());
-        let closed: Vec<Arc<Root>> =
-            lock(&self.open).extract_if(.., |root| !wanted.contains(&root.path)).collect();
-        for root in closed {
+    /// Edits the sources, and then opens and closes roots to match.
+    pub(super) fn change<T>(&self, edit: impl FnOnce(&mut Sources) -> T) -> T {
+        let mut sources = lock(&self.sources);
+        let result = edit(&mut sources);
+        let wanted = sources.origins();
+        let before = self.with_origins();
+        if !before.iter().map(|(root, origin)| (&root.path, origin)).eq(&wanted) {
+            sources.git_folders.retain(|path, _| wanted.contains_key(path));
+            self.reconcile(&wanted);
+            self.save_usage_of(&sources);
+        }
+        result
+    }
+
+    fn reconcile(&self, wanted: &BTreeMap<PathBuf, Origin>) {
+        self.shared.stores.set_roots(wanted.keys().cloned().collect());
+        let closed: Vec<(Arc<Root>, Origin)> =
+            lock(&self.open).extract_if(.., |(root, _)| !wanted.contains_key(&root.path)).collect();
+        for (root, _) in closed {
             root.close(true);
             root.join();
+            lock(&self.usage).roots.retain(|own| own.path.0 != root.path);
             log(&format!("{}: removed", show(&root.path)));
         }
-        let mut open = lock(&self.open);
-        for path in &wanted {
-            if let Err(place) = open.binary_search_by(|root| root.path.cmp(path)) {
-                // The roots inside it move to its store.
-                let inner = open[place..].iter().take_while(|root| root.path.starts_with(path));
-                inner.for_each(|root| _ = root.catch_up());
-                open.insert(
-                    place,
-                    Root::open(path.clone(), &self.shared).with_context(|| show(path))?,
-                );
+        for (path, &origin) in wanted {
+            let found = lock(&self.open).binary_search_by(|(root, _)| root.path.cmp(path));
+            match found {
+                Ok(place) => lock(&self.open)[place].1 = origin,
+                Err(place) => {
+                    let root = self.open_root(path, origin);
+                    let mut open = lock(&self.open);
+                    // The roots inside it move to its store.
+                    let inner =
+                        open[place..].iter().take_while(|(own, _)| own.path.starts_with(path));
+                    inner.for_each(|(inner, _)| _ = inner.catch_up());
+                    open.insert(place, (root, origin));
+                }
             }
         }
-        Ok(())
+    }
+
+    /// A root that was of no use lately starts dormant, as does a working tree that is only noticed.
+    fn open_root(&self, path: &Path, origin: Origin) -> Arc<Root> {
+        let known = lock(&self.usage).roots.iter().find(|own| own.path.0 == path).cloned();
+        let last_use = LastUse {
+            wanted_at: known
+                .as_ref()
+                .filter(|_| origin != Origin::Given)
+                .map_or(self.now(), |own| own.wanted_at),
+            searched_at: known.as_ref().and_then(|own| own.searched_at),
+        };
+        let root = Root::open(path.into(), &self.shared, last_use);
+        known.inspect(|own| root.recall_size(own.files, own.bytes));
+        let is_within = |time: u64, limit: u64| self.now().saturating_sub(time) < limit;
+        let wakes = match (origin, u64::from(self.settings().dormant_after) * 1000) {
+            (Origin::Worktree, _) => {
+                last_use.searched_at.is_some_and(|at| is_within(at, RECENT_WORKTREE))
+            }
+            (_, limit) => {
+                limit == 0 || is_within(last_use.latest(), limit) || root.index_bytes() == 0
+            }
+        };
+        if wakes {
+            root.wake();
+        }
+        root
+    }
+
+    pub(super) fn save_usage(&self) {
+        self.save_usage_of(&lock(&self.sources));
+    }
+
+    fn save_usage_of(&self, sources: &Sources) {
+        let (mut saved, mut roots) = (lock(&self.usage), Vec::new());
+        for (root, origin) in self.with_origins().into_iter().filter(|own| own.1 != Origin::Given) {
+            let (LastUse { wanted_at, searched_at }, (files, bytes)) =
+                (root.last_use(), root.size());
+            let known = saved
+                .roots
+                .iter()
+                .find(|own| own.path.0 == root.path)
+                .filter(|_| root.is_dormant());
+            let index_bytes = known.map_or_else(|| root.index_bytes(), |own| own.index_bytes);
+            let git_folder = sources.git_folders.get(&root.path).cloned().map(JsonPath);
+            let path = JsonPath(root.path.clone());
+            roots.push(RootUsage {
+                path,
+                origin,
+                wanted_at,
+                searched_at,
+                git_folder,
+                files,
+                bytes,
+                index_bytes,
+            });
+        }
+        let usage = Usage::new(roots, sources.dismissed.clone());
+        // After a failure it is tried again, and a full disk is reported by the indexers.
+        if usage != *saved && usage.write(&self.state.0).is_ok() {
+            *saved = usage;
+        }
     }
 
     /// Edits the list as it is on disk now. If it has been deleted, what it held is put back.
-    fn edit_list(&self, sources: &mut Sources, edit: impl FnOnce(&mut Vec<PathBuf>)) -> Result<()> {
+    pub(super) fn edit_list(
+        &self,
+        sources: &mut Sources,
+        edit: impl FnOnce(&mut Vec<PathBuf>),
+    ) -> Result<()> {
         let stored = self.list.read()?;
         let mut roots = [&stored[..], &sources.registered].concat();
         edit(&mut roots);
@@ -136,43 +227,105 @@ impl Roots {
         Ok(())
     }
 
-    pub(super) fn add(&self, path: &Path) -> Result<Arc<Root>> {
+    pub(super) fn add(&self, path: &Path, is_forced: bool) -> Result<Arc<Root>> {
         ensure!(path.is_absolute(), "{} is not an absolute path", show(path));
         let path = path.canonicalize().with_context(|| show(path))?;
         std::fs::read_dir(&path).with_context(|| show(&path))?;
         let is_own = self.shared.own_folders.iter().any(|own| path.starts_with(own));
         ensure!(!is_own, "{} is one of karp's own folders", show(&path));
-        let mut sources = lock(&self.sources);
-        let saved = self.edit_list(&mut sources, |roots| roots.push(path.clone()));
-        if saved.is_err() {
-            sources.given.push(path.clone());
-        }
-        self.reconcile(&sources)?;
+        ensure!(
+            !is_kernel_folder(&path) || path.parent().is_some_and(is_kernel_folder),
+            "{} is made up by the kernel, and cannot be indexed",
+            show(&path)
+        );
+        ensure!(is_forced || path.parent().is_some(), WHOLE_MACHINE);
+        let saved = self.change(|sources| {
+            sources.undismiss(&path);
+            sources.automatic.remove(&path);
+            sources.git_folders.extend(linked_git_folder(&path).map(|own| (path.clone(), own)));
+            let saved = self.edit_list(sources, |roots| roots.push(path.clone()));
+            saved.inspect_err(|_| sources.given.push(path.clone()))
+        });
+        let root = self.find(&path)?;
+        root.note_wanted();
         saved.with_context(|| format!("{} is indexed only until the daemon stops", show(&path)))?;
-        self.find(&path)
+        Ok(root)
+    }
+
+    /// Takes a root out of every source but the config file.
+    pub(super) fn forget(&self, sources: &mut Sources, path: &Path) -> Result<()> {
+        if sources.registered.iter().any(|root| root == path) {
+            self.edit_list(sources, |roots| roots.retain(|root| root != path))?;
+        }
+        sources.given.retain(|root| root != path);
+        sources.automatic.remove(path);
+        Ok(())
     }
 
     pub(super) fn remove(&self, path: &Path) -> Result<()> {
-        let mut sources = lock(&self.sources);
-        self.find(path)?;
-        ensure!(
-            !sources.configured.iter().any(|root| root == path),
-            "{} is named in the config file; take it out there, and send SIGHUP",
-            show(path)
-        );
-        if sources.registered.iter().any(|root| root == path) {
-            self.edit_list(&mut sources, |roots| roots.retain(|root| root != path))?;
+        self.change(|sources| {
+            self.find(path)?;
+            ensure!(
+                !sources.configured.iter().any(|root| root == path),
+                "{} is named in the config file; take it out there, and send SIGHUP",
+                show(path)
+            );
+            self.forget(sources, path)?;
+            let (repository, mut others) = (common_git_folder(path), sources.origins());
+            others
+                .retain(|other, _| repository.is_some() && common_git_folder(other) == repository);
+            let has_base = others.values().any(|&origin| origin != Origin::Worktree);
+            if !has_base {
+                sources.automatic.retain(|path, _| !others.contains_key(path));
+            }
+            // Otherwise it would be back with the next search, or as a working tree.
+            let is_indexed_unasked = working_tree(path) == Some(path)
+                && self.settings().indexes_automatically(&self.state);
+            if has_base || is_indexed_unasked {
+                sources.dismiss(path, None);
+            }
+            Ok(())
+        })
+    }
+
+    /// Forgets the roots whose folders have gone, and deletes whatever no root uses. Returns a line
+    /// for each thing done.
+    pub(super) fn prune(&self) -> Result<Vec<String>> {
+        let (stores, mut lines) = (&self.shared.stores, Vec::new());
+        let before = stores.total_size();
+        self.change(|sources| -> Result<()> {
+            for path in sources.paths().into_iter().filter(|path| is_gone(path)) {
+                if !sources.configured.contains(&path) {
+                    self.forget(sources, &path)?;
+                    lines.push(format!("forgot {}, which is gone", show(&path)));
+                }
+            }
+            Ok(())
+        })?;
+        let now = self.shared.watcher.clock.now();
+        for path in self.change(|sources| stores.prune(&sources.paths(), &self.shared.pool, now)) {
+            lines.push(format!("deleted the index of {}, which is not a root", show(&path)));
         }
-        sources.given.retain(|root| root != path);
-        self.reconcile(&sources)
+        lines.push(format!("freed {}", amount(before.saturating_sub(stores.total_size()))));
+        Ok(lines)
     }
 
     /// Each root's status, and what is wrong with the list.
     pub(super) fn status(&self) -> (Vec<RootStatus>, Option<String>) {
         let list = self.list.read();
-        let is_registered = |root: &Root| list.as_ref().is_ok_and(|list| list.contains(&root.path));
-        let status = |root: &Root| RootStatus { registered: is_registered(root), ..root.status() };
-        let roots = self.all().iter().map(|root| status(root)).collect();
+        let status = |(root, origin): (Arc<Root>, Origin)| RootStatus {
+            registered: list.as_ref().is_ok_and(|list| list.contains(&root.path)),
+            origin: origin.name().into(),
+            ..root.status()
+        };
+        let roots = self.with_origins().into_iter().map(status).collect();
         (roots, list.err().map(|error| format!("{error:#}")))
     }
+}
+
+/// Whether nothing is at `path`, as opposed to something that cannot be reached just now.
+pub(super) fn is_gone(path: &Path) -> bool {
+    use std::io::ErrorKind::{NotADirectory, NotFound};
+    path.metadata()
+        .map_or_else(|error| matches!(error.kind(), NotFound | NotADirectory), |own| !own.is_dir())
 }

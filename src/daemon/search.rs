@@ -9,16 +9,17 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::peers::Peer;
 use super::state::Daemon;
+use super::upkeep::Errand;
 use crate::cli::{Args, Host, Resolved, read_limited};
 use crate::config::Caller;
 use crate::destination::Destination;
-use crate::index::Candidates;
+use crate::index::{Candidates, Freshness};
 use crate::indexer::Root;
-use crate::live::Subscription;
+use crate::live::{ReportedMatches, Subscription};
 use crate::paths::as_bytes;
 use crate::platform::{PeerProcess, is_per_process};
 use crate::printer::Printer;
-use crate::protocol::{self, CandidateList, MAX_PATTERN_FILE, Reply};
+use crate::protocol::{self, CandidateList, MAX_PATTERN_FILE, Reply, SearchReply};
 use crate::search::{FoundFile, Outcome, Search};
 use crate::text::show;
 use crate::walk::{IndexView, Location, READ, RuledOut, Target, is_archive};
@@ -111,10 +112,10 @@ impl Daemon {
             check_shareable(path).with_context(|| show(path))?;
             let real = path.canonicalize().ok();
             let path = real.as_deref().unwrap_or(path);
-            let root = self
-                .roots
-                .covering(path)
-                .with_context(|| format!("no root covers {}", show(path)))?;
+            let Some(root) = self.roots.covering(path) else {
+                self.send_errand(Errand::Searched(path.into()));
+                bail!("no root covers {}", show(path));
+            };
             // The walk reports a path that is missing.
             Ok(real.map(|real| (root, real)))
         };
@@ -139,6 +140,7 @@ impl Daemon {
             let known = indexes.iter().position(|(other, _)| Arc::ptr_eq(other, &root));
             let known = known.unwrap_or_else(|| {
                 let index = root.narrow(&resolved.query, passed_barrier);
+                root.note_search();
                 indexes.push((root, Arc::new(index)));
                 indexes.len() - 1
             });
@@ -156,6 +158,8 @@ impl Daemon {
         let mut lines = vec![format!("route: daemon, because the paths lie in the root {roots}")];
         if !passed_barrier {
             lines.push("freshness: the watcher did not answer, so every file was checked".into());
+        } else if indexes.iter().any(|(_, index)| index.freshness() == Freshness::Sweep) {
+            lines.push("freshness: the root was dormant, so every file was checked".into());
         }
         index_lines.dedup();
         [lines, index_lines].concat()
@@ -166,7 +170,7 @@ impl Daemon {
         &self,
         mut peer: &Peer,
         accepted: Accepted<'_>,
-        wants_list: bool,
+        reply: SearchReply,
         cookie: &Cookie<'_>,
     ) -> io::Result<Reply<'static>> {
         let Accepted { caller, cwd, mut resolved, places } = accepted;
@@ -175,6 +179,7 @@ impl Daemon {
             std::env::var_os("KARP_TEST_PANIC").is_none_or(|word| !caller.args.contains(&word)),
             "a test asked for this"
         );
+        let wants_list = reply == SearchReply::CandidateList;
         resolved.is_live &= !wants_list;
         let (query, cancel) = (resolved.query.clone(), peer.cancel.clone());
         let subscriber = resolved.is_live.then(|| self.subscriptions.clone());
@@ -182,6 +187,10 @@ impl Daemon {
             return Ok(Reply::Declined(
                 format!("the daemon is at its limit of {MAX_SUBSCRIPTIONS} live queries").into(),
             ));
+        }
+        let sends_state = resolved.is_live && reply == SearchReply::OutputAndState;
+        if sends_state {
+            peer.send(&Reply::State(&[]))?;
         }
         resolved.warnings.iter().try_for_each(|warning| peer.message(warning))?;
         if resolved.is_futile {
@@ -200,7 +209,8 @@ impl Daemon {
         let mut printer = Printer::new(resolved.format.clone(), &mut peer);
         drop(resolved);
         if let Some(subscription) = subscription {
-            return subscription.follow(query, scope, &route, printer, cancel).map(Reply::Exit);
+            let matches = ReportedMatches::new(printer, sends_state);
+            return subscription.follow(query, scope, &route, matches, cancel).map(Reply::Exit);
         }
         let mut search = Search::new(query.clone(), scope, &mut printer, cancel);
         let outcome = if wants_list || query.commands.decompresses && query.matcher.is_some() {

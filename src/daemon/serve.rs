@@ -10,19 +10,30 @@ use anyhow::Result;
 
 use super::peers::Peer;
 use super::state::{Daemon, Signal};
+use super::upkeep::Errand;
 use crate::destination::Destination;
 use crate::indexer::Root;
 use crate::log::log;
 use crate::manual::VERSION;
 use crate::platform;
-use crate::protocol::{self, Reply, Request, SearchRequest, Status};
+use crate::protocol::{self, Reply, Request, RootStatus, SearchRequest, Status};
 use crate::sync::lock;
-use crate::text::show;
+use crate::text::{amount, printable, show};
 use crate::watcher::Cookie;
 
 /// How long a client may pause before its request is whole.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
+
+/// The last line of `karpc add`.
+fn summary(root: &RootStatus, has_waited: bool) -> String {
+    let path = printable(root.path.as_bytes());
+    if !has_waited && root.state != "ready" {
+        return format!("indexing {path} in the background; searches there are right meanwhile");
+    }
+    let (text, index) = (amount(root.bytes), amount(root.index_bytes));
+    format!("indexed {path}: {} files, {text}, in an index of {index}", root.files)
+}
 
 impl Daemon {
     pub(super) fn serve(&self, peer: &Arc<Peer>) {
@@ -56,17 +67,18 @@ impl Daemon {
             _ => error,
         })?;
         match request {
-            Request::Search(SearchRequest { caller, proof, wants_list }) => {
+            Request::Search(SearchRequest { caller, proof, reply }) => {
                 // The watcher gets to it while the query is being prepared.
                 let cookie = cookie.insert(self.shared.watcher.cookie());
                 let checked = self.rights.check(rights, proof.as_ref());
                 return Ok(match checked.and_then(|()| self.accept(peer, client, &caller)) {
-                    Ok(accepted) => self.search(peer, accepted, wants_list, cookie)?,
+                    Ok(accepted) => self.search(peer, accepted, reply, cookie)?,
                     Err(reason) => Reply::Declined(format!("{reason:#}").into()),
                 });
             }
-            Request::Add { path, waits } => {
-                let root = self.roots.add(&path)?;
+            Request::Add { path, waits, is_forced, wants_summary } => {
+                let root = self.roots.add(&path, is_forced)?;
+                self.send_errand(Errand::CheckAll);
                 let outer = root.path.parent().and_then(|parent| self.roots.covering(parent));
                 if let Some(outer) = outer {
                     let (inner, outer) = (show(&root.path), show(&outer.path));
@@ -75,11 +87,17 @@ impl Daemon {
                     ))?;
                 }
                 if waits {
-                    self.wait_for(&[root], peer)?;
+                    self.wait_for(std::slice::from_ref(&root), peer)?;
+                }
+                if wants_summary {
+                    (&**peer).message(&summary(&root.status(), waits))?;
                 }
             }
             Request::Remove(path) => self.roots.remove(&path)?,
             Request::Reindex(path) => self.roots.find(&path)?.reindex(),
+            Request::Prune => {
+                self.roots.prune()?.iter().try_for_each(|line| (&**peer).message(line))?
+            }
             Request::Wait => self.wait_for(&self.roots.all(), peer)?,
             Request::Status => (&**peer)
                 .write(format!("{}\n", serde_json::to_string(&self.status())?).as_bytes())?,
@@ -123,11 +141,24 @@ impl Daemon {
         });
         let (roots, list_problem) = self.roots.status();
         let warning = lock(&self.shared.settings).warning.clone();
-        let problems = [lock(&self.config_problem).clone(), warning, list_problem, barrier];
+        let (cache_bytes, max_disk) =
+            (self.shared.stores.total_size(), self.roots.settings().max_disk);
+        let is_all_by_hand =
+            self.roots.with_origins().iter().all(|(_, origin)| !origin.is_automatic());
+        let no_room = (cache_bytes > max_disk && is_all_by_hand).then(|| {
+            let (size, limit) = (amount(cache_bytes), amount(max_disk));
+            format!(
+                "indexes take {size}, which is over max_disk, {limit}; raise that, or remove a root"
+            )
+        });
+        let replaced = platform::is_program_replaced().then(|| protocol::REPLACED.to_owned());
+        let problems =
+            [lock(&self.config_problem).clone(), warning, list_problem, barrier, no_room, replaced];
         Status {
             version: VERSION.into(),
             protocol: protocol::VERSION,
             pid: std::process::id(),
+            cache_bytes: Some(cache_bytes),
             connections: self.peers.count(),
             subscriptions: Arc::strong_count(&self.subscriptions) - 1,
             problems: problems.into_iter().flatten().collect(),

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use crossbeam_channel::Sender;
 
-use super::{peers::Peers, rights::OwnRights, roots::Roots};
+use super::{peers::Peers, rights::OwnRights, roots::Roots, upkeep::Errand};
 use crate::indexer::SharedState;
 
 pub(super) enum Signal {
@@ -24,5 +24,13 @@ pub(super) struct Daemon {
     pub(super) config: (std::path::PathBuf, bool),
     pub(super) config_problem: Mutex<Option<String>>,
     pub(super) signals: Sender<Signal>,
+    pub(super) errands: Sender<Errand>,
     pub(super) is_stopping: AtomicBool,
+}
+
+impl Daemon {
+    pub(super) fn send_errand(&self, errand: Errand) {
+        // With the queue full, a later search or the next full check does as well.
+        let _ = self.errands.try_send(errand);
+    }
 }
