@@ -8,93 +8,49 @@ mod conflicts;
 mod flags;
 mod format;
 mod host;
+mod local;
 mod parse;
 mod patterns;
 mod resolve;
 
-use std::sync::Arc;
-
-use anyhow::{Result, bail};
+use anyhow::Result;
 
 use crate::client::{self, Answer, Console};
 use crate::config::Caller;
 use crate::destination::Destination;
-use crate::live;
-use crate::printer::Printer;
-use crate::search::{BELL_PATIENCE, Search, StoredRoute};
-use crate::walk::Location;
-use crate::watcher::Watcher;
-pub(crate) use args::{Args, Route};
+pub(crate) use args::Args;
 use host::ThisProcess;
 pub(crate) use host::{Host, read_limited};
 pub(crate) use resolve::Resolved;
 
 pub(crate) fn run(caller: &Caller, console: &mut Console) -> Result<u8> {
-    let mut host = ThisProcess::default();
-    let args = Args::parse(caller, &mut host)?;
+    let args = Args::parse(caller, &mut ThisProcess::default())?;
     if let Some((text, code)) = about::answer(&args, &caller.name)? {
         console.write(text.as_bytes())?;
         return Ok(code);
     }
     let answer = match args.needs_caller(caller) {
         Some(reason) => Answer::Declined(reason.into()),
-        None => client::ask(caller, console)?,
+        None => client::ask(caller, args.watch, console)?,
     };
-    let (reason, list) = match answer {
-        Answer::Done(code) => return Ok(code),
-        Answer::Declined(reason) => (reason, None),
-        Answer::CandidateList(list, messages) => (String::new(), Some((list, messages))),
-    };
-    let requires_daemon = args.route == Route::Daemon;
-    let uses_stored_index = list.is_none() && args.can_use_stored_index(caller);
-    if uses_stored_index {
-        crate::platform::grow_heaps_eagerly();
-    }
-    let mut resolved = args.resolve(caller, &mut host)?;
-    if uses_stored_index && !resolved.filters.archives {
-        crate::pool::steer_workers_from_now_on();
-    }
-    let patience = if requires_daemon { client::SEARCH_PATIENCE } else { BELL_PATIENCE };
-    let stored = uses_stored_index
-        .then(|| StoredRoute::attach(&resolved.query, &mut resolved.starts, patience));
-    if requires_daemon && list.is_none() {
-        let Some(stored) = &stored else { bail!("--require-daemon was given, but {reason}") };
-        if let Some(lack) = stored.lacks_daemon() {
-            bail!("--require-daemon was given, but {reason}, and {lack}");
+    match answer {
+        Answer::Done(code) => Ok(code),
+        Answer::Declined(reason) => local::search(args, &reason, caller, console),
+        Answer::CandidateList(list, messages) => {
+            local::read_candidates(args, list, &messages, caller, console)
         }
+        Answer::Interrupted(states) => local::resume(args, &states, caller, console),
     }
-    // The daemon's messages include the warnings.
-    let messages = list.as_ref().map_or(&resolved.warnings, |(_, messages)| messages);
-    messages.iter().try_for_each(|text| console.message(text))?;
-    if resolved.is_futile {
-        return Ok(1);
-    }
-    let (query, scope) = (resolved.query.clone(), resolved.scope(caller, Location::default()));
-    let mut printer = Printer::new(resolved.format.clone(), console);
-    let route = match stored.filter(|_| resolved.format.explain) {
-        Some(stored) => stored.explain(&reason),
-        None => vec![format!("route: scan, because {reason}")],
-    };
-    if resolved.is_live {
-        let subscription = live::Subscription::new(&Watcher::start(None)?, scope.filters.follow);
-        return Ok(subscription.follow(query, scope, &route, printer, Arc::default())?);
-    }
-    // The process is ending, and to free an index folder by folder would take longer than that.
-    std::mem::forget(resolved.starts);
-    let mut search = Search::new(query.clone(), scope, &mut printer, Arc::default());
-    let (outcome, route) = match list {
-        None => (search.run()?, route),
-        Some((list, _)) => {
-            search.outcome.has_failed = list.has_failed;
-            (search.run_paths(&list.paths, list.ruled_out)?, list.route)
-        }
-    };
-    Ok(printer.finish(&query, outcome, &route)?)
 }
 
 #[cfg(test)]
 mod tests {
+    use std::sync::Arc;
+
     use super::*;
+    use crate::printer::Printer;
+    use crate::search::Search;
+    use crate::walk::Location;
 
     impl Destination for Vec<u8> {
         fn write(&mut self, bytes: &[u8]) -> std::io::Result<()> {

@@ -4,13 +4,15 @@ use std::fs::{self, OpenOptions};
 use std::os::unix::fs::OpenOptionsExt;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 
 use super::connection::{Connection, is_absent};
-use crate::config::{Folders, private_folder};
+use super::systemd::{UNITS, manages_daemon, systemctl};
+use crate::config::{StateFolder, private_folder};
+use crate::platform::close_others_on_exec;
 use crate::protocol::Request;
 use crate::text::show;
 
@@ -24,32 +26,57 @@ pub(super) fn sibling(name: &str) -> PathBuf {
     beside.ok().filter(|path| path.is_file()).unwrap_or_else(|| name.into())
 }
 
-/// Starts a daemon that outlives this process and its terminal, and sends it `request`.
-pub(super) fn start_daemon(request: &Request, patience: Duration) -> Result<Connection> {
-    let state = Folders::from_env()?.state;
-    private_folder(&state).with_context(|| show(&state))?;
-    let path = state.join("karpd.log");
+/// A daemon that has just been started, and where its part of the log begins.
+pub(super) struct Started {
+    daemon: Child,
+    log: PathBuf,
+    log_start: usize,
+}
+
+/// Starts a daemon that has nothing of this process: no terminal, and no descriptor.
+pub(super) fn spawn_daemon(state: &StateFolder, searched: &[PathBuf]) -> Result<Started> {
+    private_folder(&state.0).with_context(|| show(&state.0))?;
+    let path = state.0.join("karpd.log");
     let log = OpenOptions::new().create(true).append(true).mode(0o600).open(&path);
     let log = log.with_context(|| show(&path))?;
     if log.metadata()?.len() > MAX_LOG {
         log.set_len(0)?;
     }
-    let old_len = log.metadata()?.len() as usize;
+    let log_start = log.metadata()?.len() as usize;
     let mut command = Command::new(sibling("karpd"));
+    searched.iter().for_each(|path| _ = command.arg("--searched").arg(path));
     // The daemon reads no input. An empty pipe serves where there is no /dev/null.
     command.stdin(std::io::pipe()?.0).stdout(log.try_clone()?).stderr(log);
-    // SAFETY: the closure makes one system call, which is safe between fork and exec.
-    unsafe { command.pre_exec(|| Ok(rustix::process::setsid().map(drop)?)) };
-    let mut daemon = command.spawn().context("cannot start karpd")?;
+    // They are meant for the caller, if it is itself a service.
+    command.env_remove("NOTIFY_SOCKET").env_remove("LISTEN_FDS");
+    let detach = || {
+        close_others_on_exec();
+        Ok(rustix::process::setsid().map(drop)?)
+    };
+    // SAFETY: the closure makes only system calls, which are safe between fork and exec.
+    unsafe { command.pre_exec(detach) };
+    Ok(Started { daemon: command.spawn().context("cannot start karpd")?, log: path, log_start })
+}
+
+/// Starts the daemon, by the service manager if it has the care of it, and sends it `request`.
+pub(super) fn start_daemon(request: &Request, patience: Duration) -> Result<Connection> {
+    let state = StateFolder::from_env()?;
+    if manages_daemon(&state)
+        && systemctl(&["start"], &UNITS).is_ok()
+        && let Ok(connection) = Connection::open(request, patience)
+    {
+        return Ok(connection);
+    }
+    let Started { mut daemon, log, log_start } = spawn_daemon(&state, &[])?;
     let mut deadline = Instant::now() + START_TIMEOUT;
     loop {
         match Connection::open(request, patience) {
             Err(error) if is_absent(&error) && Instant::now() < deadline => {}
             Err(error) if is_absent(&error) => {
-                let said = fs::read(&path).unwrap_or_default();
+                let said = fs::read(&log).unwrap_or_default();
                 bail!(
                     "karpd did not start\n{}",
-                    String::from_utf8_lossy(said.get(old_len..).unwrap_or_default()).trim_end()
+                    String::from_utf8_lossy(said.get(log_start..).unwrap_or_default()).trim_end()
                 );
             }
             result => return Ok(result?),

@@ -99,10 +99,12 @@ fn chunk_size(args: &mut Args, value: std::ffi::OsString) -> anyhow::Result<()> 
 }
 
 pub(super) const RUNNING: &[Flag] = &[
-    switch("no-daemon", "Scan, even if the daemon could answer.", |a, _| a.route = Route::Scan)
+    switch("no-daemon", "Scan, using no daemon and no index.", |a, _| a.route = Route::Scan)
         .common(),
-    switch("require-daemon", "Exit with 2 rather than scan.", |a, _| a.route = Route::Daemon)
-        .more("The last of this and --no-daemon wins."),
+    switch("require-daemon", "Exit with 2 unless a daemon vouches for the index.", |a, _| {
+        a.route = Route::Daemon
+    })
+    .more("The last of this and --no-daemon wins."),
     switch("explain", "Say on stderr how the search was done.", |a, on| a.format.explain = on)
         .common()
         .undo("no-explain")
