@@ -1,0 +1,245 @@
+//! `karpc setup`, and its undoing.
+
+use std::fs;
+use std::io::ErrorKind;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use super::launch::sibling;
+use super::systemd::{MARK, UNITS, has_manager, systemctl, unit_files};
+use super::{Console, control, report};
+use crate::config::{Folders, JsonPath, Registered, SetupRecord, StateFolder, home, socket_path};
+use crate::destination::Destination;
+use crate::text::show;
+
+struct Setup<'a> {
+    console: &'a mut Console,
+    folders: Folders,
+    state: StateFolder,
+    record: SetupRecord,
+}
+
+/// The first program of that name on the PATH.
+fn on_path(name: &str) -> Option<PathBuf> {
+    let is_program = |path: &PathBuf| {
+        path.metadata().is_ok_and(|own| own.is_file() && own.permissions().mode() & 0o111 != 0)
+    };
+    std::env::split_paths(&std::env::var_os("PATH")?)
+        .map(|folder| folder.join(name))
+        .find(is_program)
+}
+
+/// The absolute path of one of karp's programs.
+fn program(name: &str) -> Result<PathBuf> {
+    let found = Some(sibling(name)).filter(|path| path.is_absolute()).or_else(|| on_path(name));
+    Ok(std::path::absolute(
+        found.with_context(|| format!("{name} is not installed beside karpc, or on the PATH"))?,
+    )?)
+}
+
+/// Whether the file at `path` is one that setup would have made.
+fn is_own(path: &Path) -> bool {
+    match fs::read_link(path) {
+        Ok(target) => path.ends_with("rg") && target.ends_with("karp"),
+        Err(_) => {
+            path.extension().is_some()
+                && fs::read(path).is_ok_and(|text| text.starts_with(MARK.as_bytes()))
+        }
+    }
+}
+
+pub(super) fn install(links_rg: bool, console: &mut Console) -> Result<()> {
+    let mut setup = Setup::new(console)?;
+    let home = home().context("HOME is not set")?;
+    let was_set_up = setup.state.is_set_up();
+    setup.save()?;
+    setup.say(match was_set_up {
+        true => "automatic indexing was on already",
+        false => "turned on automatic indexing: a large repository is indexed when you search it",
+    })?;
+    let has_new_units = match has_manager(&home) {
+        true => setup.install_units()?,
+        false => setup
+            .say("found no systemd user manager, so a search starts the daemon when it is needed")
+            .map(|()| false)?,
+    };
+    setup.start_daemon(has_new_units)?;
+    if links_rg {
+        setup.link_rg(&home.join(".local/bin/rg"))?;
+    }
+    Ok(())
+}
+
+pub(super) fn undo(console: &mut Console) -> Result<()> {
+    let mut setup = Setup::new(console)?;
+    // No search may start another daemon meanwhile.
+    setup.state.forbid_starts()?;
+    if control::stop(setup.console)? {
+        setup.say("stopped the daemon")?;
+    }
+    if setup.record.has_units {
+        match systemctl(&["disable", "--now"], &UNITS) {
+            Ok(_) => setup.say("disabled the systemd user units")?,
+            Err(error) => {
+                setup.say(&format!("could not disable the systemd user units: {error:#}"))?
+            }
+        }
+    }
+    setup.remove_files()?;
+    for root in Registered::new(&setup.state.0).read().unwrap_or_default() {
+        setup.say(&format!("forgot the root {}", show(&root)))?;
+    }
+    let Folders { cache, state, config } = setup.folders.clone();
+    setup.remove_folder(&cache, "the indexes")?;
+    setup.remove_folder(&state, "the lists of roots and the log")?;
+    if let (socket, true) = socket_path() {
+        // It is left if anything is still in it.
+        let _ = socket.parent().map(fs::remove_dir);
+    }
+    if config.exists() {
+        setup.say(&format!("left your settings in {}", show(&config)))?;
+    }
+    Ok(())
+}
+
+impl<'a> Setup<'a> {
+    fn new(console: &'a mut Console) -> Result<Self> {
+        let (folders, state) = (Folders::from_env()?, StateFolder::from_env()?);
+        let record =
+            state.setup_record().context("the record of an earlier setup is damaged; delete it")?;
+        Ok(Self { console, folders, state, record: record.unwrap_or_default() })
+    }
+
+    fn say(&mut self, line: &str) -> Result<()> {
+        Ok(self.console.write(format!("{line}\n").as_bytes())?)
+    }
+
+    fn save(&self) -> Result<()> {
+        self.state.save_setup_record(&self.record)
+    }
+
+    /// Makes a file, in the place of an earlier one of karp's. It is recorded first, so that an
+    /// interruption leaves nothing that cannot be undone.
+    fn make(
+        &mut self,
+        path: &Path,
+        write: impl FnOnce(&Path) -> std::io::Result<()>,
+    ) -> Result<()> {
+        let folder = path.parent().unwrap_or(path);
+        let missing: Vec<&Path> = folder.ancestors().take_while(|own| !own.exists()).collect();
+        self.record.folders.extend(missing.into_iter().rev().map(|own| JsonPath(own.into())));
+        self.claim(path)?;
+        let made = fs::create_dir_all(folder)
+            .and_then(|()| remove_if_there(path))
+            .and_then(|()| write(path));
+        made.with_context(|| show(path))
+    }
+
+    fn claim(&mut self, path: &Path) -> Result<()> {
+        if !self.record.files.iter().any(|own| own.0 == path) {
+            self.record.files.push(JsonPath(path.into()));
+        }
+        self.save()
+    }
+
+    /// Returns whether any was written.
+    fn install_units(&mut self) -> Result<bool> {
+        let (folder, mut has_new) = (self.folders.config.with_file_name("systemd/user"), false);
+        for (name, text) in UNITS.into_iter().zip(unit_files(&program("karpd")?)) {
+            let path = folder.join(name);
+            if path.symlink_metadata().is_ok() && !is_own(&path) {
+                self.say(&format!("left {} as it is, since karp did not write it", show(&path)))?;
+            } else if fs::read(&path).is_ok_and(|old| old == text.as_bytes()) {
+                self.claim(&path)?;
+                self.say(&format!("{} was installed already", show(&path)))?;
+            } else {
+                self.make(&path, |path| fs::write(path, text))?;
+                self.say(&format!("installed {}", show(&path)))?;
+                has_new = true;
+            }
+        }
+        self.record.has_units = true;
+        self.save()?;
+        systemctl(&["daemon-reload"], &[])?;
+        systemctl(&["enable"], &UNITS)?;
+        self.say("enabled the systemd user units, which start the daemon when you log in")?;
+        Ok(has_new)
+    }
+
+    /// A daemon that is out of date, or that the new units do not have, is started again.
+    fn start_daemon(&mut self, has_new_units: bool) -> Result<()> {
+        let running = control::status(self.console)?;
+        if running.is_some_and(|status| has_new_units || report::is_outdated(&status)) {
+            control::stop(self.console)?;
+            self.say("stopped the daemon that was running")?;
+        }
+        let (status, is_new) = control::start(self.console)?;
+        self.say(&report::started(&status, is_new))
+    }
+
+    fn link_rg(&mut self, link: &Path) -> Result<()> {
+        let (karp, name) = (program("karp")?, show(link));
+        if link.symlink_metadata().is_ok() && !is_own(link) {
+            return self.say(&format!(
+                "left {name} as it is, since it is not a link to karp; `rg` is not karp"
+            ));
+        } else if fs::read_link(link).is_ok_and(|target| target == karp) {
+            self.claim(link)?;
+            self.say(&format!("{name} was a link to karp already"))?;
+        } else {
+            self.make(link, |link| std::os::unix::fs::symlink(&karp, link))?;
+            self.say(&format!("linked {name} to {}", show(&karp)))?;
+        }
+        let folder = show(link.parent().unwrap_or(link));
+        match on_path("rg") {
+            Some(first) if first.canonicalize().ok() == karp.canonicalize().ok() => Ok(()),
+            Some(first) => self.say(&format!(
+                "{} comes first on the PATH; put {folder} ahead of it",
+                show(&first)
+            )),
+            None => {
+                self.say(&format!("{folder} is not on the PATH; add it, so that `rg` is found"))
+            }
+        }
+    }
+
+    fn remove_files(&mut self) -> Result<()> {
+        for JsonPath(path) in std::mem::take(&mut self.record.files) {
+            if is_own(&path) {
+                remove_if_there(&path).with_context(|| show(&path))?;
+                self.say(&format!("removed {}", show(&path)))?;
+            } else if path.symlink_metadata().is_ok() {
+                self.say(&format!("left {}, which is no longer karp's", show(&path)))?;
+            }
+        }
+        if self.record.has_units {
+            // A manager that is not running has nothing to forget.
+            let _ = systemctl(&["daemon-reload"], &[]);
+        }
+        // Those that hold anything else stay.
+        self.record.folders.iter().rev().for_each(|folder| _ = fs::remove_dir(&folder.0));
+        Ok(())
+    }
+
+    fn remove_folder(&mut self, folder: &Path, contents: &str) -> Result<()> {
+        // The variables could name one folder for the settings and for the rest.
+        if self.folders.config.starts_with(folder) {
+            return self
+                .say(&format!("left {contents} in {}, which has your settings too", show(folder)));
+        }
+        match fs::remove_dir_all(folder) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+            removed => {
+                removed.with_context(|| show(folder))?;
+                self.say(&format!("removed {contents} in {}", show(folder)))
+            }
+        }
+    }
+}
+
+fn remove_if_there(path: &Path) -> std::io::Result<()> {
+    fs::remove_file(path)
+        .or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) })
+}
