@@ -1,32 +1,33 @@
 //! The daemon's client, and the `karpc` program. No search engine is reachable from here.
 
+mod autostart;
 mod connection;
 mod console;
+mod control;
 mod launch;
+mod live;
 mod report;
 mod search;
+mod setup;
+mod systemd;
 
 use std::ffi::OsString;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::Command;
-use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use lexopt::Arg;
 
-use crate::config::Caller;
+use crate::config::{Caller, StateFolder};
 use crate::destination::Destination;
 use crate::manual::{Manual, Topic, VERSION, similar};
-use crate::protocol::{Reply, Request};
+use crate::protocol::{Request, WHOLE_MACHINE};
 use crate::text::{printable, show};
-pub(crate) use connection::SEARCH_PATIENCE;
-use connection::{Connection, is_absent};
+pub(crate) use autostart::{hint_at_setup, start_for_search};
+pub(crate) use connection::{NO_DAEMON, SEARCH_PATIENCE};
 pub(crate) use console::Console;
 pub(crate) use search::{Answer, ask};
-
-/// There is no scan to fall back on, so a daemon that is starting up is given time.
-const PATIENCE: Duration = Duration::from_secs(5);
 
 const fn command(
     name: &'static str,
@@ -38,6 +39,13 @@ const fn command(
 }
 
 const COMMANDS: &[Topic] = &[
+    command(
+        "setup",
+        Some("[--link-rg|--undo]"),
+        "Index what you search, from now on.",
+        "Turns on automatic indexing, starts the daemon, and installs its systemd user units if \
+         there is a user manager. It is safe to repeat.",
+    ),
     command(
         "search",
         Some("ARGS..."),
@@ -57,16 +65,40 @@ const COMMANDS: &[Topic] = &[
         "Searches never need to wait: they are only slower until then.",
     ),
     command("status", Some("[--json]"), "Show each root, and anything that is wrong.", ""),
+    command("list", Some("[--json]"), "Show one line for each root.", ""),
     command("remove", Some("DIR..."), "Forget DIR, and delete its index.", ""),
     command("reindex", Some("DIR..."), "Build DIR's index again from nothing.", ""),
-    command("stop", None, "Stop the daemon.", "Its roots and indexes are kept for the next start."),
+    command(
+        "prune",
+        None,
+        "Forget roots that are gone; free unused space.",
+        "That includes a root on a disk that is not mounted just now.",
+    ),
+    command("start", None, "Start the daemon.", "A search in a root does that by itself."),
+    command("restart", None, "Stop the daemon and start it again.", "Do this after an upgrade."),
+    command(
+        "stop",
+        None,
+        "Stop the daemon.",
+        "Its roots and indexes are kept. No search starts it until `start`, `add` or the next boot.",
+    ),
 ];
 
+/// Each flag, with the commands that take it.
+const FLAGS: [(Topic, &[&str]); 5] = [
+    (Topic::new("wait", "With add: return once it is indexed."), &["add"]),
+    (Topic::new("force", "With add: allow /."), &["add"]),
+    (Topic::new("json", "With status or list: print JSON."), &["status", "list"]),
+    (Topic::new("link-rg", "With setup: link ~/.local/bin/rg to karp."), &["setup"]),
+    (Topic::new("undo", "With setup: remove all, indexes too."), &["setup"]),
+];
+
+pub(crate) fn is_command(word: &str) -> bool {
+    COMMANDS.iter().any(|command| command.name == word)
+}
+
 fn manual() -> Manual {
-    let flags = [
-        Topic::new("wait", "With add: return once it is indexed."),
-        Topic::new("json", "With status: print JSON."),
-    ];
+    let flags = FLAGS.map(|(flag, _)| flag);
     Manual {
         name: "karpc",
         summary: "control the karp daemon, and search through it",
@@ -92,13 +124,14 @@ pub(crate) fn run(name: String, mut args: Vec<OsString>, console: &mut Console) 
         args.remove(0);
         return search(&Caller::current(name, args), console);
     }
-    let (mut words, mut waits, mut as_json) = (Vec::<PathBuf>::new(), false, false);
+    let (mut words, mut flags) = (Vec::<PathBuf>::new(), Vec::<String>::new());
     let mut parser = lexopt::Parser::from_args(args);
     while let Some(arg) = parser.next()? {
         match arg {
             Arg::Value(word) => words.push(word.into()),
-            Arg::Long("wait") => waits = true,
-            Arg::Long("json") => as_json = true,
+            Arg::Long(name) if FLAGS.iter().any(|(flag, _)| flag.name == name) => {
+                flags.push(name.into())
+            }
             Arg::Short('h') | Arg::Long("help") => {
                 return print(console, &manual().help(arg != Arg::Short('h')));
             }
@@ -118,10 +151,29 @@ pub(crate) fn run(name: String, mut args: Vec<OsString>, console: &mut Console) 
     if command == "help" {
         return print(console, &manual().help(true));
     }
-    let requests = requests(&command, folders, waits)?;
-    ensure!(!waits || command == "add", "--wait goes with `add` only");
-    ensure!(!as_json || command == "status", "--json goes with `status` only");
-    requests.iter().try_for_each(|request| send(request, as_json, console))?;
+    if !is_command(&command) {
+        let near = similar(&command, COMMANDS.iter().map(|command| command.name));
+        let advice = near
+            .first()
+            .map_or("-h lists the commands".into(), |name| format!("did you mean `{name}`?"));
+        bail!("unknown command `{}`; {advice}", printable(command.as_bytes()));
+    }
+    let has = |name: &str| flags.iter().any(|flag| flag == name);
+    for (flag, commands) in FLAGS.iter().filter(|(flag, _)| has(flag.name)) {
+        ensure!(
+            commands.contains(&&*command),
+            "--{} goes with `{}` only",
+            flag.name,
+            commands.join("` or `")
+        );
+    }
+    match folders {
+        _ if matches!(&*command, "add" | "remove" | "reindex") => {
+            change_roots(&command, folders, &has, console)?
+        }
+        [] => perform(&command, &has, console)?,
+        [extra, ..] => bail!("`{command}` takes no argument, but got {}", show(extra)),
+    }
     Ok(0)
 }
 
@@ -131,98 +183,97 @@ fn print(console: &mut Console, text: &str) -> Result<u8> {
 }
 
 fn search(caller: &Caller, console: &mut Console) -> Result<u8> {
-    let reason = match ask(caller, console)? {
-        Answer::Done(code) => return Ok(code),
-        Answer::Declined(reason) => Some(reason),
-        Answer::CandidateList(..) => None,
+    // Only `karp` can carry a live query on if the daemon goes.
+    let is_live = caller.args.iter().any(|arg| arg == "--watch");
+    let reason = match (!is_live).then(|| ask(caller, false, console)).transpose()? {
+        Some(Answer::Done(code)) => return Ok(code),
+        Some(Answer::Declined(reason)) => Some(reason),
+        _ => None,
     };
     let mut karp = Command::new(launch::sibling("karp"));
     karp.envs(reason.as_deref().map(search::hand_over));
     Err(karp.arg0(&caller.name).args(&caller.args).exec()).context("cannot run karp")
 }
 
-fn requests(command: &str, folders: &[PathBuf], waits: bool) -> Result<Vec<Request>> {
-    let alone = |request: Request| match folders {
-        [] => Ok(vec![request]),
-        [extra, ..] => bail!("`{command}` takes no argument, but got {}", show(extra)),
-    };
-    // A root that has been deleted can still be named.
-    let resolve = |path: &PathBuf| {
-        path.canonicalize().or_else(|_| std::path::absolute(path)).with_context(|| show(path))
-    };
-    let each = |request: &dyn Fn(PathBuf) -> Request| {
-        ensure!(!folders.is_empty(), "`{command}` needs a folder");
-        folders.iter().map(|path| resolve(path).map(request)).collect()
-    };
-    match command {
-        "add" => {
-            for path in folders {
-                let metadata = path.metadata().with_context(|| show(path))?;
-                ensure!(metadata.is_dir(), "{}: not a folder", show(path));
-            }
-            each(&|path| Request::Add { path, waits })
-        }
-        "remove" => each(&Request::Remove),
-        "reindex" => each(&Request::Reindex),
-        "wait" => alone(Request::Wait),
-        "status" => alone(Request::Status),
-        "stop" => alone(Request::Stop),
-        _ => {
-            let near = similar(command, COMMANDS.iter().map(|command| command.name));
-            let advice = near
-                .first()
-                .map_or("-h lists the commands".into(), |name| format!("did you mean `{name}`?"));
-            bail!("unknown command `{}`; {advice}", printable(command.as_bytes()))
-        }
-    }
-}
-
-fn send(request: &Request, as_json: bool, console: &mut Console) -> Result<()> {
-    let connection = match (Connection::open(request, PATIENCE), request) {
-        (Err(error), Request::Add { .. }) if is_absent(&error) => {
-            launch::start_daemon(request, PATIENCE)?
-        }
-        // Only a daemon changes the list of roots, so one is run for the moment.
-        (Err(error), Request::Remove(_)) if is_absent(&error) => {
-            let removed = follow(launch::start_daemon(request, PATIENCE)?, request, false, console);
-            return send(&Request::Stop, false, console).and(removed);
-        }
-        (Err(error), Request::Stop) if is_absent(&error) => {
-            return Ok(console.message("no daemon is running")?);
-        }
-        (Err(error), _) if is_absent(&error) => {
-            bail!("no daemon is running; start one with `karpc add DIR`, or run `karpd`")
-        }
-        (connection, _) => connection?,
-    };
-    follow(connection, request, as_json, console)
-}
-
-/// Shows the replies to a request.
-fn follow(
-    mut connection: Connection,
-    request: &Request,
-    as_json: bool,
+/// `has` tells whether a flag was given.
+fn change_roots(
+    command: &str,
+    folders: &[PathBuf],
+    has: &dyn Fn(&str) -> bool,
     console: &mut Console,
 ) -> Result<()> {
-    let mut bar = report::ProgressBar::default();
-    loop {
-        match connection.receive()? {
-            Reply::Output(json) if as_json => console.write(json)?,
-            Reply::Output(json) => {
-                console.write(report::status(&serde_json::from_slice(json)?).as_bytes())?
+    ensure!(!folders.is_empty(), "`{command}` needs a folder");
+    let request = |given: &PathBuf| {
+        // A root that has been deleted can still be named.
+        let path = given
+            .canonicalize()
+            .or_else(|_| std::path::absolute(given))
+            .with_context(|| show(given))?;
+        Ok(match command {
+            "remove" => Request::Remove(path),
+            "reindex" => Request::Reindex(path),
+            _ => {
+                let metadata = given.metadata().with_context(|| show(given))?;
+                ensure!(metadata.is_dir(), "{}: not a folder", show(given));
+                ensure!(has("force") || path.parent().is_some(), WHOLE_MACHINE);
+                Request::Add {
+                    path,
+                    waits: has("wait"),
+                    is_forced: has("force"),
+                    wants_summary: true,
+                }
             }
-            Reply::Message(text) => console.message(&text)?,
-            Reply::Progress { done, total } => bar.draw(done, total),
-            Reply::Ping => {}
-            Reply::Exit(_) => break,
-            Reply::Declined(cause) | Reply::Failed(cause) => bail!("{cause}"),
-            Reply::NeedInput | Reply::CandidateList(_) => {
-                bail!("the daemon answered another question")
-            }
+        })
+    };
+    let requests = folders.iter().map(request).collect::<Result<Vec<Request>>>()?;
+    requests.iter().try_for_each(|request| control::send(request, console))
+}
+
+/// Carries out a command that takes no folder.
+fn perform(command: &str, has: &dyn Fn(&str) -> bool, console: &mut Console) -> Result<()> {
+    match command {
+        "setup" if has("undo") => {
+            ensure!(!has("link-rg"), "--undo removes the link too, so --link-rg cannot go with it");
+            setup::undo(console)
         }
+        "setup" => setup::install(has("link-rg"), console),
+        "status" | "list" => show_roots(command == "list", has("json"), console),
+        "wait" => control::send(&Request::Wait, console),
+        "prune" => control::send(&Request::Prune, console),
+        "start" | "restart" => {
+            if command == "restart" {
+                control::stop(console)?;
+            }
+            let (status, is_new) = control::start(console)?;
+            Ok(console.message(&report::started(&status, is_new))?)
+        }
+        "stop" => {
+            // With nowhere to note it, no search could start a daemon either.
+            let _ = StateFolder::from_env().and_then(|state| state.forbid_starts());
+            if !control::stop(console)? {
+                console.message(NO_DAEMON)?;
+            }
+            Ok(())
+        }
+        _ => bail!("`{command}` must come first"),
     }
-    // The connection closes when the process ends, after which a new daemon can start.
-    while *request == Request::Stop && connection.receive().is_ok() {}
+}
+
+fn show_roots(is_list: bool, as_json: bool, console: &mut Console) -> Result<()> {
+    let json = match control::status_json(console)? {
+        Some(json) => json,
+        None => {
+            let status = report::stored_status().with_context(control::absent)?;
+            [serde_json::to_vec(&status)?, b"\n".into()].concat()
+        }
+    };
+    let status = serde_json::from_slice(&json)?;
+    if as_json || is_list {
+        console.write(&if as_json { json } else { report::list(&status).into() })?;
+        report::other_release(&status).iter().try_for_each(|line| console.message(line))?;
+    } else {
+        console.write(report::status(&status).as_bytes())?;
+    }
+    ensure!(is_list || status.pid != 0, control::absent());
     Ok(())
 }

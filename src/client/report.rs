@@ -1,14 +1,92 @@
 //! What `karpc` shows people.
 
 use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
 
-use crate::protocol::Status;
+use anyhow::Result;
+
+use crate::clock::SYSTEM_CLOCK;
+use crate::config::{Origin, Registered, StateFolder, Usage};
+use crate::manual::VERSION;
+use crate::protocol::{self, RootStatus, Status};
 use crate::text::{amount, printable};
+
+/// What the state folder says, for when no daemon is running.
+pub(super) fn stored_status() -> Result<Status> {
+    let state = StateFolder::from_env()?;
+    let (added, mut known) = (Registered::new(&state.0).read()?, Usage::read(&state.0)?.roots);
+    known.retain(|own| own.origin != Origin::Added || added.contains(&own.path.0));
+    let mut paths: Vec<&PathBuf> =
+        added.iter().chain(known.iter().map(|own| &own.path.0)).collect();
+    paths.sort();
+    paths.dedup();
+    let status = |path: &PathBuf| {
+        let (usage, registered) =
+            (known.iter().find(|own| own.path.0 == *path), added.contains(path));
+        RootStatus {
+            path: path.to_string_lossy().into(),
+            state: if path.is_dir() { "stopped" } else { "missing" }.into(),
+            origin: usage
+                .filter(|_| !registered)
+                .map_or(Origin::Added, |own| own.origin)
+                .name()
+                .into(),
+            last_used: usage.and_then(|own| own.searched_at).map(|millis| millis / 1000),
+            files: usage.map_or(0, |own| own.files),
+            bytes: usage.map_or(0, |own| own.bytes),
+            index_bytes: usage.map_or(0, |own| own.index_bytes),
+            freshness: "sweeps".into(),
+            registered,
+            ..RootStatus::default()
+        }
+    };
+    let roots = paths.into_iter().map(status).collect();
+    Ok(Status { version: VERSION.into(), protocol: protocol::VERSION, roots, ..Status::default() })
+}
+
+/// A line that says so, if a running daemon is of another release than this program.
+pub(super) fn other_release(status: &Status) -> Option<String> {
+    (status.pid != 0 && (status.version != VERSION || status.cache_bytes.is_none())).then(|| {
+        format!("the running daemon is not the installed version, {VERSION}; `karpc restart` starts that")
+    })
+}
+
+pub(super) fn is_outdated(status: &Status) -> bool {
+    other_release(status).is_some() || status.problems.iter().any(|own| own == protocol::REPLACED)
+}
+
+pub(super) fn started(status: &Status, is_new: bool) -> String {
+    let what = if is_new { "started the daemon" } else { "the daemon was running already" };
+    format!("{what}: karpd {}, pid {}", printable(status.version.as_bytes()), status.pid)
+}
+
+fn last_use(root: &RootStatus) -> String {
+    let Some(time) = root.last_used else { return "never".into() };
+    match (SYSTEM_CLOCK.wall_millis() / 1000).saturating_sub(time) {
+        ..120 => "just now".into(),
+        age @ ..7200 => format!("{} minutes ago", age / 60),
+        age @ ..172_800 => format!("{} hours ago", age / 3600),
+        age => format!("{} days ago", age / 86_400),
+    }
+}
+
+/// One line for each root, with its path last.
+pub(super) fn list(status: &Status) -> String {
+    let line = |root: &RootStatus| {
+        let (size, path) = (amount(root.index_bytes), printable(root.path.as_bytes()));
+        format!("{:<9}{:<11}{size:>9}  {:<17}{path}\n", root.state, root.origin, last_use(root))
+    };
+    status.roots.iter().map(line).collect()
+}
 
 pub(super) fn status(status: &Status) -> String {
     let line = |text: &str| printable(text.as_bytes());
-    let mut out = format!("karpd {}, pid {}\n", status.version, status.pid);
-    out.extend(status.problems.iter().map(|problem| format!("problem: {}\n", line(problem))));
+    let mut out = match status.pid {
+        0 => "karpd is not running\n".into(),
+        pid => format!("karpd {}, pid {pid}\n", status.version),
+    };
+    let problems = other_release(status).into_iter().chain(status.problems.iter().cloned());
+    out.extend(problems.map(|problem| format!("problem: {}\n", line(&problem))));
     if status.roots.is_empty() {
         out += "no roots; `karpc add DIR` adds one\n";
     }
@@ -23,6 +101,10 @@ pub(super) fn status(status: &Status) -> String {
         out +=
             &format!("  index      {}\n  watches    {}\n", amount(root.index_bytes), root.watches);
         out += &format!("  freshness  {}\n", root.freshness);
+        if !root.origin.is_empty() {
+            out +=
+                &format!("  origin     {}\n  last used  {}\n", line(&root.origin), last_use(root));
+        }
         out.extend(root.problems.iter().map(|problem| format!("  problem    {}\n", line(problem))));
     }
     out
