@@ -20,10 +20,7 @@ fn stocked() -> World {
 fn repository() -> Option<World> {
     let world = stocked();
     world.has_program("git").then_some(())?;
-    world.change(
-        "git config --global user.name test; git config --global user.email test@example.org
-        git init -qb main; git add .; git commit -qm first",
-    );
+    world.repository(".", 0);
     Some(world)
 }
 

@@ -280,6 +280,8 @@ impl World {
             .env("PATH", search_path)
             .env("HOME", self.home(""))
             .env("XDG_RUNTIME_DIR", self.base.join("run"));
+        // A daemon that a search started would be out of the test's hands.
+        command.env("KARP_AUTO_START", "0");
         command.env("GIT_CONFIG_SYSTEM", "/dev/null").current_dir(&self.tree).stdin(Stdio::null());
         if let Some(user) = self.user {
             command.uid(user).gid(user);
@@ -464,6 +466,37 @@ impl World {
         same_answer(routes.iter_mut().map(|route| route.args(args)))
     }
 
+    /// Makes `folder` a git repository of `files` files, of which number n has `word_n_only`.
+    pub fn repository(&self, folder: &str, files: usize) {
+        for number in 0..files {
+            self.write(
+                format!("{folder}/d{}/f{number}", number % 8),
+                format!("word_{number}_only\n"),
+            );
+        }
+        self.change(&format!(
+            "git config --global user.name test; git config --global user.email test@example.org
+            cd {folder}; git init -qb main; git add .; git commit -qm first"
+        ));
+    }
+
+    /// The status of the root at `folder`, or null if there is none.
+    pub fn status_of(&self, folder: &str) -> Value {
+        let mut path = self.tree.clone();
+        for name in folder.split('/').filter(|&name| name != ".") {
+            if name == ".." { _ = path.pop() } else { path.push(name) }
+        }
+        let status: Value =
+            serde_json::from_slice(&self.karpc(&["list", "--json"]).exits(0).out).unwrap();
+        let mut roots = status["roots"].as_array().unwrap().iter();
+        roots.find(|root| root["path"] == path.to_str().unwrap()).cloned().unwrap_or_default()
+    }
+
+    #[track_caller]
+    pub fn await_state(&self, folder: &str, state: &str) {
+        eventually(&format!("{folder} is {state}"), || self.status_of(folder)["state"] == state);
+    }
+
     /// The files in the cache that have this extension.
     pub fn stored(&self, extension: &str) -> Vec<PathBuf> {
         let mut files = files_in(&self.home(".cache"));
@@ -489,8 +522,13 @@ impl Drop for World {
             let _ = daemon.kill();
             let _ = daemon.wait();
         }
+        let own_log = self.home(".local/state/karp/karpd.log");
+        if own_log.exists() && self.bin.exists() {
+            let _ = self.program("karpc", &["stop"]).current_dir("/").output();
+        }
         if std::thread::panicking() {
-            eprintln!("the daemon's log:\n{}", self.log());
+            let own_log = fs::read_to_string(own_log).unwrap_or_default();
+            eprintln!("the daemon's log:\n{}{own_log}", self.log());
         }
     }
 }
