@@ -203,3 +203,86 @@ fn readiness_reaches_a_socket_with_an_abstract_name() {
     let len = notices.recv(&mut message).unwrap();
     assert_eq!(&message[..len], b"READY=1\n");
 }
+
+#[test]
+fn add_ends_by_saying_what_was_indexed_as_status_does() {
+    let world = World::with(&[("f", &"text\n".repeat(3000)), ("g", "")]);
+    world
+        .karpc(&["add", "--wait", "."])
+        .exits(0)
+        .prints("")
+        .says("2 files, 15.0 kB, in an index of");
+    assert!(world.karpc(&["status"]).out.to_string().contains("files      2 (15.0 kB)"));
+}
+
+#[test]
+fn add_refuses_the_whole_machine_and_the_kernels_folders() {
+    let world = World::new().indexed();
+    world.karpc(&["add", "/"]).exits(2).says("--force");
+    for folder in ["/proc", "/sys"] {
+        world.karpc(&["add", "--force", folder]).exits(2).says("made up by the kernel");
+    }
+    let script =
+        "trap 'karpc stop' EXIT; export KARP_SOCKET=$HOME/socket XDG_CACHE_HOME=$HOME/cache
+        mkdir d kernel; mount --rbind /proc kernel; echo text > d/f; karpc add --wait .";
+    if let Some(ran) = world.unshared("true", script) {
+        ran.exits(0).says(": 1 files");
+    }
+}
+
+#[test]
+fn with_no_daemon_status_and_list_still_show_the_roots() {
+    let mut world = World::with(&[("f", "text\n")]).indexed();
+    let shown = |world: &World, command: &str| world.karpc(&[command]).out.to_string();
+    assert!(shown(&world, "status").contains("last used  never"));
+    world.karp(&["text"]).exits(0);
+    assert!(shown(&world, "list").starts_with("ready    added "));
+    world.end(Signal::TERM);
+    let (status, tree) = (world.karpc(&["status"]), world.tree.to_str().unwrap());
+    let text = status.exits(2).says("no daemon is running").out.to_string();
+    assert!(
+        [tree, "stopped", "files      1 ", "last used  just now"]
+            .iter()
+            .all(|own| text.contains(own)),
+        "{text}"
+    );
+    assert!(world.karpc(&["list"]).exits(0).out.ends_with(format!("{tree}\n").as_bytes()));
+}
+
+#[test]
+fn status_notices_an_upgrade_and_restart_takes_it_up() {
+    let mut world = World::new();
+    world.share_programs();
+    world.karpc(&["start"]).exits(0).says("started the daemon");
+    world.karpc(&["start"]).exits(0).says("running already");
+    let is_outdated =
+        || world.karpc(&["status"]).out.to_string().contains("not the installed version");
+    let (pid, was_outdated) = (world.status()["pid"].clone(), is_outdated());
+    world.change("cd ../../bin; cp karpd new; mv new karpd");
+    assert!(is_outdated() && !was_outdated);
+    world.karpc(&["restart"]).exits(0);
+    assert!(!is_outdated() && world.status()["pid"] != pid);
+}
+
+#[test]
+fn prune_forgets_what_is_gone_and_the_indexes_of_what_is_no_root() {
+    let mut world = World::with(&[("kept/f", "a\n"), ("gone/f", "b\n"), ("given/f", "c\n")]);
+    world.start_with(world.program("karpd", &[world.path("given").to_str().unwrap()]));
+    world.karpc(&["add", "kept", "gone"]).exits(0);
+    world.settle();
+    world.end(Signal::TERM);
+    world.change("rm -r gone");
+    world
+        .karpc(&["prune"])
+        .exits(0)
+        .says("gone, which is gone")
+        .says("given, which is not a root")
+        .says("freed");
+    assert_eq!((world.stored("root").len(), world.stored("catalog").len()), (1, 1));
+    assert_eq!(world.status_of("kept")["state"], "stopped");
+}
+
+#[test]
+fn karpd_points_a_command_to_karpc() {
+    World::new().program("karpd", &["status"]).ran().exits(2).says("`karpc status`");
+}

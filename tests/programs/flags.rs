@@ -135,7 +135,7 @@ fn each_program_has_help_a_man_page_and_completions() {
         );
         world.shell(&format!("set +e; {script}"))
     };
-    complete("karpc re").prints("remove reindex\n");
+    complete("karpc re").prints("remove reindex restart\n");
     complete("karpc search --vim").prints("--vimgrep\n");
     complete("karpc search -t rus").prints("rust\n");
 }

@@ -177,16 +177,74 @@ fn folders_that_cannot_be_watched_are_polled() {
 }
 
 #[test]
-fn a_live_query_ends_with_an_error_when_the_daemon_goes_and_with_its_reader() {
-    let mut world = World::with(&[("f", "word\n")]).indexed();
+fn a_live_query_ends_with_its_reader() {
+    let world = World::with(&[("f", "word\n")]).indexed();
     for route in ROUTES {
         world.shell(&format!("karp {route} --watch word | head -1")).prints("+f:word\n");
     }
     eventually("the subscription is dropped", || world.status()["subscriptions"] == 0);
-    let watcher = world.program("karp", &["--watch", "word"]).running();
-    watcher.line();
-    world.end(Signal::TERM);
-    watcher.finish().exits(2).says("the daemon went away");
+}
+
+#[test]
+fn a_live_query_carries_on_when_the_daemon_goes() {
+    let mut world = World::new().indexed();
+    for (signal, client) in [(Signal::TERM, &["karp"][..]), (Signal::KILL, &["karpc", "search"])] {
+        world.change("echo word > f; echo word > gone; rm -f new");
+        let watcher =
+            world.program(client[0], &client[1..]).args(["--watch", "-n", "word"]).running();
+        assert_eq!([watcher.line(), watcher.line()], ["+f:1:word", "+gone:1:word"]);
+        // A line that only moves is no event, but is remembered where it now is.
+        world.change("printf '\\nword\\n' > ../draft; mv ../draft gone; echo word two >> f");
+        assert_eq!(watcher.line(), "+f:2:word two");
+        assert_eq!(world.status()["subscriptions"], 1);
+        world.freeze();
+        world.change("rm gone; echo word > new");
+        world.signal(signal);
+        world.signal(Signal::CONT);
+        world.daemon.take().unwrap().wait().unwrap();
+        let mut lines = [watcher.line(), watcher.line()];
+        lines.sort();
+        assert_eq!(lines, ["+new:1:word", "-gone:2:word"]);
+        world.start();
+        world.change("echo word three >> f");
+        assert_eq!(watcher.line(), "+f:3:word three");
+    }
+}
+
+#[test]
+fn no_event_is_lost_or_doubled_whenever_the_daemon_is_killed() {
+    let mut world = World::with(&[("f", "word 0\n")]).indexed();
+    for kill_after in [0, 7, 30] {
+        world.change("rm -f n*");
+        let watcher = world.program("karp", &["--watch", "word"]).running();
+        assert_eq!(watcher.line(), "+f:word 0");
+        for number in 0..60 {
+            world.write("../draft", "word\n");
+            std::fs::rename(world.path("../draft"), world.path(format!("n{number:02}"))).unwrap();
+            if number == kill_after {
+                world.restart(Signal::KILL);
+            }
+        }
+        let mut lines: Vec<String> = (0..60).map(|_| watcher.line()).collect();
+        lines.sort();
+        assert_eq!(lines, Vec::from_iter((0..60).map(|number| format!("+n{number:02}:word"))));
+        world.write("n99", "word\n");
+        assert_eq!(watcher.line(), "+n99:word");
+    }
+}
+
+#[test]
+fn on_a_terminal_a_live_query_says_when_it_is_ready() {
+    let world = World::with(&[("f", "text\n")]).indexed();
+    for route in ROUTES.into_iter().filter(|_| world.has_program("script")) {
+        let line = format!("karp {route} --watch absent .");
+        let terminal = world
+            .command("script")
+            .args(["-qfc", &line, "/dev/null"])
+            .stdin(std::process::Stdio::piped())
+            .running();
+        assert!(terminal.line().contains("watching for changes"));
+    }
 }
 
 #[test]

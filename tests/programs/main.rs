@@ -1,6 +1,8 @@
 //! Tests that drive the real programs on real files.
 
 mod aliases;
+mod autostart;
+mod budgets;
 mod clients;
 mod compatibility;
 mod control;
@@ -20,8 +22,10 @@ mod pipeline;
 mod random;
 mod rights;
 mod scope;
+mod setup;
 mod sharing;
 mod stored;
 mod views;
 mod watcher;
+mod worktrees;
 mod world;
