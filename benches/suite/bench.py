@@ -24,6 +24,7 @@ ENVIRONMENT: dict[str, str] = {
     "PATH": os.environ["PATH"],
     "HOME": str(SCRATCH / "home"),
     "XDG_RUNTIME_DIR": str(SCRATCH / "run"),
+    "KARP_AUTO_START": "0",
 }
 
 

@@ -2,7 +2,14 @@
 
 import math
 
-TOOLS: dict[str, str] = {"karp": "#d9480f", "fmgrep": "#868e96", "xgrep": "#adb5bd", "karp, no daemon": "#ffa94d"}
+TOOLS: dict[str, str] = {
+    "karp": "#d9480f",
+    "karp, in a sandbox": "#f76707",
+    "karp, stored index": "#ff922b",
+    "fmgrep": "#868e96",
+    "xgrep": "#adb5bd",
+    "karp, no daemon": "#ffc078",
+}
 KINDS: dict[str, str] = {"rare": "Rare literals", "common": "Common literals", "regex": "Regexes"}
 LEFT: int = 240
 DECADE: int = 150

@@ -1,7 +1,11 @@
-"""karp on its stored index: in a sandbox, with no daemon, and in a second working tree."""
+"""karp on its stored index: in a sandbox, with no daemon, and while the daemon comes back."""
 
+import json
 import os
 import pickle
+import shutil
+import signal
+import statistics
 import subprocess
 import sys
 import time
@@ -10,7 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from . import setup
-from .bench import ENVIRONMENT, SCRATCH, Bench, Command, Query, figure, memory, printed, race, seconds
+from .bench import ENVIRONMENT, OUTPUT, SCRATCH, Bench, Command, Query, figure, printed, race, seconds
 from .daemon import INDEXABLE, compare
 
 Result = TypeVar("Result")
@@ -85,20 +89,29 @@ def sweep(bench: Bench) -> None:
         compare(bench, "karp, force_sweep", rare, lambda query: [bench.karp, "--require-daemon", *query.args])
 
 
-def cache_size() -> int:
-    return sum(path.stat().st_size for path in (SCRATCH / "home/.cache").rglob("*") if path.is_file())
-
-
-def second_worktree(bench: Bench) -> None:
-    first, second = setup.worktrees(bench.corpus, "linux", 2)
-    os.chdir(second)
-    scan = bench.scan_time()
-    with bench.daemon(first) as (pid, _):
-        time.sleep(3)
-        disk, heap, text = cache_size(), memory(pid, "RssAnon"), bench.status()["bytes"]
-        taken = seconds([bench.karpc, "add", "--wait", second])
-        time.sleep(3)
-        figure("ready", taken / scan, " scans")
-        figure("disk, as a share of the text", 100 * (cache_size() - disk) / text, "%")
-        figure("heap", memory(pid, "RssAnon") - heap, " MB")
-        bench.check([bench.karp, "--require-daemon"], bench.queries[0].args)
+def recovery(bench: Bench) -> None:
+    """The daemon is killed and its runtime folder emptied, as at a reboot. A search then starts it."""
+    os.chdir(bench.corpus)
+    args = bench.queries[1].args
+    expected, scan = bench.ripgrep_prints(args), bench.scan_time()
+    shutil.rmtree(SCRATCH / "home", ignore_errors=True)
+    search: Command = [shutil.which("env") or "env", "-u", "KARP_AUTO_START", bench.karp, *args]
+    firsts, returns = [], []
+    try:
+        seconds([bench.karpc, "add", "--wait", "."])
+        usual = race([search], rounds=5)[0]
+        for _ in range(3):
+            os.kill(json.loads(printed([bench.karpc, "status", "--json"]))["pid"], signal.SIGKILL)
+            time.sleep(1)
+            shutil.rmtree(SCRATCH / "run/karp")
+            began = time.perf_counter()
+            firsts.append(seconds(search) / scan)
+            if OUTPUT.read_bytes() != expected:
+                raise SystemExit("the first search was wrong")
+            while seconds(search) > 2 * usual:
+                time.sleep(0.05)
+            returns.append((time.perf_counter() - began) / scan)
+    finally:
+        seconds([bench.karpc, "stop"])
+    figure("the first search", statistics.median(firsts), " scans")
+    figure("from its start until searches take under twice their usual time", statistics.median(returns), " scans")
