@@ -84,9 +84,12 @@ impl Publisher {
             .and_then(|file| ChangeLog::replay(file, id, &mut stored.catalog));
         let (log, mut adopted) = (log.with_context(|| show(&path))?, stored.clone());
         adopted.adopt().with_context(|| show(&folder.path(FileKind::Catalog, id)))?;
-        lock(&root.state).logged.push(LoggedCatalog::new(folder, id, stored.catalog, log));
+        // It is marked before any ring can be answered with it, since nothing is watched yet.
+        let mut logged = LoggedCatalog::new(folder, id, stored.catalog, log);
+        if logged.touch(&root.path, Change::Replaced) {
+            lock(&root.state).logged.push(logged);
+        }
         root.update(|snapshot| *snapshot = adopted);
-        root.distrust_stored(&root.path, Change::Replaced);
         Ok(())
     }
 

@@ -234,7 +234,7 @@ impl Refresher {
         let has_new_rules = examined.rules.digest != catalog.folder(own.id).listing.digest;
         if has_new_rules && !own.is_suspect {
             // The stored catalog may have files that are ignored from now on, and go unchecked.
-            self.root.distrust_stored(&own.path, Change::Entry);
+            self.root.distrust_stored(&own.path);
         }
         if let Some((mut folder, marks)) = examined.listing {
             for (entry, known) in folder.listing.entries.iter().zip(&mut folder.known) {

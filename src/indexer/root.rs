@@ -294,8 +294,8 @@ impl Root {
     }
 
     /// Marks a folder for the searches of the stored index alone.
-    pub(super) fn distrust_stored(&self, folder: &Path, change: Change) {
-        lock(&self.state).log(folder, change);
+    pub(super) fn distrust_stored(&self, folder: &Path) {
+        lock(&self.state).log(folder, Change::Entry);
     }
 
     /// Whether the stored files are as the daemon left them.

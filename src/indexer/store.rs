@@ -14,7 +14,8 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard};
-use std::time::Instant;
+use std::thread::sleep;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 
@@ -28,6 +29,9 @@ use crate::log::log;
 use crate::platform::Stamp;
 use crate::sync::lock;
 use crate::text::show;
+
+const HOLD_ATTEMPTS: usize = 10;
+const HOLD_PAUSE: Duration = Duration::from_millis(20);
 
 /// An open root that keeps its documents in the store.
 struct Member {
@@ -141,7 +145,7 @@ impl Store {
     pub(super) fn writer(&self) -> StoreWriter<'_> {
         let mut writer = StoreWriter { store: self, state: lock(&self.state) };
         if !std::mem::replace(&mut writer.state.is_loaded, true)
-            && writer.hold().is_ok()
+            && writer.await_hold()
             && let Err(error) = writer.load()
         {
             report_damage(&error);
@@ -167,6 +171,11 @@ impl StoreWriter<'_> {
                 Some(made.and_then(|()| lock_folder(folder)).with_context(|| show(folder))?);
         }
         Ok(())
+    }
+
+    /// This daemon's last use of the store may be just ending, and still have the lock.
+    fn await_hold(&mut self) -> bool {
+        (0..HOLD_ATTEMPTS).any(|_| self.hold().inspect_err(|_| sleep(HOLD_PAUSE)).is_ok())
     }
 
     fn load(&mut self) -> Result<()> {
