@@ -343,7 +343,14 @@ impl Root {
 
     /// A folder above the root can be moved or replaced with no event here.
     pub(super) fn check_identity(&self) {
-        if !self.is_dormant() && identity(&self.path) != self.snapshot().identity {
+        let state = lock(&self.state);
+        let (known, marks) = (state.snapshot.identity, state.snapshot.catalog.marks(Catalog::ROOT));
+        // Nothing is trusted until the first listing is shared, and that need not be made twice.
+        let is_being_listed =
+            known.is_none() && state.journal.is_some() && marks.any(Marks::SUSPECT);
+        let is_exempt = state.is_dormant || is_being_listed;
+        drop(state);
+        if !is_exempt && identity(&self.path) != known {
             self.events_lost();
         }
     }
