@@ -28,9 +28,14 @@ def second(bench: Bench) -> None:
     first, second = setup.worktrees(bench.corpus, "linux", 2)
     os.chdir(second)
     scan = bench.scan_time()
+    # The daemon would find the second at once, so git's record of it is put aside.
+    records, aside = first / ".git/worktrees", first / ".git/worktrees-aside"
+    if not aside.exists():
+        records.rename(aside)
     with bench.daemon(first) as (pid, _):
         time.sleep(3)
         disk, heap, text = cache_size(), memory(pid, "RssAnon"), bench.status()["bytes"]
+        aside.rename(records)
         taken = seconds([bench.karpc, "add", "--wait", second])
         time.sleep(3)
         figure("ready", taken / scan, " scans")
