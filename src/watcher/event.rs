@@ -37,7 +37,7 @@ pub(crate) trait Listener: Send + Sync {
 pub(super) trait EventSource: Send + Sync {
     /// Returns the folders that it could not watch.
     fn watch(&self, folders: &[&Path]) -> HashMap<PathBuf, WhyUnwatched>;
-    fn unwatch(&self, folder: &Path);
+    fn unwatch(&self, folders: &[&Path]);
     /// Puts a marker behind all the events so far. `None` if it cannot.
     fn issue_cookie(&self) -> Option<u64>;
     /// Whether all the events before the marker were delivered in time.

@@ -84,9 +84,14 @@ impl EventSource for Inotify {
         refused
     }
 
-    fn unwatch(&self, folder: &Path) {
-        // notify has dropped the watch by itself if the folder has gone.
-        let _ = lock(&self.watcher).unwatch(folder);
+    fn unwatch(&self, folders: &[&Path]) {
+        let mut operations: Vec<PathOp> = folders.iter().map(PathOp::unwatch).collect();
+        while !operations.is_empty() {
+            // One fails if its folder has gone, and notify has then dropped the watch by itself.
+            let failure = lock(&self.watcher).update_paths(operations).err();
+            operations =
+                failure.filter(|own| own.origin.is_some()).map_or(vec![], |own| own.remaining);
+        }
     }
 
     fn issue_cookie(&self) -> Option<u64> {

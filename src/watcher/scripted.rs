@@ -39,7 +39,7 @@ impl EventSource for Script {
         HashMap::new()
     }
 
-    fn unwatch(&self, _: &Path) {}
+    fn unwatch(&self, _: &[&Path]) {}
 
     fn issue_cookie(&self) -> Option<u64> {
         Some(0)

@@ -9,6 +9,9 @@ use super::service::Watcher;
 use crate::platform::{inspect, is_local};
 use crate::sync::lock;
 
+/// Watches are given up this many to a round trip, during which no event is delivered.
+const RELEASE_BATCH: usize = 128;
+
 /// Why events from a folder would not tell of all its changes.
 fn obstacle(folder: &Path) -> Option<WhyUnwatched> {
     let is_encrypted = |path: &Path| inspect(path).is_ok_and(|own| own.is_encrypted);
@@ -65,14 +68,18 @@ impl WatchSet {
     }
 
     pub(crate) fn release<'a>(&mut self, paths: impl IntoIterator<Item = &'a Path>) {
-        for path in paths.into_iter().filter(|path| self.folders.remove(*path)) {
-            let mut table = lock(&self.watcher.table);
-            let Some(holders) = table.holders.get_mut(path) else { continue };
-            *holders -= 1;
-            if *holders == 0 {
-                table.holders.remove(path);
-                self.watcher.source.unwatch(path);
+        let own: Vec<&Path> = paths.into_iter().filter(|path| self.folders.remove(*path)).collect();
+        for batch in own.chunks(RELEASE_BATCH) {
+            let (mut table, mut unused) = (lock(&self.watcher.table), Vec::new());
+            for &path in batch {
+                let Some(holders) = table.holders.get_mut(path) else { continue };
+                *holders -= 1;
+                if *holders == 0 {
+                    table.holders.remove(path);
+                    unused.push(path);
+                }
             }
+            self.watcher.source.unwatch(&unused);
         }
     }
 
