@@ -59,7 +59,11 @@ impl Budgets {
             let is_idle =
                 settings.dormant_after > 0 && idle >= u64::from(settings.dormant_after) * 1000;
             let must_yield = is_spare_worktree || heap > settings.max_memory && !is_first;
-            if is_idle || must_yield && idle >= IN_USE {
+            // Otherwise a loop over all working trees would have them all awake at once.
+            let is_passed_through = is_spare_worktree
+                && last_use.searched_at >= Some(last_use.wanted_at)
+                && last_use.searched_before.is_none_or(|at| now.saturating_sub(at) >= IN_USE);
+            if is_idle || is_passed_through || must_yield && idle >= IN_USE {
                 root.sleep();
                 continue;
             }

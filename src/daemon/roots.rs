@@ -151,6 +151,7 @@ impl Roots {
     fn open_root(&self, path: &Path, origin: Origin) -> Arc<Root> {
         let known = lock(&self.usage).roots.iter().find(|own| own.path.0 == path).cloned();
         let last_use = LastUse {
+            searched_before: None,
             wanted_at: known
                 .as_ref()
                 .filter(|_| origin != Origin::Given)
@@ -181,7 +182,7 @@ impl Roots {
     fn save_usage_of(&self, sources: &Sources) {
         let (mut saved, mut roots) = (lock(&self.usage), Vec::new());
         for (root, origin) in self.with_origins().into_iter().filter(|own| own.1 != Origin::Given) {
-            let (LastUse { wanted_at, searched_at }, (files, bytes)) =
+            let (LastUse { wanted_at, searched_at, .. }, (files, bytes)) =
                 (root.last_use(), root.size());
             let known = saved
                 .roots

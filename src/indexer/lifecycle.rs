@@ -82,7 +82,8 @@ impl Root {
 
     pub(crate) fn note_search(&self) {
         let mut state = lock(&self.state);
-        state.last_use.searched_at = Some(self.shared.watcher.clock.wall_millis());
+        let now = self.shared.watcher.clock.wall_millis();
+        state.last_use.searched_before = state.last_use.searched_at.replace(now);
         if state.is_dormant || state.requests.sleep {
             drop(state);
             self.wake();

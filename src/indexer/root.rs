@@ -83,6 +83,8 @@ pub(crate) struct LastUse {
     /// When it was added or noticed.
     pub(crate) wanted_at: u64,
     pub(crate) searched_at: Option<u64>,
+    /// The search before that one.
+    pub(crate) searched_before: Option<u64>,
 }
 
 impl LastUse {
