@@ -18,6 +18,9 @@ const STAND_INS: [(&str, &str); 7] = [
     ("util", "INPUT(-l:libutil.a)"),
 ];
 
+/// Keeps one copy of functions that are alike. GNU ld does not take it.
+const FOLD_CODE: &str = "-Wl,--icf=all";
+
 /// Whether a program that starts a thread and unwinds can be linked with `args`, and runs.
 fn works(folder: &Path, args: &[String]) -> io::Result<bool> {
     let (source, program) = (folder.join("probe.rs"), folder.join("probe"));
@@ -42,8 +45,10 @@ fn main() -> io::Result<()> {
     for (name, script) in STAND_INS {
         fs::write(folder.join(format!("lib{name}.so")), script)?;
     }
-    let args = [format!("-L{}", folder.display()), "-no-pie".into(), "-static".into()];
-    if works(&folder, &args).unwrap_or(false) {
+    let all =
+        [format!("-L{}", folder.display()), "-no-pie".into(), "-static".into(), FOLD_CODE.into()];
+    let mut choices = [&all[..], &all[..3]].into_iter();
+    if let Some(args) = choices.find(|args| works(&folder, args).unwrap_or(false)) {
         for program in ["karp", "karpc"] {
             args.iter().for_each(|arg| println!("cargo::rustc-link-arg-bin={program}={arg}"));
         }
