@@ -24,8 +24,10 @@ const MAGIC: &Magic = b"karp-top";
 /// The place of `done`, which a search waits on.
 pub(crate) const DONE_AT: usize = PREAMBLE;
 const MAX_LEN: usize = 64 << 10;
-/// A read can fall in the middle of a write.
-const ATTEMPTS: usize = 3;
+/// A read can fall in the middle of a write, and the writer can lose its processor just then. So
+/// each further attempt waits twice as long.
+const ATTEMPTS: u32 = 10;
+const FIRST_PAUSE: Duration = Duration::from_micros(20);
 /// How often a search that is waiting checks that the daemon is still alive.
 const PULSE: Duration = Duration::from_millis(20);
 
@@ -91,11 +93,12 @@ pub(crate) struct RootFile {
 
 fn read_record(file: &File, len: usize) -> Result<RootRecord> {
     let mut contents = vec![0; len];
-    for _ in 0..ATTEMPTS {
+    for attempt in 0..ATTEMPTS {
         file.read_exact_at(&mut contents, 0).context("it is cut short")?;
         if let Some(record) = RootRecord::decode(&contents)? {
             return Ok(record);
         }
+        std::thread::sleep(FIRST_PAUSE * (1 << attempt));
     }
     bail!("its checksum is wrong")
 }
