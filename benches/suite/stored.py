@@ -47,19 +47,26 @@ def sandbox(bench: Bench) -> None:
     bench.record("karp, in a sandbox", ratios)
 
 
-def count_stale(karp: Path, files: list[Path]) -> int:
-    """Each round writes to another file, so that only the news of that write can reveal it."""
-    sizes, stale = [file.stat().st_size for file in files], 0
+def count_stale(karp: Path, files: list[Path]) -> tuple[int, int]:
+    """Each round writes to another file, so that only the news of that write can reveal it.
+
+    Also counts the rounds in which the daemon did not answer in time.
+    """
+    sizes, stale, unanswered = [file.stat().st_size for file in files], 0, 0
     try:
         for number in range(ROUNDS):
             file, token = files[number % len(files)], f"round_{number}_token"
             with file.open("a") as output:
                 output.write(token + "\n")
-            stale += printed([karp, "--require-daemon", "-l", token]) != os.fsencode(file) + b"\n"
+            try:
+                found = printed([karp, "--require-daemon", "-l", token])
+            except SystemExit:
+                found, unanswered = printed([karp, "-l", token]), unanswered + 1
+            stale += found != os.fsencode(file) + b"\n"
     finally:
         for file, size in zip(files, sizes):
             os.truncate(file, size)
-    return stale
+    return stale, unanswered
 
 
 def staleness(bench: Bench) -> None:
@@ -67,7 +74,9 @@ def staleness(bench: Bench) -> None:
     os.chdir(tree)
     files = [Path(os.fsdecode(line)) for line in printed([bench.karp, "--no-daemon", "--files", "-tc"]).splitlines()]
     with bench.daemon(tree):
-        figure(f"stale answers in {ROUNDS:,} rounds in a sandbox", in_sandbox(bench, count_stale, bench.karp, files))
+        stale, unanswered = in_sandbox(bench, count_stale, bench.karp, files)
+    figure(f"stale answers in {ROUNDS:,} rounds in a sandbox", stale)
+    figure("rounds that the daemon did not answer in time", unanswered)
 
 
 def sweep(bench: Bench) -> None:
