@@ -18,8 +18,8 @@ const STAND_INS: [(&str, &str); 7] = [
     ("util", "INPUT(-l:libutil.a)"),
 ];
 
-/// Keeps one copy of functions that are alike. GNU ld does not take it.
-const FOLD_CODE: &str = "-Wl,--icf=all";
+/// Keeps one copy of functions and strings that are alike. GNU ld does not take it.
+const FOLD_CODE: &str = "-Wl,--icf=all,-O2";
 
 /// Whether a program that starts a thread and unwinds can be linked with `args`, and runs.
 fn works(folder: &Path, args: &[String]) -> io::Result<bool> {
