@@ -19,6 +19,13 @@ impl Console {
         Self { name: name.into() }
     }
 
+    /// Whether standard output is `/dev/null`, by which a script asks for silence.
+    pub(super) fn discards_output() -> bool {
+        let id = |stat: rustix::fs::Stat| (stat.st_dev, stat.st_ino);
+        let null = rustix::fs::stat("/dev/null").map(id);
+        null.is_ok() && rustix::fs::fstat(stdout()).map(id) == null
+    }
+
     /// Reports how a program ended. A reader that has gone is no error.
     pub(crate) fn conclude(&mut self, result: anyhow::Result<u8>) -> ExitCode {
         let is_hangup = |error: &anyhow::Error| {

@@ -220,7 +220,7 @@ fn change_roots(
                     path,
                     waits: has("wait"),
                     is_forced: has("force"),
-                    wants_summary: true,
+                    wants_summary: !Console::discards_output(),
                 }
             }
         })

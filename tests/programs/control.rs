@@ -213,6 +213,7 @@ fn add_ends_by_saying_what_was_indexed_as_status_does() {
         .prints("")
         .says("2 files, 15.0 kB, in an index of");
     assert!(world.karpc(&["status"]).out.to_string().contains("files      2 (15.0 kB)"));
+    world.change("test -z \"$(karpc add --wait . 2>&1 >/dev/null)\"");
 }
 
 #[test]
