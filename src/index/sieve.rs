@@ -55,10 +55,10 @@ impl Sieve {
 #[inline(always)]
 pub(super) fn keep_differing(isa: Isa, numbers: &[u32], others: &[u32], out: &mut [u32]) -> usize {
     match isa {
-        Isa::Portable => keep_differing_portable(numbers, others, out),
         // SAFETY: `Isa::Avx2` proves the features.
         #[cfg(target_arch = "x86_64")]
-        Isa::Avx2 => unsafe { keep_differing_avx2(numbers, others, out) },
+        Isa::Avx2(_) => unsafe { keep_differing_avx2(numbers, others, out) },
+        _ => keep_differing_portable(numbers, others, out),
     }
 }
 

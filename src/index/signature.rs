@@ -132,7 +132,7 @@ mod tests {
         let samples: Vec<Vec<u8>> =
             (0..50).map(|_| random_text(&mut rng, &alphabet, 200)).collect();
         let weights = Weights::open(Blocks::in_memory(0, Weights::encode(&samples, 0, 1))).unwrap();
-        for isa in [Isa::Portable, Isa::detect()] {
+        for isa in Isa::all() {
             let mut builder = SignatureBuilder::new(Arc::new(weights.table().unwrap()));
             builder.collector.isa = isa;
             for most in [[2, 3, 5, 12, 40].repeat(30), vec![200_000, 5000, 200_000, 9]].concat() {

@@ -13,7 +13,8 @@ use std::iter::FusedIterator;
 use std::ops::AddAssign;
 use std::sync::OnceLock;
 
-use super::skip::{BLOCK, Isa, Skip};
+use super::skip::Skip;
+use super::vector::{BLOCK, Isa};
 use crate::fingerprint::{DenseFilter, Fingerprinter, Roller, Scheme};
 
 /// The least that a fingerprint costs, as the number of shifts that the dense filter does in its
@@ -329,7 +330,7 @@ mod tests {
                 })
                 .collect();
             let fingerprinter = any_fingerprinter(&mut rng);
-            for isa in [Isa::Portable, Isa::detect()] {
+            for isa in Isa::all() {
                 let finder = Finder::build(&pattern, fold, &fingerprinter, isa);
                 let mut shifts = finder.shifts(&text);
                 assert_eq!(shifts.by_ref().collect::<Vec<_>>(), expected, "round {round}");
@@ -345,7 +346,7 @@ mod tests {
         let fingerprinter = Fingerprinter::with_base(10, 5).unwrap();
         let finder = Finder::with_fingerprinter(&[2, 5], &fingerprinter);
         let mut shifts = finder.shifts(&[1, 2, 5, 3, 5, 2, 6, 3]);
-        shifts.filter_densely::<false>(0, Isa::Portable);
+        shifts.filter_densely::<false>(0, Isa::PORTABLE);
         assert_eq!(shifts.by_ref().collect::<Vec<_>>(), [1]);
         assert_eq!((shifts.counts.hits, shifts.counts.false_matches), (2, 1));
     }

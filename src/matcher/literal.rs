@@ -9,7 +9,7 @@ use regex_automata::util::look::{Look, LookMatcher};
 use super::finder::{Finder, FingerprintCounts};
 use super::rewrite::CaseMap;
 use super::set::SetFinder;
-use super::skip::Isa;
+use super::vector::Isa;
 use super::{Boundary, OnMatch, PatternList, Syntax};
 use crate::fingerprint::Fingerprinter;
 

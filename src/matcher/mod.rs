@@ -2,6 +2,7 @@
 //!
 //! Literals, lists of them and snippets run on Karp-Rabin. Everything else is a regex.
 
+mod byte_class;
 mod finder;
 mod list;
 mod literal;
@@ -14,6 +15,7 @@ mod snippet;
 mod squeeze;
 mod syntax;
 mod terminator;
+mod vector;
 
 use std::io;
 use std::ops::Range;
@@ -28,12 +30,12 @@ pub(crate) use literal::Literals;
 pub(crate) use options::*;
 use regex::Regex;
 pub(crate) use rewrite::may_compose;
-pub(crate) use skip::Isa;
 #[cfg(target_arch = "x86_64")]
 pub(crate) use squeeze::GATHER;
 pub(crate) use squeeze::{is_blank, squeeze};
 pub(crate) use syntax::has_line_end;
 pub(crate) use terminator::Terminator;
+pub(crate) use vector::Isa;
 
 enum Engine {
     Literals(Literals),

@@ -5,48 +5,7 @@
 
 use memchr::arch::all::packedpair::Pair;
 
-/// The number of shifts that one mask covers.
-pub(super) const BLOCK: usize = 64;
-
-/// The instructions that the vector code may use.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Isa {
-    /// Plain Rust, which the compiler vectorises for the build's baseline.
-    Portable,
-    /// Only made after the processor was seen to have AVX2 and the bit instructions of its time.
-    #[cfg(target_arch = "x86_64")]
-    Avx2,
-}
-
-impl Isa {
-    pub(crate) fn detect() -> Self {
-        #[cfg(target_arch = "x86_64")]
-        if is_x86_feature_detected!("avx2")
-            && is_x86_feature_detected!("popcnt")
-            && is_x86_feature_detected!("bmi1")
-            && is_x86_feature_detected!("bmi2")
-        {
-            return Self::Avx2;
-        }
-        Self::Portable
-    }
-
-    /// Lets the compiler use these instructions in whatever of `work` it inlines.
-    #[inline(always)]
-    pub(crate) fn run(self, work: impl FnOnce()) {
-        #[cfg(target_arch = "x86_64")]
-        #[target_feature(enable = "avx2,popcnt,bmi1,bmi2")]
-        fn avx2(work: impl FnOnce()) {
-            work();
-        }
-        match self {
-            Self::Portable => work(),
-            // SAFETY: `Isa::Avx2` proves the features.
-            #[cfg(target_arch = "x86_64")]
-            Self::Avx2 => unsafe { avx2(work) },
-        }
-    }
-}
+use super::vector::{BLOCK, Isa, Simd, with_simd};
 
 /// At a matching shift s, `text[s + offset] | case == byte`.
 #[derive(Clone, Copy, Debug)]
@@ -107,74 +66,99 @@ impl Skip {
             let mask = (from..shifts).filter(|&s| passes(s)).fold(0, |mask, s| mask | 1 << s);
             return (mask != 0).then_some((0, mask));
         }
-        match self.isa {
-            Isa::Portable => blocks(from, shifts, |base| self.portable(text, base)),
-            // SAFETY: `Isa::Avx2` proves the feature, and `shifts` is the one required.
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx2 => unsafe { self.avx2::<FOLD>(text, from, shifts) },
-        }
+        // SAFETY: `shifts` is the number required.
+        with_simd!(self.isa, simd => unsafe { self.next_block::<FOLD, _>(simd, text, from, shifts) })
     }
 
-    #[inline]
-    fn portable(&self, text: &[u8], base: usize) -> u64 {
-        let [a, b, c, d] = self.probes;
-        let column = |probe: Probe| &text[base + probe.offset..][..BLOCK];
-        let pairs = || column(a).iter().zip(column(b)).map(|(&x, &y)| a.passes(x) & b.passes(y));
-        if !pairs().fold(false, |any, passes| any | passes) {
-            return 0;
-        }
-        let rest = column(c).iter().zip(column(d)).map(|(&x, &y)| c.passes(x) & d.passes(y));
-        pairs().zip(rest).enumerate().fold(0, |mask, (i, (x, y))| mask | u64::from(x & y) << i)
-    }
-
+    /// Steps over whole blocks of shifts. The last one overlaps its neighbour.
+    ///
     /// # Safety
     ///
     /// `shifts` must be `text.len() + 1 - self.len`, and at least [`BLOCK`].
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2")]
-    unsafe fn avx2<const FOLD: bool>(
+    #[inline(always)]
+    unsafe fn next_block<const FOLD: bool, S: Simd>(
         &self,
+        simd: S,
         text: &[u8],
         from: usize,
         shifts: usize,
     ) -> Option<(usize, u64)> {
-        use std::arch::x86_64::*;
-        let [a, b, c, d] = self.probes.map(|probe| {
-            let splat = |byte: u8| _mm256_set1_epi8(byte as i8);
-            (text[probe.offset..].as_ptr(), splat(probe.byte), splat(probe.case))
-        });
-        let test = |(column, byte, case): (*const u8, __m256i, __m256i), shift: usize| {
-            // SAFETY: `blocks` keeps shift + 32 <= shifts, and every offset is below `self.len`.
-            let loaded = unsafe { _mm256_loadu_si256(column.add(shift).cast()) };
-            _mm256_cmpeq_epi8(if FOLD { _mm256_or_si256(loaded, case) } else { loaded }, byte)
-        };
-        blocks(from, shifts, |base| {
-            let low = _mm256_and_si256(test(a, base), test(b, base));
-            let high = _mm256_and_si256(test(a, base + 32), test(b, base + 32));
-            if _mm256_movemask_epi8(_mm256_or_si256(low, high)) == 0 {
-                return 0;
+        let [a, b, c, d] = self.probes;
+        let columns = [
+            Column::new(simd, text, a),
+            Column::new(simd, text, b),
+            Column::new(simd, text, c),
+            Column::new(simd, text, d),
+        ];
+        let (mut base, last) = (from, shifts - BLOCK);
+        while base <= last {
+            // SAFETY: the block ends by `shifts`, and every probe's offset is below `self.len`.
+            let mask = unsafe { block_mask::<FOLD, S>(simd, &columns, base) };
+            if mask != 0 {
+                return Some((base, mask));
             }
-            let refine = |pair: __m256i, shift: usize| {
-                let rest = _mm256_and_si256(test(c, shift), test(d, shift));
-                u64::from(_mm256_movemask_epi8(_mm256_and_si256(pair, rest)) as u32)
-            };
-            refine(low, base) | refine(high, base + 32) << 32
-        })
+            base += BLOCK;
+        }
+        if base >= shifts {
+            return None;
+        }
+        // SAFETY: as above.
+        let mask = unsafe { block_mask::<FOLD, S>(simd, &columns, last) } >> (base - last);
+        (mask != 0).then_some((base, mask))
     }
 }
 
-/// Steps `mask_at` over whole blocks of `shifts`; the last one overlaps its neighbour.
-#[inline(always)]
-fn blocks(from: usize, shifts: usize, mask_at: impl Fn(usize) -> u64) -> Option<(usize, u64)> {
-    let last = shifts - BLOCK;
-    let mut base = from;
-    while base <= last {
-        let mask = mask_at(base);
-        if mask != 0 {
-            return Some((base, mask));
-        }
-        base += BLOCK;
+/// A probe, and the text from its offset on.
+struct Column<S: Simd> {
+    text: *const u8,
+    byte: S::Vector,
+    case: S::Vector,
+}
+
+impl<S: Simd> Column<S> {
+    #[inline(always)]
+    fn new(simd: S, text: &[u8], probe: Probe) -> Self {
+        let text = text[probe.offset..].as_ptr();
+        Self { text, byte: simd.splat(probe.byte), case: simd.splat(probe.case) }
     }
-    let mask = if base < shifts { mask_at(last) >> (base - last) } else { 0 };
-    (mask != 0).then_some((base, mask))
+
+    /// # Safety
+    ///
+    /// The column must have a vector of bytes from `shift` on.
+    #[inline(always)]
+    unsafe fn test<const FOLD: bool>(&self, simd: S, shift: usize) -> S::Vector {
+        // SAFETY: the caller vouches for the length.
+        let bytes = unsafe { simd.load(self.text.add(shift)) };
+        simd.equal(if FOLD { simd.or(bytes, self.case) } else { bytes }, self.byte)
+    }
+}
+
+/// # Safety
+///
+/// Every column must have a block of bytes from `base` on.
+#[inline(always)]
+unsafe fn block_mask<const FOLD: bool, S: Simd>(
+    simd: S,
+    [a, b, c, d]: &[Column<S>; 4],
+    base: usize,
+) -> u64 {
+    let mut any = simd.splat(0);
+    let mut pairs = [any; BLOCK / 16];
+    for (index, pair) in pairs[..BLOCK / S::BYTES].iter_mut().enumerate() {
+        let shift = base + index * S::BYTES;
+        // SAFETY: the vector lies in the block.
+        *pair = unsafe { simd.and(a.test::<FOLD>(simd, shift), b.test::<FOLD>(simd, shift)) };
+        any = simd.or(any, *pair);
+    }
+    if simd.top_bits(any) == 0 {
+        return 0;
+    }
+    let mut mask = 0;
+    for (index, &pair) in pairs[..BLOCK / S::BYTES].iter().enumerate() {
+        let shift = base + index * S::BYTES;
+        // SAFETY: the vector lies in the block.
+        let rest = unsafe { simd.and(c.test::<FOLD>(simd, shift), d.test::<FOLD>(simd, shift)) };
+        mask |= simd.top_bits(simd.and(pair, rest)) << (index * S::BYTES);
+    }
+    mask
 }

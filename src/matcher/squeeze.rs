@@ -1,6 +1,6 @@
 //! Dropping the white space from a text, for snippets and for the index.
 
-use super::skip::Isa;
+use super::vector::{Isa, Simd, with_simd};
 
 /// ASCII white space: the space, and tab to carriage return.
 #[inline]
@@ -14,12 +14,7 @@ pub(crate) fn squeeze(text: &[u8], out: &mut Vec<u8>) {
 }
 
 fn squeeze_with(isa: Isa, text: &[u8], out: &mut Vec<u8>) {
-    let rest = match isa {
-        Isa::Portable => text,
-        // SAFETY: `Isa::Avx2` proves the features.
-        #[cfg(target_arch = "x86_64")]
-        Isa::Avx2 => unsafe { avx2(text, out) },
-    };
+    let rest = with_simd!(isa, simd => squeeze_vectors(simd, text, out));
     let mut len = out.len();
     out.resize(len + rest.len(), 0);
     for &byte in rest {
@@ -30,7 +25,6 @@ fn squeeze_with(isa: Isa, text: &[u8], out: &mut Vec<u8>) {
 }
 
 /// For each set of bytes to keep among eight, the shuffle that moves them to the front.
-#[cfg(target_arch = "x86_64")]
 pub(crate) static GATHER: [u64; 256] = {
     let mut table = [0; 256];
     let mut keep = 1usize;
@@ -42,26 +36,22 @@ pub(crate) static GATHER: [u64; 256] = {
 };
 
 /// Squeezes whole vectors, and returns the bytes left over.
-#[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2,popcnt")]
-fn avx2<'a>(text: &'a [u8], out: &mut Vec<u8>) -> &'a [u8] {
-    use std::arch::x86_64::*;
-    let (vectors, rest) = text.as_chunks::<32>();
+#[inline(always)]
+fn squeeze_vectors<'a, S: Simd>(simd: S, text: &'a [u8], out: &mut Vec<u8>) -> &'a [u8] {
+    // No two blanks have the same low half-byte.
+    let blanks = simd.table(b" \0\0\0\0\0\0\0\0\t\n\x0b\x0c\r\0\0");
+    let vectors = text.chunks_exact(S::BYTES);
+    let rest = vectors.remainder();
     out.reserve(text.len());
     let (start, mut len) = (out.as_mut_ptr(), out.len());
     for vector in vectors {
-        // SAFETY: `vector` is 32 bytes long.
-        let bytes = unsafe { _mm256_loadu_si256(vector.as_ptr().cast()) };
-        let past_tab = _mm256_sub_epi8(bytes, _mm256_set1_epi8(b'\t' as i8));
-        let control = _mm256_cmpeq_epi8(_mm256_min_epu8(past_tab, _mm256_set1_epi8(4)), past_tab);
-        let blank =
-            _mm256_or_si256(control, _mm256_cmpeq_epi8(bytes, _mm256_set1_epi8(b' ' as i8)));
-        let keep = (!_mm256_movemask_epi8(blank)).to_le_bytes();
-        for (word, keep) in vector.as_chunks::<8>().0.iter().zip(keep) {
-            let gather = _mm_cvtsi64_si128(GATHER[usize::from(keep)] as i64);
-            let kept = _mm_shuffle_epi8(_mm_cvtsi64_si128(i64::from_le_bytes(*word)), gather);
+        let bytes = simd.part(vector, 0);
+        let keep = !simd.top_bits(simd.equal(simd.look_up(blanks, bytes), bytes));
+        for (index, &word) in vector.as_chunks::<8>().0.iter().enumerate() {
+            let keep = (keep >> (8 * index)) as u8;
+            let kept = simd.shuffle_word(word, GATHER[usize::from(keep)].to_le_bytes());
             // SAFETY: no more has been kept than read, so these eight bytes lie in the reserve.
-            unsafe { _mm_storel_epi64(start.add(len).cast(), kept) };
+            unsafe { start.add(len).cast::<[u8; 8]>().write(kept) };
             len += keep.count_ones() as usize;
         }
     }
@@ -78,13 +68,13 @@ mod tests {
     use crate::testing::random_text;
 
     #[test]
-    fn both_paths_equal_a_filter() {
+    fn every_instruction_set_equals_a_filter() {
         let mut rng = StdRng::seed_from_u64(4);
         let alphabet: Vec<u8> =
             (0..=255).chain([b' '; 100]).chain((9..14).cycle().take(100)).collect();
         for _ in 0..500 {
             let text = random_text(&mut rng, &alphabet, 200);
-            for isa in [Isa::Portable, Isa::detect()] {
+            for isa in Isa::all() {
                 let mut out = vec![b'x'];
                 squeeze_with(isa, &text, &mut out);
                 assert!(

@@ -17,7 +17,7 @@ mod table;
 use std::ops::Range;
 
 use super::finder::FingerprintCounts;
-use super::skip::Isa;
+use super::vector::Isa;
 use super::{OnMatch, PatternList};
 use crate::fingerprint::Fingerprinter;
 use nibble::NibbleSieve;
@@ -197,7 +197,7 @@ mod tests {
                 })
                 .collect();
             let fingerprinter = any_fingerprinter(&mut rng);
-            for isa in [Isa::Portable, Isa::detect()] {
+            for isa in Isa::all() {
                 let mut found = Vec::new();
                 let finder = SetFinder::new(patterns.clone(), fold, &fingerprinter, isa);
                 finder.scan(&text, 0, &mut FingerprintCounts::default(), &accept, &mut |span| {

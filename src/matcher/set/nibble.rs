@@ -2,12 +2,12 @@
 //!
 //! The patterns are dealt into eight buckets. For each of the first four positions, two 16-entry
 //! tables say which buckets have a pattern with a given low or high half-byte there. A shift is
-//! marked when some bucket passes all the look-ups, which one shuffle does for 32 shifts.
+//! marked when some bucket passes all the look-ups, which one shuffle does for a vector of shifts.
 
 use std::ops::Range;
 
 use super::stretch::ShiftMask;
-use crate::matcher::skip::Isa;
+use crate::matcher::vector::{Isa, Simd, with_simd};
 
 const POSITIONS: usize = 4;
 
@@ -22,7 +22,7 @@ impl NibbleSieve {
     /// number of them.
     pub(super) fn suits(count: usize, shortest: usize, isa: Isa) -> bool {
         let most = if shortest < 8 { 64 } else { 24 };
-        isa != Isa::Portable && count <= most
+        isa != Isa::PORTABLE && count <= most
     }
 
     pub(super) fn new<'a>(
@@ -51,12 +51,7 @@ impl NibbleSieve {
 
     pub(super) fn mark(&self, text: &[u8], shifts: Range<usize>, marks: &mut ShiftMask) {
         let text = &text[shifts.start..];
-        let done = match self.isa {
-            Isa::Portable => 0,
-            // SAFETY: `Isa::Avx2` proves the feature.
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx2 => unsafe { self.avx2(text, shifts.len(), marks) },
-        };
+        let done = with_simd!(self.isa, simd => self.mark_vectors(simd, text, shifts.len(), marks));
         for shift in done..shifts.len() {
             let buckets =
                 self.tables.iter().zip(&text[shift..]).fold(0xff, |all, (table, byte)| {
@@ -67,31 +62,32 @@ impl NibbleSieve {
     }
 
     /// Marks whole vectors of the first `count` shifts, and returns how many shifts that was.
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2")]
-    fn avx2(&self, text: &[u8], count: usize, marks: &mut ShiftMask) -> usize {
-        use std::arch::x86_64::*;
-        let tables = self.tables.map(|halves| {
-            // SAFETY: each table is 16 bytes long.
-            halves
-                .map(|t| _mm256_broadcastsi128_si256(unsafe { _mm_loadu_si128(t.as_ptr().cast()) }))
-        });
-        let half = _mm256_set1_epi8(15);
-        let vectors = count.min(text.len().saturating_sub(POSITIONS - 1)) / 32;
-        for vector in 0..vectors {
-            let mut buckets = _mm256_set1_epi8(-1);
-            for (position, [low, high]) in tables.into_iter().enumerate() {
-                // SAFETY: `vectors` leaves room for 32 bytes at the last position.
-                let bytes =
-                    unsafe { _mm256_loadu_si256(text.as_ptr().add(vector * 32 + position).cast()) };
-                let low = _mm256_shuffle_epi8(low, _mm256_and_si256(bytes, half));
-                let high =
-                    _mm256_shuffle_epi8(high, _mm256_and_si256(_mm256_srli_epi16(bytes, 4), half));
-                buckets = _mm256_and_si256(buckets, _mm256_and_si256(low, high));
-            }
-            let failed = _mm256_movemask_epi8(_mm256_cmpeq_epi8(buckets, _mm256_setzero_si256()));
-            marks[vector / 2] |= u64::from(!failed as u32) << (vector % 2 * 32);
+    #[inline(always)]
+    fn mark_vectors<S: Simd>(
+        &self,
+        simd: S,
+        text: &[u8],
+        count: usize,
+        marks: &mut ShiftMask,
+    ) -> usize {
+        let (zero, low_half) = (simd.splat(0), simd.splat(15));
+        let mut tables = [[zero; 2]; POSITIONS];
+        for (loaded, [low, high]) in tables.iter_mut().zip(&self.tables) {
+            *loaded = [simd.table(low), simd.table(high)];
         }
-        vectors * 32
+        let vectors = count.min(text.len().saturating_sub(POSITIONS - 1)) / S::BYTES;
+        for vector in 0..vectors {
+            let (shift, mut buckets) = (vector * S::BYTES, simd.splat(255));
+            for (position, &[low, high]) in tables.iter().enumerate() {
+                // SAFETY: `vectors` leaves room for a vector at the last position.
+                let bytes = unsafe { simd.load(text.as_ptr().add(shift + position)) };
+                let low = simd.look_up(low, simd.and(bytes, low_half));
+                let high = simd.look_up(high, simd.high_halves(bytes));
+                buckets = simd.and(buckets, simd.and(low, high));
+            }
+            let failed = simd.top_bits(simd.equal(buckets, zero));
+            marks[shift / 64] |= (failed ^ u64::MAX >> (64 - S::BYTES)) << (shift % 64);
+        }
+        vectors * S::BYTES
     }
 }

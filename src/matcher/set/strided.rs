@@ -10,7 +10,7 @@ use std::ops::Range;
 use super::alphabet::Alphabet;
 use super::stretch::ShiftMask;
 use crate::fingerprint::Fingerprinter;
-use crate::matcher::skip::Isa;
+use crate::matcher::vector::Isa;
 
 /// One bit per offset in a `u16`.
 const MAX_STRIDE: usize = 16;
