@@ -40,7 +40,7 @@ pub(crate) use vector::Isa;
 enum Engine {
     Literals(Literals),
     Snippet(Literals),
-    Regex(Regex, PatternList),
+    Regex(Box<Regex>),
 }
 
 /// What a matcher looks for, for those who plan around it.
@@ -75,7 +75,7 @@ impl Matcher {
         let engine = choose_engine(patterns, &syntax, fingerprinter)?;
         let terminator = syntax.terminator.byte;
         let keeps_to_lines = match &engine {
-            Engine::Regex(regex, _) => regex.never_matches(terminator),
+            Engine::Regex(regex) => regex.never_matches(terminator),
             Engine::Snippet(_) => false,
             Engine::Literals(_) if syntax.dialect == Dialect::Pcre2 => false,
             Engine::Literals(literals) => {
@@ -97,15 +97,16 @@ impl Matcher {
         match &self.engine {
             Engine::Literals(literals) => Shape::Literals(literals),
             Engine::Snippet(non_blank) => Shape::Snippet(non_blank),
-            Engine::Regex(regex, sources) if regex.is_pcre2() => Shape::Pcre2(sources),
-            Engine::Regex(_, sources) => Shape::Regex(sources),
+            Engine::Regex(regex) if regex.is_pcre2() => Shape::Pcre2(&regex.sources),
+            Engine::Regex(regex) => Shape::Regex(&regex.sources),
         }
     }
 
     /// Whether a match may depend on where the searched text starts, as with `\A`. ripgrep's then
     /// depends on where its buffers start, so the file has to be read in the same way.
     pub(crate) fn heeds_text_start(&self) -> bool {
-        let Engine::Regex(_, sources) = &self.engine else { return false };
+        let Engine::Regex(regex) = &self.engine else { return false };
+        let sources = &regex.sources;
         self.line_by_line
             && sources.bytes().windows(2).any(|pair| matches!(pair, br"\A" | b"-m" | b"^$"))
     }
@@ -158,7 +159,7 @@ impl Matcher {
         match &self.engine {
             Engine::Literals(literals) => literals.scan(text, from, counts, on_match),
             Engine::Snippet(non_blank) => snippet::scan(non_blank, text, from, counts, on_match),
-            Engine::Regex(regex, _) => {
+            Engine::Regex(regex) => {
                 while from <= text.len() {
                     let cut = if detach { from } else { 0 };
                     let Some(span) = regex.find_at(&text[cut..], from - cut)? else { break };
@@ -189,32 +190,13 @@ impl Matcher {
         counts: &mut FingerprintCounts,
         on_match: &mut dyn FnMut(Range<usize>) -> bool,
     ) -> io::Result<()> {
-        let terminator = self.syntax.terminator;
-        let Engine::Regex(regex, _) = &self.engine else {
-            return self.scan_as_is(text, 0, false, counts, &mut |span| {
-                let line = terminator.widen(text, span);
-                on_match(line.clone()).then_some(line.end)
-            });
-        };
-        let mut at = 0;
-        while at < text.len() {
-            let (offset, is_sure) = match self.line_by_line {
-                true => (0, false),
-                false => match regex.candidate(&text[at..])? {
-                    Some(candidate) => candidate,
-                    None => break,
-                },
-            };
-            let line = terminator.widen(text, at + offset..at + offset);
-            // As in ripgrep, --crlf leaves a bare line feed on the line that is tested.
-            let content = &text[line.clone()];
-            let content = content.strip_suffix(terminator.as_bytes()).unwrap_or(content);
-            if line.is_empty() || (is_sure || regex.is_match(content)?) && !on_match(line.clone()) {
-                break;
-            }
-            at = line.end;
+        if let Engine::Regex(regex) = &self.engine {
+            return regex.lines(text, self.line_by_line, counts, on_match);
         }
-        Ok(())
+        self.scan_as_is(text, 0, false, counts, &mut |span| {
+            let line = self.syntax.terminator.widen(text, span);
+            on_match(line.clone()).then_some(line.end)
+        })
     }
 
     /// Whether anything in `text`, which is whole lines, matches.
@@ -264,7 +246,7 @@ impl Matcher {
         template: &[u8],
         out: &mut Vec<u8>,
     ) -> io::Result<()> {
-        let (Engine::Regex(regex, _), true) = (&self.engine, template.contains(&b'$')) else {
+        let (Engine::Regex(regex), true) = (&self.engine, template.contains(&b'$')) else {
             regex::expand_whole(&text[span], template, out);
             return Ok(());
         };
@@ -311,7 +293,9 @@ fn choose_engine(
                 Some((found, case)) if suits_karp_rabin(&found, syntax) => {
                     Ok(Engine::Literals(literals(found, case)?))
                 }
-                _ => Ok(Engine::Regex(Regex::new(&patterns, syntax)?, patterns)),
+                _ => Ok(Engine::Regex(
+                    Regex::new(patterns, syntax, fingerprinter, Isa::detect())?.into(),
+                )),
             }
         }
     }

@@ -259,79 +259,14 @@ mod tests {
     use rand::{RngExt, SeedableRng, rngs::StdRng};
 
     use super::*;
-
-    /// A regex, and some text that is likely to match it.
-    fn sample(rng: &mut StdRng, depth: usize) -> (String, String) {
-        const ATOMS: &[(&str, &str)] = &[
-            ("abc", "abc"),
-            ("Bca", "Bca"),
-            ("b", "B"),
-            ("ks", "KS"),
-            ("é", "é"),
-            ("σÉ", "ςé"),
-            (" ", " "),
-            ("a\\tb", "a\tb"),
-            ("\\x61", "a"),
-            ("\\.", "."),
-            ("[ab]", "b"),
-            ("[^a]", "c"),
-            ("[ \\t]", "\t"),
-            ("\\w", "é"),
-            ("\\s", " "),
-            (".", "x"),
-            ("\\b", ""),
-            ("$", ""),
-            ("\\n", "\n"),
-            ("(?i:cab)", "CAB"),
-            ("(?-u:\\xc3\\xa9)", "é"),
-            ("(?=abc)", ""),
-            ("(?!bca)", ""),
-            ("(?<=abc)", ""),
-            ("\\1", "abc"),
-            ("[]a]", "]"),
-            ("[^\\x00-`b-\\x{10ffff}]", "a"),
-            ("(?x) a b c", "abc"),
-            ("\\Kcab", "cab"),
-        ];
-        let kind = if depth == 0 { 9 } else { rng.random_range(0..7) };
-        let mut parts = |count: usize| -> Vec<(String, String)> {
-            (0..count).map(|_| sample(rng, depth - 1)).collect()
-        };
-
-        match kind {
-            0..3 => parts(3).into_iter().unzip(),
-            3 => {
-                let (sources, texts): (Vec<_>, Vec<_>) = parts(3).into_iter().unzip();
-                (format!("({})", sources.join("|")), texts[rng.random_range(0..3)].clone())
-            }
-            4 | 5 => {
-                let (source, text) = sample(rng, depth - 1);
-                let counts = [
-                    ("?", 0, 1),
-                    ("*", 0, 2),
-                    ("+", 1, 3),
-                    ("{2}", 2, 2),
-                    ("{2,4}", 2, 4),
-                    ("{5,}", 5, 6),
-                    ("+?", 1, 2),
-                    ("{0}", 0, 0),
-                ];
-                let (suffix, least, most) = counts[rng.random_range(0..counts.len())];
-                (format!("(?:{source}){suffix}"), text.repeat(rng.random_range(least..=most)))
-            }
-            _ => {
-                let (source, text) = ATOMS[rng.random_range(0..ATOMS.len())];
-                (source.into(), text.into())
-            }
-        }
-    }
+    use crate::testing::random_regex;
 
     #[test]
     fn a_plan_never_drops_a_match() {
         let mut rng = StdRng::seed_from_u64(6);
         let mut narrowed = 0;
         for _ in 0..20_000 {
-            let (source, text) = sample(&mut rng, 3);
+            let (source, text) = random_regex(&mut rng, 3);
             let options = rng.random_range(0..32u8);
             narrowed += usize::from(fuzz(
                 &[&[options], source.as_bytes(), b"\n", text.as_bytes()].concat(),

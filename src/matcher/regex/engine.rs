@@ -1,4 +1,4 @@
-//! Patterns that are not literals, on grep-regex or PCRE2.
+//! One compiled regex, on grep-regex or PCRE2.
 
 use std::io;
 use std::ops::Range;
@@ -6,12 +6,12 @@ use std::ops::Range;
 use anyhow::{Result, anyhow, bail, ensure};
 use grep_matcher::{Captures, LineMatchKind, Matcher};
 
-use super::{Boundary, Case, Dialect, PatternList, Syntax};
+use crate::matcher::{Boundary, Case, Dialect, PatternList, Syntax};
 
 /// The most bytes of regex source in one search. Parsing takes some 200 bytes of memory for each.
 const MAX_REGEX_BYTES: usize = 4 << 20;
 
-pub(super) enum Regex {
+pub(super) enum Compiled {
     Default(Box<grep_regex::RegexMatcher>),
     #[cfg(feature = "pcre2")]
     Pcre2(grep_pcre2::RegexMatcher),
@@ -21,12 +21,12 @@ pub(super) enum Regex {
 macro_rules! with_engine {
     ($regex:expr, $engine:ident => $body:expr) => {
         match $regex {
-            Regex::Default(boxed) => {
+            Compiled::Default(boxed) => {
                 let $engine = &**boxed;
                 $body.map_err(io::Error::other)
             }
             #[cfg(feature = "pcre2")]
-            Regex::Pcre2($engine) => $body.map_err(io::Error::other),
+            Compiled::Pcre2($engine) => $body.map_err(io::Error::other),
         }
     };
 }
@@ -44,7 +44,7 @@ macro_rules! shared_options {
     };
 }
 
-impl Regex {
+impl Compiled {
     pub(super) fn new(patterns: &PatternList, syntax: &Syntax) -> Result<Self> {
         ensure!(
             patterns.bytes().len() + patterns.len() <= MAX_REGEX_BYTES,
@@ -173,7 +173,7 @@ impl Regex {
 }
 
 /// Appends `template` to `out`, for a match that has no groups but the whole.
-pub(super) fn expand_whole(matched: &[u8], template: &[u8], out: &mut Vec<u8>) {
+pub(crate) fn expand_whole(matched: &[u8], template: &[u8], out: &mut Vec<u8>) {
     struct Whole(usize);
     impl Captures for Whole {
         fn len(&self) -> usize {

@@ -1,0 +1,65 @@
+//! The literal text that every match of a regex holds.
+
+use regex_syntax::hir::{Class, Hir, HirKind};
+
+/// Shorter text is too common to be worth looking for.
+const SHORTEST: usize = 3;
+
+#[derive(Default)]
+pub(super) struct Required {
+    pub(super) text: Vec<u8>,
+    /// Some of its letters may be in either case.
+    pub(super) folds: bool,
+    /// A Kelvin sign or a long s may stand for one of its letters.
+    pub(super) has_odd_case: bool,
+}
+
+/// The longest first.
+pub(super) fn literals(hir: &Hir) -> Vec<Required> {
+    let mut found = vec![Required::default()];
+    gather(hir, &mut found);
+    found.retain(|own| own.text.len() >= SHORTEST);
+    found.sort_by_key(|own| std::cmp::Reverse(own.text.len()));
+    found
+}
+
+/// The last of `found` is the text that leads up to `hir`.
+fn gather(hir: &Hir, found: &mut Vec<Required>) {
+    let Some(last) = found.last_mut() else { return };
+    match hir.kind() {
+        HirKind::Empty | HirKind::Look(_) => {}
+        HirKind::Literal(literal) => last.text.extend_from_slice(&literal.0),
+        HirKind::Class(class) if let Some((letter, has_odd_case)) = letter(class) => {
+            last.text.push(letter);
+            last.folds = true;
+            last.has_odd_case |= has_odd_case;
+        }
+        HirKind::Capture(capture) => gather(&capture.sub, found),
+        HirKind::Concat(parts) => parts.iter().for_each(|part| gather(part, found)),
+        HirKind::Repetition(repetition) if repetition.min > 0 => {
+            gather(&repetition.sub, found);
+            found.push(Required::default());
+        }
+        _ => found.push(Required::default()),
+    }
+}
+
+/// The ASCII letter whose cases make up a class, and whether one of those is not ASCII.
+fn letter(class: &Class) -> Option<(u8, bool)> {
+    let members: Vec<char> = match class {
+        Class::Unicode(class) => {
+            class.iter().flat_map(|own| own.start()..=own.end()).take(4).collect()
+        }
+        Class::Bytes(class) => {
+            class.iter().flat_map(|own| own.start()..=own.end()).take(4).map(char::from).collect()
+        }
+    };
+    match members[..] {
+        ['K', 'k', '\u{212a}'] => Some((b'k', true)),
+        ['S', 's', '\u{17f}'] => Some((b's', true)),
+        [upper @ 'A'..='Z', lower] if upper.to_ascii_lowercase() == lower => {
+            Some((lower as u8, false))
+        }
+        _ => None,
+    }
+}
