@@ -39,7 +39,7 @@ pub(crate) struct Resolved {
 impl Resolved {
     pub(crate) fn scope<'a>(&self, caller: &'a Caller, cwd: Location) -> Scope<'a> {
         let (filters, starts) = (self.filters.clone(), self.starts.clone());
-        Scope { filters, starts, caller, cwd, observer: None }
+        Scope { filters, starts, caller, cwd, observer: None, totals: None }
     }
 }
 

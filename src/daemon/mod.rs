@@ -77,6 +77,7 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
         errands,
         peers: Arc::default(),
         rights: OwnRights::read(),
+        totals: Default::default(),
         subscriptions: Arc::default(),
         config_problem: Mutex::default(),
         is_stopping: AtomicBool::new(false),

@@ -22,7 +22,7 @@ use crate::printer::Printer;
 use crate::protocol::{self, CandidateList, MAX_PATTERN_FILE, Reply, SearchReply};
 use crate::search::{FoundFile, Outcome, Search};
 use crate::text::show;
-use crate::walk::{IndexView, Location, READ, RuledOut, Target, is_archive};
+use crate::walk::{IndexView, Location, READ, RuledOut, Scope, Target, is_archive};
 use crate::watcher::Cookie;
 
 const MAX_SUBSCRIPTIONS: usize = 128;
@@ -205,7 +205,7 @@ impl Daemon {
             (subscription.is_some() || resolved.took_stdin).then(|| self.shared.watcher.cookie());
         let route = self.attach_indexes(&mut resolved, places, later.as_ref().unwrap_or(cookie));
         drop(later);
-        let scope = resolved.scope(caller, cwd);
+        let scope = Scope { totals: Some(&self.totals), ..resolved.scope(caller, cwd) };
         let mut printer = Printer::new(resolved.format.clone(), &mut peer);
         drop(resolved);
         if let Some(subscription) = subscription {

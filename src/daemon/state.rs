@@ -7,6 +7,7 @@ use crossbeam_channel::Sender;
 
 use super::{peers::Peers, rights::OwnRights, roots::Roots, upkeep::Errand};
 use crate::indexer::SharedState;
+use crate::walk::TotalsCache;
 
 pub(super) enum Signal {
     Reload,
@@ -18,6 +19,7 @@ pub(super) struct Daemon {
     pub(super) roots: Roots,
     pub(super) peers: Arc<Peers>,
     pub(super) rights: OwnRights,
+    pub(super) totals: TotalsCache,
     /// Each live query holds a clone.
     pub(super) subscriptions: Arc<()>,
     /// The file, and whether it must exist.

@@ -14,7 +14,8 @@ use crate::matcher::Matcher;
 use crate::platform::{Kind, Stamp, prefetch};
 use crate::text::show;
 use crate::walk::{
-    CachedFolder, Extras, FileId, FolderId, IndexView, Indexed, Region, Verdict, is_archive,
+    CachedFolder, Counting, Extras, FileId, FolderId, IndexView, Indexed, Region, Verdict,
+    is_archive,
 };
 
 /// What a search asks of an index.
@@ -26,8 +27,6 @@ pub(crate) struct IndexLookup {
     pub(crate) is_by_line: bool,
     /// Every file is visited, if only to say that it has no match.
     pub(crate) visits_all: bool,
-    /// A UTF-8 byte-order mark does not count as searched.
-    pub(crate) strips_mark: bool,
 }
 
 /// How far a snapshot's marks can be relied on.
@@ -168,12 +167,17 @@ impl IndexView for Candidates {
         CachedFolder {
             listing: &folder.listing,
             stamp: folder.stamp,
+            identity: folder.identity,
             is_stale: marks.any(Marks::STALE),
             is_suspect: marks.any(Marks::SUSPECT | Marks::UNWATCHED)
                 || folder.is_lost
                 || self.state.freshness == Freshness::Sweep,
             has_stale_rules: marks.any(Marks::RECHECK),
         }
+    }
+
+    fn version(&self, id: FolderId) -> u64 {
+        self.catalog().versions[id.0 as usize]
     }
 
     fn entry(&self, id: FolderId, index: usize) -> Indexed {
@@ -233,11 +237,11 @@ impl IndexView for Candidates {
         self.folder_of(id.folder).stamps[id.index as usize]
     }
 
-    fn searched_len(&self, id: FileId) -> u64 {
+    fn searched_len(&self, id: FileId, counting: Counting) -> u64 {
         let size = self.stamp(id).size;
         match self.doc(id).map_or(0, |doc| doc.traits) {
             traits if traits & EARLY_NUL != 0 => 0,
-            traits if traits & UTF8_MARK != 0 && self.lookup.strips_mark => size.saturating_sub(3),
+            traits if traits & UTF8_MARK != 0 && counting.strips_mark => size.saturating_sub(3),
             _ => size,
         }
     }

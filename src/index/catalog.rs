@@ -6,6 +6,7 @@
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use super::document::Doc;
@@ -110,6 +111,13 @@ pub(crate) struct Catalog {
     parents: Arc<Vec<FolderId>>,
     marks: Vec<Marks>,
     free: Vec<FolderId>,
+    /// See [`IndexView::version`](crate::walk::IndexView::version).
+    pub(super) versions: Vec<u64>,
+}
+
+fn next_version() -> u64 {
+    static LAST: AtomicU64 = AtomicU64::new(0);
+    LAST.fetch_add(1, Relaxed)
 }
 
 impl Catalog {
@@ -129,7 +137,8 @@ impl Catalog {
         loader: FolderLoader,
     ) -> Self {
         let folders = marks.iter().map(|_| OnceLock::new()).collect();
-        Self { path, folders, loader: Some(loader), parents, marks, free: Vec::new() }
+        let versions = vec![next_version(); marks.len()];
+        Self { path, folders, loader: Some(loader), parents, marks, free: Vec::new(), versions }
     }
 
     /// Reads every folder, so that the catalog can be added to. Returns whether none was lost.
@@ -162,6 +171,7 @@ impl Catalog {
 
     fn folder_mut(&mut self, id: FolderId) -> &mut CatalogFolder {
         self.folder(id);
+        self.versions[id.0 as usize] = next_version();
         Arc::make_mut(self.folders[id.0 as usize].get_mut().expect("it has just been loaded"))
     }
 
@@ -213,6 +223,7 @@ impl Catalog {
             self.folders.push(Arc::<CatalogFolder>::default().into());
             parents.push(parent);
             self.marks.push(Marks::NONE);
+            self.versions.push(next_version());
             FolderId(self.folders.len() as u32 - 1)
         });
         (parents[id.0 as usize], self.marks[id.0 as usize]) = (parent, Marks::SUSPECT);
@@ -220,6 +231,7 @@ impl Catalog {
     }
 
     pub(crate) fn set(&mut self, id: FolderId, folder: CatalogFolder, marks: Marks) {
+        self.versions[id.0 as usize] = next_version();
         (self.folders[id.0 as usize], self.marks[id.0 as usize]) = (Arc::new(folder).into(), marks);
     }
 

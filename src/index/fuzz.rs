@@ -90,7 +90,7 @@ fn search([weights, segment, catalog, edits, manifest, record]: [&[u8]; KINDS]) 
     for is_by_line in [false, true] {
         let (snapshot, segments) = (snapshot.clone(), Some(set.clone()));
         let state = IndexState { snapshot, segments, freshness: Freshness::Events, untrusted: 0 };
-        let lookup = IndexLookup { forcing: 1, is_by_line, visits_all: false, strips_mark: true };
+        let lookup = IndexLookup { forcing: 1, is_by_line, visits_all: false };
         visit_all(&Candidates::new(state, (Ok(&matcher), lookup), Box::new(|| ())));
     }
     Ok(())
@@ -103,7 +103,7 @@ fn visit_all(index: &Candidates) {
         index.worth_visiting(id, 0, Extras { ignored: true, links: true, archives: true });
         for place in 0..index.folder(id).listing.entries.len() {
             if let Indexed::File { id, .. } = index.entry(id, place) {
-                index.searched_len(id);
+                index.searched_len(id, crate::walk::Counting { strips_mark: true });
                 assert!(index.regions(id).iter().flatten().all(|region| region.start < region.end));
             }
         }

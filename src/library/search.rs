@@ -34,7 +34,8 @@ impl Search {
                 StoredRoute::attach(&query, &mut starts, BELL_PATIENCE);
             }
             let cwd = Location::default();
-            let scope = Scope { filters, starts, caller: &caller, cwd, observer: None };
+            let scope =
+                Scope { filters, starts, caller: &caller, cwd, observer: None, totals: None };
             search::Search::new(query, scope, sink, cancel).run()
         })
     }

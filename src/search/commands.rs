@@ -4,19 +4,18 @@ use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 use grep_cli::{CommandReader, CommandReaderBuilder, DecompressionMatcher};
-use ignore::overrides::Override;
 
 use crate::paths::as_bytes;
-use crate::walk::is_archive;
+use crate::walk::{Globs, is_archive};
 
 #[derive(Default)]
 pub(crate) struct Commands {
     pub(crate) preprocessor: Option<PathBuf>,
     /// The files to preprocess, if not all.
-    pub(crate) globs: Option<Override>,
+    pub(crate) globs: Option<Arc<Globs>>,
     pub(crate) decompresses: bool,
 }
 
@@ -29,7 +28,11 @@ impl Commands {
         let spawn =
             |command: &mut Command| CommandReaderBuilder::new().async_stderr(true).build(command);
         if let Some(program) = &self.preprocessor {
-            if self.globs.as_ref().is_some_and(|globs| globs.matched(path, false).is_ignore()) {
+            if self
+                .globs
+                .as_ref()
+                .is_some_and(|globs| globs.matcher.matched(path, false).is_ignore())
+            {
                 return Ok(None);
             }
             let reader = spawn(Command::new(program).arg(path).stdin(File::open(path)?));

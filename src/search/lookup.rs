@@ -28,7 +28,6 @@ impl Query {
                 && !self.reads_raw_bytes()
                 && self.is_local_to_matches(),
             visits_all: self.needs.misses,
-            strips_mark: self.decoding != Decoding::Raw,
         };
         (matcher, lookup)
     }

@@ -4,13 +4,14 @@ use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use super::decode::Decoding;
 use super::file::{FileSearch, SearchContext, with_scratch};
 use super::outcome::Outcome;
 use super::query::Query;
 use super::scheduler::Scheduler;
 use super::sink::{Outlet, Page, Sink, Stop};
 use super::walk_task::{FoundFile, WalkTask, WorkList};
-use crate::walk::{RuledOut, Scope, Severity, Target, Walker};
+use crate::walk::{Counting, RuledOut, Scope, Severity, Target, Walker};
 
 /// A file that the merge searches itself is passed on in pages of this size, or of the smaller one
 /// if the sink is eager.
@@ -34,8 +35,9 @@ impl<'a, S: Sink> Search<'a, S> {
         cancel: Arc<AtomicBool>,
     ) -> Self {
         let (mut outcome, records_left) = (Outcome::default(), query.needs.limit);
-        let walker =
-            Walker::new(scope, query.needs.stats, query.matcher.is_some(), &mut outcome.notices);
+        let counting =
+            query.needs.stats.then_some(Counting { strips_mark: query.decoding != Decoding::Raw });
+        let walker = Walker::new(scope, counting, query.matcher.is_some(), &mut outcome.notices);
         let context = Arc::new(SearchContext { renderer: sink.renderer(), query, walker, cancel });
         Self { context, sink, records_left, outcome }
     }

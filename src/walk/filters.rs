@@ -1,19 +1,19 @@
 //! The flags that choose files: globs, types, hidden files and the like.
 
-use std::path::Path;
+use std::sync::Arc;
 
-use ignore::overrides::{Override, OverrideBuilder};
 use ignore::types::{Types, TypesBuilder};
 
+use super::globs::Globs;
 use super::ignore_file::Verdict;
-use super::rules::IgnoreOptions;
+use super::rules::{IgnoreOptions, hash};
 use crate::paths::as_path;
 
 #[derive(Clone, Default)]
 pub(crate) struct Filters {
     pub(crate) ignore: IgnoreOptions,
-    pub(crate) globs: Option<Override>,
-    pub(crate) types: Option<Types>,
+    pub(crate) globs: Option<Arc<Globs>>,
+    pub(crate) types: Option<Arc<TypeFilter>>,
     pub(crate) hidden: bool,
     pub(crate) follow: bool,
     pub(crate) one_file_system: bool,
@@ -28,22 +28,48 @@ pub(crate) struct Filters {
 impl Filters {
     /// Whether a glob can bring back what the ignore rules leave out.
     pub(super) fn can_override(&self) -> bool {
-        self.globs.as_ref().is_some_and(|globs| globs.num_whitelists() > 0)
+        self.globs.as_ref().is_some_and(|globs| globs.can_include())
     }
 
-    /// Why an entry is left out, if it is. `shown` is only called if its path is needed.
+    /// Equal for filters that let the same files through.
+    pub(super) fn digest(&self) -> u64 {
+        let Self {
+            ignore,
+            globs,
+            types,
+            hidden,
+            follow,
+            one_file_system,
+            max_depth,
+            max_filesize,
+            archives,
+            debug,
+        } = self;
+        let lists = (globs.as_ref().map(|own| own.digest), types.as_ref().map(|own| own.digest));
+        hash(&(
+            ignore,
+            lists,
+            hidden,
+            follow,
+            one_file_system,
+            max_depth,
+            max_filesize,
+            archives,
+            debug,
+        ))
+    }
+
+    /// Why an entry is left out, if it is. `by_globs` and `rules` give those verdicts on it.
     #[inline]
-    pub(super) fn exclusion<'a>(
+    pub(super) fn exclusion(
         &self,
         name: &[u8],
         is_folder: bool,
-        shown: impl FnOnce() -> &'a [u8],
+        by_globs: impl FnOnce(&Globs) -> Verdict,
         rules: impl FnOnce() -> Verdict,
     ) -> Option<&'static str> {
         if let Some(globs) = &self.globs {
-            let shown = shown();
-            let path = as_path(shown.strip_prefix(b"./").unwrap_or(shown));
-            match Verdict::of(&globs.matched(path, is_folder)) {
+            match by_globs(globs) {
                 Verdict::Exclude => return Some("a glob leaves it out"),
                 Verdict::Include => return None,
                 Verdict::Silent => {}
@@ -53,8 +79,10 @@ impl Filters {
         if by_rules == Verdict::Exclude {
             return Some("an ignore file leaves it out");
         }
-        let by_type =
-            self.types.as_ref().map(|types| Verdict::of(&types.matched(as_path(name), is_folder)));
+        let by_type = self
+            .types
+            .as_ref()
+            .map(|own| Verdict::of(&own.types.matched(as_path(name), is_folder)));
         if by_type == Some(Verdict::Exclude) {
             return Some("its type is not wanted");
         }
@@ -71,24 +99,7 @@ pub(crate) fn is_archive(name: &[u8]) -> bool {
     EXTENSIONS.iter().any(|own| extension == Some(own.as_bytes()))
 }
 
-/// Each list of globs comes with whether it ignores case.
-pub(crate) fn globs(
-    cwd: &Path,
-    lists: &[(&[String], bool)],
-) -> Result<Option<Override>, ignore::Error> {
-    if lists.iter().all(|(globs, _)| globs.is_empty()) {
-        return Ok(None);
-    }
-    let mut builder = OverrideBuilder::new(cwd);
-    for (globs, ignores_case) in lists {
-        builder.case_insensitive(*ignores_case)?;
-        for glob in *globs {
-            builder.add(glob)?;
-        }
-    }
-    builder.build().map(Some)
-}
-
+#[derive(Hash)]
 pub(crate) enum TypeChange {
     Select(String),
     Negate(String),
@@ -111,8 +122,16 @@ pub(crate) fn file_types(changes: &[TypeChange]) -> Result<Types, ignore::Error>
     builder.build()
 }
 
+pub(crate) struct TypeFilter {
+    types: Types,
+    digest: u64,
+}
+
 /// `None` if no type is selected or negated.
-pub(crate) fn type_filter(changes: &[TypeChange]) -> Result<Option<Types>, ignore::Error> {
+pub(crate) fn type_filter(
+    changes: &[TypeChange],
+) -> Result<Option<Arc<TypeFilter>>, ignore::Error> {
     let types = (!changes.is_empty()).then(|| file_types(changes)).transpose()?;
-    Ok(types.filter(|types| !types.is_empty()))
+    let filter = |types: Types| Arc::new(TypeFilter { types, digest: hash(&changes) });
+    Ok(types.filter(|types| !types.is_empty()).map(filter))
 }

@@ -1,6 +1,7 @@
 //! A folder's entries, as read from the disk or kept by an index.
 
 use std::io;
+use std::ops::Range;
 use std::os::fd::BorrowedFd;
 
 use super::ignore_file::Verdict;
@@ -22,6 +23,12 @@ pub(crate) struct Entry {
 }
 
 impl Entry {
+    /// Where its name lies among its folder's.
+    #[inline]
+    pub(super) fn name_range(&self) -> Range<usize> {
+        self.name_start as usize..self.name_start as usize + usize::from(self.name_len)
+    }
+
     pub(crate) fn set_verdicts(&mut self, verdict: Verdict, local_verdict: Verdict) {
         (self.verdict, self.local_verdict, self.has_verdicts) = (verdict, local_verdict, true);
     }
@@ -69,8 +76,7 @@ impl Folder {
     pub(crate) fn read(fd: BorrowedFd<'_>) -> io::Result<Self> {
         let mut folder = Self::default();
         platform::list(fd, |name, kind, inode| folder.push(name, kind, inode))?;
-        let name =
-            |entry: &Entry| &folder.names[entry.name_start as usize..][..entry.name_len.into()];
+        let name = |entry: &Entry| &folder.names[entry.name_range()];
         folder.entries.sort_unstable_by(|a, b| name(a).cmp(name(b)));
         // A folder that changes while it is read can list one name twice.
         folder.entries.dedup_by(|a, b| name(a) == name(b));
@@ -100,7 +106,7 @@ impl Folder {
     pub(super) fn inherit_verdicts(&mut self, earlier: &Self) {
         let mut olds = earlier.entries.iter().peekable();
         for entry in &mut self.entries {
-            let name = &self.names[entry.name_start as usize..][..entry.name_len.into()];
+            let name = &self.names[entry.name_range()];
             while olds.next_if(|old| earlier.name(old) < name).is_some() {}
             if let Some(old) =
                 olds.next_if(|old| earlier.name(old) == name && old.kind == entry.kind)
@@ -118,7 +124,7 @@ impl Folder {
 
     #[inline]
     pub(crate) fn name(&self, entry: &Entry) -> &[u8] {
-        &self.names[entry.name_start as usize..][..entry.name_len.into()]
+        &self.names[entry.name_range()]
     }
 
     pub(crate) fn find(&self, name: &[u8]) -> Option<usize> {

@@ -27,6 +27,8 @@ pub(crate) struct CachedFolder<'a> {
     pub(crate) listing: &'a Folder,
     /// If the folder still has this stamp, it has the same names.
     pub(crate) stamp: Option<Stamp>,
+    /// Its device and inode.
+    pub(crate) identity: (u64, u64),
     /// Its names must be read from the disk.
     pub(crate) is_stale: bool,
     /// Anything in or below it may have changed, so every stamp must be checked.
@@ -55,11 +57,22 @@ pub(crate) struct Extras {
     pub(crate) archives: bool,
 }
 
+/// How the files that an index rules out are counted.
+#[derive(Clone, Copy, Hash)]
+pub(crate) struct Counting {
+    /// A UTF-8 byte-order mark does not count as searched.
+    pub(crate) strips_mark: bool,
+}
+
 /// One root's index, as it bears on one query.
 pub(crate) trait IndexView: Send + Sync {
     /// The folder at a real path, and whether it lies in a suspect one.
     fn locate(&self, path: &Path) -> Option<(FolderId, bool)>;
     fn folder(&self, id: FolderId) -> CachedFolder<'_>;
+    /// A number that the folder has for as long as the index's entries for it stay the same, and that
+    /// it never has again.
+    fn version(&self, id: FolderId) -> u64;
+
     fn entry(&self, id: FolderId, index: usize) -> Indexed;
     /// The places, from `first` on, of a folder's entries that may lead to a match. `None` for all.
     fn worth_visiting(&self, id: FolderId, first: usize, extras: Extras) -> Option<Vec<usize>>;
@@ -68,7 +81,7 @@ pub(crate) trait IndexView: Send + Sync {
     /// The stamp that the file had when it was indexed.
     fn stamp(&self, id: FileId) -> Stamp;
     /// The bytes that a search of the file would count as searched.
-    fn searched_len(&self, id: FileId) -> u64;
+    fn searched_len(&self, id: FileId, counting: Counting) -> u64;
     /// The only parts of the file that may match, or `None` if it is to be read whole.
     fn regions(&self, id: FileId) -> Option<Vec<Region>>;
     /// Tells the index that the disk differs from it in a way that no event told.

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io;
-use std::ops::Range;
+use std::ops::{AddAssign, Range};
 use std::sync::Arc;
 
 use rustix::fs::OFlags;
@@ -10,6 +10,7 @@ use rustix::fs::OFlags;
 use super::index_view::{FileId, FolderId, IndexView};
 use super::location::Location;
 use super::rules::Rules;
+use super::totals::TotalsKey;
 use crate::platform::{Stamp, open_on_same_mount};
 
 /// The number of files whose shorter paths pay for opening their folder.
@@ -27,6 +28,7 @@ pub(crate) enum Target {
     Stdin,
     Folder {
         known: Option<FolderId>,
+        is_link: bool,
     },
     NamedFolder {
         start: usize,
@@ -46,6 +48,13 @@ pub(crate) struct RuledOut {
     pub(crate) bytes: u64,
 }
 
+impl AddAssign for RuledOut {
+    fn add_assign(&mut self, other: Self) {
+        self.files += other.files;
+        self.bytes += other.bytes;
+    }
+}
+
 /// The entries of one folder that a search goes on to.
 #[derive(Default)]
 pub(crate) struct Listing {
@@ -61,6 +70,7 @@ pub(crate) struct Listing {
     pub(crate) ruled_out: RuledOut,
     pub(super) rules: Arc<Rules>,
     pub(super) depth: usize,
+    pub(super) totals_key: TotalsKey,
     /// The index's listings cannot be trusted here and below.
     pub(super) is_suspect: bool,
     pub(super) checks_stamps: bool,

@@ -7,6 +7,7 @@
 
 mod filters;
 mod folder;
+mod globs;
 mod ignore_file;
 mod index_view;
 mod listing;
@@ -16,8 +17,11 @@ mod observer;
 mod repository;
 mod rules;
 mod select;
+mod totals;
 mod walker;
 
+pub(crate) use globs::{Globs, globs};
 pub(crate) use ignore_file::Verdict;
+pub(crate) use totals::TotalsCache;
 pub(crate) use {filters::*, folder::*, index_view::*, listing::*, location::*};
 pub(crate) use {notice::*, observer::*, repository::*, rules::*, walker::*};

@@ -30,7 +30,7 @@ const JJ: usize = 4;
 pub(crate) type Present = [bool; RULE_NAMES.len()];
 
 /// Which ignore files count.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub(crate) struct IgnoreOptions {
     pub(crate) dot: bool,
     pub(crate) vcs: bool,
@@ -101,7 +101,7 @@ pub(crate) struct Rules {
 }
 
 /// A hash of a set of rules, by which a walk tells whether an index listed a folder under its own.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub(crate) struct RulesDigest {
     /// Of the ignore files in folders.
     pub(crate) layers: u64,
@@ -317,6 +317,13 @@ impl RuleLoader {
 }
 
 impl Rules {
+    /// The same rules, for a folder that is reached by the link at `path`. An index's verdicts there
+    /// are for its real path, so the digest must differ from the index's.
+    pub(super) fn behind_link(&self, path: &[u8]) -> Arc<Self> {
+        let digest = RulesDigest { layers: self.digest.layers ^ hash(&path), ..self.digest };
+        Arc::new(Self { digest, ..self.clone() })
+    }
+
     /// What the ignore files in folders say of an entry, given its absolute path.
     pub(crate) fn verdict(&self, path: &[u8], is_folder: bool) -> Verdict {
         let layers = self.layers.iter().flat_map(|rank| rank.iter().rev());
@@ -324,7 +331,7 @@ impl Rules {
     }
 }
 
-fn hash(value: &impl Hash) -> u64 {
+pub(super) fn hash(value: &impl Hash) -> u64 {
     let mut hasher = DefaultHasher::new();
     value.hash(&mut hasher);
     hasher.finish()

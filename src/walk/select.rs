@@ -1,15 +1,18 @@
 //! Choosing among a folder's entries.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::filters::{Filters, is_archive};
 use super::folder::{Entry, Folder};
-use super::index_view::{Extras, FolderId, IndexView, Indexed};
-use super::listing::{Listing, Target};
+use super::globs::{Globs, NameHits};
+use super::index_view::{Counting, Extras, FolderId, IndexView, Indexed};
+use super::listing::{Listing, RuledOut, Target};
 use super::notice::{Notice, Severity};
 use super::observer::Observer;
 use super::rules::RuleLoader;
+use super::totals::{Subfolder, Tally, Totals, Visited};
 use crate::paths::as_path;
 use crate::platform::{Kind, kind_of};
 
@@ -20,8 +23,9 @@ pub(super) struct Criteria {
     pub(super) observer: Option<Arc<dyn Observer>>,
     /// The device and inode of the file that the output goes to.
     pub(super) output: Option<(u64, u64)>,
-    /// Files that the index rules out are still counted.
-    pub(super) counts_all: bool,
+    /// Given if the files that the index rules out are still counted.
+    pub(super) counting: Option<Counting>,
+    pub(super) totals: Option<Totals>,
     /// Files' contents or sizes matter, and not only their names.
     pub(super) needs_documents: bool,
     /// Whether any file has passed the filters. Until one has, nothing is pruned, so that a search
@@ -56,6 +60,8 @@ struct EntryFilter<'a> {
     has_verdicts: bool,
     has_local_verdicts: bool,
     buffers: [PathBuffer; 3],
+    name_hits: NameHits,
+    tally: Tally,
 }
 
 impl Criteria {
@@ -73,13 +79,20 @@ impl Criteria {
             has_verdicts: folder.digest == digest,
             has_local_verdicts: folder.digest.layers == digest.layers,
             buffers: Default::default(),
+            name_hits: self
+                .filters
+                .globs
+                .as_ref()
+                .map(|own| own.hits_in(folder))
+                .unwrap_or_default(),
+            tally: Tally::default(),
             folder,
             index,
             notices,
         };
         let mut places = 0..folder.entries.len();
         while !self.found_any.load(Relaxed) {
-            let Some(place) = places.next() else { return };
+            let Some(place) = places.next() else { break };
             if filter.consider(listing, place) {
                 self.found_any.store(true, Relaxed);
             }
@@ -89,28 +102,65 @@ impl Criteria {
             links: self.filters.follow,
             archives: self.filters.archives,
         };
-        let prunes =
-            is_cached && !self.counts_all && self.observer.is_none() && !listing.checks_stamps;
-        match index
+        let index =
+            index.filter(|_| is_cached && self.observer.is_none() && !listing.checks_stamps);
+        let prunes = self.counting.is_none() || self.totals.is_some();
+        let mut kept = index
             .filter(|_| prunes)
-            .and_then(|(index, id)| index.worth_visiting(id, places.start, extras))
-        {
-            Some(kept) => {
-                listing.reserve(kept.len(), folder.names.len().min(32 * kept.len()));
-                kept.into_iter().for_each(|place| _ = filter.consider(listing, place));
+            .and_then(|(index, id)| index.worth_visiting(id, places.start, extras));
+        let (Some(totals), Some((index, id)), Some(places_kept)) = (&self.totals, index, &mut kept)
+        else {
+            return filter.consider_all(listing, kept, places);
+        };
+        let visited = Visited { index, id, key: listing.totals_key, rules: digest };
+        match totals.recall(visited, places.start, places_kept) {
+            Some(all) => {
+                filter.consider_all(listing, kept, places);
+                let RuledOut { files, bytes } = filter.tally.files;
+                listing.ruled_out +=
+                    RuledOut { files: all.files - files, bytes: all.bytes - bytes };
             }
             None => {
-                listing.reserve(places.len(), folder.names.len());
-                places.for_each(|place| _ = filter.consider(listing, place));
+                filter.consider_all(listing, None, places);
+                totals.remember(visited, filter.tally);
             }
         }
     }
 }
 
 impl EntryFilter<'_> {
+    /// Considers the entries at `kept`, or else at all of `places`.
+    fn consider_all(
+        &mut self,
+        listing: &mut Listing,
+        kept: Option<Vec<usize>>,
+        places: Range<usize>,
+    ) {
+        let name_bytes = self.folder.names.len();
+        match kept {
+            Some(kept) => {
+                listing.reserve(kept.len(), name_bytes.min(32 * kept.len()));
+                kept.into_iter().for_each(|place| _ = self.consider(listing, place));
+            }
+            None => {
+                if !self.name_hits.are_known() {
+                    listing.reserve(places.len(), name_bytes);
+                }
+                places.for_each(|place| _ = self.consider(listing, place));
+            }
+        }
+    }
+
     /// Lists an entry if it passes. Returns whether it is a file in the search's scope.
-    #[inline]
+    #[inline(always)]
     fn consider(&mut self, listing: &mut Listing, place: usize) -> bool {
+        let entry = &self.folder.entries[place];
+        let is_unwanted = !self.name_hits.may_include(entry) && entry.kind == Kind::File;
+        (!is_unwanted || self.criteria.filters.debug) && self.examine(listing, place)
+    }
+
+    #[inline]
+    fn examine(&mut self, listing: &mut Listing, place: usize) -> bool {
         let (criteria, entry) = (self.criteria, &self.folder.entries[place]);
         let name = self.folder.name(entry);
         if let Some(observer) = &criteria.observer
@@ -145,7 +195,12 @@ impl EntryFilter<'_> {
         }
         if kind == Kind::Folder {
             let known = if let Indexed::Folder(id) = indexed { Some(id) } else { None };
-            listing.push(name, Target::Folder { known });
+            listing.push(name, Target::Folder { known, is_link: entry.kind == Kind::Link });
+            let is_entered = criteria.filters.max_depth.is_none_or(|max| listing.depth < max);
+            if let Some(id) = known.filter(|_| criteria.totals.is_some() && is_entered) {
+                let key = listing.totals_key.child(listing.rules.digest, name);
+                self.tally.subfolders.push(Subfolder { place: place as u32, id, key });
+            }
         } else {
             self.add_file(listing, name, indexed);
         }
@@ -154,11 +209,18 @@ impl EntryFilter<'_> {
 
     /// Lists a file, unless the index rules it out.
     #[inline]
-    fn add_file(&self, listing: &mut Listing, name: &[u8], indexed: Indexed) {
+    fn add_file(&mut self, listing: &mut Listing, name: &[u8], indexed: Indexed) {
         let (Some((index, _)), Indexed::File { id, may_match, is_shared }) = (self.index, indexed)
         else {
             return listing.push(name, Target::File { indexed: None });
         };
+        let counted = self.criteria.counting.map_or_else(RuledOut::default, |counting| RuledOut {
+            files: 1,
+            bytes: index.searched_len(id, counting),
+        });
+        if !is_shared {
+            self.tally.files += counted;
+        }
         if self.criteria.filters.archives && is_archive(name) {
             listing.push(name, Target::File { indexed: None });
         } else if may_match {
@@ -169,9 +231,8 @@ impl EntryFilter<'_> {
         {
             index.report_drift();
             listing.push(name, Target::File { indexed: None });
-        } else if self.criteria.counts_all {
-            listing.ruled_out.files += 1;
-            listing.ruled_out.bytes += index.searched_len(id);
+        } else {
+            listing.ruled_out += counted;
         }
     }
 
@@ -213,8 +274,11 @@ impl EntryFilter<'_> {
             local
                 .or_else(|| rule_loader.global_verdict(rules, || shown.join(path, name), is_folder))
         };
-        let filtered =
-            filters.exclusion(name, is_folder, || for_globs.join(&listing.shown, name), rules);
+        let may_include = self.name_hits.may_include(entry);
+        let by_globs = |globs: &Globs| {
+            globs.verdict(|| for_globs.join(&listing.shown, name), is_folder, may_include)
+        };
+        let filtered = filters.exclusion(name, is_folder, by_globs, rules);
         if let Some(reason) = filtered {
             return Some(reason);
         }

@@ -10,13 +10,14 @@ use rustix::io::Errno;
 
 use super::filters::Filters;
 use super::folder::Folder;
-use super::index_view::{FolderId, IndexView};
+use super::index_view::{Counting, FolderId, IndexView};
 use super::listing::{Item, Listing, Target};
 use super::location::Location;
 use super::notice::{Notice, Severity};
 use super::observer::Observer;
-use super::rules::RuleLoader;
+use super::rules::{RuleLoader, hash};
 use super::select::Criteria;
+use super::totals::{TotalsCache, TotalsKey};
 use crate::config::Caller;
 use crate::paths::{as_path, with_slash};
 use crate::platform::{FOLDER_HANDLE, Kind, is_on_local, kind_of};
@@ -57,29 +58,41 @@ pub(crate) struct Scope<'a> {
     pub(crate) caller: &'a Caller,
     pub(crate) cwd: Location,
     pub(crate) observer: Option<Arc<dyn Observer>>,
+    /// Only a process that searches again has any use for one.
+    pub(crate) totals: Option<&'a TotalsCache>,
 }
 
 impl Walker {
-    /// With `opens_files`, the file that the caller's output goes to is left out.
+    /// `counting` is given if the files that an index rules out are to be counted. With
+    /// `opens_files`, the file that the caller's output goes to is left out.
     pub(crate) fn new(
         scope: Scope<'_>,
-        counts_all: bool,
+        counting: Option<Counting>,
         opens_files: bool,
         notices: &mut Vec<Notice>,
     ) -> Self {
-        let Scope { mut filters, starts, caller, cwd, observer } = scope;
+        let Scope { mut filters, starts, caller, cwd, observer, totals } = scope;
         if starts.iter().all(Start::is_stdin) {
             filters.ignore.global = false;
         }
         let ignore = filters.ignore.clone();
+        let output = caller.stdout_file.filter(|_| opens_files);
+        // A mount changes what --one-file-system leaves out, and no folder's version.
+        let totals =
+            totals.filter(|_| counting.is_some() && !filters.one_file_system).map(|cache| {
+                let paths = Vec::from_iter(starts.iter().map(|start| &start.path));
+                let digest = hash(&(filters.digest(), counting, &caller.cwd, paths));
+                cache.totals(digest, output.map(|(_, inode)| inode))
+            });
         let criteria = Criteria {
             rule_loader: RuleLoader::new(ignore, caller, cwd.clone(), observer.clone(), notices),
-            output: caller.stdout_file.filter(|_| opens_files),
+            output,
             found_any: AtomicBool::new(false),
             needs_documents: opens_files || filters.max_filesize.is_some(),
             filters,
             observer,
-            counts_all,
+            counting,
+            totals,
         };
         Self { criteria, starts, cwd, cwd_path: caller.cwd.clone(), opens_files }
     }
@@ -128,11 +141,10 @@ impl Walker {
         let name = parent.name(item);
         let listed = match item.target {
             Target::NamedFolder { start } => self.enter_start(&self.starts[start], notices),
-            Target::Folder { known } => {
-                let listing = Listing {
+            Target::Folder { known, is_link } => {
+                let mut listing = Listing {
                     location: parent.location.child(name),
                     shown: [&parent.shown, name, b"/"].concat(),
-                    index: known.and(parent.index.clone()),
                     rules: parent.rules.clone(),
                     depth: parent.depth + 1,
                     is_suspect: parent.is_suspect,
@@ -140,6 +152,11 @@ impl Walker {
                     ancestors: parent.ancestors.clone(),
                     ..Listing::default()
                 };
+                if self.criteria.totals.is_some() {
+                    listing.totals_key = parent.totals_key.child(parent.rules.digest, name);
+                }
+                let known = if is_link { self.find_linked(parent, &mut listing) } else { known };
+                listing.index = known.and(parent.index.clone());
                 self.fill(listing, known, notices)
             }
             _ => return None,
@@ -156,6 +173,17 @@ impl Walker {
         }
     }
 
+    /// The indexed folder that a link leads to, if there is one and this process may list it.
+    fn find_linked(&self, parent: &Listing, link: &mut Listing) -> Option<FolderId> {
+        let index = parent.index.as_ref().filter(|_| self.criteria.observer.is_none())?;
+        let (id, is_suspect) = index.locate(&as_path(&link.location.path).canonicalize().ok()?)?;
+        let opened = link.location.open_to_list().ok()?;
+        link.rules = link.rules.behind_link(&link.location.path);
+        link.location = std::mem::take(&mut link.location).maybe_anchored_at(opened);
+        link.is_suspect = is_suspect;
+        Some(id)
+    }
+
     fn enter_start(&self, start: &Start, notices: &mut Vec<Notice>) -> io::Result<Listing> {
         let fd = self.cwd.open(start.openable(), FOLDER_HANDLE)?;
         let named = self.cwd_path.join(as_path(start.openable()));
@@ -167,8 +195,10 @@ impl Walker {
             (with_slash(&start.path), self.criteria.filters.one_file_system);
         let index = start.index.as_ref().map(|(index, _)| index.clone());
         let place = start.index.as_ref().and_then(|(index, real)| index.locate(real));
+        let rules = self.criteria.rule_loader.above(real.as_deref(), &shown, notices);
         let listing = Listing {
-            rules: self.criteria.rule_loader.above(real.as_deref(), &shown, notices),
+            totals_key: TotalsKey(hash(&(&real, &shown, rules.digest))),
+            rules,
             device: if needs_device { rustix::fs::fstat(&fd)?.st_dev } else { 0 },
             location: Location::absolute(real.as_ref().unwrap_or(&named)).anchored_at(fd),
             is_suspect: place.is_some_and(|(_, is_suspect)| is_suspect),
@@ -216,10 +246,8 @@ impl Walker {
         };
         listing.rules = rule_loader.within(&listing.rules, own_rules, listing.location.path.len());
         if filters.follow {
-            let location = &listing.location;
-            let stat =
-                location.stat(b".", true).or_else(|_| location.stat(&location.path, true))?;
-            listing.ancestors.push((stat.st_dev, stat.st_ino));
+            let known = cached.as_ref().filter(|_| !listing.checks_stamps).map(|own| own.identity);
+            listing.ancestors.push(known.map_or_else(|| identity(&listing.location), Ok)?);
         }
         self.criteria.select(&mut listing, folder, index, notices);
         if self.opens_files {
@@ -227,6 +255,11 @@ impl Walker {
         }
         Ok(listing)
     }
+}
+
+fn identity(folder: &Location) -> io::Result<(u64, u64)> {
+    let stat = folder.stat(b".", true).or_else(|_| folder.stat(&folder.path, true))?;
+    Ok((stat.st_dev, stat.st_ino))
 }
 
 fn read(listing: &mut Listing, earlier: Option<&Folder>) -> io::Result<Folder> {

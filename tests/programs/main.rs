@@ -9,6 +9,7 @@ mod control;
 mod damage;
 mod differential;
 mod encodings;
+mod filters;
 mod flags;
 mod freshness;
 mod hazards;

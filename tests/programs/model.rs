@@ -17,6 +17,7 @@ const FLAGS: &[&str] = &[
     "-c",
     "-C1",
     "--stats",
+    "--json",
     "--no-require-git",
     "--files-without-match",
     "--no-ignore-parent",
@@ -24,9 +25,14 @@ const FLAGS: &[&str] = &[
 ];
 
 fn query<'a>(dice: &mut Dice, hazards: &'a Hazards) -> Vec<&'a str> {
-    let mut args = [vec!["-n"], dice.string(FLAGS, 2)].concat();
+    // The daemon remembers totals for a few sets of filters, so these two come up again and again.
+    let mut args = match dice.below(8) {
+        0 => vec!["--stats"],
+        1 => vec!["--stats", "-L", "--hidden", "-g=!*.log"],
+        _ => [vec!["-n"], dice.string(FLAGS, 2)].concat(),
+    };
     if dice.one_in(8) {
-        args.retain(|&arg| arg != "--stats");
+        args.retain(|&arg| arg != "--stats" && arg != "--json");
         args.push("--files");
     } else if dice.one_in(2) {
         // Only a word that was not there before can be missed by a stale document.
