@@ -57,7 +57,7 @@ mod watcher;
 pub use library::{Canceller, Case, Error, ErrorKind, Match, Matches, Search, SearchBuilder};
 pub use matcher::{Finder, Shifts};
 
-/// The `main` of each program.
+/// The `main` of each program. These treat the process as their own, and may handle its signals.
 pub mod programs {
     use std::process::ExitCode;
 
@@ -76,11 +76,13 @@ pub mod programs {
 
     /// Runs `karp` with this process's arguments.
     pub fn karp() -> ExitCode {
+        crate::platform::allow_mapping();
         main("karp", |name, args, console| crate::cli::run(&Caller::current(name, args), console))
     }
 
     /// Runs `karpd` with this process's arguments.
     pub fn karpd() -> ExitCode {
+        crate::platform::allow_mapping();
         main("karpd", |_, args, console| crate::daemon::run(args, console))
     }
 

@@ -146,6 +146,7 @@ impl Args {
             },
             binary: self.binary,
             as_mapped: self.mmap.unwrap_or(paths.are_mapped),
+            maps: self.mmap,
             decoding: self.decoding,
             order: self.order,
             threads: self.threads,

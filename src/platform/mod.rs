@@ -4,6 +4,7 @@ mod bells;
 mod files;
 mod filesystem;
 mod inode;
+mod mapping;
 mod memory;
 mod mounts;
 mod process;
@@ -12,5 +13,5 @@ mod streams;
 mod systemd;
 mod threads;
 
-pub(crate) use {bells::*, files::*, filesystem::*, inode::*, memory::*, mounts::*};
+pub(crate) use {bells::*, files::*, filesystem::*, inode::*, mapping::*, memory::*, mounts::*};
 pub(crate) use {process::*, socket::*, streams::*, systemd::*, threads::*};

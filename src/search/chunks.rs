@@ -1,12 +1,13 @@
-//! One large file on all cores.
+//! Searching one chunk of a large file, which is how such a file gets all cores.
 //!
 //! The file is cut at fixed offsets. For literals, a worker reads its chunk and m − 1 bytes more,
 //! and owns the matches that start inside it. For a regex it takes the lines that lie wholly
-//! inside, and leaves the one that crosses its start to the merge. Either way it reports only
-//! where matching lines are and how many lines it saw. The merge adds up the line numbers and has
-//! those few regions reported, so memory stays flat whatever the file holds.
+//! inside, and leaves the one that crosses its start to the merge. It counts the chunk's lines, so
+//! that the merge can number them.
+//!
+//! The matching lines that lie wholly inside are handed over as they are, or only counted. A line
+//! that crosses an edge, or that needs context, is named as a region for the merge to read.
 
-use std::collections::VecDeque;
 use std::fs::File;
 use std::io;
 use std::ops::Range;
@@ -16,70 +17,85 @@ use super::input::{Input, Source};
 use super::options::Detail;
 use super::outcome::Work;
 use super::query::Query;
-use super::reader::FileReader;
-use super::reporter::Flow;
-use super::ripgrep_buffers::{FIRST_READ, NUL_REACH};
-use super::selector::proceed;
-use super::sink::Renderer;
 use crate::matcher::{Matcher, Terminator};
-use crate::walk::Region;
+use crate::platform::Mapping;
 
 /// The longest character, which a word boundary looks at on either side of a match.
-const MARGIN: usize = 4;
+pub(super) const MARGIN: usize = 4;
+/// Reads start at a multiple of this. A copy between cache lines that do not line up is slower.
+const CACHE_LINE: u64 = 64;
 /// Matches closer than this share a region: reading between them costs less than another call.
 const NEAR: usize = 4096;
 
+/// Where a NUL byte would end the search of a file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum NulCheck {
+    Nowhere,
+    InMatchingLines,
+    Everywhere,
+}
+
 pub(super) struct Chunk {
     pub(super) file: Arc<File>,
+    /// It holds all that is read for the chunk.
+    pub(super) mapping: Option<Arc<Mapping>>,
     pub(super) range: Range<u64>,
-    pub(super) checks_nul: bool,
+    pub(super) nul_check: NulCheck,
 }
 
 /// A region whose place among the file's lines is not known yet.
-struct PartialRegion {
+pub(super) struct PartialRegion {
     /// `None` if its first line began in an earlier chunk.
-    start: Option<u64>,
-    end: u64,
-    lines_before: u64,
+    pub(super) start: Option<u64>,
+    pub(super) end: u64,
+    pub(super) lines_before: u64,
+}
+
+pub(super) struct FoundLine {
+    /// In [`FoundLines::text`].
+    pub(super) text: Range<usize>,
+    pub(super) lines_before: u64,
+}
+
+/// The matching lines that lie wholly inside a chunk.
+#[derive(Default)]
+pub(super) struct FoundLines {
+    /// How many of the chunk's regions start before them.
+    pub(super) regions_before: usize,
+    /// From the chunk's start.
+    pub(super) starts: Vec<u32>,
+    /// Empty where a count is all that is needed.
+    pub(super) lines: Vec<FoundLine>,
+    pub(super) text: Vec<u8>,
 }
 
 /// What a worker found in a chunk.
 #[derive(Default)]
 pub(super) struct ChunkResult {
-    regions: Vec<PartialRegion>,
-    lines: u64,
+    pub(super) regions: Vec<PartialRegion>,
+    pub(super) found: Option<FoundLines>,
+    pub(super) lines: u64,
     /// The start of the line that is still open at the chunk's end, if it began here.
-    open_line: Option<u64>,
-    has_nul: bool,
+    pub(super) open_line: Option<u64>,
+    pub(super) has_nul: bool,
     /// From the chunk's start. Where a count is all that is needed, they are not collected.
-    shifts: Vec<u32>,
-    uncollected_shifts: u64,
-    work: Work,
+    pub(super) shifts: Vec<u32>,
+    pub(super) uncollected_shifts: u64,
+    pub(super) work: Work,
 }
 
-/// The threads that search a file's chunks.
-pub(super) trait ChunkWorkers {
-    /// The result for the chunk at `offset`, which is the next. It draws chunks from `upcoming`.
-    fn result(
-        &mut self,
-        offset: u64,
-        upcoming: &mut dyn Iterator<Item = Chunk>,
-    ) -> io::Result<ChunkResult>;
-    /// Withdraws the chunks that nobody has taken, and waits out the others.
-    fn abandon(&mut self);
-}
-
-/// Gathers the regions of one chunk.
-struct RegionCollector<'a> {
+/// Gathers the regions and lines of one chunk.
+struct Collector<'a> {
     result: &'a mut ChunkResult,
     own: &'a [u8],
     offset: u64,
     terminator: Terminator,
     numbers_lines: bool,
+    nul_check: NulCheck,
     counted: usize,
 }
 
-impl RegionCollector<'_> {
+impl Collector<'_> {
     fn count_to(&mut self, at: usize) -> u64 {
         if self.numbers_lines {
             self.result.lines += self.terminator.count(&self.own[self.counted..at]);
@@ -108,28 +124,83 @@ impl RegionCollector<'_> {
         };
         self.terminator.line_end(self.own, end - 1)
     }
+
+    /// Takes the matching lines among the whole ones at `inner`.
+    fn take_lines(
+        &mut self,
+        query: &Query,
+        matcher: &Matcher,
+        inner: Range<usize>,
+    ) -> io::Result<()> {
+        let (own, mut counts) = (self.own, Default::default());
+        let mut found =
+            FoundLines { regions_before: self.result.regions.len(), ..FoundLines::default() };
+        let may_stop =
+            query.selection.max_count.is_some() || self.nul_check == NulCheck::InMatchingLines;
+        let only_counts =
+            query.needs.detail == Detail::Count && !query.needs.submatches && !may_stop;
+        matcher.lines(&own[inner.clone()], &mut counts, &mut |line| {
+            let line = inner.start + line.start..inner.start + line.end;
+            found.starts.push(line.start as u32);
+            if !only_counts {
+                let text = found.text.len()..found.text.len() + line.len();
+                found.lines.push(FoundLine { text, lines_before: self.count_to(line.start) });
+                found.text.extend_from_slice(&own[line]);
+            }
+            query.needs.detail != Detail::Presence
+        })?;
+        self.result.work.counts += counts;
+        self.result.found = Some(found);
+        Ok(())
+    }
 }
 
 impl Chunk {
+    /// How far past its end a chunk is read.
+    pub(super) fn reach(query: &Query) -> usize {
+        query.matcher.as_ref().and_then(Matcher::max_match_len).map_or(0, |len| len - 1) + MARGIN
+    }
+
     pub(super) fn search(
         &self,
         query: &Query,
         matcher: &Matcher,
         buffer: &mut Vec<u8>,
     ) -> io::Result<ChunkResult> {
-        let margin = self.range.start.min(MARGIN as u64) as usize;
+        let start = self.range.start.saturating_sub(MARGIN as u64) / CACHE_LINE * CACHE_LINE;
+        let (margin, len) = (
+            (self.range.start - start) as usize,
+            (self.range.end - start) as usize + Self::reach(query),
+        );
+        let mapped = self.mapping.as_ref().and_then(|mapping| {
+            mapping.read(&self.file, |bytes| {
+                let bytes = &bytes[(start - mapping.offset) as usize..];
+                self.search_text(query, matcher, &bytes[..len.min(bytes.len())], margin)
+            })
+        });
+        mapped.unwrap_or_else(|| {
+            let mut input =
+                Input::new(Source::File { file: &self.file, next: 0, is_local: false }, buffer);
+            input.seek(start);
+            let len = input.fill_fully(len)?;
+            self.search_text(query, matcher, &input.window()[..len], margin)
+        })
+    }
+
+    /// The chunk starts `margin` bytes into `text`.
+    fn search_text(
+        &self,
+        query: &Query,
+        matcher: &Matcher,
+        text: &[u8],
+        margin: usize,
+    ) -> io::Result<ChunkResult> {
         let size = (self.range.end - self.range.start) as usize;
-        let overlap = matcher.max_match_len().map(|len| len - 1);
-        let mut input =
-            Input::new(Source::File { file: &self.file, next: 0, is_local: false }, buffer);
-        input.seek(self.range.start - margin as u64);
-        let len = input.fill_fully(margin + size + overlap.unwrap_or(0) + MARGIN)?;
-        let text = &input.window()[..len];
-        let own = margin.min(len)..len.min(margin + size);
-        let mut result = ChunkResult::default();
-        let mut work = Work { chunks: 1, bytes_read: input.bytes_read, ..Work::default() };
+        let own = margin.min(text.len())..text.len().min(margin + size);
+        let work = Work { chunks: 1, bytes_read: text.len() as u64, ..Work::default() };
+        let mut result = ChunkResult { work, ..ChunkResult::default() };
         if query.reads_raw_bytes() {
-            matcher.scan(text, own.start, false, &mut work.counts, &mut |span| {
+            matcher.scan(text, own.start, false, &mut result.work.counts, &mut |span| {
                 (span.start < own.end).then_some(())?;
                 match query.needs.detail {
                     Detail::Count => result.uncollected_shifts += 1,
@@ -138,116 +209,74 @@ impl Chunk {
                 Some(span.start + 1)
             })?;
         } else if !own.is_empty() {
-            self.find_regions(query, matcher, text, own, &mut result, &mut work)?;
+            self.find_lines(query, matcher, text, own, &mut result)?;
         }
-        Ok(ChunkResult { work, ..result })
+        Ok(result)
     }
 
-    fn find_regions(
+    fn find_lines(
         &self,
         query: &Query,
         matcher: &Matcher,
         text: &[u8],
         own: Range<usize>,
         result: &mut ChunkResult,
-        work: &mut Work,
     ) -> io::Result<()> {
         let (terminator, offset, bytes) =
             (matcher.syntax.terminator, self.range.start, &text[own.clone()]);
-        result.has_nul = self.checks_nul && memchr::memchr(0, bytes).is_some();
+        result.has_nul =
+            self.nul_check == NulCheck::Everywhere && memchr::memchr(0, bytes).is_some();
         let last = terminator.line_start(bytes, bytes.len());
         result.open_line = (last > 0).then_some(offset + last as u64);
-        let inner = if last > 0 { terminator.line_end(bytes, 0)..last } else { 0..0 };
-        let numbers_lines = query.needs.line_numbers;
-        let mut collector =
-            RegionCollector { result, own: bytes, offset, terminator, numbers_lines, counted: 0 };
+        let inner = terminator.line_end(bytes, 0).min(last)..last;
+        let (numbers_lines, nul_check) = (query.needs.line_numbers, self.nul_check);
+        let mut collector = Collector {
+            result,
+            own: bytes,
+            offset,
+            terminator,
+            numbers_lines,
+            nul_check,
+            counted: 0,
+        };
+
         let hints = query.hints().filter(|finder| finder.reads_lines());
         let is_literal = matcher.max_match_len().is_some();
         if !is_literal || hints.is_some() {
             collector.note(0);
         }
+        // Notes the lines of the literals that start in a part of the chunk.
+        let note_literals = |collector: &mut Collector<'_>, part: Range<usize>| {
+            let (start, end, mut counts) =
+                (own.start + part.start, own.start + part.end, Default::default());
+            let text = &text[..text.len().min(end + Self::reach(query))];
+            matcher.scan(text, start, false, &mut counts, &mut |span| {
+                (span.start < end).then(|| own.start + collector.note(span.start - own.start))
+            })?;
+            collector.result.work.counts += counts;
+            io::Result::Ok(())
+        };
         if hints.is_some_and(|finder| finder.look(matcher, &bytes[inner.clone()]).is_some()) {
             collector.result.regions[0].end = offset + bytes.len() as u64;
+        } else if query.needs_only_matching_lines() {
+            if is_literal {
+                note_literals(&mut collector, 0..inner.start)?;
+            }
+            collector.take_lines(query, matcher, inner.clone())?;
+            if is_literal {
+                note_literals(&mut collector, inner.end..bytes.len())?;
+            }
         } else if is_literal {
-            matcher.scan(text, own.start, false, &mut work.counts, &mut |span| {
-                (span.start < own.end).then(|| own.start + collector.note(span.start - own.start))
-            })?;
+            note_literals(&mut collector, 0..bytes.len())?;
         } else {
-            matcher.lines(&bytes[inner.clone()], &mut work.counts, &mut |line| {
+            let mut counts = Default::default();
+            matcher.lines(&bytes[inner.clone()], &mut counts, &mut |line| {
                 collector.note(inner.start + line.start);
                 true
             })?;
+            collector.result.work.counts += counts;
         }
         collector.count_to(bytes.len());
         Ok(())
-    }
-}
-
-impl<R: Renderer> FileReader<'_, R> {
-    /// Searches a file of `size` bytes, and then whatever has been added to it since.
-    pub(super) fn chunks(
-        &mut self,
-        file: &File,
-        size: u64,
-        workers: &mut dyn ChunkWorkers,
-        work: &mut Work,
-    ) -> Flow {
-        let checks_nul = self.checks_every_byte();
-        let (file, step) = (Arc::new(file.try_clone()?), self.query.chunk_size());
-        let range = |start: u64| start..size.min(start + step as u64);
-        let chunk = |start: u64| Chunk { file: file.clone(), range: range(start), checks_nul };
-        let mut chunks = (0..size).step_by(step).map(chunk);
-        let flow = self.merge_chunks(size, work, |offset| workers.result(offset, &mut chunks));
-        workers.abandon();
-        flow
-    }
-
-    fn merge_chunks(
-        &mut self,
-        size: u64,
-        work: &mut Work,
-        mut result_at: impl FnMut(u64) -> io::Result<ChunkResult>,
-    ) -> Flow {
-        let wait = if self.checks_every_byte() { NUL_REACH } else { 0 };
-        let mut waiting: VecDeque<Region> = VecDeque::new();
-        let mut open = Region { start: 0, end: u64::MAX, line: 1 };
-        let step = self.query.chunk_size();
-        for offset in (0..size).step_by(step) {
-            self.check_cancel()?;
-            let result = result_at(offset)?;
-            *work += result.work;
-            if result.has_nul {
-                self.input.seek(0);
-                return self.lines(FIRST_READ, u64::MAX);
-            }
-            self.selector.reporter.summary.count += result.uncollected_shifts;
-            for shift in result.shifts {
-                proceed!(self.selector.reporter.shift(offset + u64::from(shift)));
-            }
-            for PartialRegion { start, end, lines_before } in result.regions {
-                let (start, line) = (start.unwrap_or(open.start), open.line + lines_before);
-                waiting.push_back(Region { start, end, line });
-            }
-            open.start = result.open_line.unwrap_or(open.start);
-            open.line += result.lines;
-            while let Some(region) =
-                waiting.pop_front_if(|region| region.end + wait <= offset + step as u64)
-            {
-                proceed!(self.region(region));
-            }
-        }
-        for region in waiting {
-            proceed!(self.region(region));
-        }
-        self.input.seek(size);
-        if self.query.reads_raw_bytes() {
-            return self.shifts();
-        }
-        // Literals have been looked for in the last line, which may be too long to hold.
-        if self.selector.matcher.max_match_len().is_some() && self.input.fill(1)? == 0 {
-            self.selector.searched = size;
-            return Ok(false);
-        }
-        self.region(open)
     }
 }

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rustix::fs::OFlags;
 
-use super::chunks::ChunkWorkers;
+use super::chunk_merge::ChunkWorkers;
 use super::decode;
 use super::hint::Cause;
 use super::input::{Input, Source};

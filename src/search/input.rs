@@ -1,6 +1,6 @@
 //! A window that slides over a file or a stream.
 //!
-//! Files are read with `pread` and never mapped, so one that shrinks mid-read only ends early.
+//! Files are read with `pread`, so one that shrinks mid-read only ends early.
 
 use std::fs::File;
 use std::io::{self, Cursor, Read};

@@ -12,6 +12,8 @@
 //! One file goes through `file`, which opens it and picks a route; `reader`, which slides a window
 //! over it; `selector`, which picks lines; and `reporter`, which hands them to the renderer.
 
+mod chunk_merge;
+mod chunk_source;
 mod chunks;
 mod commands;
 mod decode;

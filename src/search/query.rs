@@ -24,6 +24,8 @@ pub(crate) struct Query {
     pub(crate) binary: Binary,
     /// See [`maps_files`](super::ripgrep_buffers::maps_files).
     pub(crate) as_mapped: bool,
+    /// Whether a large file is really mapped. By default it is if that turns out to be faster.
+    pub(crate) maps: Option<bool>,
     pub(crate) decoding: Decoding,
     pub(crate) commands: Commands,
     pub(crate) order: Option<Order>,
@@ -50,6 +52,15 @@ impl Query {
     /// Whether a file's output can be had from the lines around its matches alone.
     pub(crate) fn is_local_to_matches(&self) -> bool {
         !self.heeds_other_lines() && !self.matcher.as_ref().is_some_and(Matcher::heeds_text_start)
+    }
+
+    /// Whether a matching line is all there is to know for its report. Where each line is a text of
+    /// its own, locating its matches may still look behind it.
+    pub(super) fn needs_only_matching_lines(&self) -> bool {
+        let is_by_line = self.matcher.as_ref().is_some_and(|matcher| matcher.line_by_line);
+        !(self.heeds_other_lines()
+            || self.selection.has_context()
+            || is_by_line && self.needs.submatches)
     }
 
     /// Whether lines that do not match have a bearing on the output, other than as context.

@@ -21,7 +21,8 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use crossbeam_channel::{Receiver, Sender};
 
-use super::chunks::{Chunk, ChunkResult, ChunkWorkers};
+use super::chunk_merge::ChunkWorkers;
+use super::chunks::{Chunk, ChunkResult};
 use super::file::{SearchContext, with_scratch};
 use super::sink::Renderer;
 use super::walk_task::{TaskPlace, WalkResult, WalkTask};

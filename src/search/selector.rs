@@ -103,6 +103,14 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
         Ok(goes_on)
     }
 
+    /// Takes a line that is known to match, in a search that has no use for any other.
+    #[inline]
+    pub(super) fn feed_match(&mut self, text: &[u8], offset: u64, line: u64) -> Flow {
+        self.base = offset;
+        self.jump(offset, line);
+        Ok(self.matching(text, 0..text.len())? && !self.is_at_limit())
+    }
+
     #[inline]
     fn search(&mut self, text: &[u8]) -> Flow {
         let from = self.index(self.searched);
@@ -285,6 +293,7 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
         let (offset, line) = self.numbered?;
         let known = self.index(offset);
         let line = match known <= at {
+            _ if known == at => line,
             true => line + self.terminator.count(&text[known..at]),
             false => line.saturating_sub(self.terminator.count(&text[at..known.min(text.len())])),
         };

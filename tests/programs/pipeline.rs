@@ -73,8 +73,32 @@ fn lines_and_their_context_equal_a_naive_search_for_any_chunks_and_threads() {
             1 + dice.below(6),
             dice.pick(&["--mmap", "--no-mmap"])
         );
-        let pattern = if dice.one_in(2) { format!("{pattern}x*") } else { pattern };
-        world.karp(&[flags.split(' ').collect(), vec![&pattern, "f"]].concat()).prints(expected);
+        let pattern = if dice.one_in(2) { format!("{pattern}x*") } else { pattern.clone() };
+        let args = [flags.split(' ').collect(), vec![&pattern, "f"]].concat();
+        world.karp(&args).prints(expected);
+        let count = (0..lines.len()).filter(|&number| is_match(number)).count();
+        world.karp(&[&args[..], &["-c", "--include-zero"]].concat()).prints(format!("{count}\n"));
+    }
+}
+
+#[test]
+fn a_mapped_file_that_is_truncated_meanwhile_gives_an_answer_and_no_signal() {
+    let lines: String = (0..600_000).map(|number| format!("line {number}\n")).collect();
+    let world = World::new().indexed();
+    for route in ["--no-daemon", "--require-daemon"] {
+        for left in [0, 3_000_000, 3_000_320] {
+            world.write("f", &lines);
+            // Nobody reads on, so the search waits with most of its mapping still to come.
+            let running = world.program("karp", &[route, "--mmap", "-j2", "line", "f"]).running();
+            assert_eq!(running.line(), "line 0");
+            let file = std::fs::File::options().write(true).open(world.path("f")).unwrap();
+            file.set_len(left).unwrap();
+            let rest = running.finish();
+            assert!(rest.code == 0 && rest.err.is_empty(), "{} {}", rest.code, rest.err);
+            let expected = &lines.as_bytes()["line 0\n".len()..];
+            assert!(expected.starts_with(rest.out.trim_end()) && rest.out.len() < expected.len());
+            assert!(rest.out.len() + 10 >= left as usize);
+        }
     }
 }
 

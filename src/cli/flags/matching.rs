@@ -210,7 +210,7 @@ pub(super) const READING: &[Flag] = &[
     .undo("no-mmap")
     .more(
         "Only the first 64 KiB and the printed lines are then checked for NUL bytes. This is \
-         the default when up to ten files, and no folders, are named. karp itself never maps a \
-         searched file.",
+         the default when up to ten files, and no folders, are named. It also has karp map \
+         every large file, which otherwise it does only where that proves faster.",
     ),
 ];
