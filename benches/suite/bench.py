@@ -42,6 +42,10 @@ class Query:
         return f"{self.kind:12}{self.flags:4}{self.pattern[:40]:41}"
 
 
+def read_queries(path: Path) -> list[Query]:
+    return [Query(*line.split("\t")) for line in path.read_text().splitlines() if line and not line.startswith("#")]
+
+
 class Isolated(list[str | Path]):
     """A command with a home and a daemon apart from the others'."""
 
@@ -57,26 +61,26 @@ def spawn(command: Command, output: int) -> int:
     return os.posix_spawn(command[0], list(command), environment_of(command), file_actions=streams)
 
 
-def seconds(command: Command) -> float:
+def seconds(command: Command, may_fail: bool = False) -> float:
     """One run, from its start to its end, with its output going to a file."""
     OUTPUT.unlink(missing_ok=True)
     with OUTPUT.open("wb") as output:
         began = time.perf_counter()
         _, status = os.waitpid(spawn(command, output.fileno()), 0)
         taken = time.perf_counter() - began
-    if os.waitstatus_to_exitcode(status) not in (0, 1):
+    if os.waitstatus_to_exitcode(status) not in ((0, 1, 2) if may_fail else (0, 1)):
         raise SystemExit(f"failed: {command}")
     return taken
 
 
-def race(commands: Sequence[Command], rounds: int = 3) -> list[float]:
+def race(commands: Sequence[Command], rounds: int = 3, may_fail: bool = False) -> list[float]:
     """Median times. The commands take turns, and one that is quick runs several times a turn."""
     times: list[list[float]] = [[] for _ in commands]
     for _ in range(rounds):
         for command, own in zip(commands, times):
-            turn = [seconds(command)]
+            turn = [seconds(command, may_fail)]
             while sum(turn) < 0.1 and len(turn) < 15:
-                turn.append(seconds(command))
+                turn.append(seconds(command, may_fail))
             own += turn
     return [statistics.median(own) for own in times]
 
@@ -112,8 +116,7 @@ class Bench:
         self.sandbox: Path | None = None
         self.karp, self.karpd, self.karpc = (programs / name for name in ("karp", "karpd", "karpc"))
         self.rg, self.corpus = ripgrep, corpus
-        lines = (line for line in queries.read_text().splitlines() if line and not line.startswith("#"))
-        self.queries: list[Query] = [Query(*line.split("\t")) for line in lines]
+        self.queries = read_queries(queries)
         # By tool, and then by class of query.
         self.speedups: dict[str, dict[str, float]] = {}
         self.expected: dict[tuple[str, ...], bytes] = {}

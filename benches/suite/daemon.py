@@ -3,13 +3,12 @@
 import os
 import shutil
 import statistics
-import subprocess
 import time
 from collections.abc import Callable
 from pathlib import Path
 
 from . import setup
-from .bench import ENVIRONMENT, SCRATCH, Bench, Command, Query, figure, memory, race
+from .bench import SCRATCH, Bench, Command, Query, figure, memory, race
 from .scan import corpus_files
 
 INDEXABLE: tuple[str, ...] = ("rare", "common", "regex")
@@ -82,39 +81,3 @@ def links(bench: Bench) -> None:
             mean = statistics.geometric_mean(ratio for query, ratio in ratios.items() if query.kind == kind)
             figure(f"50,000 links, {kind}: speed-up over karp's scan", mean, "x")
     shutil.rmtree(tree)
-
-
-def peers(bench: Bench) -> None:
-    """Each has a copy of the tree to put its index in, and runs with no other daemon up."""
-    fmgrep, xgrep = setup.fmgrep(), setup.xgrep()
-    os.chdir(setup.copy_of(bench.corpus, setup.CACHE / "peer-linux"))
-    queries = [query for query in bench.queries if query.kind in INDEXABLE]
-
-    def letters(query: Query, known: str) -> list[str]:
-        return [f"-{letter}" for letter in known if letter in query.flags]
-
-    def for_xgrep(query: Query) -> Command:
-        case, regex = ([] if "i" in query.flags else ["-s"]), ([] if "F" in query.flags else ["-e"])
-        return [xgrep, "--no-hints", *case, *regex, *letters(query, "iwl"), "--", query.pattern]
-
-    subprocess.run([xgrep, "init"], env=ENVIRONMENT, check=True)
-    compare(bench, "xgrep", queries, for_xgrep, rounds=1)
-
-    if not Path(".fmgrep/manifest.json").exists():
-        subprocess.run([fmgrep, "index", "."], env=ENVIRONMENT, check=True)
-    # Its daemon slows ripgrep, so ripgrep is timed before it starts.
-    baseline = {query: race([[bench.rg, *query.args]], rounds=1)[0] for query in queries}
-    with subprocess.Popen([fmgrep, "serve"], env=ENVIRONMENT, stdout=subprocess.PIPE, text=True) as server:
-        try:
-            assert server.stdout
-            client: Command = [fmgrep, "--server", server.stdout.readline().strip(), "--no-heading"]
-            ratios: dict[Query, float] = {}
-            for query in queries:
-                # It has no -w.
-                pattern = rf"\b{query.pattern}\b" if "w" in query.flags else query.pattern
-                regex = [] if "F" in query.flags and "w" not in query.flags else ["--regex"]
-                ratios[query] = baseline[query] / race([[*client, *regex, *letters(query, "il"), "--", pattern]])[0]
-                print(f"  {query}{ratios[query]:8.1f}x", flush=True)
-        finally:
-            server.terminate()
-    bench.record("fmgrep", ratios)

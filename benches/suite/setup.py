@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -41,6 +42,14 @@ def fmgrep() -> Path:
 
 def xgrep() -> Path:
     return install("xg", "xgrep-search@0.8.2")
+
+
+def glep() -> Path:
+    path = CACHE / "glep/bin/glep"
+    if not path.exists():
+        call(sys.executable, "-m", "venv", "glep")
+        call(path.with_name("pip"), "install", "--quiet", "glep==2.0.0")
+    return path
 
 
 def corpus() -> Path:

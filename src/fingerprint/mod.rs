@@ -185,7 +185,7 @@ impl Fingerprinter {
     }
 
     /// The fingerprint of the eight bytes of a big-endian word.
-    #[inline]
+    #[inline(always)]
     fn digits<const FOLD: bool>(&self, word: u64) -> u64 {
         let word = if FOLD { lower_word(word) } else { word };
         if self.base() == 256 {

@@ -20,9 +20,14 @@ impl Roller {
     }
 
     /// The fingerprint at `shift`, from scratch.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn at<const FOLD: bool>(&self, text: &[u8], shift: usize) -> u64 {
-        self.fingerprinter.extend::<FOLD>(0, &text[shift..shift + self.len])
+        match text[shift..].first_chunk::<8>() {
+            Some(word) if (1..=8).contains(&self.len) => {
+                self.fingerprinter.digits::<FOLD>(u64::from_be_bytes(*word) >> (64 - 8 * self.len))
+            }
+            _ => self.fingerprinter.extend::<FOLD>(0, &text[shift..shift + self.len]),
+        }
     }
 
     /// Rolls `value`, the fingerprint at shift `from`, on to shift `to`.

@@ -13,7 +13,7 @@ use std::iter::FusedIterator;
 use std::ops::AddAssign;
 use std::sync::OnceLock;
 
-use super::skip::Skip;
+use super::skip::{Batch, Skip};
 use super::vector::{BLOCK, Isa};
 use crate::fingerprint::{DenseFilter, Fingerprinter, Roller, Scheme};
 
@@ -25,6 +25,9 @@ const FINGERPRINT_COST: usize = 32;
 const MAX_DEBT: usize = 512;
 /// The fewest shifts worth starting the dense filter for.
 const STRETCH: usize = 16 * 1024;
+
+/// Candidates that are closer together than this are frequent.
+const NEAR: usize = 2048;
 
 /// How many fingerprints a search compared, and with what result.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -140,6 +143,7 @@ impl Finder {
             sieved: 0,
             base: 0,
             mask: 0,
+            batch: Batch::EMPTY,
             dense_shifts: Vec::new(),
             window: None,
             last_match: None,
@@ -181,11 +185,12 @@ pub struct Shifts<'a> {
     text: &'a [u8],
     /// Shifts below this are not wanted.
     floor: usize,
-    /// Shifts below this are ruled out, reported, or waiting in `mask` or `dense_shifts`.
+    /// Shifts below this are ruled out, reported, or waiting in `mask`, `batch` or `dense_shifts`.
     sieved: usize,
     base: usize,
     /// Candidates, as offsets from `base`.
     mask: u64,
+    batch: Batch,
     /// Candidates from the dense filter, last first.
     dense_shifts: Vec<usize>,
     /// The last shift fingerprinted, and its fingerprint.
@@ -211,22 +216,35 @@ impl Shifts<'_> {
                 let shift = self.base + self.mask.trailing_zeros() as usize;
                 self.mask &= self.mask - 1;
                 shift
+            } else if let Some((base, mask)) = self.batch.pop() {
+                (self.base, self.mask) = (base, mask & (mask - 1));
+                base + mask.trailing_zeros() as usize
             } else if let Some(shift) = self.dense_shifts.pop() {
                 shift
             } else {
-                let from = self.sieved.max(self.floor);
-                let (base, mask) = skip.next::<FOLD>(self.text, from)?;
-                if self.debt >= MAX_DEBT {
-                    self.filter_densely::<FOLD>(from.max(base), skip.isa);
-                } else {
-                    (self.base, self.mask, self.sieved) = (base, mask, base + BLOCK);
-                }
+                self.sieve::<FOLD>(skip)?;
                 continue;
             };
             if shift >= self.floor && self.is_hit::<FOLD>(shift) && self.confirm::<FOLD>(shift) {
                 return Some(shift);
             }
         }
+    }
+
+    /// Looks for more candidates. `None` at the end of the text.
+    #[inline]
+    fn sieve<const FOLD: bool>(&mut self, skip: &Skip) -> Option<()> {
+        let from = self.sieved.max(self.floor);
+        let (base, mask) = skip.next::<FOLD>(self.text, from)?;
+        if self.debt >= MAX_DEBT {
+            self.filter_densely::<FOLD>(from.max(base), skip.isa);
+            return Some(());
+        }
+        (self.base, self.mask, self.sieved) = (base, mask, base + BLOCK);
+        if self.window.is_some_and(|(last, _)| base < last + NEAR) {
+            self.sieved = skip.fill::<FOLD>(self.text, self.sieved, &mut self.batch);
+        }
+        Some(())
     }
 
     #[inline(never)]

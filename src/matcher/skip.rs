@@ -2,6 +2,9 @@
 //!
 //! Four bytes of the pattern are compared with the text at 64 shifts at once: the two rarest
 //! always, the other two only where those agree. What survives goes to the fingerprint.
+//!
+//! Where candidates are frequent, to stop at each costs a mispredicted branch or two. There a whole
+//! batch of blocks is tested on all four bytes, with no branch.
 
 use memchr::arch::all::packedpair::Pair;
 
@@ -19,6 +22,28 @@ impl Probe {
     #[inline]
     fn passes(self, byte: u8) -> bool {
         byte | self.case == self.byte
+    }
+}
+
+/// The candidates of up to 64 successive blocks.
+#[derive(Clone, Debug)]
+pub(super) struct Batch {
+    base: usize,
+    /// A bit for each block with candidates that has not been taken.
+    left: u64,
+    masks: [u64; 64],
+}
+
+impl Batch {
+    pub(super) const EMPTY: Self = Self { base: 0, left: 0, masks: [0; _] };
+
+    /// The next block with candidates, as [`Skip::next`] gives it.
+    #[inline]
+    pub(super) fn pop(&mut self) -> Option<(usize, u64)> {
+        let block = self.left.trailing_zeros() as usize;
+        let mask = *self.masks.get(block)?;
+        self.left &= self.left - 1;
+        Some((self.base + block * BLOCK, mask))
     }
 }
 
@@ -70,6 +95,44 @@ impl Skip {
         with_simd!(self.isa, simd => unsafe { self.next_block::<FOLD, _>(simd, text, from, shifts) })
     }
 
+    /// Fills `batch` from the whole blocks that start at `from`. Returns where they end.
+    #[inline]
+    pub(super) fn fill<const FOLD: bool>(
+        &self,
+        text: &[u8],
+        from: usize,
+        batch: &mut Batch,
+    ) -> usize {
+        let blocks =
+            ((text.len() + 1).saturating_sub(self.len + from) / BLOCK).min(batch.masks.len());
+        if blocks == 0 {
+            return from;
+        }
+        let masks = &mut batch.masks[..blocks];
+        batch.base = from;
+        batch.left = with_simd!(self.isa, simd => {
+            let (columns, mut left) = (self.columns(simd, text), 0);
+            for (block, mask) in masks.iter_mut().enumerate() {
+                // SAFETY: the block has only shifts at which the pattern fits.
+                *mask = unsafe { block_mask::<FOLD, false, _>(simd, &columns, from + block * BLOCK) };
+                left |= u64::from(*mask != 0) << block;
+            }
+            left
+        });
+        from + blocks * BLOCK
+    }
+
+    #[inline(always)]
+    fn columns<S: Simd>(&self, simd: S, text: &[u8]) -> [Column<S>; 4] {
+        let [a, b, c, d] = self.probes;
+        [
+            Column::new(simd, text, a),
+            Column::new(simd, text, b),
+            Column::new(simd, text, c),
+            Column::new(simd, text, d),
+        ]
+    }
+
     /// Steps over whole blocks of shifts. The last one overlaps its neighbour.
     ///
     /// # Safety
@@ -83,17 +146,11 @@ impl Skip {
         from: usize,
         shifts: usize,
     ) -> Option<(usize, u64)> {
-        let [a, b, c, d] = self.probes;
-        let columns = [
-            Column::new(simd, text, a),
-            Column::new(simd, text, b),
-            Column::new(simd, text, c),
-            Column::new(simd, text, d),
-        ];
+        let columns = self.columns(simd, text);
         let (mut base, last) = (from, shifts - BLOCK);
         while base <= last {
             // SAFETY: the block ends by `shifts`, and every probe's offset is below `self.len`.
-            let mask = unsafe { block_mask::<FOLD, S>(simd, &columns, base) };
+            let mask = unsafe { block_mask::<FOLD, true, S>(simd, &columns, base) };
             if mask != 0 {
                 return Some((base, mask));
             }
@@ -103,7 +160,7 @@ impl Skip {
             return None;
         }
         // SAFETY: as above.
-        let mask = unsafe { block_mask::<FOLD, S>(simd, &columns, last) } >> (base - last);
+        let mask = unsafe { block_mask::<FOLD, true, S>(simd, &columns, last) } >> (base - last);
         (mask != 0).then_some((base, mask))
     }
 }
@@ -137,7 +194,7 @@ impl<S: Simd> Column<S> {
 ///
 /// Every column must have a block of bytes from `base` on.
 #[inline(always)]
-unsafe fn block_mask<const FOLD: bool, S: Simd>(
+unsafe fn block_mask<const FOLD: bool, const IS_RARE: bool, S: Simd>(
     simd: S,
     [a, b, c, d]: &[Column<S>; 4],
     base: usize,
@@ -150,7 +207,7 @@ unsafe fn block_mask<const FOLD: bool, S: Simd>(
         *pair = unsafe { simd.and(a.test::<FOLD>(simd, shift), b.test::<FOLD>(simd, shift)) };
         any = simd.or(any, *pair);
     }
-    if simd.top_bits(any) == 0 {
+    if IS_RARE && simd.top_bits(any) == 0 {
         return 0;
     }
     let mut mask = 0;

@@ -7,19 +7,42 @@ use memchr::{memchr as find, memrchr as rfind};
 #[cfg(target_arch = "x86_64")]
 use near::{find, rfind};
 
-/// A line's end is a few vectors away, so code that can be inlined beats the widest there is.
+/// A line's end is mostly within 64 bytes. To test all of those at once, inline, takes no branch
+/// that is hard to predict.
 #[cfg(target_arch = "x86_64")]
 mod near {
-    use memchr::arch::x86_64::sse2::memchr::One;
+    use std::arch::x86_64::*;
+
+    #[inline(always)]
+    fn mask(byte: u8, block: &[u8; 64]) -> u64 {
+        let mut mask = 0;
+        for (index, part) in block.as_chunks::<16>().0.iter().enumerate() {
+            // SAFETY: every x86-64 processor has SSE2, and the part is 16 bytes long.
+            let found = unsafe {
+                _mm_movemask_epi8(_mm_cmpeq_epi8(
+                    _mm_loadu_si128(part.as_ptr().cast()),
+                    _mm_set1_epi8(byte as i8),
+                ))
+            };
+            mask |= (found as u64) << (16 * index);
+        }
+        mask
+    }
 
     #[inline(always)]
     pub(super) fn find(byte: u8, text: &[u8]) -> Option<usize> {
-        One::new(byte).map_or_else(|| memchr::memchr(byte, text), |one| one.find(text))
+        match text.first_chunk().map_or(0, |block| mask(byte, block)) {
+            0 => memchr::memchr(byte, text),
+            mask => Some(mask.trailing_zeros() as usize),
+        }
     }
 
     #[inline(always)]
     pub(super) fn rfind(byte: u8, text: &[u8]) -> Option<usize> {
-        One::new(byte).map_or_else(|| memchr::memrchr(byte, text), |one| one.rfind(text))
+        match text.last_chunk().map_or(0, |block| mask(byte, block)) {
+            0 => memchr::memrchr(byte, text),
+            mask => Some(text.len() - 1 - mask.leading_zeros() as usize),
+        }
     }
 }
 

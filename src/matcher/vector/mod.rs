@@ -86,7 +86,10 @@ macro_rules! with_simd {
     ($isa:expr, $simd:ident => $body:expr) => {{
         use $crate::matcher::vector::{Isa, Simd};
         match $isa {
-            Isa::Portable($simd) => $body,
+            Isa::Portable($simd) => $simd.run(
+                #[inline(always)]
+                || $body,
+            ),
             #[cfg(target_arch = "x86_64")]
             Isa::Sse($simd) => $simd.run(
                 #[inline(always)]

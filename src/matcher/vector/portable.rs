@@ -13,6 +13,12 @@ impl Simd for Portable {
     type Vector = Bytes;
     const BYTES: usize = 16;
 
+    /// Its long code would slow the callers down on processors that never run it.
+    #[inline(never)]
+    fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        work()
+    }
+
     #[inline]
     fn splat(self, byte: u8) -> Bytes {
         [byte; _]
