@@ -193,7 +193,7 @@ impl IndexView for Candidates {
         }
     }
 
-    fn worth_visiting(&self, id: FolderId, first: usize, extras: Extras) -> Option<Vec<usize>> {
+    fn worth_visiting(&self, id: FolderId, extras: Extras) -> Option<Vec<usize>> {
         if self.lookup.visits_all || self.marks.is_empty() {
             return None;
         }
@@ -216,7 +216,7 @@ impl IndexView for Candidates {
                 }
             }
         };
-        let kept: Vec<usize> = (first..known.len()).filter(is_worth_it).collect();
+        let kept: Vec<usize> = (0..known.len()).filter(is_worth_it).collect();
         // The time goes in cache misses, so all that is needed is asked for before any is used.
         for &index in &kept {
             prefetch(&listing.entries[index]);

@@ -100,7 +100,7 @@ fn visit_all(index: &Candidates) {
     index.explain(Path::new("/root"));
     index.catalog().any_file_in(Path::new("/root"));
     for id in index.catalog().ids() {
-        index.worth_visiting(id, 0, Extras { ignored: true, links: true, archives: true });
+        index.worth_visiting(id, Extras { ignored: true, links: true, archives: true });
         for place in 0..index.folder(id).listing.entries.len() {
             if let Indexed::File { id, .. } = index.entry(id, place) {
                 index.searched_len(id, crate::walk::Counting { strips_mark: true });

@@ -95,7 +95,9 @@ impl<'a, S: Sink> Search<'a, S> {
         if let Err(Stop::Output(error)) = taken {
             return Err(error);
         }
-        self.outcome.has_files |= self.context.walker.found_any();
+        self.outcome.has_files = self.outcome.has_files
+            || self.outcome.stats.searches > 0
+            || self.context.walker.has_files();
         self.sink.flush().map(|()| gathered)
     }
 

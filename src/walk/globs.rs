@@ -1,5 +1,6 @@
 //! The globs of `-g`, and passing over the names that none of them can match.
 
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -9,18 +10,16 @@ use super::folder::{Entry, Folder};
 use super::ignore_file::Verdict;
 use super::rules::hash;
 use crate::fingerprint::{Fingerprinter, Scheme};
-use crate::matcher::{Finder, Isa};
+use crate::matcher::{Case, Form, Matcher, PatternList, Syntax};
 use crate::paths::as_path;
-
-/// Each takes a pass over a folder's names.
-const MAX_FINDERS: usize = 4;
 
 pub(crate) struct Globs {
     pub(crate) matcher: Override,
     pub(super) digest: u64,
-    /// For each glob that includes, some text that a name must hold to match it. Empty if any of
-    /// them has none.
-    finders: Vec<Finder>,
+    /// Finds the names that a glob which includes may match, if there is such a glob and each of them
+    /// has some text that a name must hold. Likewise for those that exclude.
+    includes: Option<Matcher>,
+    excludes: Option<Matcher>,
 }
 
 /// Each list of globs comes with whether it ignores case.
@@ -32,33 +31,37 @@ pub(crate) fn globs(
         return Ok(None);
     }
     let mut builder = OverrideBuilder::new(cwd);
-    let mut required = Vec::new();
     for &(globs, ignores_case) in lists {
         builder.case_insensitive(ignores_case)?;
         for glob in globs {
             builder.add(glob)?;
-            if !glob.starts_with('!') {
-                required.push(required_text(glob).map(|text| (text, ignores_case)));
-            }
         }
     }
-    let required: Option<Vec<(&str, bool)>> = required.into_iter().collect();
-    let required = required.filter(|own| (1..=MAX_FINDERS).contains(&own.len()));
-    let finders = required.map_or(Vec::new(), |required| {
-        let fingerprinter = Fingerprinter::random(Scheme::Polynomial);
-        let finder = |(text, folds): (&str, bool)| {
-            Finder::build(text.as_bytes(), folds, &fingerprinter, Isa::detect())
-        };
-        required.into_iter().map(finder).collect()
-    });
-    Ok(Some(Arc::new(Globs { matcher: builder.build()?, digest: hash(&(cwd, lists)), finders })))
+    let all = || lists.iter().flat_map(|(globs, _)| globs.iter().map(String::as_str));
+    let ignores_case = lists.iter().any(|(globs, ignores_case)| *ignores_case && !globs.is_empty());
+    Ok(Some(Arc::new(Globs {
+        matcher: builder.build()?,
+        digest: hash(&(cwd, lists)),
+        includes: name_finder(all().filter(|glob| !glob.starts_with('!')), ignores_case),
+        excludes: name_finder(all().filter_map(|glob| glob.strip_prefix('!')), ignores_case),
+    })))
+}
+
+fn name_finder<'a>(globs: impl Iterator<Item = &'a str>, ignores_case: bool) -> Option<Matcher> {
+    let mut texts = PatternList::default();
+    for glob in globs {
+        texts.push(required_text(glob)?.as_bytes()).ok()?;
+    }
+    let case = if ignores_case { Case::Insensitive } else { Case::Sensitive };
+    let syntax = Syntax { form: Form::Bytes, case, ..Syntax::default() };
+    Matcher::new(texts, syntax, &Fingerprinter::random(Scheme::Polynomial)).ok()
 }
 
 /// The longest plain text in the last part of a glob, if that part can match nothing but a name.
 fn required_text(glob: &str) -> Option<&str> {
     let last = glob.rsplit('/').next()?;
     let is_simple = !last.contains(['[', ']', '{', '}', '\\']) && !last.contains("**");
-    let is_whole = !glob.starts_with('#') && last.trim_end() == last;
+    let is_whole = !glob.starts_with(['#', '!']) && last.trim_end() == last;
     last.split(['*', '?'])
         .max_by_key(|text| text.len())
         .filter(|text| is_simple && is_whole && text.len() > 2)
@@ -70,16 +73,20 @@ impl Globs {
         self.matcher.num_whitelists() > 0
     }
 
-    /// `shown` gives the caller's name for the entry. `may_include` is what [`NameHits`] say of it.
+    /// `shown` gives the caller's name for the entry. `may_match` is what [`NameHits`] say of it.
     #[inline]
     pub(super) fn verdict<'a>(
         &self,
         shown: impl FnOnce() -> &'a [u8],
         is_folder: bool,
-        may_include: bool,
+        may_match: bool,
     ) -> Verdict {
-        if !may_include && is_folder && self.matcher.num_ignores() == 0 {
-            return Verdict::Silent;
+        if !may_match {
+            return if self.can_include() && !is_folder {
+                Verdict::Exclude
+            } else {
+                Verdict::Silent
+            };
         }
         let shown = shown();
         Verdict::of(
@@ -89,32 +96,61 @@ impl Globs {
 
     /// Searches all of a folder's names at once.
     pub(super) fn hits_in(&self, folder: &Folder) -> NameHits {
-        NameHits((!self.finders.is_empty()).then(|| {
+        let hits = |finder: &Matcher| {
             let mut offsets = Vec::new();
-            self.finders.iter().for_each(|finder| offsets.extend(finder.shifts(&folder.names)));
-            offsets.sort_unstable();
-            offsets
-        }))
+            let mut note = |span: Range<usize>| {
+                offsets.push(span.start);
+                Some(span.start + 1)
+            };
+            finder
+                .scan(&folder.names, 0, false, &mut Default::default(), &mut note)
+                .ok()
+                .map(|()| offsets)
+        };
+        let excludes = match self.matcher.num_ignores() {
+            0 => Some(Vec::new()),
+            _ => self.excludes.as_ref().and_then(hits),
+        };
+        NameHits {
+            can_include: self.can_include(),
+            includes: self.includes.as_ref().and_then(hits),
+            excludes,
+        }
     }
 }
 
-/// Where a folder's names hold what the globs that include require, if that is known.
+/// Where a folder's names hold the text that some glob requires. `None` stands for anywhere.
 #[derive(Default)]
-pub(super) struct NameHits(Option<Vec<usize>>);
+pub(super) struct NameHits {
+    can_include: bool,
+    includes: Option<Vec<usize>>,
+    excludes: Option<Vec<usize>>,
+}
+
+#[inline]
+fn has_hit(offsets: &Option<Vec<usize>>, entry: &Entry) -> bool {
+    offsets.as_ref().is_none_or(|offsets| {
+        let name = entry.name_range();
+        let first = offsets.partition_point(|&offset| offset < name.start);
+        offsets.get(first).is_some_and(|&offset| offset < name.end)
+    })
+}
 
 impl NameHits {
-    pub(super) fn are_known(&self) -> bool {
-        self.0.is_some()
+    pub(super) fn leave_out_most(&self) -> bool {
+        self.includes.is_some()
     }
 
-    /// Whether a glob that includes may match the entry.
+    /// Whether a file is left out because no glob that includes can match it.
     #[inline]
-    pub(super) fn may_include(&self, entry: &Entry) -> bool {
-        self.0.as_ref().is_none_or(|offsets| {
-            let name = entry.name_range();
-            let first = offsets.partition_point(|&offset| offset < name.start);
-            offsets.get(first).is_some_and(|&offset| offset < name.end)
-        })
+    pub(super) fn leave_out(&self, file: &Entry) -> bool {
+        !has_hit(&self.includes, file)
+    }
+
+    /// Whether any glob may match the entry.
+    #[inline]
+    pub(super) fn may_match(&self, entry: &Entry) -> bool {
+        has_hit(&self.excludes, entry) || self.can_include && has_hit(&self.includes, entry)
     }
 }
 
@@ -136,12 +172,12 @@ mod tests {
             else {
                 continue;
             };
-            let [finder] = &own.finders[..] else { continue };
+            let Some(finder) = &own.includes else { continue };
             for _ in 0..40 {
                 let path = random_text(&mut rng, &["abc", "ABC", "b", "/", " "], 4).concat();
                 if own.matcher.matched(&path, true).is_whitelist() && !path.ends_with('/') {
                     let name = path.rsplit('/').next().unwrap();
-                    assert!(finder.find(name.as_bytes()).is_some(), "{glob} matches {path}");
+                    assert!(finder.is_found(name.as_bytes()).unwrap(), "{glob} matches {path}");
                     matched += 1;
                 }
             }

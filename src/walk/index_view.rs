@@ -74,8 +74,8 @@ pub(crate) trait IndexView: Send + Sync {
     fn version(&self, id: FolderId) -> u64;
 
     fn entry(&self, id: FolderId, index: usize) -> Indexed;
-    /// The places, from `first` on, of a folder's entries that may lead to a match. `None` for all.
-    fn worth_visiting(&self, id: FolderId, first: usize, extras: Extras) -> Option<Vec<usize>>;
+    /// The places of a folder's entries that may lead to a match. `None` for all.
+    fn worth_visiting(&self, id: FolderId, extras: Extras) -> Option<Vec<usize>>;
     /// Whether any file may have changed with no event, though the listings still hold.
     fn checks_stamps(&self) -> bool;
     /// The stamp that the file had when it was indexed.

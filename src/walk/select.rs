@@ -1,6 +1,5 @@
 //! Choosing among a folder's entries.
 
-use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -28,9 +27,11 @@ pub(super) struct Criteria {
     pub(super) totals: Option<Totals>,
     /// Files' contents or sizes matter, and not only their names.
     pub(super) needs_documents: bool,
-    /// Whether any file has passed the filters. Until one has, nothing is pruned, so that a search
-    /// of no files can be told from a search with no matches.
+    /// Whether any file has passed the filters.
     pub(super) found_any: AtomicBool,
+    /// Whether an index may keep entries from being put through the filters, and whether it has.
+    pub(super) may_prune: AtomicBool,
+    pub(super) has_pruned: AtomicBool,
 }
 
 /// A folder's path, on which one entry's name after another is put.
@@ -79,94 +80,88 @@ impl Criteria {
             has_verdicts: folder.digest == digest,
             has_local_verdicts: folder.digest.layers == digest.layers,
             buffers: Default::default(),
-            name_hits: self
-                .filters
-                .globs
-                .as_ref()
-                .map(|own| own.hits_in(folder))
-                .unwrap_or_default(),
+            name_hits: NameHits::default(),
             tally: Tally::default(),
             folder,
             index,
             notices,
         };
-        let mut places = 0..folder.entries.len();
-        while !self.found_any.load(Relaxed) {
-            let Some(place) = places.next() else { break };
-            if filter.consider(listing, place) {
-                self.found_any.store(true, Relaxed);
-            }
-        }
         let extras = Extras {
             ignored: folder.digest != digest || self.filters.can_override(),
             links: self.filters.follow,
             archives: self.filters.archives,
         };
-        let index =
-            index.filter(|_| is_cached && self.observer.is_none() && !listing.checks_stamps);
-        let prunes = self.counting.is_none() || self.totals.is_some();
-        let mut kept = index
-            .filter(|_| prunes)
-            .and_then(|(index, id)| index.worth_visiting(id, places.start, extras));
-        let (Some(totals), Some((index, id)), Some(places_kept)) = (&self.totals, index, &mut kept)
-        else {
-            return filter.consider_all(listing, kept, places);
+        let prunes = is_cached
+            && self.observer.is_none()
+            && !listing.checks_stamps
+            && (self.counting.is_none() || self.totals.is_some())
+            && self.may_prune.load(Relaxed);
+        let kept =
+            index.filter(|_| prunes).and_then(|(index, id)| index.worth_visiting(id, extras));
+        let (Some((index, id)), Some(mut kept)) = (index, kept) else {
+            return filter.consider_all(listing, None);
         };
+        set(&self.has_pruned);
+        let Some(totals) = &self.totals else { return filter.consider_all(listing, Some(kept)) };
         let visited = Visited { index, id, key: listing.totals_key, rules: digest };
-        match totals.recall(visited, places.start, places_kept) {
-            Some(all) => {
-                filter.consider_all(listing, kept, places);
-                let RuledOut { files, bytes } = filter.tally.files;
-                listing.ruled_out +=
-                    RuledOut { files: all.files - files, bytes: all.bytes - bytes };
-            }
-            None => {
-                filter.consider_all(listing, None, places);
-                totals.remember(visited, filter.tally);
-            }
+        if let Some(all) = totals.recall(visited, &mut kept) {
+            filter.consider_all(listing, Some(kept));
+            let RuledOut { files, bytes } = filter.tally.files;
+            listing.ruled_out += RuledOut { files: all.files - files, bytes: all.bytes - bytes };
+        } else {
+            filter.consider_all(listing, None);
+            totals.remember(visited, filter.tally);
         }
     }
 }
 
+/// It is written once, so that the threads can share its cache line.
+#[inline]
+fn set(flag: &AtomicBool) {
+    if !flag.load(Relaxed) {
+        flag.store(true, Relaxed);
+    }
+}
+
 impl EntryFilter<'_> {
-    /// Considers the entries at `kept`, or else at all of `places`.
-    fn consider_all(
-        &mut self,
-        listing: &mut Listing,
-        kept: Option<Vec<usize>>,
-        places: Range<usize>,
-    ) {
-        let name_bytes = self.folder.names.len();
+    /// Considers the entries at `kept`, or else all.
+    fn consider_all(&mut self, listing: &mut Listing, kept: Option<Vec<usize>>) {
+        let (places, name_bytes) = (0..self.folder.entries.len(), self.folder.names.len());
         match kept {
             Some(kept) => {
                 listing.reserve(kept.len(), name_bytes.min(32 * kept.len()));
-                kept.into_iter().for_each(|place| _ = self.consider(listing, place));
+                kept.into_iter().for_each(|place| self.consider(listing, place));
             }
             None => {
-                if !self.name_hits.are_known() {
+                if let Some(globs) = &self.criteria.filters.globs {
+                    self.name_hits = globs.hits_in(self.folder);
+                }
+                if !self.name_hits.leave_out_most() {
                     listing.reserve(places.len(), name_bytes);
                 }
-                places.for_each(|place| _ = self.consider(listing, place));
+                places.for_each(|place| self.consider(listing, place));
             }
         }
     }
 
-    /// Lists an entry if it passes. Returns whether it is a file in the search's scope.
+    /// Lists an entry if it passes.
     #[inline(always)]
-    fn consider(&mut self, listing: &mut Listing, place: usize) -> bool {
+    fn consider(&mut self, listing: &mut Listing, place: usize) {
         let entry = &self.folder.entries[place];
-        let is_unwanted = !self.name_hits.may_include(entry) && entry.kind == Kind::File;
-        (!is_unwanted || self.criteria.filters.debug) && self.examine(listing, place)
+        let is_unwanted = entry.kind == Kind::File && self.name_hits.leave_out(entry);
+        if !is_unwanted || self.criteria.filters.debug {
+            self.examine(listing, place);
+        }
     }
 
     #[inline]
-    fn examine(&mut self, listing: &mut Listing, place: usize) -> bool {
+    fn examine(&mut self, listing: &mut Listing, place: usize) {
         let (criteria, entry) = (self.criteria, &self.folder.entries[place]);
         let name = self.folder.name(entry);
         if let Some(observer) = &criteria.observer
             && !observer.wants(self.buffers[0].join(&listing.shown, name))
         {
-            return false;
+            return;
         }
         let is_looked_up = criteria.needs_documents || entry.kind != Kind::File;
         let indexed = self.index.filter(|_| is_looked_up).and_then(|(index, id)| {
@@ -191,7 +186,7 @@ impl EntryFilter<'_> {
                 let cause = format!("skipped: {reason}");
                 self.notices.push(Notice::new(Severity::Debug, &path, cause));
             }
-            return false;
+            return;
         }
         if kind == Kind::Folder {
             let known = if let Indexed::Folder(id) = indexed { Some(id) } else { None };
@@ -202,9 +197,9 @@ impl EntryFilter<'_> {
                 self.tally.subfolders.push(Subfolder { place: place as u32, id, key });
             }
         } else {
+            set(&criteria.found_any);
             self.add_file(listing, name, indexed);
         }
-        kind == Kind::File
     }
 
     /// Lists a file, unless the index rules it out.
@@ -274,9 +269,9 @@ impl EntryFilter<'_> {
             local
                 .or_else(|| rule_loader.global_verdict(rules, || shown.join(path, name), is_folder))
         };
-        let may_include = self.name_hits.may_include(entry);
+        let hits = &self.name_hits;
         let by_globs = |globs: &Globs| {
-            globs.verdict(|| for_globs.join(&listing.shown, name), is_folder, may_include)
+            globs.verdict(|| for_globs.join(&listing.shown, name), is_folder, hits.may_match(entry))
         };
         let filtered = filters.exclusion(name, is_folder, by_globs, rules);
         if let Some(reason) = filtered {

@@ -134,21 +134,16 @@ impl Totals {
         Some(sum)
     }
 
-    /// The totals of a folder's own files, and of its subfolders from place `first` on that are not
-    /// among the sorted places `kept`. Those whose totals are not known are added to `kept`.
-    pub(super) fn recall(
-        &self,
-        folder: Visited<'_>,
-        first: usize,
-        kept: &mut Vec<usize>,
-    ) -> Option<RuledOut> {
+    /// The totals of a folder's own files, and of its subfolders that are not among the sorted places
+    /// `kept`. Those whose totals are not known are added to `kept`.
+    pub(super) fn recall(&self, folder: Visited<'_>, kept: &mut Vec<usize>) -> Option<RuledOut> {
         let table = lock(&self.table);
         let totals = self.current(&table, folder.index, folder.id, folder.key);
         let tally = &totals.filter(|totals| totals.rules == folder.rules)?.tally;
         let (mut sum, sorted) = (tally.files, kept.len());
         for subfolder in &tally.subfolders {
             let place = subfolder.place as usize;
-            if place >= first && kept[..sorted].binary_search(&place).is_err() {
+            if kept[..sorted].binary_search(&place).is_err() {
                 match self.sum(&table, folder.index, subfolder) {
                     Some(below) => sum += below,
                     None => kept.push(place),

@@ -1,5 +1,6 @@
 //! Listing one folder at a time, from an index where that is safe and otherwise from the disk.
 
+use std::collections::VecDeque;
 use std::io;
 use std::os::fd::AsFd;
 use std::path::PathBuf;
@@ -88,6 +89,8 @@ impl Walker {
             rule_loader: RuleLoader::new(ignore, caller, cwd.clone(), observer.clone(), notices),
             output,
             found_any: AtomicBool::new(false),
+            may_prune: AtomicBool::new(true),
+            has_pruned: AtomicBool::new(false),
             needs_documents: opens_files || filters.max_filesize.is_some(),
             filters,
             observer,
@@ -97,9 +100,22 @@ impl Walker {
         Self { criteria, starts, cwd, cwd_path: caller.cwd.clone(), opens_files }
     }
 
-    /// Whether any file has passed the filters so far.
-    pub(crate) fn found_any(&self) -> bool {
-        self.criteria.found_any.load(Relaxed)
+    /// Whether any file passes the filters, which tells a search of no files from one with no
+    /// matches. It is asked after the walk. If that met no file and the index had it skip some
+    /// entries, this walks again, with no skipping, as far as the first file.
+    pub(crate) fn has_files(&self) -> bool {
+        let Criteria { found_any, may_prune, has_pruned, .. } = &self.criteria;
+        if !found_any.load(Relaxed) && has_pruned.load(Relaxed) {
+            may_prune.store(false, Relaxed);
+            // The first walk has reported what there is to report.
+            let notices = &mut Vec::new();
+            let mut pending = VecDeque::from([self.top(notices)]);
+            while let Some(listing) = pending.pop_front().filter(|_| !found_any.load(Relaxed)) {
+                let items = listing.items.iter().take_while(|_| !found_any.load(Relaxed));
+                pending.extend(items.filter_map(|item| self.enter(&listing, item, notices)));
+            }
+        }
+        found_any.load(Relaxed)
     }
 
     /// A listing with nothing in it yet, in which paths are the caller's.
