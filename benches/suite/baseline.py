@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Sequence
 
 from .bench import Bench, Command, Isolated, figure, printed, running, seconds
-from .scan import inputs
+from .scan import corpus_files, one_file, small_project
 
 # Each pair of commands runs for about this many seconds.
 BUDGET: float = 3.0
@@ -46,7 +46,8 @@ def run(bench: Bench) -> None:
             compare(f"daemon, {kind}", "karpc", ["search", "--require-daemon"], lines)
     for kind, lines in classes.items():
         compare(f"no daemon, {kind}", "karp", ["--no-daemon"], lines[::3])
-    whole, project = inputs(bench)
+    files = corpus_files(bench)
+    whole, project = one_file(files), small_project(files)
     sample = [query.args for query in bench.queries[::9]]
     compare("the tree as one file", "karp", ["--no-daemon", "-a"], [[*args, str(whole)] for args in sample])
     os.chdir(project)

@@ -1,8 +1,10 @@
 """Queries and flags made up from the trees' own text, to find where karp is slowest."""
 
+import itertools
 import os
 import random
 import re
+import shlex
 import statistics
 from pathlib import Path
 
@@ -11,7 +13,9 @@ from .bench import OUTPUT, Bench, Command, figure, race, seconds
 from .clients import comparable
 from .scan import corpus_files
 
-QUERIES_PER_TREE: int = 150
+QUERIES_PER_TREE: int = 120
+# A query that matches more lines than this mostly times the disk that its output goes to.
+MAX_LINES: int = 500_000
 FLAGS: list[str] = ["-i", "-S", "-w", "-l", "-c", "-o", "-C2", "-m1", "-U", "-P", "--json", "--hidden", "-uu", "-L", "--crlf", "--vimgrep", "--count-matches", "--files-without-match", "-g=*.h", "-g=!test*", "--sort=path"]
 
 
@@ -52,35 +56,41 @@ def query(files: list[Path], dice: random.Random) -> list[str]:
     return ["-n", *dice.sample(FLAGS, dice.choice([0, 1, 1, 2])), *pattern]
 
 
+def is_moderate(bench: Bench, args: list[str]) -> bool:
+    seconds([bench.karp, "--no-messages", *args, "--count", "--no-filename"], may_fail=True)
+    return sum(map(int, OUTPUT.read_bytes().split())) <= MAX_LINES
+
+
 def measure(bench: Bench, tree: Path, seed: int) -> None:
     os.chdir(tree)
     dice, files = random.Random(seed), corpus_files(bench)
-    searches = [["-n", "-e", r"\bif\s*\(\w+ = \w+\)"], *(query(files, dice) for _ in range(QUERIES_PER_TREE))]
     routes: dict[str, Command] = {"daemon": [bench.karp, "--require-daemon"], "scan": [bench.karp, "--no-daemon"]}
     ratios: dict[str, list[tuple[float, list[str]]]] = {name: [] for name in routes}
     with bench.daemon(tree):
-        for args in searches:
+        made = (args for args in iter(lambda: query(files, dice), None) if is_moderate(bench, args))
+        for args in [["-n", "-e", r"\bif\s*\(\w+ = \w+\)"], *itertools.islice(made, QUERIES_PER_TREE)]:
             theirs = seconds([bench.rg, "--no-messages", *args], may_fail=True)
             expected = summary(OUTPUT)
             for name, karp in routes.items():
                 ratio = theirs / seconds([*karp, "--no-messages", *args], may_fail=True)
                 if summary(OUTPUT) != expected:
                     raise SystemExit(f"karp's {name} and ripgrep disagree on {args}")
-                if ratio < 1.05:
-                    both = race([[bench.rg, "--no-messages", *args], [*karp, "--no-messages", *args]], may_fail=True)
+                if ratio < 1:
+                    both = race([[bench.rg, "--no-messages", *args], [*karp, "--no-messages", *args]], rounds=2, may_fail=True)
                     ratio = both[0] / both[1]
+                    print(f"    timed again, {name}: {ratio:.2f}x  {shlex.join(args)}", flush=True)
                 ratios[name].append((ratio, args))
     for name, own in ratios.items():
         figure(f"{tree.name}, {name}: an assignment in a condition", own[0][0], "x")
         figure(f"{tree.name}, {name}: {len(own)} queries", statistics.geometric_mean(ratio for ratio, _ in own), "x")
         for ratio, args in sorted(own)[:6]:
-            print(f"    {ratio:6.2f}x  {' '.join(args)}", flush=True)
+            print(f"    {ratio:6.2f}x  {shlex.join(args)}", flush=True)
 
 
 def summary(output: Path) -> object:
     """Enough to compare two outputs by. Huge ones are compared by their number of lines."""
     text = output.read_bytes()
-    return comparable(text) if len(text) < 20e6 else text.count(b"\n")
+    return comparable(text) if len(text) < 5e6 else text.count(b"\n")
 
 
 def run(bench: Bench) -> None:

@@ -56,8 +56,7 @@ def large(bench: Bench) -> None:
     """How a file was written decides the size of the pages that it is cached in."""
     os.chdir(bench.corpus)
     karp: Command = [bench.karp, "--no-daemon"]
-    files, whole, second = corpus_files(bench), SCRATCH / "whole", SCRATCH / "second"
-    subprocess.run(["bash", "-c", 'xargs -0 cat > "$0"', whole], input=b"\0".join(map(os.fsencode, files)), check=True)
+    whole, second = one_file(corpus_files(bench)), SCRATCH / "second"
     figure("peak memory, printing every line with an e", peak_memory([*karp, "-an", "e", whole]), " MB")
     for name, block in {"by cat": None, "in writes of 4 KB": "4K", "in writes of 8 MB": "8M"}.items():
         if block:
@@ -82,6 +81,12 @@ def large(bench: Bench) -> None:
 def corpus_files(bench: Bench) -> list[Path]:
     """From the corpus, which must be the working directory."""
     return [Path(os.fsdecode(line)) for line in printed([bench.karp, "--no-daemon", "--files"]).splitlines()]
+
+
+def one_file(files: list[Path]) -> Path:
+    whole = SCRATCH / "whole"
+    subprocess.run(["bash", "-c", 'xargs -0 cat > "$0"', whole], input=b"\0".join(map(os.fsencode, files)), check=True)
+    return whole
 
 
 def small_project(files: list[Path]) -> Path:
