@@ -3,13 +3,12 @@
 //! A plan may let through text that does not match. It must never turn away text that does.
 
 mod facts;
-mod pcre;
 
 use anyhow::Result;
 use regex_syntax::ParserBuilder;
 
 use super::grams::{self, Gram, SHORTEST};
-use crate::matcher::{Case, Literals, Matcher, PatternList, Shape, squeeze};
+use crate::matcher::{Case, Literals, Matcher, PatternList, Shape, loosen, squeeze};
 
 /// Testing more alternatives than this costs more than reading the files.
 const MAX_ALTERNATIVES: usize = 2048;
@@ -180,10 +179,9 @@ impl Plan {
             Shape::Regex(sources) => {
                 (alternation(sources, |source| Some(source.into())), syntax.case)
             }
-            Shape::Pcre2(sources) => (
-                alternation(sources, |source| pcre::loosen(source, syntax.unicode)),
-                Case::Insensitive,
-            ),
+            Shape::Pcre2(sources) => {
+                (alternation(sources, |source| loosen(source, syntax.unicode)), Case::Insensitive)
+            }
         };
         let plan =
             source.map_or(Self::ANYTHING, |source| Self::regex(&source, syntax.unicode, case));
@@ -286,7 +284,7 @@ mod tests {
         ] {
             assert_ne!(Plan::regex(source, true, Case::Smart), Plan::ANYTHING, "{source}");
         }
-        let lookahead = pcre::loosen(r"^(?=.*first)(?=.*\bsecond)", true).unwrap();
+        let lookahead = loosen(r"^(?=.*first)(?=.*\bsecond)", true).unwrap();
         assert_eq!(
             Plan::regex(&lookahead, true, Case::Insensitive),
             Plan::all([Plan::text(b"first"), Plan::text(b"second")])

@@ -12,10 +12,12 @@ use regex_syntax::hir::Hir;
 use regex_syntax::hir::literal::Extractor;
 
 use super::class_filter::{ClassFilter, PIECE};
-use super::required;
+use super::required::{self, Required};
 use super::steps::Steps;
 use crate::fingerprint::Fingerprinter;
 use crate::matcher::finder::{Finder, FingerprintCounts, Shifts};
+use crate::matcher::list::PatternList;
+use crate::matcher::set::SetFinder;
 use crate::matcher::terminator::Terminator;
 use crate::matcher::vector::Isa;
 
@@ -32,8 +34,10 @@ const UNFILTERED: usize = 8 * PIECE;
 type Engine<'a> = &'a mut dyn FnMut(Range<usize>) -> io::Result<Option<bool>>;
 
 pub(super) struct LineFilter {
-    /// For the two longest literals that a match must hold.
+    /// For the two rarest literals that a match must hold.
     finders: Vec<Finder>,
+    /// If there is no such literal: for some of which it must hold one.
+    alternatives: Option<SetFinder>,
     /// They cannot be relied on in a text that has a Kelvin sign or a long s.
     has_odd_case: bool,
     steps: Option<Steps>,
@@ -49,19 +53,40 @@ fn starts_with_words(hir: &Hir) -> bool {
 impl LineFilter {
     /// `None` if the engine is better off alone.
     pub(super) fn new(hir: &Hir, fingerprinter: &Fingerprinter, isa: Isa) -> Option<Self> {
-        let mut literals = required::literals(hir);
-        literals.truncate(2);
-        if literals.is_empty() && starts_with_words(hir) {
+        if required::literals(hir).is_empty() && starts_with_words(hir) {
             return None;
         }
-        let finders: Vec<Finder> = literals
-            .iter()
-            .map(|own| Finder::build(&own.text, own.folds, fingerprinter, isa))
-            .collect();
+        Self::build(hir, Steps::of(hir), fingerprinter, isa)
+    }
+
+    /// For an engine of which it is only known that it needs the literals of `hir`.
+    pub(super) fn of_literals(hir: &Hir, fingerprinter: &Fingerprinter, isa: Isa) -> Option<Self> {
+        Self::build(hir, None, fingerprinter, isa)
+    }
+
+    fn build(
+        hir: &Hir,
+        steps: Option<Steps>,
+        fingerprinter: &Fingerprinter,
+        isa: Isa,
+    ) -> Option<Self> {
+        let mut literals = required::literals(hir);
+        literals.truncate(2);
+        let finder = |own: &Required| Finder::build(&own.text, own.folds, fingerprinter, isa);
+        let (finders, mut alternatives) = (Vec::from_iter(literals.iter().map(finder)), None);
+        if literals.is_empty()
+            && let Some(found) = required::alternatives(hir)
+        {
+            let mut texts = PatternList::default();
+            found.iter().try_for_each(|own| texts.push(&own.text)).ok()?;
+            let folds = found.iter().any(|own| own.folds);
+            (alternatives, literals) =
+                (Some(SetFinder::new(texts, folds, fingerprinter, isa)), found);
+        }
         let has_odd_case = literals.iter().any(|own| own.has_odd_case);
-        let steps = Steps::of(hir);
-        (steps.is_some() || !finders.is_empty()).then_some(Self {
+        (steps.is_some() || !literals.is_empty()).then_some(Self {
             finders,
+            alternatives,
             has_odd_case,
             steps,
             isa,
@@ -77,9 +102,14 @@ impl LineFilter {
     ) -> io::Result<()> {
         // These are the last bytes of the two characters.
         let is_odd = self.has_odd_case && memchr::memchr2(0xaa, 0xbf, text).is_some();
+        let mut from = 0;
+        if let Some(set) = self.alternatives.as_ref().filter(|_| !is_odd) {
+            let Some(rest) = lines_with_any(set, text, counts, engine)? else { return Ok(()) };
+            from = rest;
+        }
         let usable = if is_odd { &[][..] } else { &self.finders };
         let mut cursors = [0, 1].map(|place| usable.get(place).map(|own| Cursor::new(own, text)));
-        let result = self.run_with(text, &mut cursors, engine);
+        let result = self.run_with(text, from, &mut cursors, engine);
         cursors.iter().flatten().for_each(|cursor| *counts += cursor.shifts.counts);
         result
     }
@@ -87,10 +117,11 @@ impl LineFilter {
     fn run_with(
         &self,
         text: &[u8],
+        mut at: usize,
         cursors: &mut Cursors<'_>,
         engine: Engine<'_>,
     ) -> io::Result<()> {
-        let (mut at, mut debt, mut classes) = (0, 0usize, None);
+        let (mut debt, mut classes) = (0usize, None);
         while at < text.len() {
             if cursors[0].is_some() {
                 let Some(line) = line_with_all(text, at, cursors) else { break };
@@ -123,6 +154,29 @@ impl LineFilter {
         }
         Ok(())
     }
+}
+
+/// Gives `engine` each line that has one of a set of literals. If too many are in vain, it returns
+/// where it gave up.
+fn lines_with_any(
+    set: &SetFinder,
+    text: &[u8],
+    counts: &mut FingerprintCounts,
+    engine: Engine<'_>,
+) -> io::Result<Option<usize>> {
+    let (mut result, mut cost) = (Ok(None), 0);
+    set.scan(text, 0, counts, &|_| true, &mut |found| {
+        let line = LINES.widen(text, found.start..found.start);
+        match engine(line.clone()) {
+            Ok(has_matched) => cost += if has_matched? { 0 } else { MISS_COST / 2 },
+            Err(error) => result = Err(error),
+        }
+        if result.is_ok() && cost > line.end + MAX_DEBT {
+            result = Ok(Some(line.end));
+        }
+        matches!(result, Ok(None)).then_some(line.end)
+    });
+    result
 }
 
 /// The end of the whole lines from `start` that fit in a piece.

@@ -8,6 +8,7 @@ mod class_filter;
 mod engine;
 mod filter;
 mod parse;
+mod pcre;
 mod required;
 mod steps;
 
@@ -25,6 +26,7 @@ use crate::fingerprint::Fingerprinter;
 use engine::Compiled;
 pub(super) use engine::expand_whole;
 use filter::LineFilter;
+pub(crate) use pcre::loosen;
 
 /// The rest of a line is checked for ASCII before each match in it, which must not add up.
 const MAX_CHECKED: usize = 4096;
@@ -52,9 +54,15 @@ impl Regex {
             Some(Ok(ascii)) => (ascii, Some(OnceLock::new())),
             _ => (Compiled::new(&sources, syntax)?, None),
         };
-        let filter = hir
-            .filter(|_| syntax.terminator != Terminator::NUL && first.never_matches(b'\n'))
-            .and_then(|hir| LineFilter::new(&hir, fingerprinter, isa));
+        let filter = if syntax.terminator == Terminator::NUL {
+            None
+        } else if first.is_pcre2() {
+            let needed = parse::needed_by_pcre2(&sources, syntax).filter(|_| !syntax.multi_line);
+            needed.and_then(|hir| LineFilter::of_literals(&hir, fingerprinter, isa))
+        } else {
+            let hir = hir.filter(|_| first.never_matches(b'\n'));
+            hir.and_then(|hir| LineFilter::new(&hir, fingerprinter, isa))
+        };
         Ok(Self { sources, syntax: syntax.clone(), first, unicode, filter })
     }
 
@@ -180,14 +188,13 @@ mod tests {
         sources
     }
 
-    fn matching_lines(regex: &Regex, text: &[u8]) -> Vec<Range<usize>> {
+    fn matching_lines(regex: &Regex, text: &[u8]) -> io::Result<Vec<Range<usize>>> {
         let (mut lines, counts) = (Vec::new(), &mut FingerprintCounts::default());
         let mut note = |line| {
             lines.push(line);
             true
         };
-        regex.lines(text, !regex.never_matches(b'\n'), counts, &mut note).unwrap();
-        lines
+        regex.lines(text, !regex.never_matches(b'\n'), counts, &mut note).map(|()| lines)
     }
 
     /// Whole, halved and joined copies of `sample`, so that both hits and near misses abound.
@@ -214,6 +221,7 @@ mod tests {
                     .and_then(|own| *own),
                 unicode: rng.random_ratio(3, 4),
                 multi_line: rng.random_ratio(1, 8),
+                dialect: if rng.random_ratio(1, 5) { Dialect::Pcre2 } else { Dialect::Default },
                 terminator: if rng.random_ratio(1, 4) { Terminator::CRLF } else { Terminator::LF },
                 ..Syntax::default()
             };
@@ -228,7 +236,9 @@ mod tests {
             let (regex, text) = (built.unwrap(), haystack(&mut rng, &sample));
             let about = format!("{source} {:?} {isa:?}", plain.syntax);
             assert_eq!(regex.never_matches(b'\n'), plain.never_matches(b'\n'), "{about}");
-            assert_eq!(matching_lines(&regex, &text), matching_lines(&plain, &text), "{about}");
+            // PCRE2 gives up on a long line for some of these.
+            let Ok(expected) = matching_lines(&plain, &text) else { continue };
+            assert_eq!(matching_lines(&regex, &text).unwrap(), expected, "{about}");
             let (head, at) = (&text[..text.len().min(30)], text.len().min(rng.random_range(0..9)));
             assert_eq!(
                 regex.find_at(head, at).unwrap(),
@@ -252,6 +262,7 @@ mod tests {
             (r"[^\x00-\x7F]", "é\n"),
             (r"^\s*$", "\n"),
             (r"(?i)count.*total", "Count the TOTAL\n"),
+            (r".*first\d|\w+second", "a_second\n"),
         ] {
             let syntax = Syntax { unicode: true, ..Syntax::default() };
             let fingerprinter = any_fingerprinter(&mut StdRng::seed_from_u64(1));

@@ -1,9 +1,11 @@
 //! What a search's regexes mean to the default engine, as one syntax tree.
 
+use regex_syntax::ParserBuilder;
 use regex_syntax::ast::{self, Ast, ClassSetItem};
 use regex_syntax::hir::translate::TranslatorBuilder;
 use regex_syntax::hir::{Hir, HirKind, Look};
 
+use super::pcre::loosen;
 use crate::matcher::{Boundary, Case, Dialect, PatternList, Syntax};
 
 /// Longer regexes go to the engine as they are.
@@ -12,17 +14,32 @@ const MAX_SOURCE: usize = 4096;
 /// caller has to hear of that before the search.
 const MAX_DEFERRED_CLASSES: u64 = 200;
 
+/// The regexes as one, the way that the engines join them.
+fn join(
+    sources: &PatternList,
+    syntax: &Syntax,
+    convert: impl Fn(&str) -> Option<String>,
+) -> Option<String> {
+    (1..=MAX_SOURCE).contains(&sources.bytes().len()).then_some(())?;
+    let group = |source: &[u8]| match str::from_utf8(source).ok()? {
+        text if syntax.fixed => Some(format!("(?:{})", regex_syntax::escape(text))),
+        source => Some(format!("(?:{})", convert(source)?)),
+    };
+    Some(sources.iter().map(group).collect::<Option<Vec<String>>>()?.join("|"))
+}
+
+/// A regex whose literals a match for PCRE2 needs too, though perhaps in another order.
+pub(super) fn needed_by_pcre2(sources: &PatternList, syntax: &Syntax) -> Option<Hir> {
+    let joined = join(sources, syntax, |source| loosen(source, syntax.unicode))?;
+    let mut builder = ParserBuilder::new();
+    builder.utf8(false).unicode(syntax.unicode).case_insensitive(true).build().parse(&joined).ok()
+}
+
 /// `None` if the default engine does not read them, or they are long. Unlike the engine's own tree,
 /// this one's classes keep their line terminators.
 pub(super) fn meaning(sources: &PatternList, syntax: &Syntax) -> Option<Hir> {
-    if syntax.dialect == Dialect::Pcre2 || !(1..=MAX_SOURCE).contains(&sources.bytes().len()) {
-        return None;
-    }
-    let group = |source: &[u8]| match str::from_utf8(source).ok()? {
-        text if syntax.fixed => Some(format!("(?:{})", regex_syntax::escape(text))),
-        source => Some(format!("(?:{source})")),
-    };
-    let joined = sources.iter().map(group).collect::<Option<Vec<String>>>()?.join("|");
+    let joined = join(sources, syntax, |source| Some(source.into()))
+        .filter(|_| syntax.dialect != Dialect::Pcre2)?;
     let ast = ast::parse::Parser::new().parse(&joined).ok()?;
     let ignores_case = match syntax.case {
         Case::Smart => ast::visit(&ast, SmartCase::default()).ok()?,

@@ -2,8 +2,9 @@
 
 use regex_syntax::hir::{Class, Hir, HirKind};
 
-/// Shorter text is too common to be worth looking for.
-const SHORTEST: usize = 3;
+/// Text of less [weight](Required::weight) is too common to be worth looking for.
+const LEAST_WEIGHT: usize = 6;
+const MAX_ALTERNATIVES: usize = 24;
 
 #[derive(Default)]
 pub(super) struct Required {
@@ -14,13 +15,41 @@ pub(super) struct Required {
     pub(super) has_odd_case: bool,
 }
 
-/// The longest first.
+impl Required {
+    /// A rough measure of how rare it is in source code and prose.
+    fn weight(&self) -> usize {
+        let weight = |byte: &u8| match byte {
+            b' ' | b'\t' => 1,
+            b'a'..=b'z' => 2,
+            _ => 3,
+        };
+        self.text.iter().map(weight).sum()
+    }
+}
+
+/// A match holds all of these. The rarest is first.
 pub(super) fn literals(hir: &Hir) -> Vec<Required> {
     let mut found = vec![Required::default()];
     gather(hir, &mut found);
-    found.retain(|own| own.text.len() >= SHORTEST);
-    found.sort_by_key(|own| std::cmp::Reverse(own.text.len()));
+    found.retain(|own| own.weight() >= LEAST_WEIGHT);
+    found.sort_by_key(|own| std::cmp::Reverse(own.weight()));
     found
+}
+
+/// A match holds one of these.
+pub(super) fn alternatives(hir: &Hir) -> Option<Vec<Required>> {
+    if let Some(rarest) = literals(hir).into_iter().next() {
+        return Some(vec![rarest]);
+    }
+    match hir.kind() {
+        HirKind::Alternation(parts) => {
+            let each: Vec<Vec<Required>> = parts.iter().map(alternatives).collect::<Option<_>>()?;
+            Some(Vec::from_iter(each.into_iter().flatten()))
+                .filter(|all| all.len() <= MAX_ALTERNATIVES)
+        }
+        HirKind::Repetition(repetition) if repetition.min == 0 => None,
+        kind => kind.subs().iter().find_map(alternatives),
+    }
 }
 
 /// The last of `found` is the text that leads up to `hir`.

@@ -1,4 +1,4 @@
-//! Planning for PCRE2, whose syntax the regex parser does not read.
+//! Finding the text that a PCRE2 pattern needs, though the regex parser does not read its syntax.
 //!
 //! The pattern is rewritten as a regex that needs no text but what the original needs: literals
 //! and structure are kept, and everything else becomes a wildcard. Anything unfamiliar gives up.
@@ -20,7 +20,7 @@ const GROUPS: [(&str, &str, &str); 9] = [
 ];
 
 /// The result is to be read ignoring case.
-pub(super) fn loosen(mut source: &str, unicode: bool) -> Option<String> {
+pub(crate) fn loosen(mut source: &str, unicode: bool) -> Option<String> {
     // Without Unicode, a quantifier takes only the last byte of a character.
     (unicode || source.is_ascii()).then_some(())?;
     let (mut out, mut closers) = (String::new(), Vec::new());
