@@ -4,14 +4,17 @@ import math
 
 TOOLS: dict[str, str] = {
     "karp": "#d9480f",
+    "karp, VS Code's flags": "#d9480f",
+    "karp, first 3 to 5 letters": "#d9480f",
     "karp, in a sandbox": "#f76707",
     "karp, stored index": "#ff922b",
     "fmgrep": "#868e96",
+    "glep": "#adb5bd",
     "xgrep": "#adb5bd",
     "karp, no daemon": "#ffc078",
 }
 KINDS: dict[str, str] = {"rare": "Rare literals", "common": "Common literals", "regex": "Regexes"}
-LEFT: int = 240
+LEFT: int = 290
 DECADE: int = 150
 ROW: int = 19
 
@@ -38,6 +41,6 @@ def draw(speedups: dict[str, dict[str, float]]) -> str:
         x = LEFT + DECADE * power
         axis.append(f'<path d="M{x} 38V{y - 8}" stroke="#e9ecef"/>')
         axis.append(text(x, y + 8, f"{10**power}x" if power else "ripgrep", 'text-anchor="middle" fill="#868e96"'))
-    head = f'<svg xmlns="http://www.w3.org/2000/svg" width="730" height="{y + 20}" font-family="sans-serif" font-size="12">'
+    head = f'<svg xmlns="http://www.w3.org/2000/svg" width="780" height="{y + 20}" font-family="sans-serif" font-size="12">'
     title = text(12, 22, "Speed-up over ripgrep on the Linux tree (whole process, geometric mean, log scale)", 'font-size="14"')
     return "\n".join([head, '<rect width="100%" height="100%" fill="white"/>', title, *axis, *parts, "</svg>\n"])

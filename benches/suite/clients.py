@@ -72,7 +72,7 @@ def short_words(bench: Bench, karp: Command) -> None:
         means.append(statistics.geometric_mean(ratios.values()))
         print("   ", ", ".join(f"{word} {ratio:.0f}x" for word, ratio in ratios.items()))
         figure(f"-nS, the first {letters} letters of a rare word", means[-1], "x")
-    bench.speedups["karp, its first 3 to 5 letters"] = {"rare": statistics.geometric_mean(means)}
+    bench.speedups["karp, first 3 to 5 letters"] = {"rare": statistics.geometric_mean(means)}
     figure("-nS, 3 to 5 letters", statistics.geometric_mean(means), "x")
 
 
