@@ -29,12 +29,12 @@ def measure(bench: Bench, tree: Path, queries: list[Query], suffix: str) -> None
     """The peers put their indexes in the tree, so this is a copy of it. One daemon runs at a time."""
     os.chdir(setup.copy_of(tree, setup.CACHE / f"peer-{tree.name}"))
     queries = [query for query in queries if query.kind in INDEXABLE]
-    for made, command in {".glep": [setup.glep(), "index"], ".fmgrep": [setup.fmgrep(), "index", "."]}.items():
-        if not Path(made).exists():
-            subprocess.run(command, env=ENVIRONMENT, check=True)
-    subprocess.run([setup.xgrep(), "init"], env=ENVIRONMENT, check=True)
     # karp indexes hidden files too, but has no business in the peers' indexes.
     Path(".ignore").write_text("/.glep\n/.fmgrep\n/.xgrep\n")
+    for made, command in {".glep": [setup.glep(), "index"], ".fmgrep": [setup.fmgrep(), "index", "."]}.items():
+        if not Path(made).exists():
+            subprocess.run(command, env=ENVIRONMENT, check=True, capture_output=True)
+    subprocess.run([setup.xgrep(), "init"], env=ENVIRONMENT, check=True)
     os.sync()
     baseline = {query: race([[bench.rg, *query.args]], rounds=2)[0] for query in queries}
 

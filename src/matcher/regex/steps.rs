@@ -12,6 +12,8 @@ pub(super) const MAX_RUNS: usize = 16;
 const MAX_STEPS: usize = 40;
 /// A shift of a word by more would need a third word.
 const LONGEST_RUN: u32 = 63;
+/// Word boundaries rule out too little to be worth testing, in a regex with matches this long.
+const LONG_MATCH: usize = 6;
 /// The most copies of a repeated group that are written out.
 const MAX_COPIES: u32 = 5;
 
@@ -41,17 +43,26 @@ pub(super) struct Steps {
     pub(super) steps: Vec<Step>,
     pub(super) runs: Vec<Run>,
     count: usize,
+    heeds_words: bool,
 }
 
 impl Steps {
     /// `None` if they would rule out nothing.
     pub(super) fn of(hir: &Hir) -> Option<Self> {
-        let (mut own, mut steps) = (Self::default(), Vec::new());
+        let heeds_words = hir.properties().minimum_len().is_none_or(|len| len < LONG_MATCH);
+        let (mut own, mut steps) = (Self { heeds_words, ..Self::default() }, Vec::new());
         // If it runs out of room, the steps so far still hold.
         let _ = own.add(hir, &mut steps);
         let is_optional = |step: &Step| matches!(step, Step::Repeat(_) | Step::RepeatIfWide(_));
         steps.truncate(steps.iter().rposition(|step| !is_optional(step))? + 1);
         own.steps = steps.into_iter().skip_while(is_optional).collect();
+        // A match may start anywhere, so a longer first run ends nowhere that the shortest does not.
+        if let [Step::Take(first), Step::Repeat(more) | Step::RepeatIfWide(more), ..] =
+            own.steps[..]
+            && own.runs[first].class == own.runs[more].class
+        {
+            own.steps.remove(1);
+        }
         Some(own)
     }
 
@@ -151,6 +162,7 @@ impl Steps {
             StartLF | EndLF => ByteClass::of(*b"\n"),
             StartCRLF | EndCRLF => ByteClass::of(*b"\r\n"),
             Start | End | WordAsciiNegate | WordUnicodeNegate => return Some(None),
+            _ if !self.heeds_words => return Some(None),
             _ => ByteClass::of((0..=128).filter(|byte| !is_word(byte))),
         };
         let run = self.run(class, 1)?;
