@@ -50,6 +50,8 @@ pub(crate) struct IndexState {
     pub(crate) untrusted: Traits,
 }
 
+/// It is aligned so as not to share a cache line with its count of references, which all threads write.
+#[repr(align(128))]
 pub(crate) struct Candidates {
     state: IndexState,
     /// Or the reason why nothing is ruled out.

@@ -76,6 +76,10 @@ pub(crate) struct FolderRules {
 }
 
 impl FolderRules {
+    pub(super) fn is_empty(&self) -> bool {
+        !self.is_repository && self.files.iter().all(Option::is_none)
+    }
+
     /// The text of each ignore file, by rank, that is known to have no faults. A folder with any
     /// other has its rules read again by every walk.
     pub(crate) fn sound_contents(&self) -> [Option<&[u8]>; 4] {
@@ -90,6 +94,9 @@ impl FolderRules {
 }
 
 /// The rules of a folder and of all those above it.
+///
+/// It is aligned so as not to share a cache line with its count of references, which all threads write.
+#[repr(align(64))]
 #[derive(Clone, Default)]
 pub(crate) struct Rules {
     /// By rank, outermost first. Each file comes with the length of its folder's absolute path.

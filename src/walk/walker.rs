@@ -172,8 +172,7 @@ impl Walker {
                     listing.totals_key = parent.totals_key.child(parent.rules.digest, name);
                 }
                 let known = if is_link { self.find_linked(parent, &mut listing) } else { known };
-                listing.index = known.and(parent.index.clone());
-                self.fill(listing, known, notices)
+                self.fill(listing, parent.index.as_ref().zip(known), notices)
             }
             _ => return None,
         };
@@ -209,7 +208,7 @@ impl Walker {
         };
         let (shown, needs_device) =
             (with_slash(&start.path), self.criteria.filters.one_file_system);
-        let index = start.index.as_ref().map(|(index, _)| index.clone());
+        let index = start.index.as_ref().map(|(index, _)| index);
         let place = start.index.as_ref().and_then(|(index, real)| index.locate(real));
         let rules = self.criteria.rule_loader.above(real.as_deref(), &shown, notices);
         let listing = Listing {
@@ -220,17 +219,16 @@ impl Walker {
             is_suspect: place.is_some_and(|(_, is_suspect)| is_suspect),
             depth: 1,
             shown,
-            index,
             ..Listing::default()
         };
-        self.fill(listing, place.map(|(id, _)| id), notices)
+        self.fill(listing, index.zip(place.map(|(id, _)| id)), notices)
     }
 
     /// Reads a folder's entries, from the index if that is safe, and keeps those that pass.
     fn fill(
         &self,
         mut listing: Listing,
-        known: Option<FolderId>,
+        known: Option<(&Arc<dyn IndexView>, FolderId)>,
         notices: &mut Vec<Notice>,
     ) -> io::Result<Listing> {
         let Criteria { filters, observer, rule_loader, .. } = &self.criteria;
@@ -238,8 +236,8 @@ impl Walker {
             return Ok(listing);
         }
         observer.iter().for_each(|observer| observer.enters(&listing.location, &listing.shown));
-        let index = listing.index.clone();
-        let index = index.as_deref().zip(known);
+        listing.index = known.map(|(index, _)| index.clone());
+        let index = known.map(|(index, id)| (&**index, id));
         let cached = index.map(|(index, id)| index.folder(id));
         listing.is_suspect |= cached.as_ref().is_some_and(|cached| cached.is_suspect);
         listing.checks_stamps =
@@ -260,7 +258,10 @@ impl Walker {
             true => &rule_loader.load(&listing.location, folder.present, notices),
             false => &folder.rules,
         };
-        listing.rules = rule_loader.within(&listing.rules, own_rules, listing.location.path.len());
+        if !own_rules.is_empty() {
+            listing.rules =
+                rule_loader.within(&listing.rules, own_rules, listing.location.path.len());
+        }
         if filters.follow {
             let known = cached.as_ref().filter(|_| !listing.checks_stamps).map(|own| own.identity);
             listing.ancestors.push(known.map_or_else(|| identity(&listing.location), Ok)?);
