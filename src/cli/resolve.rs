@@ -138,6 +138,7 @@ impl Args {
             hint_finder: self.hint_finder(&patterns.list, &format),
             matcher: (searches && !is_futile).then(|| self.matcher(patterns.list)).transpose()?,
             needs: format.needs(),
+            globs: filters.globs.clone(),
             selection: self.selection,
             commands: Commands {
                 globs: globs(&caller.cwd, &[(&self.pre_globs, false)])?,

@@ -27,6 +27,8 @@ pub(crate) struct IndexLookup {
     pub(crate) is_by_line: bool,
     /// Every file is visited, if only to say that it has no match.
     pub(crate) visits_all: bool,
+    /// The matcher is for names. Files are only listed, and none is wanted unless it has a match.
+    pub(crate) is_of_names: bool,
 }
 
 /// How far a snapshot's marks can be relied on.
@@ -74,8 +76,36 @@ impl Candidates {
         }
         let (narrowed, marks) = (Err(String::new()), Vec::new());
         let mut own = Self { state, narrowed, marks, lookup, on_drift };
-        own.narrowed = matcher.map_err(String::from).and_then(|matcher| own.narrow(matcher));
+        own.narrowed = match matcher {
+            Ok(matcher) if lookup.is_of_names => {
+                own.narrow_by_names(matcher);
+                Err("files are only listed".into())
+            }
+            Ok(matcher) => own.narrow(matcher),
+            Err(reason) => Err(reason.into()),
+        };
         own
+    }
+
+    /// Marks the folders in which some name has a match. A stored catalog is better left to the walk,
+    /// which reads it on all threads.
+    fn narrow_by_names(&mut self, matcher: &Matcher) {
+        const AHEAD: u32 = 8;
+        let catalog = &self.state.snapshot.catalog;
+        if self.state.freshness != Freshness::Events || !catalog.is_loaded() {
+            return;
+        }
+        self.marks = catalog.marks_below(Marks::of_traits(Traits::MAX).inverted());
+        let last = catalog.ids().len() as u32 - 1;
+        let names = |id: FolderId| catalog.folder(id).listing.names();
+        for id in catalog.ids() {
+            // The time goes in cache misses: one for a folder, and then one for its names.
+            catalog.prefetch(FolderId(last.min(id.0 + 2 * AHEAD)));
+            names(FolderId(last.min(id.0 + AHEAD))).chunks(64).take(8).for_each(prefetch);
+            if matcher.is_found(names(id)).unwrap_or(true) {
+                catalog.raise(&mut self.marks, id, Marks::CANDIDATE);
+            }
+        }
     }
 
     fn narrow(&mut self, matcher: &Matcher) -> Result<Narrowed, String> {
@@ -196,10 +226,13 @@ impl IndexView for Candidates {
     }
 
     fn worth_visiting(&self, id: FolderId, extras: Extras) -> Option<Vec<usize>> {
-        if self.lookup.visits_all || self.marks.is_empty() {
+        let IndexLookup { visits_all, is_of_names, .. } = self.lookup;
+        if visits_all && !is_of_names || self.marks.is_empty() {
             return None;
         }
-        let not_worth_entering = Marks::HAS_IGNORED.when(!extras.ignored)
+        // An ignored entry that a glob includes has a name that matches.
+        let enters_ignored = extras.ignored || extras.included && !is_of_names;
+        let not_worth_entering = Marks::HAS_IGNORED.when(!enters_ignored)
             | Marks::HAS_LINKS.when(!extras.links)
             | Marks::HAS_ARCHIVES.when(!extras.archives)
             | Marks::MOUNT_POINT
@@ -214,7 +247,10 @@ impl IndexView for Candidates {
                 }
                 Known::Folder(id) => self.marks[id.0 as usize].any(worth_entering),
                 _ => {
-                    extras.ignored || entry.verdict != Verdict::Exclude || entry.kind == Kind::Link
+                    extras.ignored
+                        || extras.included
+                        || entry.verdict != Verdict::Exclude
+                        || entry.kind == Kind::Link
                 }
             }
         };

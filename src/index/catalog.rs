@@ -159,10 +159,14 @@ impl Catalog {
         })
     }
 
+    pub(super) fn is_loaded(&self) -> bool {
+        self.folders.iter().all(|folder| folder.get().is_some())
+    }
+
     /// Starts loading a folder into the processor's cache, if it is in memory.
     #[inline]
     pub(super) fn prefetch(&self, id: FolderId) {
-        self.folders[id.0 as usize].get().inspect(|folder| prefetch(&***folder));
+        self.folders[id.0 as usize].get().inspect(|folder| prefetch(&folder.listing));
     }
 
     pub(super) fn parent(&self, id: FolderId) -> FolderId {

@@ -90,7 +90,7 @@ fn search([weights, segment, catalog, edits, manifest, record]: [&[u8]; KINDS]) 
     for is_by_line in [false, true] {
         let (snapshot, segments) = (snapshot.clone(), Some(set.clone()));
         let state = IndexState { snapshot, segments, freshness: Freshness::Events, untrusted: 0 };
-        let lookup = IndexLookup { forcing: 1, is_by_line, visits_all: false };
+        let lookup = IndexLookup { forcing: 1, is_by_line, visits_all: false, is_of_names: false };
         visit_all(&Candidates::new(state, (Ok(&matcher), lookup), Box::new(|| ())));
     }
     Ok(())
@@ -100,7 +100,10 @@ fn visit_all(index: &Candidates) {
     index.explain(Path::new("/root"));
     index.catalog().any_file_in(Path::new("/root"));
     for id in index.catalog().ids() {
-        index.worth_visiting(id, Extras { ignored: true, links: true, archives: true });
+        index.worth_visiting(
+            id,
+            Extras { ignored: true, included: true, links: true, archives: true },
+        );
         for place in 0..index.folder(id).listing.entries.len() {
             if let Indexed::File { id, .. } = index.entry(id, place) {
                 index.searched_len(id, crate::walk::Counting { strips_mark: true });

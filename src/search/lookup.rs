@@ -11,7 +11,10 @@ impl Query {
     /// The matcher to look up, or the reason why no file can be ruled out, and how to look it up.
     pub(crate) fn index_lookup(&self) -> (Result<&Matcher, &'static str>, IndexLookup) {
         let matcher = match (&self.matcher, self.decoding) {
-            (None, _) => Err("files are only listed"),
+            (None, _) => {
+                let names = self.globs.as_ref().and_then(|globs| globs.includes.as_ref());
+                names.ok_or("files are only listed")
+            }
             _ if self.selection.invert || self.selection.passthru => {
                 Err("lines that do not match are printed")
             }
@@ -28,6 +31,7 @@ impl Query {
                 && !self.reads_raw_bytes()
                 && self.is_local_to_matches(),
             visits_all: self.needs.misses,
+            is_of_names: self.matcher.is_none(),
         };
         (matcher, lookup)
     }

@@ -1,5 +1,6 @@
 //! What one search is to do, with no trace of how it was asked.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::commands::Commands;
@@ -8,6 +9,7 @@ use super::hint::HintFinder;
 use super::options::{Binary, Needs, Order, Selection};
 use crate::matcher::{Form, Matcher};
 use crate::pool::cores;
+use crate::walk::Globs;
 
 const MAX_THREADS: usize = 128;
 const CHUNK: usize = 256 << 10;
@@ -18,6 +20,8 @@ const LARGE: u64 = 16;
 pub(crate) struct Query {
     /// `None` when files are only listed.
     pub(crate) matcher: Option<Matcher>,
+    /// Those of the walk's filters, by which an index can narrow a listing.
+    pub(crate) globs: Option<Arc<Globs>>,
     pub(crate) needs: Needs,
     pub(crate) selection: Selection,
     /// For files that a walk finds. One that is named is never skipped.

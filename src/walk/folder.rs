@@ -127,6 +127,12 @@ impl Folder {
         &self.names[entry.name_range()]
     }
 
+    /// All the names, one after another.
+    #[inline]
+    pub(crate) fn names(&self) -> &[u8] {
+        &self.names
+    }
+
     pub(crate) fn find(&self, name: &[u8]) -> Option<usize> {
         self.entries.binary_search_by(|entry| self.name(entry).cmp(name)).ok()
     }

@@ -18,7 +18,7 @@ pub(crate) struct Globs {
     pub(super) digest: u64,
     /// Finds the names that a glob which includes may match, if there is such a glob and each of them
     /// has some text that a name must hold. Likewise for those that exclude.
-    includes: Option<Matcher>,
+    pub(crate) includes: Option<Matcher>,
     excludes: Option<Matcher>,
 }
 

@@ -53,6 +53,8 @@ pub(crate) enum Indexed {
 #[derive(Clone, Copy)]
 pub(crate) struct Extras {
     pub(crate) ignored: bool,
+    /// Those of the ignored entries that a glob includes.
+    pub(crate) included: bool,
     pub(crate) links: bool,
     pub(crate) archives: bool,
 }

@@ -15,6 +15,9 @@ use super::totals::{Subfolder, Tally, Totals, Visited};
 use crate::paths::as_path;
 use crate::platform::{Kind, kind_of};
 
+/// For this many entries, it pays to search all the names of their folder for the text of globs.
+const MANY: usize = 4;
+
 /// What decides whether a walk goes on to an entry.
 pub(super) struct Criteria {
     pub(super) filters: Filters,
@@ -87,7 +90,8 @@ impl Criteria {
             notices,
         };
         let extras = Extras {
-            ignored: folder.digest != digest || self.filters.can_override(),
+            ignored: folder.digest != digest,
+            included: self.filters.can_override(),
             links: self.filters.follow,
             archives: self.filters.archives,
         };
@@ -127,15 +131,16 @@ impl EntryFilter<'_> {
     /// Considers the entries at `kept`, or else all.
     fn consider_all(&mut self, listing: &mut Listing, kept: Option<Vec<usize>>) {
         let (places, name_bytes) = (0..self.folder.entries.len(), self.folder.names.len());
+        let is_many = kept.as_ref().is_none_or(|kept| kept.len() >= MANY);
+        if let Some(globs) = self.criteria.filters.globs.as_ref().filter(|_| is_many) {
+            self.name_hits = globs.hits_in(self.folder);
+        }
         match kept {
             Some(kept) => {
                 listing.reserve(kept.len(), name_bytes.min(32 * kept.len()));
                 kept.into_iter().for_each(|place| self.consider(listing, place));
             }
             None => {
-                if let Some(globs) = &self.criteria.filters.globs {
-                    self.name_hits = globs.hits_in(self.folder);
-                }
                 if !self.name_hits.leave_out_most() {
                     listing.reserve(places.len(), name_bytes);
                 }

@@ -71,4 +71,12 @@ fn a_glob_finds_names_that_touch_in_the_catalog() {
     world.agree(&["--files", "--iglob=*abc*"]).prints("d/xABCx\ne/abc\n");
     world.agree(&["--files", "--iglob=*abc*", "-g=!e"]).prints("d/xABCx\n");
     world.agree(&["--files", "-g=abc/*"]).prints("abc/f\n");
+    world.change(
+        "mkdir -p deep/er/xabc; touch deep/er/{xabc/abc,abc.o}; echo '*abc*' > deep/.ignore",
+    );
+    for _ in 0..2 {
+        let expected = "deep/er/abc.o\ndeep/er/xabc/abc\ne/abc\n";
+        world.agree(&["--files", "-g=*abc*"]).prints(expected);
+        world.settle();
+    }
 }

@@ -34,6 +34,7 @@ fn query<'a>(dice: &mut Dice, hazards: &'a Hazards) -> Vec<&'a str> {
     if dice.one_in(8) {
         args.retain(|&arg| arg != "--stats" && arg != "--json");
         args.push("--files");
+        args.extend(dice.one_in(2).then_some("-g=*.log"));
     } else if dice.one_in(2) {
         // Only a word that was not there before can be missed by a stale document.
         args.extend(["-e", &hazards.last_word]);
