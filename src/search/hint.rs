@@ -127,8 +127,14 @@ impl HintFinder {
         let encoding = unmarked_utf16(input.window())?;
         decode::transcode(&mut input, encoding);
         let lenient = self.lenient(matcher)?;
+        // Most such files are small, and a large buffer would cost more than their search.
+        let mut want = WINDOW;
         while !self.is_needless.load(Relaxed) {
-            let len = input.fill_fully(16 * WINDOW).ok().filter(|&len| len > 0)?;
+            let len = input.fill_fully(want).ok().filter(|&len| len > 0)?;
+            if len == want && want < 16 * WINDOW {
+                want *= 4;
+                continue;
+            }
             let text = &input.window()[..len];
             let whole = memchr::memrchr(b'\n', text)
                 .filter(|_| !input.ends_at(len))
