@@ -46,10 +46,10 @@ def rare_words(bench: Bench) -> list[str]:
 
 
 def lines(bench: Bench, karp: Command) -> None:
-    words = [word for word in rare_words(bench) if word.isidentifier()][:3]
+    words = [word for word in rare_words(bench) if word.isidentifier()]
     for name, line in CLIENTS.items():
         each = ([{"WORD": word, "DIR": os.getcwd()}.get(arg, arg) for arg in line.split()] for word in words)
-        mean = statistics.geometric_mean(speedup(bench, karp, args) for args in each)
+        mean = statistics.geometric_mean(speedup(bench, karp, args, rounds=1) for args in each)
         bench.speedups.setdefault(f"karp, {name}'s flags", {})["rare"] = mean
         figure(f"{name}: speed-up over ripgrep", mean, "x")
     # No search has had these filters yet, so the daemon has no totals for them.

@@ -5,7 +5,7 @@ import subprocess
 from pathlib import Path
 
 from . import setup
-from .bench import ENVIRONMENT, Bench, Command, Query, race, read_queries
+from .bench import ENVIRONMENT, Bench, Command, Query, race, read_queries, seconds
 from .daemon import INDEXABLE
 
 
@@ -39,6 +39,9 @@ def measure(bench: Bench, tree: Path, queries: list[Query], suffix: str) -> None
     baseline = {query: race([[bench.rg, *query.args]], rounds=2)[0] for query in queries}
 
     def time(tool: str, commands: list[Command], rounds: int) -> None:
+        # A tool may load or check its index in its first searches.
+        for command in commands:
+            seconds(command)
         ratios = {query: baseline[query] / race([own], rounds)[0] for query, own in zip(queries, commands)}
         print("   ", " ".join(f"{ratio:.0f}" for ratio in ratios.values()))
         bench.record(tool + suffix, ratios)

@@ -66,7 +66,7 @@ impl<'a> ClassFilter<'a> {
                     let (len, ends) = (self.steps.runs[run].len, self.ends(run));
                     isa.run(
                         #[inline(always)]
-                        || shift_and(markers, len, ends),
+                        || shift_and(markers, len, Some(ends)),
                     )
                 }
                 Step::After(run) => {
@@ -141,17 +141,26 @@ impl<'a> ClassFilter<'a> {
     }
 }
 
-/// Moves every bit on by `by`, which is 1 to 63, and keeps those that are in `mask`. Returns whether
-/// any is left.
+/// Moves every bit on by `by`, which is 1 to 63, and keeps those that are in `mask`, or with none,
+/// those that land on a bit that was set. Returns whether any is left.
 #[inline(always)]
-fn shift_and(bits: &mut Bits, by: u32, mask: &Bits) -> bool {
-    let (before, mut any) = (*bits, 0);
-    bits[0] = 0;
-    for word in 1..=WORDS {
-        bits[word] = (before[word] << by | before[word - 1] >> (64 - by)) & mask[word];
-        any |= bits[word];
+fn shift_and(bits: &mut Bits, by: u32, mask: Option<&Bits>) -> bool {
+    const LANES: usize = 4;
+    let mut any = [0; LANES];
+    // From the end, so that no word is needed after it has changed.
+    for group in (0..WORDS / LANES).rev() {
+        let first = 1 + group * LANES;
+        let mut moved = [0; LANES];
+        for lane in 0..LANES {
+            let word = first + lane;
+            let kept = mask.unwrap_or(bits)[word];
+            moved[lane] = (bits[word] << by | bits[word - 1] >> (64 - by)) & kept;
+            any[lane] |= moved[lane];
+        }
+        bits[first..first + LANES].copy_from_slice(&moved);
     }
-    any != 0
+    bits[0] = 0;
+    any != [0; LANES]
 }
 
 /// Returns whether any bit is left.
@@ -170,8 +179,8 @@ fn retain(bits: &mut Bits, mask: impl Fn(usize) -> u64) -> bool {
 fn lengthen(ends: &mut Bits, len: u32) {
     let mut known = 1;
     while known < len {
-        let (step, shorter) = (known.min(len - known), *ends);
-        if !shift_and(ends, step, &shorter) {
+        let step = known.min(len - known);
+        if !shift_and(ends, step, None) {
             return;
         }
         known += step;
