@@ -217,6 +217,10 @@ impl Shifts<'_> {
                 self.mask &= self.mask - 1;
                 shift
             } else if let Some((base, mask)) = self.batch.pop() {
+                if self.debt >= MAX_DEBT {
+                    (self.sieved, self.batch) = (base, Batch::EMPTY);
+                    continue;
+                }
                 (self.base, self.mask) = (base, mask & (mask - 1));
                 base + mask.trailing_zeros() as usize
             } else if let Some(shift) = self.dense_shifts.pop() {
