@@ -57,6 +57,13 @@ impl PatternList {
         self.bytes.make_ascii_lowercase();
     }
 
+    /// What `convert` makes of the patterns, as one regex, joined as the engines join them.
+    pub(crate) fn alternation(&self, convert: impl Fn(&str) -> Option<String>) -> Option<String> {
+        let group =
+            |pattern: &[u8]| Some(format!("(?:{})", convert(str::from_utf8(pattern).ok()?)?));
+        Some(self.iter().map(group).collect::<Option<Vec<String>>>()?.join("|"))
+    }
+
     /// The list of what `change` makes of each pattern.
     pub(crate) fn map(&self, change: impl Fn(&[u8]) -> Vec<u8>) -> Result<Self> {
         let mut mapped = Self::default();

@@ -29,7 +29,7 @@ pub(crate) use list::{MAX_PATTERN_BYTES, PatternList};
 pub(crate) use literal::Literals;
 pub(crate) use options::*;
 use regex::Regex;
-pub(crate) use regex::loosen;
+pub(crate) use regex::{loosen, smart_case_ignores};
 pub(crate) use rewrite::may_compose;
 #[cfg(target_arch = "x86_64")]
 pub(crate) use squeeze::GATHER;

@@ -4,7 +4,6 @@
 //! end with, and a plan for what lies between. Neighbouring parts join their ends while that gives
 //! few strings, which is what keeps the grams that cross a class, an option or a group.
 
-use regex_syntax::ast::{Ast, parse::Parser};
 use regex_syntax::hir::{Class, Hir, HirKind};
 
 use super::Plan;
@@ -57,21 +56,6 @@ fn members(class: &Class) -> Option<Strings> {
             .collect(),
     };
     (members.len() <= MAX_CLASS).then_some(members)
-}
-
-/// Whether a regex has a capital outside any class, which is enough for smart case to mind case.
-pub(super) fn has_capital(source: &str) -> bool {
-    fn search(ast: &Ast) -> bool {
-        match ast {
-            Ast::Literal(literal) => literal.c.is_uppercase(),
-            Ast::Repetition(repetition) => search(&repetition.ast),
-            Ast::Group(group) => search(&group.ast),
-            Ast::Alternation(alternation) => alternation.asts.iter().any(search),
-            Ast::Concat(concat) => concat.asts.iter().any(search),
-            _ => false,
-        }
-    }
-    Parser::new().parse(source).is_ok_and(|ast| search(&ast))
 }
 
 fn tidy(mut strings: Strings) -> Strings {

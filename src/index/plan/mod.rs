@@ -6,9 +6,12 @@ mod facts;
 
 use anyhow::Result;
 use regex_syntax::ParserBuilder;
+use regex_syntax::ast::parse::Parser;
 
 use super::grams::{self, Gram, SHORTEST};
-use crate::matcher::{Case, Literals, Matcher, PatternList, Shape, loosen, squeeze};
+use crate::matcher::{
+    Case, Literals, Matcher, PatternList, Shape, loosen, smart_case_ignores, squeeze,
+};
 
 /// Testing more alternatives than this costs more than reading the files.
 const MAX_ALTERNATIVES: usize = 2048;
@@ -144,8 +147,9 @@ impl Plan {
         };
         match case {
             _ if source.len() > MAX_REGEX => Self::ANYTHING,
-            Case::Smart if facts::has_capital(source) => plan(false),
-            Case::Smart => Self::any([plan(false), plan(true)]),
+            Case::Smart => {
+                plan(Parser::new().parse(source).is_ok_and(|ast| smart_case_ignores(&ast)))
+            }
             case => plan(case == Case::Insensitive),
         }
     }
@@ -197,11 +201,9 @@ fn cased(literals: &Literals) -> impl Iterator<Item = Vec<u8>> {
         .map(|text| if literals.ignores_case { text.to_ascii_lowercase() } else { text.to_vec() })
 }
 
-/// The patterns as one regex, joined as the engines join them.
+/// The patterns as one regex, unless they are long.
 fn alternation(patterns: &PatternList, convert: impl Fn(&str) -> Option<String>) -> Option<String> {
-    (patterns.bytes().len() <= MAX_REGEX).then_some(())?;
-    let group = |pattern: &[u8]| Some(format!("(?:{})", convert(str::from_utf8(pattern).ok()?)?));
-    Some(patterns.iter().map(group).collect::<Option<Vec<String>>>()?.join("|"))
+    (patterns.bytes().len() <= MAX_REGEX).then(|| patterns.alternation(convert))?
 }
 
 /// If a regex matches some text, its plan holds of that text's grams. The first byte picks the

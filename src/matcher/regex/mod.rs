@@ -26,6 +26,7 @@ use crate::fingerprint::Fingerprinter;
 use engine::Compiled;
 pub(super) use engine::expand_whole;
 use filter::LineFilter;
+pub(crate) use parse::smart_case_ignores;
 pub(crate) use pcre::loosen;
 
 /// The rest of a line is checked for ASCII before each match in it, which must not add up.

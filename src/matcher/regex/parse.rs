@@ -14,18 +14,16 @@ const MAX_SOURCE: usize = 4096;
 /// caller has to hear of that before the search.
 const MAX_DEFERRED_CLASSES: u64 = 200;
 
-/// The regexes as one, the way that the engines join them.
+/// The regexes as one, unless they are long.
 fn join(
     sources: &PatternList,
     syntax: &Syntax,
     convert: impl Fn(&str) -> Option<String>,
 ) -> Option<String> {
     (1..=MAX_SOURCE).contains(&sources.bytes().len()).then_some(())?;
-    let group = |source: &[u8]| match str::from_utf8(source).ok()? {
-        text if syntax.fixed => Some(format!("(?:{})", regex_syntax::escape(text))),
-        source => Some(format!("(?:{})", convert(source)?)),
-    };
-    Some(sources.iter().map(group).collect::<Option<Vec<String>>>()?.join("|"))
+    sources.alternation(|source| {
+        if syntax.fixed { Some(regex_syntax::escape(source)) } else { convert(source) }
+    })
 }
 
 /// A regex whose literals a match for PCRE2 needs too, though perhaps in another order.
@@ -42,7 +40,7 @@ pub(super) fn meaning(sources: &PatternList, syntax: &Syntax) -> Option<Hir> {
         .filter(|_| syntax.dialect != Dialect::Pcre2)?;
     let ast = ast::parse::Parser::new().parse(&joined).ok()?;
     let ignores_case = match syntax.case {
-        Case::Smart => ast::visit(&ast, SmartCase::default()).ok()?,
+        Case::Smart => smart_case_ignores(&ast),
         case => case == Case::Insensitive,
     };
     let mut builder = TranslatorBuilder::new();
@@ -58,6 +56,10 @@ pub(super) fn meaning(sources: &PatternList, syntax: &Syntax) -> Option<Hir> {
 }
 
 /// Smart case ignores case if a regex spells out some character, and no capital.
+pub(crate) fn smart_case_ignores(ast: &Ast) -> bool {
+    ast::visit(ast, SmartCase::default()) == Ok(true)
+}
+
 #[derive(Default)]
 struct SmartCase {
     has_literal: bool,
