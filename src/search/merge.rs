@@ -95,9 +95,10 @@ impl<'a, S: Sink> Search<'a, S> {
         if let Err(Stop::Output(error)) = taken {
             return Err(error);
         }
+        // The walker may have to walk again to tell, and a mere listing has no use for the answer.
         self.outcome.has_files = self.outcome.has_files
             || self.outcome.stats.searches > 0
-            || self.context.walker.has_files();
+            || self.context.query.matcher.is_some() && self.context.walker.has_files();
         self.sink.flush().map(|()| gathered)
     }
 

@@ -55,7 +55,7 @@ pub(crate) struct Outcome {
     pub(crate) matched: bool,
     /// Something could not be searched.
     pub(crate) has_failed: bool,
-    /// Some file passed the filters.
+    /// Some file passed the filters. It is not worked out if files are only listed.
     pub(crate) has_files: bool,
     pub(crate) stats: Stats,
     pub(crate) work: Work,
