@@ -1,4 +1,4 @@
-//! Flags that have no meaning beside `--watch`, `--shifts` or `--snippet`.
+//! Flags that have no meaning beside those which karp adds to ripgrep's.
 
 use anyhow::{Result, bail};
 
@@ -41,11 +41,18 @@ pub(super) fn check(args: &Args) -> Result<()> {
             (format.quiet, "-q/--quiet"),
             (format.stats, "--stats"),
             (args.shifts, "--shifts"),
+            (format.limit.is_some(), "--limit"),
             (args.selection.max_count == Some(0), "-m 0"),
             (args.order.is_some_and(|order| order.reverse), "--sortr"),
             (args.order.is_some(), "--sort"),
         ];
         refuse("--watch", &[&summaries[..], &contexts].concat())?;
+    }
+    if format.limit.is_some() && format.quiet {
+        refuse(
+            "--limit with -q/--quiet",
+            &[(format.stats, "--stats"), mode(Mode::Json, "--json")],
+        )?;
     }
     if args.shifts {
         let by_line = [

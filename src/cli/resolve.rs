@@ -29,7 +29,7 @@ pub(crate) struct Resolved {
     pub(crate) is_live: bool,
     pub(crate) filters: Filters,
     pub(crate) starts: Vec<Start>,
-    /// There are no patterns, or `-m 0` was given.
+    /// There are no patterns, or `-m 0` or `--limit 0` was given.
     pub(crate) is_futile: bool,
     /// The patterns came from standard input.
     pub(crate) took_stdin: bool,
@@ -128,7 +128,8 @@ impl Args {
         let paths = Paths::inspect(&starts, host.cwd());
         let is_futile = searches
             && (patterns.list.is_empty() && !self.selection.invert
-                || self.selection.max_count == Some(0));
+                || self.selection.max_count == Some(0))
+            || self.format.limit == Some(0);
 
         self.settle_syntax();
         self.settle_context();

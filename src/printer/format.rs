@@ -30,6 +30,8 @@ pub(crate) struct Format {
     /// The mode still decides what counts as success.
     pub(crate) quiet: bool,
     pub(crate) stats: bool,
+    /// The most matching lines to print, or files where no lines are printed.
+    pub(crate) limit: Option<u64>,
     pub(crate) terminator: Terminator,
     pub(crate) palette: Palette,
     pub(crate) links: Option<Links>,
@@ -91,7 +93,7 @@ impl Format {
             stats: self.stats,
             binary_lines: self.mode == Mode::Json,
             eager: self.eager,
-            limit: (self.quiet && !self.stats).then_some(1),
+            limit: if self.quiet && !self.stats { Some(1) } else { self.limit },
             detail,
             seeks_misses,
         }

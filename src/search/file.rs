@@ -63,6 +63,8 @@ pub(super) struct FileSearch<'a, R> {
     pub(super) item: &'a Item,
     /// Only the merge has these. A worker defers a file that would need them.
     pub(super) workers: Option<&'a mut dyn ChunkWorkers>,
+    /// The most records that the search's limit leaves for this file.
+    pub(super) allowance: u64,
     pub(super) outcome: &'a mut Outcome,
 }
 
@@ -118,7 +120,8 @@ impl<R: Renderer> FileSearch<'_, R> {
         let (query, matcher) = (&*self.context.query, self.matcher);
         let outlet = Outlet { page: &mut *outlet.page, drain: &mut *outlet.drain, ..outlet };
         let out = FileOutput::new(&*self.context.renderer, &scratch.path, outlet);
-        let mut reporter = Reporter::new(query, matcher, out, &mut scratch.submatches);
+        let mut reporter =
+            Reporter::new(query, matcher, out, &mut scratch.submatches, self.allowance);
         if query.binary == Binary::Skip && !matches!(self.item.target, Target::File { .. }) {
             reporter.summary.binary = Binary::Summarize;
         }
@@ -142,8 +145,7 @@ impl<R: Renderer> FileSearch<'_, R> {
 
         let nul = selector.reporter.summary.nul_offset.filter(|_| selector.as_mapped);
         let searched = selector.searched.min(nul.unwrap_or(u64::MAX));
-        let is_match = selector.reporter.finish(searched, &mut outcome.stats);
-        outcome.matched |= is_match;
+        let is_match = selector.reporter.finish(searched, outcome);
         if let Some(finder) = query.hints() {
             if is_match {
                 finder.is_needless.store(true, Relaxed);

@@ -6,11 +6,11 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::decode::Decoding;
 use super::file::{FileSearch, SearchContext, with_scratch};
-use super::outcome::Outcome;
+use super::outcome::{Outcome, Stats};
 use super::query::Query;
 use super::scheduler::Scheduler;
 use super::sink::{Outlet, Page, Sink, Stop};
-use super::walk_task::{FoundFile, WalkTask, WorkList};
+use super::walk_task::{FoundFile, WalkResult, WalkTask, WorkList};
 use crate::walk::{Counting, RuledOut, Scope, Severity, Target, Walker};
 
 /// A file that the merge searches itself is passed on in pages of this size, or of the smaller one
@@ -22,8 +22,9 @@ const EAGER_PAGE: usize = 4 << 10;
 pub(crate) struct Search<'a, S: Sink> {
     context: Arc<SearchContext<S::Renderer>>,
     sink: &'a mut S,
-    /// How many more records the query's limit allows.
-    records_left: Option<usize>,
+    /// The figures of the files that gave records. They are all that a search which reaches its limit
+    /// reports, since how many others it has passed by then depends on the index.
+    contributed: Stats,
     pub(crate) outcome: Outcome,
 }
 
@@ -34,12 +35,12 @@ impl<'a, S: Sink> Search<'a, S> {
         sink: &'a mut S,
         cancel: Arc<AtomicBool>,
     ) -> Self {
-        let (mut outcome, records_left) = (Outcome::default(), query.needs.limit);
+        let mut outcome = Outcome::default();
         let counting =
             query.needs.stats.then_some(Counting { strips_mark: query.decoding != Decoding::Raw });
         let walker = Walker::new(scope, counting, query.matcher.is_some(), &mut outcome.notices);
         let context = Arc::new(SearchContext { renderer: sink.renderer(), query, walker, cancel });
-        Self { context, sink, records_left, outcome }
+        Self { context, sink, contributed: Stats::default(), outcome }
     }
 
     /// Walks the scope and searches what is in it.
@@ -95,6 +96,9 @@ impl<'a, S: Sink> Search<'a, S> {
         if let Err(Stop::Output(error)) = taken {
             return Err(error);
         }
+        if self.records_left() == 0 {
+            (self.outcome.stats, self.outcome.has_files) = (self.contributed, true);
+        }
         // The walker may have to walk again to tell, and a mere listing has no use for the answer.
         self.outcome.has_files = self.outcome.has_files
             || self.outcome.stats.searches > 0
@@ -105,14 +109,15 @@ impl<'a, S: Sink> Search<'a, S> {
     fn take_results(&mut self, first: WalkTask, gathered: &mut Vec<FoundFile>) -> Result<(), Stop> {
         let mut scheduler = Scheduler::new(self.context.clone(), first);
         let mut expected = vec![vec![0]];
-        while let Some(place) = expected.pop().filter(|_| self.records_left != Some(0)) {
+        while let Some(place) = expected.pop().filter(|_| self.records_left() > 0) {
             let mut result = scheduler.walk_result(place);
             if self.context.cancel.load(Relaxed) {
                 return Err(Stop::Output(io::ErrorKind::BrokenPipe.into()));
             }
+            let searched_again = self.cut_at_limit(&mut result);
             let delivered = self.deliver(&mut result.page);
             self.absorb(result.outcome).and(delivered)?;
-            if let Some(file) = result.deferred {
+            for file in searched_again.into_iter().chain(result.deferred) {
                 self.stream(&file, &mut scheduler)?;
             }
             gathered.append(&mut result.gathered);
@@ -121,24 +126,53 @@ impl<'a, S: Sink> Search<'a, S> {
         Ok(())
     }
 
-    /// Gives a page to the sink, cut at the first record that is past the query's limit.
+    fn records_left(&self) -> u64 {
+        self.context
+            .query
+            .needs
+            .limit
+            .map_or(u64::MAX, |limit| limit.saturating_sub(self.outcome.records))
+    }
+
+    /// Takes out of a task's result whatever lies past the query's limit. A task does not know how
+    /// many records come before its own, so the file whose lines reach the limit is taken out too, to
+    /// be searched again. It is returned, with the later ones in case it has changed meanwhile.
+    fn cut_at_limit(&mut self, result: &mut WalkResult<S::Renderer>) -> Vec<FoundFile> {
+        let WalkResult { page, outcome, contributions, .. } = result;
+        let (left, is_by_file) =
+            (self.records_left(), self.context.query.has_one_record_per_file());
+        let mut records = 0;
+        for (place, own) in contributions.iter().enumerate() {
+            let is_last = records + own.records >= left;
+            if is_by_file || !is_last {
+                records += own.records;
+                self.contributed += own.stats;
+            }
+            if is_last {
+                page.items.truncate(if is_by_file { own.items.end } else { own.items.start });
+                outcome.notices.truncate(own.notices);
+                outcome.records = records;
+                let later = contributions[place..].iter().filter(|_| !is_by_file);
+                return later.map(|own| own.file.clone()).collect();
+            }
+        }
+        Vec::new()
+    }
+
     fn deliver(&mut self, page: &mut Page<S::Renderer>) -> Result<(), Stop> {
-        let cut = self.records_left.and_then(|left| page.boundaries.get(left).copied());
-        page.items.truncate(cut.unwrap_or(usize::MAX));
-        self.records_left =
-            self.records_left.map(|left| left.saturating_sub(page.boundaries.len()));
-        self.outcome.matched |= !page.boundaries.is_empty();
         let flow = self.sink.take(page).map_err(Stop::Output)?;
         page.items.clear();
-        page.boundaries.clear();
         (page.heap, page.separator) = (0, 0);
-        if cut.is_some() || flow.is_break() { Err(Stop::Enough) } else { Ok(()) }
+        if flow.is_break() { Err(Stop::Enough) } else { Ok(()) }
     }
 
     /// Searches a file here and now, so that its output can flow as it is made.
     fn stream(&mut self, file: &FoundFile, pool: &mut Scheduler<S::Renderer>) -> Result<(), Stop> {
         let context = &*self.context.clone();
-        let Some(matcher) = &context.query.matcher else { return Ok(()) };
+        let allowance = self.records_left();
+        let Some(matcher) = context.query.matcher.as_ref().filter(|_| allowance > 0) else {
+            return Ok(());
+        };
         self.sink.flush().map_err(Stop::Output)?;
         let (mut page, mut outcome) = (Page::default(), Outcome::default());
         let drain = &mut |page: &mut Page<S::Renderer>| {
@@ -148,8 +182,19 @@ impl<'a, S: Sink> Search<'a, S> {
         let max_size = if context.query.needs.eager { EAGER_PAGE } else { STREAMED_PAGE };
         let outlet = Outlet { page: &mut page, drain, max_size };
         let (listing, item, workers) = (&*file.listing, file.item(), Some(pool as _));
-        let search = FileSearch { context, matcher, listing, item, workers, outcome: &mut outcome };
+        let search = FileSearch {
+            context,
+            matcher,
+            listing,
+            item,
+            workers,
+            allowance,
+            outcome: &mut outcome,
+        };
         with_scratch(|scratch| search.run(scratch, outlet))?;
+        if outcome.records > 0 {
+            self.contributed += outcome.stats;
+        }
         let delivered = self.deliver(&mut page);
         self.absorb(outcome).and(delivered)
     }

@@ -42,13 +42,20 @@ impl<R: Renderer> LineSelector<'_, R> {
         }
         self.counts += counts;
         proceed!(flow);
+        if self.reporter.is_full() {
+            return self.last_context(text);
+        }
         let rest = std::mem::replace(&mut self.searched, text.len() as u64) as usize..text.len();
         if self.selection.invert {
             proceed!(self.select_each(text, rest));
         } else if let Some(block) = block {
             self.select_block(text, block)?;
         }
-        self.context_after(text, text.len())
+        if self.reporter.is_full() {
+            self.last_context(text)
+        } else {
+            self.context_after(text, text.len())
+        }
     }
 
     fn surround(&mut self, text: &[u8], start: usize) -> Flow {
@@ -66,6 +73,9 @@ impl<R: Renderer> LineSelector<'_, R> {
             proceed!(self.surround(text, lines.start));
             for line in self.terminator.lines(text, lines) {
                 proceed!(self.select(text, line));
+                if self.reporter.is_full() {
+                    break;
+                }
             }
         }
         Ok(true)

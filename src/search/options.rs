@@ -71,5 +71,5 @@ pub(crate) struct Needs {
     /// Output is passed on as soon as there is any.
     pub(crate) eager: bool,
     /// The search ends after this many records: selected lines or shifts, or else files.
-    pub(crate) limit: Option<usize>,
+    pub(crate) limit: Option<u64>,
 }

@@ -1,6 +1,6 @@
 //! What a search came to, apart from its matches.
 
-use std::ops::AddAssign;
+use std::ops::{AddAssign, Sub};
 use std::time::Duration;
 
 use crate::matcher::FingerprintCounts;
@@ -27,6 +27,22 @@ impl AddAssign for Stats {
         self.bytes_printed += other.bytes_printed;
         self.matched_lines += other.matched_lines;
         self.matches += other.matches;
+    }
+}
+
+impl Sub for Stats {
+    type Output = Self;
+
+    fn sub(self, earlier: Self) -> Self {
+        Self {
+            elapsed: self.elapsed - earlier.elapsed,
+            searches: self.searches - earlier.searches,
+            searches_with_match: self.searches_with_match - earlier.searches_with_match,
+            bytes_searched: self.bytes_searched - earlier.bytes_searched,
+            bytes_printed: self.bytes_printed - earlier.bytes_printed,
+            matched_lines: self.matched_lines - earlier.matched_lines,
+            matches: self.matches - earlier.matches,
+        }
     }
 }
 
@@ -59,6 +75,8 @@ pub(crate) struct Outcome {
     pub(crate) has_files: bool,
     pub(crate) stats: Stats,
     pub(crate) work: Work,
+    /// How many records there were, as the limit of a query counts them.
+    pub(super) records: u64,
     /// Those that have not yet gone to the sink.
     pub(super) notices: Vec<Notice>,
     /// For the first file that would match with another flag.
@@ -75,6 +93,7 @@ impl Outcome {
         self.matched |= later.matched;
         self.stats += later.stats;
         self.work += later.work;
+        self.records += later.records;
         self.notices.append(&mut later.notices);
         self.hint = self.hint.take().or(later.hint);
     }

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::commands::Commands;
 use super::decode::Decoding;
 use super::hint::HintFinder;
-use super::options::{Binary, Needs, Order, Selection};
+use super::options::{Binary, Detail, Needs, Order, Selection};
 use crate::matcher::{Form, Matcher};
 use crate::pool::cores;
 use crate::walk::Globs;
@@ -70,6 +70,10 @@ impl Query {
     /// Whether lines that do not match have a bearing on the output, other than as context.
     pub(super) fn heeds_other_lines(&self) -> bool {
         self.selection.invert || self.selection.passthru || self.selection.stop_on_nonmatch
+    }
+
+    pub(super) fn has_one_record_per_file(&self) -> bool {
+        self.matcher.is_none() || self.needs.detail != Detail::Records
     }
 
     pub(crate) fn reads_raw_bytes(&self) -> bool {

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::time::Instant;
 
 use super::options::{Binary, Detail, Needs};
-use super::outcome::Stats;
+use super::outcome::Outcome;
 use super::query::Query;
 use super::sink::{FileOutput, FileSummary, Record, Renderer, Stop};
 use super::submatches::Submatches;
@@ -20,8 +20,8 @@ pub(super) struct Reporter<'a, R: Renderer> {
     is_inverted: bool,
     matcher: &'a Matcher,
     submatches: &'a mut Submatches,
-    /// The boundary of the next selected record has been marked.
-    has_boundary: bool,
+    /// The most selected lines or shifts that this file may add to the search.
+    allowance: u64,
     started: Option<Instant>,
 }
 
@@ -32,22 +32,20 @@ impl<'a, R: Renderer> Reporter<'a, R> {
         matcher: &'a Matcher,
         out: FileOutput<'a, R>,
         submatches: &'a mut Submatches,
+        allowance: u64,
     ) -> Self {
         submatches.clear();
         let (needs, is_inverted) = (&query.needs, query.selection.invert);
         let summary = FileSummary { binary: query.binary, ..FileSummary::default() };
         let started = needs.stats.then(Instant::now);
-        Self { out, summary, needs, is_inverted, matcher, submatches, has_boundary: false, started }
+        let allowance = if needs.detail == Detail::Records { allowance } else { u64::MAX };
+        Self { out, summary, needs, is_inverted, matcher, submatches, allowance, started }
     }
 
-    /// Marks where the next selected record starts, unless its context has already.
+    /// Whether the search has reached its limit in this file.
     #[inline]
-    pub(super) fn begin_record(&mut self) {
-        if self.needs.limit.is_some() && self.needs.detail == Detail::Records && !self.has_boundary
-        {
-            self.out.page.mark_boundary();
-            self.has_boundary = true;
-        }
+    pub(super) fn is_full(&self) -> bool {
+        self.summary.count >= self.allowance
     }
 
     /// Takes the lines at `range` of `text`, which start at `offset` in the file.
@@ -66,11 +64,7 @@ impl<'a, R: Renderer> Reporter<'a, R> {
         if self.needs.submatches {
             self.locate(text, range.clone(), is_match)?;
         }
-        if is_match {
-            self.summary.count += 1;
-            self.begin_record();
-            self.has_boundary = false;
-        }
+        self.summary.count += u64::from(is_match);
         if self.summary.nul_offset.is_some()
             && self.summary.binary == Binary::Summarize
             && !self.needs.binary_lines
@@ -120,17 +114,15 @@ impl<'a, R: Renderer> Reporter<'a, R> {
     pub(super) fn shift(&mut self, offset: u64) -> Flow {
         self.summary.count += 1;
         if self.needs.detail == Detail::Records {
-            self.begin_record();
-            self.has_boundary = false;
             R::shift(&mut self.out, offset);
             self.out.drain_if_full()?;
         }
-        Ok(self.needs.detail != Detail::Presence)
+        Ok(self.needs.detail != Detail::Presence && !self.is_full())
     }
 
     /// Ends the file. Returns whether it is one that the search is for.
     #[inline]
-    pub(super) fn finish(&mut self, bytes_searched: u64, total: &mut Stats) -> bool {
+    pub(super) fn finish(&mut self, bytes_searched: u64, outcome: &mut Outcome) -> bool {
         let summary = &mut self.summary;
         if let Some(started) = self.started {
             let stats = &mut summary.stats;
@@ -142,11 +134,15 @@ impl<'a, R: Renderer> Reporter<'a, R> {
             summary.count = 0;
         }
         let is_wanted = (summary.count > 0) != self.needs.seeks_misses;
-        if is_one_record && is_wanted && self.needs.limit.is_some() {
-            self.out.page.mark_boundary();
-        }
+        let is_counted_anyway =
+            self.needs.misses && self.needs.detail == Detail::Count && !self.needs.seeks_misses;
+        outcome.records += match is_one_record {
+            true => u64::from((is_wanted || is_counted_anyway) && !summary.is_skipped()),
+            false => summary.count,
+        };
         R::end_file(&mut self.out, summary);
-        *total += summary.stats;
+        outcome.stats += summary.stats;
+        outcome.matched |= is_wanted;
         is_wanted
     }
 }

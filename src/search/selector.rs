@@ -73,7 +73,7 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
     }
 
     pub(super) fn is_at_limit(&self) -> bool {
-        self.selection.max_count.is_some_and(|max| self.count >= max)
+        self.selection.max_count.is_some_and(|max| self.count >= max) || self.reporter.is_full()
     }
 
     /// Passes over everything before `offset`, where line `line` starts.
@@ -117,7 +117,10 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
         if from >= text.len() {
             return Ok(true);
         }
-        if self.is_at_limit() && self.quirks.stops_per_buffer(self.as_mapped) {
+        if self.is_at_limit()
+            && self.quirks.stops_per_buffer(self.as_mapped)
+            && !self.reporter.is_full()
+        {
             proceed!(self.select(text, from..self.terminator.line_end(text, from)));
         } else if !self.is_at_limit() {
             let (matcher, mut counts) = (self.matcher, FingerprintCounts::default());
@@ -192,6 +195,9 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
     /// Reports the context that is still owed once `--max-count` is reached.
     #[cold]
     fn finish_context(&mut self, text: &[u8]) -> Flow {
+        if self.reporter.is_full() {
+            return self.last_context(text);
+        }
         if self.quirks.by_buffer {
             proceed!(self.context_after(text, text.len()));
             if self.context_left > 0 {
@@ -212,13 +218,24 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
         Ok(true)
     }
 
+    /// Reports the context after the last line of a search that has reached its limit. A line in it
+    /// that matches is one too many to be shown as such.
+    pub(super) fn last_context(&mut self, text: &[u8]) -> Flow {
+        for line in
+            self.terminator.lines(text, self.unreported()..text.len()).take(self.context_left)
+        {
+            proceed!(self.context(text, line));
+        }
+        self.searched = self.reported.unwrap_or(self.searched);
+        Ok(self.has_context_left())
+    }
+
     /// Reports the context before the line at `start`.
     #[inline]
     pub(super) fn context_before(&mut self, text: &[u8], start: usize) -> Flow {
         if self.selection.before > 0 {
             let first =
                 self.terminator.lines_back(text, self.unreported(), start, self.selection.before);
-            self.reporter.begin_record();
             for line in self.terminator.lines(text, first..start) {
                 proceed!(self.emit(text, line, false));
             }
@@ -261,9 +278,7 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
         let offset = self.base + range.start as u64;
         let follows_gap =
             self.selection.has_context() && self.reported.is_some_and(|reported| reported < offset);
-        if is_match && follows_gap {
-            self.reporter.begin_record();
-        } else if follows_gap {
+        if follows_gap && !is_match {
             R::gap(&mut self.reporter.out);
         }
         if self.as_mapped {

@@ -96,7 +96,7 @@ pub(crate) enum Stop {
     Input(io::Error),
     /// The sink has failed, or the search was cancelled.
     Output(io::Error),
-    /// The sink or the query's limit has ended the search.
+    /// The sink has ended the search.
     Enough,
     /// It is too much for a worker, and is left to the merge, which can stream.
     Deferred,
@@ -115,14 +115,11 @@ pub(crate) struct Page<R: Renderer> {
     pub(crate) heap: usize,
     /// The number of items at the start that only set it apart from earlier output.
     pub(crate) separator: usize,
-    /// Where each record starts, the context before it included. Kept only for a query with a
-    /// limit.
-    pub(super) boundaries: Vec<usize>,
 }
 
 impl<R: Renderer> Default for Page<R> {
     fn default() -> Self {
-        Self { items: Vec::new(), heap: 0, separator: 0, boundaries: Vec::new() }
+        Self { items: Vec::new(), heap: 0, separator: 0 }
     }
 }
 
@@ -130,10 +127,6 @@ impl<R: Renderer> Page<R> {
     #[inline]
     pub(super) fn size(&self) -> usize {
         size_of_val(&self.items[..]) + self.heap
-    }
-
-    pub(super) fn mark_boundary(&mut self) {
-        self.boundaries.push(self.items.len());
     }
 }
 

@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::file::{FileSearch, Scratch, SearchContext};
 use super::options::Order;
-use super::outcome::Outcome;
+use super::outcome::{Outcome, Stats};
 use super::sink::{Outlet, Page, Renderer, Stop};
 use crate::paths::as_path;
 use crate::platform::time_at;
@@ -111,11 +111,23 @@ pub(super) struct WalkTask {
     gathers: bool,
 }
 
+/// A file that gave records to a query with a limit, so that its task's result can be cut there.
+pub(super) struct Contribution {
+    pub(super) file: FoundFile,
+    pub(super) records: u64,
+    pub(super) stats: Stats,
+    /// Its part of the page.
+    pub(super) items: Range<usize>,
+    /// The number of notices that came before it.
+    pub(super) notices: usize,
+}
+
 /// What a task came to. Its output precedes that of `deferred`, which precedes that of `next`.
 pub(super) struct WalkResult<R: Renderer> {
     pub(super) page: Page<R>,
     pub(super) outcome: Outcome,
     pub(super) gathered: Vec<FoundFile>,
+    pub(super) contributions: Vec<Contribution>,
     pub(super) deferred: Option<FoundFile>,
     pub(super) next: Vec<TaskPlace>,
 }
@@ -136,8 +148,9 @@ impl WalkTask {
     ) -> (WalkResult<R>, Vec<Self>) {
         let (query, gathers) = (&*context.query, self.gathers);
         let (mut page, mut outcome) = (Page::default(), Outcome::default());
-        let (mut gathered, mut deferred) = (Vec::new(), None);
+        let (mut gathered, mut contributions, mut deferred) = (Vec::new(), Vec::new(), None);
         let only_lists = query.matcher.is_none() && !gathers;
+        let file_cost = if only_lists { NAME } else { FILE };
         let (budget, mut spent) = (if is_short { SHORT_BUDGET } else { BUDGET }, 0);
         let mut levels = vec![self];
         while let Some(level) = levels.last_mut() {
@@ -147,6 +160,8 @@ impl WalkTask {
             };
             let (listing, index) = level.entries.get(index);
             let item = &listing.items[index];
+            let before =
+                query.needs.limit.map(|_| (page.items.len(), outcome.records, outcome.stats));
             if let Target::Folder { .. } | Target::NamedFolder { .. } = item.target {
                 if let Some(inner) = context.walker.enter(listing, item, &mut outcome.notices) {
                     outcome.add_ruled_out(inner.ruled_out);
@@ -155,29 +170,39 @@ impl WalkTask {
                     spent += inner.stamps_checked * STAMP;
                     levels.push(Self::new(WorkList::Folder(Arc::new(inner)), gathers));
                 }
-            } else if only_lists {
-                (spent, outcome.matched) = (spent + NAME, true);
-                query.needs.limit.inspect(|_| page.mark_boundary());
-                context.renderer.list_file(&mut page, &listing.shown, listing.shown_name(item));
             } else if gathers {
                 spent += FILE / 4;
                 gathered.push(FoundFile::new(listing.clone(), index, query.order));
             } else {
-                let before = outcome.work.bytes_read;
-                if search(context, listing, item, scratch, &mut page, &mut outcome).is_err() {
+                let bytes_before = outcome.work.bytes_read;
+                if only_lists {
+                    (outcome.matched, outcome.records) = (true, outcome.records + 1);
+                    context.renderer.list_file(&mut page, &listing.shown, listing.shown_name(item));
+                } else if search(context, listing, item, scratch, &mut page, &mut outcome).is_err()
+                {
                     deferred = Some(FoundFile::new(listing.clone(), index, None));
                     break;
                 }
-                spent += FILE + (outcome.work.bytes_read - before) / BYTES_PER_UNIT;
+                spent += file_cost + (outcome.work.bytes_read - bytes_before) / BYTES_PER_UNIT;
+                if let Some((items, records, stats)) = before.filter(|own| own.1 < outcome.records)
+                {
+                    contributions.push(Contribution {
+                        file: FoundFile::new(listing.clone(), index, None),
+                        records: outcome.records - records,
+                        stats: outcome.stats - stats,
+                        items: items..page.items.len(),
+                        notices: outcome.notices.len(),
+                    });
+                }
             }
             let is_full = page.size() >= PAGE
-                || query.needs.limit.is_some_and(|limit| page.boundaries.len() >= limit);
+                || query.needs.limit.is_some_and(|limit| outcome.records >= limit);
             if spent >= budget || is_full || context.cancel.load(Relaxed) {
                 break;
             }
         }
-        let (next, rest) = divide(&levels, place, budget, if only_lists { NAME } else { FILE });
-        (WalkResult { page, outcome, gathered, deferred, next }, rest)
+        let (next, rest) = divide(&levels, place, budget, file_cost);
+        (WalkResult { page, outcome, gathered, contributions, deferred, next }, rest)
     }
 }
 
@@ -191,14 +216,15 @@ fn search<R: Renderer>(
     outcome: &mut Outcome,
 ) -> Result<(), Stop> {
     let Some(matcher) = &context.query.matcher else { return Ok(()) };
-    let (items, boundaries) = (page.items.len(), page.boundaries.len());
+    let items = page.items.len();
+    let allowance = context.query.needs.limit.map_or(u64::MAX, |limit| limit - outcome.records);
     let before = (page.heap, page.separator, outcome.work);
     let outlet = Outlet { page, drain: &mut |_| Err(Stop::Deferred), max_size: MAX_PAGE };
-    let search = FileSearch { context, matcher, listing, item, workers: None, outcome };
+    let search = FileSearch { context, matcher, listing, item, workers: None, allowance, outcome };
     search.run(scratch, outlet).inspect_err(|_| {
         page.items.truncate(items);
         page.items.shrink_to_fit();
-        page.boundaries.truncate(boundaries);
+
         (page.heap, page.separator, outcome.work) = before;
     })
 }

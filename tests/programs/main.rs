@@ -15,6 +15,7 @@ mod freshness;
 mod hazards;
 mod layout;
 mod library;
+mod limit;
 mod lists;
 mod live;
 mod model;

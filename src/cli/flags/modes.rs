@@ -70,6 +70,14 @@ pub(super) const PRINTING: &[Flag] = &[
     }),
     switch("files", "List the files that would be searched.", |a, _| a.set_mode(Mode::Files))
         .common(),
+    value("limit", "NUM", "Stop the whole search after NUM matching lines.", |a, v| {
+        put(&mut a.format.limit, Some(number(v)?))
+    })
+    .common()
+    .more(
+        "They are the first in the order of the output, and come with their context. With -l, -c \
+         or --files it counts files.",
+    ),
     switch("json", "Print ripgrep's JSON Lines messages.", json).common().undo("no-json"),
     switch("shifts", "Print the byte offset of every occurrence.", |a, on| a.shifts = on)
         .undo("no-shifts")
