@@ -8,7 +8,7 @@ use grep_printer::UserColorSpec;
 use crate::fingerprint::Scheme;
 use crate::matcher::Syntax;
 use crate::printer::{Format, Mode};
-use crate::search::{Binary, Decoding, Order, Selection};
+use crate::search::{Binary, Conditions, Decoding, Order, Selection};
 use crate::walk::{Filters, TypeChange};
 
 /// What the program is to do, if not search or list files.
@@ -69,6 +69,7 @@ pub(crate) struct Args {
 
     pub(super) syntax: Syntax,
     pub(super) patterns: Vec<PatternSource>,
+    pub(super) conditions: Conditions,
     pub(super) snippet: Option<PathBuf>,
     pub(super) shifts: bool,
     pub(super) no_unicode: bool,

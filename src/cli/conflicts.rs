@@ -5,9 +5,12 @@ use anyhow::{Result, bail};
 use super::args::Args;
 use crate::matcher::{Boundary, Dialect, Terminator};
 use crate::printer::Mode;
-use crate::search::Decoding;
+use crate::search::{Conditions, Decoding};
 
-fn refuse(flag: &str, conflicts: &[(bool, &str)]) -> Result<()> {
+/// A flag, with whether it was given.
+type Conflict<'a> = (bool, &'a str);
+
+fn refuse(flag: &str, conflicts: &[Conflict<'_>]) -> Result<()> {
     match conflicts.iter().find(|(is_given, _)| *is_given) {
         Some((_, other)) => bail!("{flag} cannot be used with {other}"),
         None => Ok(()),
@@ -73,6 +76,28 @@ pub(super) fn check(args: &Args) -> Result<()> {
     if args.snippet.is_some() {
         refuse("--snippet", &[(!args.patterns.is_empty(), "-e/--regexp or -f/--file")])?;
         refuse("--snippet", &not_literal)?;
+    }
+    check_conditions(args)
+}
+
+fn check_conditions(args: &Args) -> Result<()> {
+    let Conditions { line_has, line_lacks, file_has, file_lacks } = &args.conditions;
+    let with_any = [
+        (args.format.mode == Mode::Files, "--files"),
+        (args.shifts, "--shifts"),
+        (args.syntax.boundary == Some(Boundary::Line), "-x/--line-regexp"),
+    ];
+    let with_lines =
+        [(args.selection.invert, "-v/--invert-match"), (args.snippet.is_some(), "--snippet")];
+    let with_files = [(args.context.passthru, "--passthru")];
+    let flags: [(&str, &[String], &[Conflict<'_>]); 4] = [
+        ("--and", line_has, &with_lines),
+        ("--not", line_lacks, &with_lines),
+        ("--file-has", file_has, &with_files),
+        ("--file-lacks", file_lacks, &with_files),
+    ];
+    for (flag, _, conflicts) in flags.into_iter().filter(|(_, patterns, _)| !patterns.is_empty()) {
+        refuse(flag, &[&with_any, conflicts].concat())?;
     }
     Ok(())
 }

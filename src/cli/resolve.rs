@@ -198,7 +198,7 @@ impl Args {
             Some(seed) => Fingerprinter::from_seed(self.scheme, seed),
             None => Fingerprinter::random(self.scheme),
         };
-        Matcher::new(patterns, self.syntax.clone(), &fingerprinter)
+        self.conditions.on_lines(Matcher::new(patterns, self.syntax.clone(), &fingerprinter)?)
     }
 
     fn hint_finder(&self, patterns: &PatternList, format: &Format) -> Option<HintFinder> {
@@ -206,7 +206,8 @@ impl Args {
             || format.mutes_errors
             || self.selection.invert
             || self.watch
-            || self.shifts;
+            || self.shifts
+            || !self.conditions.is_empty();
         let has_matches = !matches!(format.mode, Mode::Json | Mode::WithoutMatch | Mode::Files);
         (has_matches && !is_silent)
             .then(|| HintFinder::new(patterns, &self.syntax, self.decoding == Decoding::Marked))

@@ -4,6 +4,7 @@
 
 mod byte_class;
 mod finder;
+mod line_conditions;
 mod list;
 mod literal;
 mod options;
@@ -25,6 +26,7 @@ use anyhow::{Result, ensure};
 use crate::fingerprint::Fingerprinter;
 pub(crate) use finder::FingerprintCounts;
 pub use finder::{Finder, Shifts};
+use line_conditions::{LineConditions, LinePattern, OnLine};
 pub(crate) use list::{MAX_PATTERN_BYTES, PatternList};
 pub(crate) use literal::Literals;
 pub(crate) use options::*;
@@ -55,6 +57,8 @@ pub(crate) enum Shape<'a> {
 
 pub(crate) struct Matcher {
     engine: Engine,
+    /// They bear on which lines match, and not on the matches within a line.
+    conditions: Option<LineConditions<Self>>,
     pub(crate) syntax: Syntax,
     pub(crate) fingerprinter: Fingerprinter,
     /// A match may span lines, so a file is searched whole.
@@ -89,9 +93,31 @@ impl Matcher {
             spans_lines: syntax.form == Form::Snippet || syntax.multi_line && !keeps_to_lines,
             line_by_line: !keeps_to_lines || terminator == 0 && !syntax.multi_line,
             fingerprinter: fingerprinter.clone(),
+            conditions: None,
             engine,
             syntax,
         })
+    }
+
+    /// Makes a line match only if all of `required` match it too, and none of `excluded`. No pattern
+    /// among them may span lines.
+    pub(crate) fn with_line_conditions(mut self, required: Vec<Self>, excluded: Vec<Self>) -> Self {
+        let all = || required.iter().chain([&self]);
+        let shortest = |own: &Self| match own.shape() {
+            Shape::Literals(literals) => literals.patterns().iter().map(<[u8]>::len).min(),
+            _ => None,
+        };
+        // Long literals tend to be rare, and are quick to search for.
+        let leader =
+            all().enumerate().max_by_key(|&(_, own)| shortest(own)).map(|(place, _)| place);
+        let leader = leader.filter(|_| !all().any(Self::heeds_text_start));
+        self.conditions = Some(LineConditions::new(required, excluded, leader));
+        self
+    }
+
+    /// This matcher, and each other that must match a line for it to.
+    pub(crate) fn required(&self) -> impl Iterator<Item = &Self> {
+        [self].into_iter().chain(self.conditions.iter().flat_map(|own| &own.required))
     }
 
     pub(crate) fn shape(&self) -> Shape<'_> {
@@ -177,19 +203,19 @@ impl Matcher {
         &self,
         text: &[u8],
         counts: &mut FingerprintCounts,
-        on_match: &mut dyn FnMut(Range<usize>) -> bool,
+        on_match: OnLine<'_>,
     ) -> io::Result<()> {
-        let Some((_, copy)) = self.composed(text, 0) else {
-            return self.lines_as_is(text, counts, on_match);
-        };
-        self.lines_as_is(&copy.text, counts, &mut |line| on_match(copy.span(line)))
+        match &self.conditions {
+            None => self.own_lines(text, counts, on_match),
+            Some(conditions) => conditions.lines(self, text, counts, on_match),
+        }
     }
 
     fn lines_as_is(
         &self,
         text: &[u8],
         counts: &mut FingerprintCounts,
-        on_match: &mut dyn FnMut(Range<usize>) -> bool,
+        on_match: OnLine<'_>,
     ) -> io::Result<()> {
         if let Engine::Regex(regex) = &self.engine {
             return regex.lines(text, self.line_by_line, counts, on_match);
@@ -258,6 +284,21 @@ impl Matcher {
             None => regex.expand(text, at, template, out),
             Some((line, copy)) => regex.expand(&copy.text, copy.forth(at - line), template, out),
         }
+    }
+}
+
+impl LinePattern for Matcher {
+    #[inline]
+    fn own_lines(
+        &self,
+        text: &[u8],
+        counts: &mut FingerprintCounts,
+        on_match: OnLine<'_>,
+    ) -> io::Result<()> {
+        let Some((_, copy)) = self.composed(text, 0) else {
+            return self.lines_as_is(text, counts, on_match);
+        };
+        self.lines_as_is(&copy.text, counts, &mut |line| on_match(copy.span(line)))
     }
 }
 

@@ -43,10 +43,10 @@ fn forcing_traits(query: &Query, matcher: &Matcher) -> Traits {
     let is_detected = query.decoding == Decoding::Detected;
     let is_recoded = matches!(query.decoding, Decoding::As(_));
     let stops_at_nul = query.binary == Binary::Skip && !is_recoded && !query.needs.misses;
-    let has_odd_case = match matcher.shape() {
+    let has_odd_case = matcher.required().any(|own| match own.shape() {
         Shape::Literals(literals) | Shape::Snippet(literals) => literals.folds_unicode(),
         Shape::Regex(_) | Shape::Pcre2(_) => true,
-    };
+    });
     let reads_past_nul = query.as_mapped || matcher.spans_lines || is_detected;
     let cases = [
         (UTF16_MARK, true),

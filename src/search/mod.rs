@@ -16,6 +16,7 @@ mod chunk_merge;
 mod chunk_source;
 mod chunks;
 mod commands;
+mod conditions;
 mod decode;
 mod file;
 mod hint;
@@ -36,6 +37,7 @@ mod stored;
 mod submatches;
 mod walk_task;
 
+pub(crate) use conditions::Conditions;
 pub(crate) use stored::{BELL_PATIENCE, StoredRoute};
 pub(crate) use walk_task::FoundFile;
 pub(crate) use {commands::Commands, decode::Decoding, hint::HintFinder, merge::Search};

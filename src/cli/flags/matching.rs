@@ -118,6 +118,21 @@ pub(super) const PATTERNS: &[Flag] = &[
     .more("Past it the search slows down but goes on."),
 ];
 
+pub(super) const CONDITIONS: &[Flag] = &[
+    value("and", "PATTERN", "Keep only the lines that also match PATTERN.", |a, v| {
+        add(&mut a.conditions.line_has, text(v)?)
+    })
+    .common()
+    .more(
+        "Every condition may be repeated, and is read under the same -F, -i and -w as the pattern. \
+         Only the pattern's own matches are coloured, counted by --count-matches or printed by -o.",
+    ),
+    value("not", "PATTERN", "Leave out the lines that match PATTERN.", |a, v| {
+        add(&mut a.conditions.line_lacks, text(v)?)
+    })
+    .common(),
+];
+
 fn decoding(label: &str) -> anyhow::Result<Decoding> {
     match label {
         "auto" => Ok(Decoding::Marked),

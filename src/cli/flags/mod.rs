@@ -14,8 +14,9 @@ use bstr::ByteVec;
 use super::args::Args;
 use crate::manual::{Offer, Topic};
 
-pub(super) const GROUPS: [(&str, &[Flag]); 8] = [
+pub(super) const GROUPS: [(&str, &[Flag]); 9] = [
     ("Patterns", matching::PATTERNS),
+    ("Conditions", matching::CONDITIONS),
     ("Reading files", matching::READING),
     ("Choosing files", files::CHOOSING),
     ("Ignore rules", files::IGNORING),

@@ -156,6 +156,10 @@ impl Plan {
 
     /// The plan holds of text that has no Kelvin sign and no long s.
     pub(super) fn of(matcher: &Matcher, min_non_blank: usize) -> Self {
+        Self::all(matcher.required().map(|own| Self::of_pattern(own, min_non_blank)))
+    }
+
+    fn of_pattern(matcher: &Matcher, min_non_blank: usize) -> Self {
         let syntax = &matcher.syntax;
         let escaped = |pattern: &str| Some(regex_syntax::escape(pattern));
         let (source, case) = match matcher.shape() {
