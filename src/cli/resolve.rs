@@ -137,7 +137,11 @@ impl Args {
         let (filters, format) = (self.filters(caller)?, self.format(caller, &paths));
         let query = Query {
             hint_finder: self.hint_finder(&patterns.list, &format),
-            matcher: (searches && !is_futile).then(|| self.matcher(patterns.list)).transpose()?,
+            matcher: (searches && !is_futile)
+                .then(|| self.matcher(patterns.list))
+                .transpose()?
+                .map(Arc::new),
+            file_conditions: Arc::default(),
             needs: format.needs(),
             globs: filters.globs.clone(),
             selection: self.selection,
@@ -156,8 +160,8 @@ impl Args {
         };
         Ok(Resolved {
             warnings: if format.mutes_errors { Vec::new() } else { self.warnings },
-            format: Arc::new(format.fit(query.matcher.as_ref())),
-            query: Arc::new(query),
+            format: Arc::new(format.fit(query.matcher.as_deref())),
+            query: Arc::new(self.conditions.on_files(query)?),
             is_live: self.watch,
             took_stdin: patterns.took_stdin,
             filters,

@@ -7,7 +7,8 @@ use super::bits::{contains, has_any};
 use super::catalog::{Catalog, CatalogFolder, Known};
 use super::document::Doc;
 use super::marks::Marks;
-use super::segment_set::{Narrowed, SegmentSet};
+use super::narrowed::{Narrowed, Sought};
+use super::segment_set::SegmentSet;
 use super::snapshot::Snapshot;
 use super::traits::*;
 use crate::matcher::Matcher;
@@ -19,12 +20,18 @@ use crate::walk::{
 };
 
 /// What a search asks of an index.
-#[derive(Clone, Copy)]
-pub(crate) struct IndexLookup {
+pub(crate) struct IndexLookup<'a> {
+    /// The search's own, or the reason why it rules nothing out.
+    pub(crate) pattern: Result<Sought<'a>, &'static str>,
+    /// One for each file condition.
+    pub(crate) conditions: Vec<Option<Sought<'a>>>,
+    pub(crate) options: LookupOptions,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct LookupOptions {
     /// Files with any of these traits are read whole, whatever their signatures say.
     pub(crate) forcing: Traits,
-    /// A match lies within one line, and the search needs only the lines around it.
-    pub(crate) is_by_line: bool,
     /// Every file is visited, if only to say that it has no match.
     pub(crate) visits_all: bool,
     /// The matcher is for names. Files are only listed, and none is wanted unless it has a match.
@@ -60,7 +67,7 @@ pub(crate) struct Candidates {
     narrowed: Result<Narrowed, String>,
     /// Those of each folder and of the folders below it.
     marks: Vec<Marks>,
-    lookup: IndexLookup,
+    options: LookupOptions,
     on_drift: Box<dyn Fn() + Send + Sync>,
 }
 
@@ -68,21 +75,21 @@ impl Candidates {
     /// `on_drift` is called when the disk turns out to differ from the snapshot unannounced.
     pub(crate) fn new(
         mut state: IndexState,
-        (matcher, lookup): (Result<&Matcher, &'static str>, IndexLookup),
+        lookup: IndexLookup<'_>,
         on_drift: Box<dyn Fn() + Send + Sync>,
     ) -> Self {
         if state.freshness == Freshness::Events && state.snapshot.catalog.has(Marks::OVER_LIMIT) {
             state.freshness = Freshness::Doubt;
         }
         let (narrowed, marks) = (Err(String::new()), Vec::new());
-        let mut own = Self { state, narrowed, marks, lookup, on_drift };
-        own.narrowed = match matcher {
-            Ok(matcher) if lookup.is_of_names => {
-                own.narrow_by_names(matcher);
+        let mut own = Self { state, narrowed, marks, options: lookup.options, on_drift };
+        own.narrowed = match lookup.pattern {
+            Ok(names) if lookup.options.is_of_names => {
+                own.narrow_by_names(names.matcher);
                 Err("files are only listed".into())
             }
-            Ok(matcher) => own.narrow(matcher),
-            Err(reason) => Err(reason.into()),
+            Err(reason) if lookup.conditions.is_empty() => Err(reason.into()),
+            pattern => own.narrow(&[&[pattern.ok()], &lookup.conditions[..]].concat()),
         };
         own
     }
@@ -108,10 +115,10 @@ impl Candidates {
         }
     }
 
-    fn narrow(&mut self, matcher: &Matcher) -> Result<Narrowed, String> {
+    fn narrow(&mut self, sought: &[Option<Sought<'_>>]) -> Result<Narrowed, String> {
         let IndexState { snapshot, segments, freshness, untrusted } = &self.state;
         let segments = segments.as_ref().filter(|own| own.generation() == snapshot.generation);
-        let narrowed = segments.ok_or("it is being built")?.narrow(matcher, self.lookup.is_by_line);
+        let narrowed = Narrowed::new(segments.ok_or("it is being built")?, sought);
         let narrowed = narrowed.map_err(|error| {
             (self.on_drift)();
             format!("it is damaged, and has to be rebuilt: {error:#}")
@@ -120,7 +127,7 @@ impl Candidates {
             "no rare run of two or more bytes is sure to be in a match, or the patterns are too many",
         )?;
         if *freshness == Freshness::Events {
-            let of_files = Marks::of_traits(self.lookup.forcing | untrusted);
+            let of_files = Marks::of_traits(self.options.forcing | untrusted);
             let of_folders = Marks::of_traits(Traits::MAX).inverted();
             self.marks = snapshot.catalog.marks_below(of_folders | of_files);
             for run in snapshot.runs.iter() {
@@ -135,8 +142,8 @@ impl Candidates {
     #[inline]
     fn may_match(&self, doc: Doc) -> bool {
         let Ok(narrowed) = &self.narrowed else { return true };
-        self.lookup.visits_all
-            || doc.traits & (self.lookup.forcing | self.state.untrusted) != 0
+        self.options.visits_all
+            || doc.traits & (self.options.forcing | self.state.untrusted) != 0
             || contains(&narrowed.docs, doc.id.0 as usize)
     }
 
@@ -176,13 +183,13 @@ impl Candidates {
         let folders = self.catalog().ids().map(|id| self.folder_of(id));
         let docs = || folders.clone().flat_map(|folder| &folder.known).filter_map(|own| own.doc());
         let is_kept = |doc: &Doc| {
-            doc.traits & self.lookup.forcing != 0 || contains(&narrowed.docs, doc.id.0 as usize)
+            doc.traits & self.options.forcing != 0 || contains(&narrowed.docs, doc.id.0 as usize)
         };
         let (files, ruled_out) = (docs().count(), docs().filter(|doc| !is_kept(doc)).count());
         let mut summary = format!("ruled out {ruled_out} of {files} files in the root");
-        if let Some((kept, set)) = narrowed.chunks.as_ref().zip(self.state.segments.as_ref()) {
+        if let Some((kept, set)) = narrowed.chunk_count().zip(self.state.segments.as_ref()) {
             let chunks: usize = set.segments.iter().map(|segment| segment.chunk_count()).sum();
-            let ruled_out = chunks - kept.iter().map(Vec::len).sum::<usize>();
+            let ruled_out = chunks - kept;
             summary += &format!(", and {ruled_out} of {chunks} chunks in its store");
         }
         summary
@@ -226,7 +233,7 @@ impl IndexView for Candidates {
     }
 
     fn worth_visiting(&self, id: FolderId, extras: Extras) -> Option<Vec<usize>> {
-        let IndexLookup { visits_all, is_of_names, .. } = self.lookup;
+        let LookupOptions { visits_all, is_of_names, .. } = self.options;
         if visits_all && !is_of_names || self.marks.is_empty() {
             return None;
         }
@@ -284,15 +291,16 @@ impl IndexView for Candidates {
         }
     }
 
-    fn regions(&self, id: FileId) -> Option<Vec<Region>> {
+    fn regions(&self, id: FileId, condition: Option<usize>) -> Option<Vec<Region>> {
         let (narrowed, doc) = (self.narrowed.as_ref().ok()?, self.doc(id)?);
-        if doc.traits & (self.lookup.forcing | UTF8_MARK | EARLY_NUL | LATE_NUL) != 0 {
+        if doc.traits & (self.options.forcing | UTF8_MARK | EARLY_NUL | LATE_NUL) != 0 {
             return None;
         } else if !contains(&narrowed.docs, doc.id.0 as usize) {
             return Some(Vec::new());
         }
         let is_part = |first: &Region| first.end - first.start < self.stamp(id).size;
-        narrowed.regions(doc.id).filter(|regions| regions.first().is_some_and(is_part))
+        let regions = narrowed.regions(doc.id, condition.map_or(0, |place| place + 1));
+        regions.filter(|regions| regions.first().is_none_or(is_part))
     }
 
     fn report_drift(&self) {

@@ -90,8 +90,10 @@ fn search([weights, segment, catalog, edits, manifest, record]: [&[u8]; KINDS]) 
     for is_by_line in [false, true] {
         let (snapshot, segments) = (snapshot.clone(), Some(set.clone()));
         let state = IndexState { snapshot, segments, freshness: Freshness::Events, untrusted: 0 };
-        let lookup = IndexLookup { forcing: 1, is_by_line, visits_all: false, is_of_names: false };
-        visit_all(&Candidates::new(state, (Ok(&matcher), lookup), Box::new(|| ())));
+        let pattern = Ok(Sought { matcher: &matcher, is_by_line, is_required: true });
+        let options = LookupOptions { forcing: 1, ..LookupOptions::default() };
+        let lookup = IndexLookup { pattern, conditions: Vec::new(), options };
+        visit_all(&Candidates::new(state, lookup, Box::new(|| ())));
     }
     Ok(())
 }
@@ -107,7 +109,13 @@ fn visit_all(index: &Candidates) {
         for place in 0..index.folder(id).listing.entries.len() {
             if let Indexed::File { id, .. } = index.entry(id, place) {
                 index.searched_len(id, crate::walk::Counting { strips_mark: true });
-                assert!(index.regions(id).iter().flatten().all(|region| region.start < region.end));
+                assert!(
+                    index
+                        .regions(id, None)
+                        .iter()
+                        .flatten()
+                        .all(|region| region.start < region.end)
+                );
             }
         }
     }

@@ -22,6 +22,7 @@ pub(crate) mod fuzz;
 mod grams;
 mod manifest;
 mod marks;
+mod narrowed;
 pub(crate) mod plan;
 mod root_file;
 mod segment;
@@ -34,12 +35,13 @@ pub(crate) mod traits;
 mod weights;
 
 pub(crate) use blocks::{Blocks, write_blocks};
-pub(crate) use candidates::{Candidates, Freshness, IndexLookup, IndexState};
+pub(crate) use candidates::{Candidates, Freshness, IndexLookup, IndexState, LookupOptions};
 pub(crate) use catalog::{Catalog, CatalogFolder, Change, Edit, Known};
 pub(crate) use document::{
     ChunkSize, Content, ContentKey, Doc, DocId, Document, DocumentReader, MAX_FILE,
 };
 pub(crate) use manifest::{FileKind, Manifest, PathKey, StoreFolder};
+pub(crate) use narrowed::Sought;
 pub(crate) use root_file::{BellAnswer, DONE_AT, RootFile, RootRecord, find_root};
 pub(crate) use snapshot::{DocRun, Snapshot, indexing_cost};
 pub(crate) use weights::Weights;

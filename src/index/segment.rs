@@ -39,6 +39,13 @@ pub(super) struct Chunk {
     pub(super) lines: u32,
 }
 
+impl Chunk {
+    /// Sorts chunks by their documents and offsets.
+    pub(super) fn order(&self) -> u64 {
+        u64::from(self.doc.0) << 32 | u64::from(self.start)
+    }
+}
+
 struct Class {
     words: usize,
     count: usize,

@@ -149,7 +149,9 @@ impl SearchBuilder {
     pub fn build(&self) -> Result<Search, Error> {
         let (before, after) = self.context;
         let query = Query {
-            matcher: Some(self.matcher().map_err(|error| Error::new(ErrorKind::Pattern, error))?),
+            matcher: Some(
+                self.matcher().map_err(|error| Error::new(ErrorKind::Pattern, error))?.into(),
+            ),
             needs: Needs { line_numbers: true, submatches: true, ..Needs::default() },
             selection: Selection { before, after, ..Selection::default() },
             as_mapped: !self.paths.is_empty()

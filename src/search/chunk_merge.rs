@@ -132,6 +132,7 @@ impl<R: Renderer> FileReader<'_, R> {
         let Some(&last) = found.starts[reported..].last() else { return Ok(true) };
         self.is_mid_line = false;
         if found.lines.is_empty() {
+            proceed!(self.selector.is_admitted(&[]));
             self.selector.reporter.summary.count += (found.starts.len() - reported) as u64;
             self.selector.searched = offset(last) + 1;
             return Ok(true);

@@ -158,7 +158,7 @@ impl Collector<'_> {
 impl Chunk {
     /// How far past its end a chunk is read.
     pub(super) fn reach(query: &Query) -> usize {
-        query.matcher.as_ref().and_then(Matcher::max_match_len).map_or(0, |len| len - 1) + MARGIN
+        query.matcher.as_deref().and_then(Matcher::max_match_len).map_or(0, |len| len - 1) + MARGIN
     }
 
     pub(super) fn search(

@@ -11,7 +11,7 @@ use grep_cli::{CommandReader, CommandReaderBuilder, DecompressionMatcher};
 use crate::paths::as_bytes;
 use crate::walk::{Globs, is_archive};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Commands {
     pub(crate) preprocessor: Option<PathBuf>,
     /// The files to preprocess, if not all.

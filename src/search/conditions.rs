@@ -1,7 +1,10 @@
 //! Further patterns that a line or a file must match, or must not.
 
+use std::sync::Arc;
+
 use anyhow::{Context, Result, ensure};
 
+use super::query::{FileCondition, Query};
 use crate::matcher::{Form, Matcher, PatternList, Syntax};
 use crate::text::printable;
 
@@ -45,5 +48,17 @@ impl Conditions {
              lines (-U/--multiline)"
         );
         Ok(matcher.with_line_conditions(required, excluded))
+    }
+
+    /// `query`, for only the files that meet the conditions on files.
+    pub(crate) fn on_files(&self, query: Query) -> Result<Query> {
+        let Some(model) = &query.matcher else { return Ok(query) };
+        let mut conditions = Vec::new();
+        for (patterns, must_match) in [(&self.file_has, true), (&self.file_lacks, false)] {
+            let each =
+                compile(patterns, model)?.into_iter().map(|own| query.presence_of(Arc::new(own)));
+            conditions.extend(each.map(|query| FileCondition { query, must_match }));
+        }
+        Ok(Query { file_conditions: conditions.into(), ..query })
     }
 }

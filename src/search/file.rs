@@ -1,7 +1,6 @@
-//! Searching one file, by the cheapest route that gives its whole answer.
+//! Searching one file: opening it, and adding what it holds to the outcome.
 
 use std::cell::Cell;
-use std::fs::File;
 use std::io::{self, Read};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -9,22 +8,21 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use rustix::fs::OFlags;
 
 use super::chunk_merge::ChunkWorkers;
-use super::decode;
-use super::hint::Cause;
+use super::file_conditions::{ConditionTester, Contents};
+use super::file_route::FileRoute;
 use super::input::{Input, Source};
 use super::options::Binary;
 use super::outcome::{Outcome, Work};
 use super::query::Query;
 use super::reader::FileReader;
-use super::reporter::{Flow, Reporter};
-use super::ripgrep_buffers::{FIRST_READ, WINDOW};
-use super::selector::{LineSelector, proceed};
+use super::reporter::Reporter;
+use super::ripgrep_buffers::WINDOW;
+use super::selector::{Admission, LineSelector};
 use super::sink::{FileOutput, Outlet, Renderer, Stop};
 use super::submatches::Submatches;
 use crate::matcher::Matcher;
 use crate::paths::as_path;
-use crate::platform::Stamp;
-use crate::walk::{Item, Listing, Notice, READ, Region, Severity, Target, Walker, has_vanished};
+use crate::walk::{Item, Listing, Notice, READ, Severity, Target, Walker, has_vanished};
 
 /// What all the threads of one search share.
 pub(super) struct SearchContext<R> {
@@ -38,6 +36,8 @@ pub(super) struct SearchContext<R> {
 #[derive(Default)]
 pub(super) struct Scratch {
     pub(super) buffer: Vec<u8>,
+    /// For testing file conditions while `buffer` is in use.
+    second_buffer: Vec<u8>,
     submatches: Submatches,
     path: Vec<u8>,
 }
@@ -50,7 +50,7 @@ pub(super) fn with_scratch<T>(work: impl FnOnce(&mut Scratch) -> T) -> T {
     let mut scratch = SCRATCH.take();
     let result = work(&mut scratch);
     // What one long line or large file took is given back.
-    if scratch.buffer.len() <= 32 * WINDOW {
+    if scratch.buffer.len().max(scratch.second_buffer.len()) <= 32 * WINDOW {
         SCRATCH.set(scratch);
     }
     result
@@ -117,35 +117,43 @@ impl<R: Renderer> FileSearch<'_, R> {
         scratch: &mut Scratch,
         outlet: Outlet<'_, R>,
     ) -> Result<(), Stop> {
-        let (query, matcher) = (&*self.context.query, self.matcher);
+        let (query, matcher, cancel) = (&*self.context.query, self.matcher, &*self.context.cancel);
+        let route = FileRoute { listing: self.listing, item: self.item, condition: None };
+        let is_named = !matches!(self.item.target, Target::File { .. });
+        let binary =
+            if query.binary == Binary::Skip && is_named { Binary::Summarize } else { query.binary };
+        let mut held = Vec::new();
+        let (source, mut tester) = if query.file_conditions.is_empty() {
+            (source, None)
+        } else {
+            let contents = Contents::of(source, &mut held)?;
+            let (renderer, buffer, work) =
+                (&*self.context.renderer, &mut scratch.second_buffer, Work::default());
+            let tester =
+                ConditionTester { query, renderer, cancel, route, binary, contents, buffer, work };
+            (contents.source(), Some(tester))
+        };
         let outlet = Outlet { page: &mut *outlet.page, drain: &mut *outlet.drain, ..outlet };
         let out = FileOutput::new(&*self.context.renderer, &scratch.path, outlet);
         let mut reporter =
             Reporter::new(query, matcher, out, &mut scratch.submatches, self.allowance);
-        if query.binary == Binary::Skip && !matches!(self.item.target, Target::File { .. }) {
-            reporter.summary.binary = Binary::Summarize;
-        }
-        let mut reader = FileReader {
-            input: Input::new(source, &mut scratch.buffer),
-            selector: LineSelector::new(query, matcher, reporter),
-            cancel: &self.context.cancel,
-            is_interactive: self.is_interactive(),
-            hint: None,
-            is_mid_line: false,
-            query,
-        };
-        let mut work = Work { files: 1, ..Work::default() };
-        let flow = self.read(&mut reader, &mut work);
-        let (FileReader { input, mut selector, hint, .. }, outcome) = (reader, &mut *self.outcome);
-        work.bytes_read += input.bytes_read;
-        work.chunks += input.reads;
-        work.counts += selector.counts;
-        outcome.work += work;
-        flow?;
+        reporter.summary.binary = binary;
+        let mut selector = LineSelector::new(query, matcher, reporter);
+        selector.admission =
+            tester.as_mut().map_or(Admission::Granted, |own| Admission::Pending(own));
+        let mut reader =
+            FileReader::new(query, Input::new(source, &mut scratch.buffer), selector, cancel);
+        reader.is_interactive = self.is_interactive();
 
-        let nul = selector.reporter.summary.nul_offset.filter(|_| selector.as_mapped);
-        let searched = selector.searched.min(nul.unwrap_or(u64::MAX));
-        let is_match = selector.reporter.finish(searched, outcome);
+        let (mut work, outcome) = (Work { files: 1, ..Work::default() }, &mut *self.outcome);
+        let flow = route.read(&mut reader, self.workers.take(), &mut work);
+        outcome.work += work;
+        outcome.work += reader.work();
+        flow?;
+        let searched = reader.bytes_searched();
+        let (is_match, hint) = (reader.selector.reporter.finish(searched, outcome), reader.hint);
+        drop(reader);
+        outcome.work += tester.map_or_else(Work::default, |own| own.work);
         if let Some(finder) = query.hints() {
             if is_match {
                 finder.is_needless.store(true, Relaxed);
@@ -154,82 +162,5 @@ impl<R: Renderer> FileSearch<'_, R> {
             }
         }
         Ok(())
-    }
-
-    fn read(&mut self, reader: &mut FileReader<'_, R>, work: &mut Work) -> Flow {
-        let (query, matcher) = (&*self.context.query, reader.selector.matcher);
-        let file = reader.input.file();
-        if let Some((regions, size)) = file.and_then(|file| self.regions(file)) {
-            // The index has seen that there is no NUL byte to look for.
-            reader.selector.reporter.summary.binary = Binary::Text;
-            for region in regions {
-                proceed!(reader.region(region));
-            }
-            reader.selector.searched = size;
-            return Ok(false);
-        }
-        let is_raw = decode::prepare(&mut reader.input, query.decoding, matcher)?;
-        let file = file.filter(|_| is_raw);
-        let head = reader.input.window();
-        if is_raw && memchr::memchr(0, &head[..head.len().min(256)]).is_some() {
-            reader.hint = self.hint_for_binary(&reader.input);
-        }
-        reader.selector.as_mapped = matcher.spans_lines || query.as_mapped && file.is_some();
-        if reader.selector.as_mapped {
-            let len = reader.input.fill_fully(WINDOW)?;
-            if !reader.selector.check_for_nul(&reader.input.window()[..len], 0) {
-                return Ok(false);
-            }
-        }
-        if matcher.spans_lines {
-            return reader.whole();
-        }
-        if let Some(file) = file
-            && let Some(size) = self.large_size(file, reader)?
-        {
-            let workers = self.workers.as_deref_mut().ok_or(Stop::Deferred)?;
-            return reader.chunks(file, size, workers, work);
-        }
-        if query.reads_raw_bytes() {
-            return reader.shifts();
-        }
-        let starts_short = is_raw && !reader.selector.as_mapped;
-        reader.lines(if starts_short { FIRST_READ } else { usize::MAX }, u64::MAX)
-    }
-
-    /// The only parts of the file that the index does not rule out, and the file's size.
-    fn regions(&self, file: &File) -> Option<(Vec<Region>, u64)> {
-        let Target::File { indexed: Some(id) } = self.item.target else { return None };
-        let index = self.listing.index.as_ref()?;
-        let regions = index.regions(id)?;
-        let stamp = Stamp::from(&rustix::fs::fstat(file).ok()?);
-        if stamp != index.stamp(id) {
-            index.report_drift();
-            return None;
-        }
-        Some((regions, stamp.size))
-    }
-
-    /// The size of a file that is worth sharing out.
-    fn large_size(&self, file: &File, reader: &FileReader<'_, R>) -> io::Result<Option<u64>> {
-        let (query, head) = (&*self.context.query, reader.input.window());
-        let may_be_large = head.len() >= WINDOW || head.len() as u64 > query.large_size();
-        if !may_be_large || !query.is_local_to_matches() || self.matcher.syntax.normalize {
-            return Ok(None);
-        }
-        let size = file.metadata()?.len();
-        let is_binary = || reader.checks_every_byte() && head.contains(&0);
-        Ok((size > query.large_size() && !is_binary()).then_some(size))
-    }
-
-    #[cold]
-    fn hint_for_binary(&self, input: &Input<'_>) -> Option<Cause> {
-        let finder = self.context.query.hints().filter(|finder| finder.risks.utf16)?;
-        crate::text::unmarked_utf16(input.window())?;
-        let source = match input.file() {
-            Some(file) => Source::File { file, next: 0, is_local: false },
-            None => Source::Stream(Box::new(input.window())),
-        };
-        finder.look_at_binary(self.matcher, Input::new(source, &mut Vec::new()))
     }
 }

@@ -57,6 +57,13 @@ impl<'a> Input<'a> {
         if let Source::File { file, .. } = self.source { Some(file) } else { None }
     }
 
+    /// The length of a file's text, which leaves out a byte-order mark that was passed over.
+    pub(super) fn text_len(&self) -> Option<u64> {
+        let Source::File { file, next, .. } = self.source else { return None };
+        let mark = next - self.offset - self.window().len() as u64;
+        Some(file.metadata().ok()?.len().saturating_sub(mark))
+    }
+
     #[inline]
     pub(super) fn window(&self) -> &[u8] {
         &self.buffer[self.start..self.end]

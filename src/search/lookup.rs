@@ -3,14 +3,29 @@
 use super::decode::Decoding;
 use super::options::Binary;
 use super::query::Query;
-use crate::index::IndexLookup;
 use crate::index::traits::*;
+use crate::index::{IndexLookup, LookupOptions, Sought};
 use crate::matcher::{Matcher, Shape, Terminator};
 
 impl Query {
-    /// The matcher to look up, or the reason why no file can be ruled out, and how to look it up.
-    pub(crate) fn index_lookup(&self) -> (Result<&Matcher, &'static str>, IndexLookup) {
-        let matcher = match (&self.matcher, self.decoding) {
+    pub(crate) fn index_lookup(&self) -> IndexLookup<'_> {
+        let conditions = self.file_conditions.iter().map(|own| {
+            own.query.sought().ok().map(|sought| Sought { is_required: own.must_match, ..sought })
+        });
+        let queries = self.file_conditions.iter().map(|own| &own.query).chain([self]);
+        let forcing =
+            queries.filter_map(|query| Some(forcing_traits(query, query.matcher.as_ref()?)));
+        let options = LookupOptions {
+            forcing: forcing.fold(0, |all, own| all | own),
+            visits_all: self.needs.misses,
+            is_of_names: self.matcher.is_none(),
+        };
+        IndexLookup { pattern: self.sought(), conditions: conditions.collect(), options }
+    }
+
+    /// What to look up, or the reason why no file can be ruled out by it.
+    fn sought(&self) -> Result<Sought<'_>, &'static str> {
+        let matcher = match (self.matcher.as_deref(), self.decoding) {
             (None, _) => {
                 let names = self.globs.as_ref().and_then(|globs| globs.includes.as_ref());
                 names.ok_or("files are only listed")
@@ -22,18 +37,10 @@ impl Query {
                 Err("files are read in another encoding")
             }
             (Some(matcher), _) => Ok(matcher),
-        };
-        let has_lines =
-            |own: &Matcher| !own.spans_lines && own.syntax.terminator != Terminator::NUL;
-        let lookup = IndexLookup {
-            forcing: self.matcher.as_ref().map_or(0, |matcher| forcing_traits(self, matcher)),
-            is_by_line: matcher.is_ok_and(has_lines)
-                && !self.reads_raw_bytes()
-                && self.is_local_to_matches(),
-            visits_all: self.needs.misses,
-            is_of_names: self.matcher.is_none(),
-        };
-        (matcher, lookup)
+        }?;
+        let has_lines = !matcher.spans_lines && matcher.syntax.terminator != Terminator::NUL;
+        let is_by_line = has_lines && !self.reads_raw_bytes() && self.is_local_to_matches();
+        Ok(Sought { matcher, is_by_line, is_required: true })
     }
 }
 

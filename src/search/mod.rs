@@ -9,8 +9,9 @@
 //! A plain scan, a query of the daemon, a live query and the library all run here. They differ only
 //! in their sink, and in the index and the observer of their scope. Nothing here knows a format.
 //!
-//! One file goes through `file`, which opens it and picks a route; `reader`, which slides a window
-//! over it; `selector`, which picks lines; and `reporter`, which hands them to the renderer.
+//! One file goes through `file`, which opens it; `file_route`, which picks how to read it; `reader`,
+//! which slides a window over it; `selector`, which picks lines; and `reporter`, which hands them to
+//! the renderer.
 
 mod chunk_merge;
 mod chunk_source;
@@ -19,6 +20,8 @@ mod commands;
 mod conditions;
 mod decode;
 mod file;
+mod file_conditions;
+mod file_route;
 mod hint;
 mod input;
 mod lookup;

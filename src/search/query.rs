@@ -16,10 +16,17 @@ const CHUNK: usize = 256 << 10;
 /// A file of more chunks than this is shared out among the workers.
 const LARGE: u64 = 16;
 
+/// A file counts as having no match unless `query` finds something in it, or else nothing.
+pub(crate) struct FileCondition {
+    pub(super) query: Query,
+    pub(super) must_match: bool,
+}
+
 #[derive(Default)]
 pub(crate) struct Query {
     /// `None` when files are only listed.
-    pub(crate) matcher: Option<Matcher>,
+    pub(crate) matcher: Option<Arc<Matcher>>,
+    pub(crate) file_conditions: Arc<[FileCondition]>,
     /// Those of the walk's filters, by which an index can narrow a listing.
     pub(crate) globs: Option<Arc<Globs>>,
     pub(crate) needs: Needs,
@@ -39,13 +46,29 @@ pub(crate) struct Query {
 }
 
 impl Query {
+    /// A query that only asks whether `matcher` finds anything, and that reads files as this one does.
+    pub(super) fn presence_of(&self, matcher: Arc<Matcher>) -> Self {
+        Self {
+            matcher: Some(matcher),
+            needs: Needs { detail: Detail::Presence, ..Needs::default() },
+            binary: self.binary,
+            as_mapped: self.as_mapped,
+            maps: self.maps,
+            decoding: self.decoding,
+            commands: self.commands.clone(),
+            threads: self.threads,
+            chunk_size: self.chunk_size,
+            ..Self::default()
+        }
+    }
+
     pub(super) fn threads(&self) -> usize {
         self.threads.unwrap_or_else(cores).min(MAX_THREADS)
     }
 
     /// By default a chunk is long beside the overlap, so that no byte is read often.
     pub(super) fn chunk_size(&self) -> usize {
-        let longest = self.matcher.as_ref().and_then(Matcher::max_match_len).unwrap_or(0);
+        let longest = self.matcher.as_deref().and_then(Matcher::max_match_len).unwrap_or(0);
         self.chunk_size.unwrap_or(CHUNK.max(4 * longest))
     }
 
@@ -55,13 +78,13 @@ impl Query {
 
     /// Whether a file's output can be had from the lines around its matches alone.
     pub(crate) fn is_local_to_matches(&self) -> bool {
-        !self.heeds_other_lines() && !self.matcher.as_ref().is_some_and(Matcher::heeds_text_start)
+        !self.heeds_other_lines() && !self.matcher.as_deref().is_some_and(Matcher::heeds_text_start)
     }
 
     /// Whether a matching line is all there is to know for its report. Where each line is a text of
     /// its own, locating its matches may still look behind it.
     pub(super) fn needs_only_matching_lines(&self) -> bool {
-        let is_by_line = self.matcher.as_ref().is_some_and(|matcher| matcher.line_by_line);
+        let is_by_line = self.matcher.as_deref().is_some_and(|matcher| matcher.line_by_line);
         !(self.heeds_other_lines()
             || self.selection.has_context()
             || is_by_line && self.needs.submatches)
@@ -77,7 +100,7 @@ impl Query {
     }
 
     pub(crate) fn reads_raw_bytes(&self) -> bool {
-        self.matcher.as_ref().is_some_and(|matcher| matcher.syntax.form == Form::Bytes)
+        self.matcher.as_deref().is_some_and(|matcher| matcher.syntax.form == Form::Bytes)
     }
 
     /// The hint finder, as long as a hint may still be wanted.

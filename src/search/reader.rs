@@ -5,10 +5,11 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use super::hint::Cause;
 use super::input::Input;
 use super::options::{Binary, Detail};
+use super::outcome::Work;
 use super::query::Query;
 use super::reporter::Flow;
 use super::ripgrep_buffers::{GROWTH, WINDOW, joins_last_line};
-use super::selector::{LineSelector, proceed};
+use super::selector::{Admission, LineSelector, proceed};
 use super::sink::{Renderer, Stop};
 use crate::matcher::FingerprintCounts;
 use crate::walk::Region;
@@ -32,7 +33,47 @@ pub(super) struct FileReader<'a, R: Renderer> {
     pub(super) is_mid_line: bool,
 }
 
-impl<R: Renderer> FileReader<'_, R> {
+impl<'a, R: Renderer> FileReader<'a, R> {
+    #[inline]
+    pub(super) fn new(
+        query: &'a Query,
+        input: Input<'a>,
+        selector: LineSelector<'a, R>,
+        cancel: &'a AtomicBool,
+    ) -> Self {
+        Self {
+            query,
+            input,
+            selector,
+            cancel,
+            is_interactive: false,
+            hint: None,
+            is_mid_line: false,
+        }
+    }
+
+    /// What has been read on this thread.
+    #[inline]
+    pub(super) fn work(&self) -> Work {
+        Work {
+            files: 0,
+            chunks: self.input.reads,
+            bytes_read: self.input.bytes_read,
+            counts: self.selector.counts,
+        }
+    }
+
+    /// The figure for `--stats`. A file that fails a condition counts whole, as it does when an index
+    /// rules it out.
+    #[inline]
+    pub(super) fn bytes_searched(&self) -> u64 {
+        let selector = &self.selector;
+        let is_refused = matches!(selector.admission, Admission::Refused) && self.query.needs.stats;
+        let nul = selector.reporter.summary.nul_offset.filter(|_| selector.as_mapped);
+        let whole = is_refused.then(|| self.input.text_len()).flatten();
+        whole.unwrap_or(selector.searched.min(nul.unwrap_or(u64::MAX)))
+    }
+
     #[inline]
     pub(super) fn check_cancel(&self) -> Result<(), Stop> {
         if self.cancel.load(Relaxed) {
@@ -94,6 +135,7 @@ impl<R: Renderer> FileReader<'_, R> {
                 seen = len;
                 continue;
             };
+            self.selector.is_fed_whole_file = offset == 0 && is_last && whole == len;
             proceed!(self.selector.feed(&window[..whole], offset));
             self.is_mid_line = window[..whole].last() != Some(&terminator);
             let is_last = is_last && whole == len;

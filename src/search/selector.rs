@@ -23,12 +23,27 @@ macro_rules! proceed {
 }
 pub(super) use proceed;
 
+/// Decides whether a file's lines are reported at all.
+pub(super) trait FileTest {
+    /// `text` is whole lines of the file, and `is_whole_file` if they are all that it has.
+    fn passes(&mut self, text: &[u8], is_whole_file: bool) -> Result<bool, Stop>;
+}
+
+/// A file is put to its test only once it has a line to report.
+pub(super) enum Admission<'a> {
+    Granted,
+    Pending(&'a mut dyn FileTest),
+    Refused,
+}
+
 pub(super) struct LineSelector<'a, R: Renderer> {
     pub(super) reporter: Reporter<'a, R>,
     pub(super) matcher: &'a Matcher,
     pub(super) selection: Selection,
     pub(super) terminator: Terminator,
     pub(super) counts: FingerprintCounts,
+    pub(super) admission: Admission<'a>,
+    pub(super) is_fed_whole_file: bool,
     /// Each reported line is checked for NUL bytes.
     pub(super) as_mapped: bool,
     /// The offset of the text being fed.
@@ -56,6 +71,8 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
             selection: query.selection,
             terminator: matcher.syntax.terminator,
             counts: FingerprintCounts::default(),
+            admission: Admission::Granted,
+            is_fed_whole_file: false,
             as_mapped: false,
             base: 0,
             searched: 0,
@@ -74,6 +91,16 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
 
     pub(super) fn is_at_limit(&self) -> bool {
         self.selection.max_count.is_some_and(|max| self.count >= max) || self.reporter.is_full()
+    }
+
+    /// Whether the file's lines are to be reported. `text` is some of them.
+    #[inline(always)]
+    pub(super) fn is_admitted(&mut self, text: &[u8]) -> Flow {
+        if let Admission::Pending(test) = &mut self.admission {
+            let passes = test.passes(text, self.is_fed_whole_file)?;
+            self.admission = if passes { Admission::Granted } else { Admission::Refused };
+        }
+        Ok(matches!(self.admission, Admission::Granted))
     }
 
     /// Passes over everything before `offset`, where line `line` starts.
@@ -96,7 +123,11 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
     pub(super) fn feed(&mut self, text: &[u8], base: u64) -> Flow {
         self.base = base;
         let goes_on = self.search(text)?;
-        if !goes_on && self.quirks.stops_per_buffer(self.as_mapped) && !self.is_at_limit() {
+        if !goes_on
+            && self.quirks.stops_per_buffer(self.as_mapped)
+            && !self.is_at_limit()
+            && !matches!(self.admission, Admission::Refused)
+        {
             (self.searched, self.context_left) = (base + text.len() as u64, 0);
             return Ok(true);
         }
@@ -275,6 +306,7 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
 
     #[inline(always)]
     fn emit(&mut self, text: &[u8], range: Range<usize>, is_match: bool) -> Flow {
+        proceed!(self.is_admitted(text));
         let offset = self.base + range.start as u64;
         let follows_gap =
             self.selection.has_context() && self.reported.is_some_and(|reported| reported < offset);

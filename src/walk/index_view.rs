@@ -84,8 +84,9 @@ pub(crate) trait IndexView: Send + Sync {
     fn stamp(&self, id: FileId) -> Stamp;
     /// The bytes that a search of the file would count as searched.
     fn searched_len(&self, id: FileId, counting: Counting) -> u64;
-    /// The only parts of the file that may match, or `None` if it is to be read whole.
-    fn regions(&self, id: FileId) -> Option<Vec<Region>>;
+    /// The only parts of the file that may match the query's pattern, or else the file condition at
+    /// the place `condition`. `None` if it is to be read whole.
+    fn regions(&self, id: FileId, condition: Option<usize>) -> Option<Vec<Region>>;
     /// Tells the index that the disk differs from it in a way that no event told.
     fn report_drift(&self);
 }

@@ -131,6 +131,15 @@ pub(super) const CONDITIONS: &[Flag] = &[
         add(&mut a.conditions.line_lacks, text(v)?)
     })
     .common(),
+    value("file-has", "PATTERN", "Keep only the files in which PATTERN matches too.", |a, v| {
+        add(&mut a.conditions.file_has, text(v)?)
+    })
+    .common()
+    .more("A file that fails a condition counts as having no matching line."),
+    value("file-lacks", "PATTERN", "Leave out the files in which PATTERN matches.", |a, v| {
+        add(&mut a.conditions.file_lacks, text(v)?)
+    })
+    .common(),
 ];
 
 fn decoding(label: &str) -> anyhow::Result<Decoding> {

@@ -1,0 +1,203 @@
+//! The documents and chunks of a store that a query's plans let through.
+
+use std::sync::Arc;
+
+use anyhow::{Result, ensure};
+
+use super::bits::{contains, insert};
+use super::blocks::{Blocks, ReadBuffer};
+use super::document::DocId;
+use super::plan::Plan;
+use super::segment::{Chunk, Segment};
+use super::segment_set::SegmentSet;
+use super::weights::Probe;
+use crate::matcher::Matcher;
+use crate::pool;
+use crate::walk::Region;
+
+/// A pattern that lets through more than this many times the chunks of the rarest is cheaper to look
+/// for in the files that are left than to look up.
+const MAX_RATIO: usize = 16;
+
+/// One pattern to look up.
+#[derive(Clone, Copy)]
+pub(crate) struct Sought<'a> {
+    pub(crate) matcher: &'a Matcher,
+    /// A match lies within one line, and the search needs only the lines around it.
+    pub(crate) is_by_line: bool,
+    /// A file without it is not wanted.
+    pub(crate) is_required: bool,
+}
+
+enum Planned {
+    Nothing,
+    /// A match lies in one chunk.
+    Chunks {
+        plan: Plan<Probe>,
+        is_required: bool,
+    },
+    /// The pieces of a required match may lie in different chunks.
+    Docs(Plan<Probe>),
+}
+
+/// What one segment lets through.
+struct Part {
+    docs: Vec<u64>,
+    /// For each pattern, in the order of their documents and offsets. `None` if documents are taken
+    /// whole.
+    chunks: Vec<Option<Vec<Chunk>>>,
+}
+
+pub(super) struct Narrowed {
+    pub(super) docs: Vec<u64>,
+    parts: Vec<Part>,
+}
+
+impl Planned {
+    fn new(store: &SegmentSet, sought: Option<Sought<'_>>) -> Result<Self> {
+        let Some(Sought { matcher, is_by_line, is_required }) = sought else {
+            return Ok(Self::Nothing);
+        };
+        let min_non_blank = store.segments.iter().map(|segment| segment.min_non_blank).min();
+        let mut buffer = ReadBuffer::default();
+        let plan = Plan::of(matcher, min_non_blank.unwrap_or(usize::MAX))
+            .try_map(&mut |grams| store.weights.probes(grams, &mut buffer))?;
+        Ok(match plan {
+            plan if plan == Plan::ANYTHING => Self::Nothing,
+            plan if is_by_line => Self::Chunks { plan, is_required },
+            plan if is_required => Self::Docs(plan),
+            _ => Self::Nothing,
+        })
+    }
+
+    fn is_required(&self) -> bool {
+        !matches!(self, Self::Nothing | Self::Chunks { is_required: false, .. })
+    }
+}
+
+impl Narrowed {
+    /// `None` if no plan rules anything out.
+    pub(super) fn new(
+        store: &Arc<SegmentSet>,
+        sought: &[Option<Sought<'_>>],
+    ) -> Result<Option<Self>> {
+        ensure!(store.files().all(Blocks::is_readable), "a file of it has been changed");
+        let plans =
+            sought.iter().map(|&own| Planned::new(store, own)).collect::<Result<Vec<_>>>()?;
+        if !plans.iter().any(Planned::is_required) {
+            return Ok(None);
+        }
+        let own = store.clone();
+        let parts = pool::map(store.segments.len(), move |place| {
+            SegmentLookup {
+                segment: &own.segments[place],
+                next_doc: own.next_doc,
+                buffer: ReadBuffer::default(),
+            }
+            .part(&plans)
+        });
+        let parts = parts.into_iter().collect::<Result<Vec<Part>>>()?;
+        let mut docs = vec![0; store.next_doc.div_ceil(64) as usize];
+        for part in &parts {
+            docs.iter_mut().zip(&part.docs).for_each(|(word, more)| *word |= more);
+        }
+        Ok(Some(Self { docs, parts }))
+    }
+
+    /// How many chunks the first pattern lets through, if it was looked up by chunks.
+    pub(super) fn chunk_count(&self) -> Option<usize> {
+        self.parts.iter().map(|part| part.chunks[0].as_ref().map(Vec::len)).sum()
+    }
+
+    /// The parts of a document in which the pattern at the place `pattern` may match, with neighbours
+    /// joined. `None` if it is taken whole.
+    pub(super) fn regions(&self, doc: DocId, pattern: usize) -> Option<Vec<Region>> {
+        let part = self.parts.iter().find(|part| contains(&part.docs, doc.0 as usize))?;
+        let chunks = part.chunks[pattern].as_ref()?;
+        let later = &chunks[chunks.partition_point(|chunk| chunk.doc < doc)..];
+        let mut regions: Vec<Region> = Vec::new();
+        for chunk in later.iter().take_while(|chunk| chunk.doc == doc) {
+            let (start, end) = (chunk.start.into(), chunk.end.into());
+            match regions.last_mut().filter(|last| last.end == start) {
+                Some(last) => last.end = end,
+                None => regions.push(Region { start, end, line: u64::from(chunk.lines) + 1 }),
+            }
+        }
+        Some(regions)
+    }
+}
+
+struct SegmentLookup<'a> {
+    segment: &'a Segment,
+    next_doc: u32,
+    buffer: ReadBuffer,
+}
+
+fn count(set: &[u64]) -> usize {
+    set.iter().map(|word| word.count_ones() as usize).sum()
+}
+
+fn keep_common(docs: &mut [u64], others: &[u64]) {
+    docs.iter_mut().zip(others).for_each(|(word, kept)| *word &= kept);
+}
+
+impl SegmentLookup<'_> {
+    fn part(mut self, plans: &[Planned]) -> Result<Part> {
+        let sets = plans.iter().map(|planned| self.set_of(planned)).collect::<Result<Vec<_>>>()?;
+        let required = sets.iter().zip(plans).filter(|(_, planned)| planned.is_required());
+        let rarest = required.filter_map(|(set, _)| set.as_deref().map(count)).min();
+        let most = rarest.map_or(usize::MAX, |rarest| rarest * MAX_RATIO);
+        let mut part = Part { docs: self.docs_with(u64::MAX), chunks: Vec::new() };
+        for (planned, set) in plans.iter().zip(sets) {
+            let set = set.filter(|set| count(set) <= most);
+            let mut chunks =
+                set.map(|set| self.segment.chunks(&set, &mut self.buffer)).transpose()?;
+            if let Some(chunks) = &mut chunks {
+                // Each class is in order already, which this sort makes use of.
+                chunks.sort_by_key(Chunk::order);
+                if planned.is_required() {
+                    keep_common(&mut part.docs, &self.docs_of(chunks)?);
+                }
+            } else if let Planned::Docs(plan) = planned {
+                self.narrow_docs(plan, &mut part.docs)?;
+            }
+            part.chunks.push(chunks);
+        }
+        Ok(part)
+    }
+
+    /// The set of chunks that a plan for chunks lets through.
+    fn set_of(&mut self, planned: &Planned) -> Result<Option<Vec<u64>>> {
+        let Planned::Chunks { plan, .. } = planned else { return Ok(None) };
+        let mut set = self.segment.every_chunk();
+        plan.narrow(&mut set, &mut |probes, set| {
+            self.segment.require(probes, set, &mut self.buffer)
+        })?;
+        Ok(Some(set))
+    }
+
+    /// Looks for each piece of a match by itself.
+    fn narrow_docs(&mut self, plan: &Plan<Probe>, docs: &mut [u64]) -> Result<()> {
+        plan.narrow(docs, &mut |probes, docs| {
+            let mut set = self.segment.every_chunk();
+            self.segment.require(probes, &mut set, &mut self.buffer)?;
+            let chunks = self.segment.chunks(&set, &mut self.buffer)?;
+            keep_common(docs, &self.docs_of(&chunks)?);
+            Ok(())
+        })
+    }
+
+    /// A set of documents that is `word` over and over.
+    fn docs_with(&self, word: u64) -> Vec<u64> {
+        vec![word; self.next_doc.div_ceil(64) as usize]
+    }
+
+    fn docs_of(&self, chunks: &[Chunk]) -> Result<Vec<u64>> {
+        let mut docs = self.docs_with(0);
+        for &Chunk { doc: DocId(id), .. } in chunks {
+            ensure!(id < self.next_doc, "a chunk has no document");
+            insert(&mut docs, id as usize);
+        }
+        Ok(docs)
+    }
+}
