@@ -5,6 +5,7 @@ mod autostart;
 mod budgets;
 mod clients;
 mod compatibility;
+mod conditions;
 mod control;
 mod damage;
 mod differential;
