@@ -10,7 +10,8 @@ use bstr::ByteSlice;
 
 use super::args::{Args, PatternSource};
 use super::host::Host;
-use crate::matcher::PatternList;
+use crate::matcher::{Boundary, PatternList};
+use crate::search::Remarks;
 use crate::text::{decode_file, decode_legacy, decode_legacy_lines, printable, show};
 
 /// Longer lists are left to the set finder, which drops duplicates by itself.
@@ -20,6 +21,7 @@ const MAX_DEDUPLICATED: usize = 4096;
 pub(super) struct Patterns {
     pub(super) list: PatternList,
     pub(super) took_stdin: bool,
+    pub(super) remarks: Remarks,
 }
 
 /// A file as an editor may have saved it, in UTF-8. A guess at its encoding is owned up to.
@@ -76,6 +78,15 @@ impl Patterns {
                     let contents = patterns.read(path, host)?;
                     let text = to_utf8(&contents, &show(path), &mut args.warnings);
                     text.lines().try_for_each(|line| patterns.list.push(line))?;
+                    if args.syntax.fixed {
+                        let name =
+                            if path == Path::new("-") { "the list".into() } else { show(path) };
+                        patterns.remarks.check_list(
+                            &text,
+                            &name,
+                            args.syntax.boundary == Some(Boundary::Line),
+                        );
+                    }
                 }
             }
         }

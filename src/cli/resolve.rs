@@ -16,7 +16,7 @@ use crate::matcher::{Form, Matcher, PatternList, Terminator};
 use crate::platform::{Kind, kind_of};
 use crate::printer::{Format, Mode};
 use crate::search::ripgrep_buffers::maps_files;
-use crate::search::{Binary, Commands, Decoding, HintFinder, Query};
+use crate::search::{Binary, Commands, Decoding, HintFinder, Query, Remarks};
 use crate::walk::{Filters, Location, Scope, Start, globs, type_filter};
 
 /// The most memory that a client may allow its regex in the daemon.
@@ -135,8 +135,10 @@ impl Args {
         self.settle_context();
         self.format.expects_files = expects_files;
         let (filters, format) = (self.filters(caller)?, self.format(caller, &paths));
+        let gives_hints = self.gives_hints(&format);
         let query = Query {
-            hint_finder: self.hint_finder(&patterns.list, &format),
+            hint_finder: gives_hints.then(|| self.hint_finder(&patterns.list)).flatten(),
+            remarks: if gives_hints { patterns.remarks } else { Remarks::default() },
             matcher: (searches && !is_futile)
                 .then(|| self.matcher(patterns.list))
                 .transpose()?
@@ -205,15 +207,19 @@ impl Args {
         self.conditions.on_lines(Matcher::new(patterns, self.syntax.clone(), &fingerprinter)?)
     }
 
-    fn hint_finder(&self, patterns: &PatternList, format: &Format) -> Option<HintFinder> {
+    fn gives_hints(&self, format: &Format) -> bool {
         let is_silent = format.quiet
             || format.mutes_errors
             || self.selection.invert
             || self.watch
-            || self.shifts
-            || !self.conditions.is_empty();
-        let has_matches = !matches!(format.mode, Mode::Json | Mode::WithoutMatch | Mode::Files);
-        (has_matches && !is_silent)
+            || self.shifts;
+        !is_silent && !matches!(format.mode, Mode::Json | Mode::WithoutMatch | Mode::Files)
+    }
+
+    /// It tries only the patterns, so it cannot tell what would meet a condition.
+    fn hint_finder(&self, patterns: &PatternList) -> Option<HintFinder> {
+        self.conditions
+            .is_empty()
             .then(|| HintFinder::new(patterns, &self.syntax, self.decoding == Decoding::Marked))
     }
 

@@ -118,7 +118,7 @@ impl<'a> Printer<'a> {
         outcome: Outcome,
         route: &[String],
     ) -> io::Result<u8> {
-        let Outcome { matched, has_failed, has_files, mut stats, work, hint, .. } = outcome;
+        let Outcome { matched, has_failed, has_files, mut stats, work, .. } = outcome;
         let lacks_files = self.format.expects_files && !has_files;
         if lacks_files && !self.format.mutes_errors {
             self.message(
@@ -133,7 +133,7 @@ impl<'a> Printer<'a> {
                 .write(stats.summary(&self.format, self.started.elapsed()).as_bytes())?;
         }
         let explanation = self.format.explain.then(|| explain::lines(query, route, &work));
-        for line in hint.filter(|_| !matched).into_iter().chain(explanation.unwrap_or_default()) {
+        for line in query.remarks_on(&outcome).into_iter().chain(explanation.unwrap_or_default()) {
             self.message(&line)?;
         }
         Ok(match (matched, has_failed || lacks_files) {

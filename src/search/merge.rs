@@ -98,7 +98,7 @@ impl<'a, S: Sink> Search<'a, S> {
         }
         if self.records_left() == 0 {
             self.outcome.stats = self.contributed;
-(self.outcome.matched, self.outcome.has_files) = (true, true);
+            (self.outcome.matched, self.outcome.has_files) = (true, true);
         }
         // The walker may have to walk again to tell, and a mere listing has no use for the answer.
         self.outcome.has_files = self.outcome.has_files

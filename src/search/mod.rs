@@ -24,6 +24,7 @@ mod file_conditions;
 mod file_route;
 mod hint;
 mod input;
+mod list_hints;
 mod lookup;
 mod merge;
 mod multiline;
@@ -41,7 +42,8 @@ mod submatches;
 mod walk_task;
 
 pub(crate) use conditions::Conditions;
+pub(crate) use query::{Query, Remarks};
 pub(crate) use stored::{BELL_PATIENCE, StoredRoute};
 pub(crate) use walk_task::FoundFile;
 pub(crate) use {commands::Commands, decode::Decoding, hint::HintFinder, merge::Search};
-pub(crate) use {options::*, outcome::*, query::Query, sink::*, submatches::Submatches};
+pub(crate) use {options::*, outcome::*, sink::*, submatches::Submatches};

@@ -7,6 +7,7 @@ use super::commands::Commands;
 use super::decode::Decoding;
 use super::hint::HintFinder;
 use super::options::{Binary, Detail, Needs, Order, Selection};
+use super::outcome::Outcome;
 use crate::matcher::{Form, Matcher};
 use crate::pool::cores;
 use crate::walk::Globs;
@@ -15,6 +16,13 @@ const MAX_THREADS: usize = 128;
 const CHUNK: usize = 256 << 10;
 /// A file of more chunks than this is shared out among the workers.
 const LARGE: u64 = 16;
+
+/// What to tell the user once a search has ended, so that its answer is not misread.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Remarks {
+    pub(crate) if_matched: Vec<String>,
+    pub(crate) if_unmatched: Vec<String>,
+}
 
 /// A file counts as having no match unless `query` finds something in it, or else nothing.
 pub(crate) struct FileCondition {
@@ -41,6 +49,7 @@ pub(crate) struct Query {
     pub(crate) commands: Commands,
     pub(crate) order: Option<Order>,
     pub(crate) hint_finder: Option<HintFinder>,
+    pub(crate) remarks: Remarks,
     pub(crate) threads: Option<usize>,
     pub(crate) chunk_size: Option<usize>,
 }
@@ -101,6 +110,14 @@ impl Query {
 
     pub(crate) fn reads_raw_bytes(&self) -> bool {
         self.matcher.as_deref().is_some_and(|matcher| matcher.syntax.form == Form::Bytes)
+    }
+
+    /// The remarks and the hint that apply to how a search came out.
+    pub(crate) fn remarks_on(&self, outcome: &Outcome) -> Vec<String> {
+        match outcome.matched {
+            true => self.remarks.if_matched.clone(),
+            false => self.remarks.if_unmatched.iter().chain(&outcome.hint).cloned().collect(),
+        }
     }
 
     /// The hint finder, as long as a hint may still be wanted.

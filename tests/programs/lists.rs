@@ -106,3 +106,34 @@ fn a_snippet_is_found_across_chunks_and_the_index_narrows_it() {
     }
     assert_eq!(world.files_read(&["--snippet", "../snippet"]), 1);
 }
+
+#[test]
+fn a_list_that_may_be_misread_says_so() {
+    let world = World::with(&[("config", "token = sk_live_1234\n")]).indexed();
+    let search = |list: &str, more: &[&str]| {
+        world.write("../list", list);
+        world.agree(&[&["-Ff", "../list"], more].concat())
+    };
+    for row in [
+        "\"sk_live_1234\"",
+        "sk_live_1234,,",
+        "sk_live_1234;",
+        "sk_live_1234 ",
+        "sk_live_1234\u{a0}",
+    ] {
+        let list = format!("key\r\n{row}\r\n");
+        let ran = search(&list, &[]);
+        ran.says("../list looks like a spreadsheet's export: 1 of its 2 lines, from line 2")
+            .exits(1);
+        assert_eq!(ran.err.lines().count(), 1);
+        for silencer in ["-q", "--json", "--no-messages"] {
+            assert_eq!(search(&list, &[silencer]).err, "");
+        }
+    }
+    search("absent\n\nother\n", &[])
+        .says("line 2 of ../list is blank, so it matches every line")
+        .exits(0);
+    assert_eq!(search("absent\n\n", &["-x"]).exits(1).err, "");
+    assert_eq!(search("absent\nother\n", &[]).exits(1).err, "");
+    assert_eq!(search("\"absent\"\nsk_live_1234\n", &[]).exits(0).err, "");
+}
