@@ -1,9 +1,10 @@
 //! Matchers: from patterns and a slice of text to the places that match. No I/O happens here.
 //!
-//! Literals, lists of them and snippets run on Karp-Rabin. Everything else is a regex.
+//! Literals, lists of them, snippets and similar texts run on Karp-Rabin. Everything else is a regex.
 
 mod byte_class;
 mod finder;
+mod like;
 mod line_conditions;
 mod list;
 mod literal;
@@ -26,6 +27,7 @@ use anyhow::{Result, ensure};
 use crate::fingerprint::Fingerprinter;
 pub(crate) use finder::FingerprintCounts;
 pub use finder::{Finder, Shifts};
+pub(crate) use like::{Goal, LikeFinder, MIN_RUN, SimilarRegion};
 use line_conditions::{LineConditions, LinePattern, OnLine};
 pub(crate) use list::{MAX_PATTERN_BYTES, PatternList};
 pub(crate) use literal::Literals;
@@ -43,6 +45,7 @@ pub(crate) use vector::Isa;
 enum Engine {
     Literals(Literals),
     Snippet(Literals),
+    Like(LikeFinder),
     Regex(Box<Regex>),
 }
 
@@ -51,6 +54,7 @@ pub(crate) enum Shape<'a> {
     Literals(&'a Literals),
     /// The snippet without its white space.
     Snippet(&'a Literals),
+    Like(&'a LikeFinder),
     Regex(&'a PatternList),
     Pcre2(&'a PatternList),
 }
@@ -81,7 +85,7 @@ impl Matcher {
         let terminator = syntax.terminator.byte;
         let keeps_to_lines = match &engine {
             Engine::Regex(regex) => regex.never_matches(terminator),
-            Engine::Snippet(_) => false,
+            Engine::Snippet(_) | Engine::Like(_) => false,
             Engine::Literals(_) if syntax.dialect == Dialect::Pcre2 => false,
             Engine::Literals(literals) => {
                 let is_anchored = syntax.boundary == Some(Boundary::Line) && terminator == b'\n';
@@ -90,7 +94,8 @@ impl Matcher {
             }
         };
         Ok(Self {
-            spans_lines: syntax.form == Form::Snippet || syntax.multi_line && !keeps_to_lines,
+            spans_lines: matches!(syntax.form, Form::Snippet | Form::Like)
+                || syntax.multi_line && !keeps_to_lines,
             line_by_line: !keeps_to_lines || terminator == 0 && !syntax.multi_line,
             fingerprinter: fingerprinter.clone(),
             conditions: None,
@@ -115,6 +120,23 @@ impl Matcher {
         self
     }
 
+    /// A matcher that reads text as this one does, and looks for what `finder` does.
+    pub(crate) fn with_finder(&self, finder: LikeFinder) -> Self {
+        let (syntax, fingerprinter) = (self.syntax.clone(), self.fingerprinter.clone());
+        Self { engine: Engine::Like(finder), conditions: None, syntax, fingerprinter, ..*self }
+    }
+
+    /// The similar regions of a whole file. `None` unless this looks for what is like a text.
+    pub(crate) fn similar_regions(
+        &self,
+        text: &[u8],
+        counts: &mut FingerprintCounts,
+    ) -> Option<Vec<SimilarRegion>> {
+        let Engine::Like(finder) = &self.engine else { return None };
+        let composed = self.composed(text, 0).map(|(_, copy)| copy.text);
+        Some(finder.regions(composed.as_deref().unwrap_or(text), self.syntax.terminator, counts))
+    }
+
     /// This matcher, and each other that must match a line for it to.
     pub(crate) fn required(&self) -> impl Iterator<Item = &Self> {
         [self].into_iter().chain(self.conditions.iter().flat_map(|own| &own.required))
@@ -124,6 +146,7 @@ impl Matcher {
         match &self.engine {
             Engine::Literals(literals) => Shape::Literals(literals),
             Engine::Snippet(non_blank) => Shape::Snippet(non_blank),
+            Engine::Like(finder) => Shape::Like(finder),
             Engine::Regex(regex) if regex.is_pcre2() => Shape::Pcre2(&regex.sources),
             Engine::Regex(regex) => Shape::Regex(&regex.sources),
         }
@@ -186,6 +209,16 @@ impl Matcher {
         match &self.engine {
             Engine::Literals(literals) => literals.scan(text, from, counts, on_match),
             Engine::Snippet(non_blank) => snippet::scan(non_blank, text, from, counts, on_match),
+            Engine::Like(finder) => {
+                for SimilarRegion { span, .. } in
+                    finder.regions(text, self.syntax.terminator, counts)
+                {
+                    if span.start >= from {
+                        let Some(next) = on_match(span) else { break };
+                        from = next;
+                    }
+                }
+            }
             Engine::Regex(regex) => {
                 while from <= text.len() {
                     let cut = if detach { from } else { 0 };
@@ -321,6 +354,7 @@ fn choose_engine(
             ensure!(!non_blank.bytes().is_empty(), "the snippet holds nothing but white space");
             Ok(Engine::Snippet(literals(non_blank, syntax.case)?))
         }
+        Form::Like => Ok(Engine::Like(LikeFinder::new(&patterns, syntax.case, fingerprinter)?)),
         Form::Bytes => {
             ensure!(!patterns.bytes().is_empty(), "--shifts needs a pattern that is not empty");
             Ok(Engine::Literals(literals(patterns, syntax.case)?))

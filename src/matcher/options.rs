@@ -40,6 +40,8 @@ pub(crate) enum Form {
     Bytes,
     /// One literal whose white space does not count.
     Snippet,
+    /// A text, of which much has to occur.
+    Like,
 }
 
 /// How to read a search's patterns.

@@ -6,7 +6,7 @@
 use super::OnMatch;
 use super::finder::FingerprintCounts;
 use super::literal::Literals;
-use super::squeeze::{is_blank, squeeze};
+use super::squeeze::{Cursor, squeeze};
 
 /// Small enough for the squeezed copy to stay in the cache.
 const PIECE: usize = 16 * 1024;
@@ -21,7 +21,7 @@ pub(super) fn scan(
 ) {
     let overlap = non_blank.max_match_len() - 1;
     let mut squeezed = Vec::new();
-    let mut cursor = Cursor { at: from, rank: 0 };
+    let mut cursor = Cursor::at(from);
     // The number of non-blank bytes dropped from the front of `squeezed`, and the lowest rank at
     // which a match may start.
     let (mut dropped, mut floor) = (0, 0);
@@ -47,27 +47,5 @@ pub(super) fn scan(
         let excess = squeezed.len().saturating_sub(overlap);
         squeezed.drain(..excess);
         dropped += excess;
-    }
-}
-
-/// A place in the text, with the number of non-blank bytes before it. It only moves when there
-/// is a match to locate.
-struct Cursor {
-    at: usize,
-    rank: usize,
-}
-
-impl Cursor {
-    /// The offset of the non-blank byte of a given rank.
-    fn seek(&mut self, text: &[u8], rank: usize) -> usize {
-        while self.rank > rank {
-            self.at -= 1;
-            self.rank -= usize::from(!is_blank(text[self.at]));
-        }
-        while self.rank < rank || is_blank(text[self.at]) {
-            self.rank += usize::from(!is_blank(text[self.at]));
-            self.at += 1;
-        }
-        self.at
     }
 }

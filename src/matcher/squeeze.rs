@@ -24,6 +24,40 @@ fn squeeze_with(isa: Isa, text: &[u8], out: &mut Vec<u8>) {
     out.truncate(len);
 }
 
+/// A place in the text, with the number of non-blank bytes before it. It only moves when there
+/// is a match to locate.
+pub(super) struct Cursor {
+    at: usize,
+    rank: usize,
+}
+
+impl Cursor {
+    /// Ranks count from `offset`.
+    pub(super) fn at(offset: usize) -> Self {
+        Self { at: offset, rank: 0 }
+    }
+
+    /// The offset of the non-blank byte of a given rank.
+    pub(super) fn seek(&mut self, text: &[u8], rank: usize) -> usize {
+        while self.rank > rank {
+            self.at -= 1;
+            self.rank -= usize::from(!is_blank(text[self.at]));
+        }
+        while let Some(block) =
+            text[self.at..].first_chunk::<64>().filter(|_| self.rank + 64 <= rank)
+        {
+            self.rank +=
+                usize::from(block.iter().map(|&byte| u8::from(!is_blank(byte))).sum::<u8>());
+            self.at += block.len();
+        }
+        while self.rank < rank || is_blank(text[self.at]) {
+            self.rank += usize::from(!is_blank(text[self.at]));
+            self.at += 1;
+        }
+        self.at
+    }
+}
+
 /// For each set of bytes to keep among eight, the shuffle that moves them to the front.
 pub(crate) static GATHER: [u64; 256] = {
     let mut table = [0; 256];

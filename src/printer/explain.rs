@@ -1,6 +1,6 @@
 //! The report of `--explain`.
 
-use crate::matcher::{Literals, Shape};
+use crate::matcher::{Literals, MIN_RUN, Shape};
 use crate::search::{Query, Work};
 
 pub(super) fn lines(query: &Query, route: &[String], work: &Work) -> Vec<String> {
@@ -16,6 +16,7 @@ pub(super) fn lines(query: &Query, route: &[String], work: &Work) -> Vec<String>
         Shape::Snippet(non_blank) => {
             ("Karp-Rabin, a snippet without its white space".into(), Some(non_blank))
         }
+        Shape::Like(_) => (format!("Karp-Rabin, shared runs of {MIN_RUN} bytes or more"), None),
         Shape::Regex(_) => ("regex".into(), None),
         Shape::Pcre2(_) => ("PCRE2 regex".into(), None),
     };

@@ -53,6 +53,7 @@ fn forcing_traits(query: &Query, matcher: &Matcher) -> Traits {
     let has_odd_case = matcher.required().any(|own| match own.shape() {
         Shape::Literals(literals) | Shape::Snippet(literals) => literals.folds_unicode(),
         Shape::Regex(_) | Shape::Pcre2(_) => true,
+        Shape::Like(_) => false,
     });
     let reads_past_nul = query.as_mapped || matcher.spans_lines || is_detected;
     let cases = [

@@ -108,7 +108,7 @@ impl<T: PartialEq> Plan<T> {
 
 impl Plan {
     /// For text without white space that lies in one chunk.
-    fn non_blank(text: &[u8]) -> Self {
+    pub(super) fn non_blank(text: &[u8]) -> Self {
         if text.len() < SHORTEST {
             return Self::ANYTHING;
         }
@@ -180,6 +180,7 @@ impl Plan {
                 let plan = |text: Vec<u8>| Self::all(text.split(is_variable).take(8).map(part));
                 return Self::any(cased(non_blank).map(plan));
             }
+            Shape::Like(_) => return Self::ANYTHING,
             Shape::Pcre2(sources) if syntax.fixed => {
                 (alternation(sources, escaped), Case::Insensitive)
             }
