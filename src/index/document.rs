@@ -75,6 +75,11 @@ impl ChunkSize {
         (self.0 / 16).min(1 << 20)
     }
 
+    /// The least size whose [`Self::min_non_blank`] is this.
+    pub(super) fn least_with(min_non_blank: usize) -> Self {
+        Self(min_non_blank.saturating_mul(16))
+    }
+
     /// Whether a chunk of `len` bytes and about `words` distinct words is complete. Repetitive
     /// text gets long chunks, since each of its pieces would need the same signature again.
     fn is_full(self, len: usize, words: usize) -> bool {

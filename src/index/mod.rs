@@ -15,6 +15,7 @@ mod candidates;
 mod catalog;
 mod catalog_file;
 mod change_log;
+mod coverage;
 mod document;
 mod fields;
 #[cfg(any(test, fuzzing))]

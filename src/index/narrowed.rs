@@ -6,12 +6,13 @@ use anyhow::{Result, ensure};
 
 use super::bits::{contains, insert};
 use super::blocks::{Blocks, ReadBuffer};
-use super::document::DocId;
+use super::coverage::CoveragePlan;
+use super::document::{ChunkSize, DocId};
 use super::plan::Plan;
 use super::segment::{Chunk, Segment};
 use super::segment_set::SegmentSet;
 use super::weights::Probe;
-use crate::matcher::Matcher;
+use crate::matcher::{Matcher, Shape};
 use crate::pool;
 use crate::walk::Region;
 
@@ -38,6 +39,7 @@ enum Planned {
     },
     /// The pieces of a required match may lie in different chunks.
     Docs(Plan<Probe>),
+    Coverage(CoveragePlan),
 }
 
 /// What one segment lets through.
@@ -59,8 +61,14 @@ impl Planned {
             return Ok(Self::Nothing);
         };
         let min_non_blank = store.segments.iter().map(|segment| segment.min_non_blank).min();
+        let min_non_blank = min_non_blank.unwrap_or(usize::MAX);
+        if let Shape::Like(finder) = matcher.shape() {
+            let plan =
+                CoveragePlan::new(finder, &store.weights, ChunkSize::least_with(min_non_blank).0)?;
+            return Ok(plan.map_or(Self::Nothing, Self::Coverage));
+        }
         let mut buffer = ReadBuffer::default();
-        let plan = Plan::of(matcher, min_non_blank.unwrap_or(usize::MAX))
+        let plan = Plan::of(matcher, min_non_blank)
             .try_map(&mut |grams| store.weights.probes(grams, &mut buffer))?;
         Ok(match plan {
             plan if plan == Plan::ANYTHING => Self::Nothing,
@@ -156,10 +164,16 @@ impl SegmentLookup<'_> {
                 // Each class is in order already, which this sort makes use of.
                 chunks.sort_by_key(Chunk::order);
                 if planned.is_required() {
-                    keep_common(&mut part.docs, &self.docs_of(chunks)?);
+                    keep_common(
+                        &mut part.docs,
+                        &self.docs_of(chunks.iter().map(|chunk| chunk.doc))?,
+                    );
                 }
             } else if let Planned::Docs(plan) = planned {
                 self.narrow_docs(plan, &mut part.docs)?;
+            } else if let Planned::Coverage(plan) = planned {
+                let docs = plan.docs(self.segment, &mut self.buffer)?;
+                keep_common(&mut part.docs, &self.docs_of(docs.into_iter())?);
             }
             part.chunks.push(chunks);
         }
@@ -182,7 +196,7 @@ impl SegmentLookup<'_> {
             let mut set = self.segment.every_chunk();
             self.segment.require(probes, &mut set, &mut self.buffer)?;
             let chunks = self.segment.chunks(&set, &mut self.buffer)?;
-            keep_common(docs, &self.docs_of(&chunks)?);
+            keep_common(docs, &self.docs_of(chunks.iter().map(|chunk| chunk.doc))?);
             Ok(())
         })
     }
@@ -192,9 +206,9 @@ impl SegmentLookup<'_> {
         vec![word; self.next_doc.div_ceil(64) as usize]
     }
 
-    fn docs_of(&self, chunks: &[Chunk]) -> Result<Vec<u64>> {
+    fn docs_of(&self, ids: impl Iterator<Item = DocId>) -> Result<Vec<u64>> {
         let mut docs = self.docs_with(0);
-        for &Chunk { doc: DocId(id), .. } in chunks {
+        for DocId(id) in ids {
             ensure!(id < self.next_doc, "a chunk has no document");
             insert(&mut docs, id as usize);
         }
