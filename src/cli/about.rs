@@ -46,6 +46,7 @@ fn manual(called: &str) -> Manual {
         usage: &[
             "[FLAGS] PATTERN [PATH...]",
             "[FLAGS] -e PATTERN... | -f FILE... | --snippet FILE [PATH...]",
+            "[FLAGS] --like FILE [PATH...]",
             "[FLAGS] --files [PATH...]",
         ],
         about: ABOUT,

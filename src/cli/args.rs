@@ -1,7 +1,7 @@
 //! A command line as plain values, before the flags are resolved against each other.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use grep_printer::UserColorSpec;
 
@@ -71,6 +71,7 @@ pub(crate) struct Args {
     pub(super) patterns: Vec<PatternSource>,
     pub(super) conditions: Conditions,
     pub(super) snippet: Option<PathBuf>,
+    pub(super) like: Option<PathBuf>,
     pub(super) shifts: bool,
     pub(super) no_unicode: bool,
     pub(super) scheme: Scheme,
@@ -115,6 +116,12 @@ impl Args {
     /// The last mode or utility given wins.
     pub(super) fn set_mode(&mut self, mode: Mode) {
         (self.format.mode, self.utility) = (mode, None);
+    }
+
+    /// The flag that names a file of text to look for, and that file.
+    pub(super) fn text_file(&self) -> Option<(&'static str, &Path)> {
+        let snippet = self.snippet.as_deref().map(|path| ("--snippet", path));
+        snippet.or(self.like.as_deref().map(|path| ("--like", path)))
     }
 
     /// The context flags, once one other than `--passthru` is given.

@@ -77,6 +77,24 @@ pub(super) fn check(args: &Args) -> Result<()> {
         refuse("--snippet", &[(!args.patterns.is_empty(), "-e/--regexp or -f/--file")])?;
         refuse("--snippet", &not_literal)?;
     }
+    if args.like.is_some() {
+        let by_line = [
+            (!args.patterns.is_empty(), "-e/--regexp or -f/--file"),
+            (args.snippet.is_some(), "--snippet"),
+            (args.shifts, "--shifts"),
+            (args.watch, "--watch"),
+            (args.selection.invert, "-v/--invert-match"),
+            (args.selection.max_count.is_some(), "-m/--max-count"),
+            (format.replacement.is_some(), "-r/--replace"),
+            (format.only_matching, "-o/--only-matching"),
+            (format.per_match, "--vimgrep"),
+            (args.order.is_some(), "--sort or --sortr"),
+            mode(Mode::Count, "-c/--count"),
+            mode(Mode::CountMatches, "--count-matches"),
+            mode(Mode::WithoutMatch, "--files-without-match"),
+        ];
+        refuse("--like", &[&by_line[..], &not_literal, &contexts].concat())?;
+    }
     check_conditions(args)
 }
 
@@ -87,8 +105,11 @@ fn check_conditions(args: &Args) -> Result<()> {
         (args.shifts, "--shifts"),
         (args.syntax.boundary == Some(Boundary::Line), "-x/--line-regexp"),
     ];
-    let with_lines =
-        [(args.selection.invert, "-v/--invert-match"), (args.snippet.is_some(), "--snippet")];
+    let with_lines = [
+        (args.selection.invert, "-v/--invert-match"),
+        (args.snippet.is_some(), "--snippet"),
+        (args.like.is_some(), "--like"),
+    ];
     let with_files = [(args.context.passthru, "--passthru")];
     let flags: [(&str, &[String], &[Conflict<'_>]); 4] = [
         ("--and", line_has, &with_lines),

@@ -25,7 +25,8 @@ impl Args {
         format.eager = self.line_buffered.unwrap_or(is_terminal);
         format.column = self.column.unwrap_or(vimgrep);
         format.heading = self.heading.unwrap_or(is_terminal) && !vimgrep && !self.watch;
-        format.with_path = self.with_filename.unwrap_or(vimgrep || !paths.is_one_file);
+        format.with_path =
+            self.with_filename.unwrap_or(vimgrep || !paths.is_one_file || self.like.is_some());
         let wants_numbers = format.mode == Mode::Json
             || is_terminal && !paths.is_only_stdin
             || format.column

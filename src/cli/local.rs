@@ -1,8 +1,9 @@
 //! Running a search, or the rest of one, in this process.
 
+use std::cell::RefCell;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 
@@ -16,7 +17,7 @@ use crate::live::{ReportedMatches, Subscription};
 use crate::paths::as_path;
 use crate::printer::Printer;
 use crate::protocol::CandidateList;
-use crate::search::{BELL_PATIENCE, Search, StoredRoute};
+use crate::search::{BELL_PATIENCE, Passes, Query, Search, StoredRoute};
 use crate::walk::Location;
 use crate::watcher::Watcher;
 
@@ -33,7 +34,8 @@ pub(super) fn search(
     let (began, route) = (Instant::now(), args.route);
     let uses_stored_index = args.can_use_stored_index(caller);
     let mut resolved = args.resolve(caller, &mut ThisProcess::default())?;
-    let stored = uses_stored_index.then(|| attach(&mut resolved, route));
+    let patience = if route == Route::Daemon { client::SEARCH_PATIENCE } else { BELL_PATIENCE };
+    let stored = uses_stored_index.then(|| attach(&mut resolved, patience));
     let lack = stored.as_ref().map(StoredRoute::lacks_daemon);
     let may_start = reason == NO_DAEMON && lack != Some(None);
     let paths = resolved.starts.iter().map(|start| as_path(start.openable()).into());
@@ -48,19 +50,38 @@ pub(super) fn search(
     if resolved.is_futile {
         return Ok(1);
     }
-    let explanation = match stored.filter(|_| resolved.format.explain) {
+    let explain = |stored: Option<StoredRoute>| match stored.filter(|_| resolved.format.explain) {
         Some(stored) => stored.explain(reason),
         None => vec![format!("route: scan, because {reason}")],
     };
+    let explanation = explain(stored);
     let mut printer = Printer::new(resolved.format.clone(), console);
     if resolved.is_live {
         start_daemon();
         return follow(&resolved, &explanation, ReportedMatches::new(printer, false), caller);
     }
-    let scope = resolved.scope(caller, Location::default());
-    let outcome = Search::new(resolved.query.clone(), scope, &mut printer, Arc::default()).run();
-    let has_read_many = outcome.as_ref().is_ok_and(|outcome| outcome.work.files >= MANY_FILES);
-    let code = outcome.and_then(|outcome| printer.finish(&resolved.query, outcome, &explanation));
+    let (mut scope, cancel) = (resolved.scope(caller, Location::default()), Arc::default());
+    let mut has_read_many = false;
+    let code = if resolved.query.takes_passes() {
+        let explanation = RefCell::new(explanation);
+        let scope_for = &mut |query: &Query| {
+            if uses_stored_index {
+                explanation.replace(explain(Some(StoredRoute::attach(
+                    query,
+                    &mut scope.starts,
+                    patience,
+                ))));
+            }
+            scope.clone()
+        };
+        printer.run_passes(resolved.query.clone(), Passes { scope_for, cancel: &cancel }, &|| {
+            explanation.take()
+        })
+    } else {
+        let outcome = Search::new(resolved.query.clone(), scope, &mut printer, cancel).run();
+        has_read_many = outcome.as_ref().is_ok_and(|outcome| outcome.work.files >= MANY_FILES);
+        outcome.and_then(|outcome| printer.finish(&resolved.query, outcome, &explanation))
+    };
     // Only now, so that it does not slow this search.
     start_daemon();
     let is_unindexed =
@@ -78,13 +99,15 @@ pub(super) fn search(
     Ok(code?)
 }
 
-fn attach(resolved: &mut Resolved, route: Route) -> StoredRoute {
+fn attach(resolved: &mut Resolved, patience: Duration) -> StoredRoute {
     crate::platform::grow_heaps_eagerly();
     if !resolved.filters.archives {
         crate::pool::steer_workers_from_now_on();
     }
-    let patience = if route == Route::Daemon { client::SEARCH_PATIENCE } else { BELL_PATIENCE };
-    StoredRoute::attach(&resolved.query, &mut resolved.starts, patience)
+    // Each pass narrows the index for itself, so this only learns whether there is one.
+    let listing = Query { threads: resolved.query.threads, ..Query::default() };
+    let query = if resolved.query.takes_passes() { &listing } else { &resolved.query };
+    StoredRoute::attach(query, &mut resolved.starts, patience)
 }
 
 fn follow(

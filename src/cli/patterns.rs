@@ -2,20 +2,22 @@
 
 use std::borrow::Cow;
 use std::collections::HashSet;
+use std::io::{self, ErrorKind};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Error, Result, anyhow, ensure};
 use bstr::ByteSlice;
 
 use super::args::{Args, PatternSource};
 use super::host::Host;
 use crate::matcher::{Boundary, PatternList};
-use crate::search::Remarks;
+use crate::search::{Decoding, Remarks};
 use crate::text::{decode_file, decode_legacy, decode_legacy_lines, printable, show};
 
 /// Longer lists are left to the set finder, which drops duplicates by itself.
 const MAX_DEDUPLICATED: usize = 4096;
+const MAX_NAME_SHOWN: usize = 100;
 
 #[derive(Default)]
 pub(super) struct Patterns {
@@ -45,16 +47,43 @@ pub(super) fn to_utf8<'a>(
     converted.into_bytes().into()
 }
 
+/// The error for a file that is not there, whose name may be the very text that was meant.
+fn point_to_stdin(error: Error, flag: &str, path: &Path) -> Error {
+    let Some(cause) = error.downcast_ref::<io::Error>().filter(|cause| {
+        matches!(
+            cause.kind(),
+            ErrorKind::NotFound | ErrorKind::InvalidFilename | ErrorKind::NotADirectory
+        )
+    }) else {
+        return error;
+    };
+    let name = show(path);
+    let cut =
+        name.char_indices().nth(MAX_NAME_SHOWN).map(|(end, _)| format!("{}...", &name[..end]));
+    anyhow!(
+        "{}: {cause}\n{flag} takes the name of a file. To give the text itself, use `{flag} -` and \
+         send it on standard input",
+        cut.unwrap_or(name)
+    )
+}
+
 impl Patterns {
     /// Takes the pattern from the front of `args.positional` if no flag gave any.
     pub(super) fn gather(args: &mut Args, host: &mut dyn Host) -> Result<Self> {
         let mut patterns = Self::default();
-        if let Some(path) = &args.snippet {
-            let contents = patterns.read(path, host)?;
+        if let Some((flag, path)) = args.text_file() {
+            let contents =
+                patterns.read(path, host).map_err(|error| point_to_stdin(error, flag, path))?;
             let snippet = decode_file(&contents);
+            let is_converted = args.like.is_some() && args.decoding == Decoding::Detected;
+            let snippet = if is_converted {
+                to_utf8(&snippet, &show(path), &mut Vec::new())
+            } else {
+                snippet[..].into()
+            };
             patterns.list.push(&snippet)?;
             // It may have been copied from a legacy file, or only saved as one.
-            if !snippet.is_utf8() {
+            if !snippet.is_utf8() && args.snippet.is_some() {
                 patterns.list.push(decode_legacy(&snippet).1.as_bytes())?;
             }
             return Ok(patterns);

@@ -16,7 +16,7 @@ use crate::matcher::{Form, Matcher, PatternList, Terminator};
 use crate::platform::{Kind, kind_of};
 use crate::printer::{Format, Mode};
 use crate::search::ripgrep_buffers::maps_files;
-use crate::search::{Binary, Commands, Decoding, HintFinder, Query, Remarks};
+use crate::search::{Binary, Commands, Decoding, HintFinder, Query};
 use crate::walk::{Filters, Location, Scope, Start, globs, type_filter};
 
 /// The most memory that a client may allow its regex in the daemon.
@@ -47,20 +47,24 @@ impl Resolved {
 pub(super) struct Paths {
     pub(super) is_one_file: bool,
     are_mapped: bool,
+    has_streams: bool,
     pub(super) is_only_stdin: bool,
 }
 
 impl Paths {
     fn inspect(starts: &[Start], cwd: &Location) -> Self {
-        let kind = |start: &Start| match start.is_implied {
+        let kind_at = |start: &Start| match start.is_implied {
             true => Some(Kind::Folder),
             false => cwd.stat(&start.path, true).ok().map(|stat| kind_of(&stat)),
         };
+        let kinds: Vec<Option<Kind>> = starts.iter().map(kind_at).collect();
         let is_only_stdin = matches!(starts, [start] if start.is_stdin());
         let is_one_file =
-            is_only_stdin || matches!(starts, [start] if kind(start) != Some(Kind::Folder));
-        let are_mapped = maps_files(starts.iter().map(|start| kind(start) == Some(Kind::File)));
-        Self { is_one_file, are_mapped, is_only_stdin }
+            is_only_stdin || matches!(kinds[..], [kind] if kind != Some(Kind::Folder));
+        let are_mapped = maps_files(kinds.iter().map(|&kind| kind == Some(Kind::File)));
+        let has_streams =
+            starts.iter().any(Start::is_stdin) || kinds.contains(&Some(Kind::Special));
+        Self { is_one_file, are_mapped, has_streams, is_only_stdin }
     }
 }
 
@@ -76,6 +80,7 @@ impl Args {
             (self.pre.is_some(), "--pre runs a command"),
             (asks_hostname, "--hostname-bin runs a command"),
             (self.watch && self.filters.archives, "--watch with -z runs commands"),
+            (self.text_file().is_some() && self.filters.archives, "-z runs commands in every pass"),
             (regex_limit > Some(MAX_SHARED_REGEX), "the regex may take over 1 GiB"),
             (self.filters.debug, "--debug follows a full walk"),
         ];
@@ -97,15 +102,17 @@ impl Args {
 
     /// The paths to search, if any were named.
     pub(crate) fn paths(&self) -> &[OsString] {
-        let is_first_a_pattern =
-            self.format.mode != Mode::Files && self.patterns.is_empty() && self.snippet.is_none();
+        let is_first_a_pattern = self.format.mode != Mode::Files
+            && self.patterns.is_empty()
+            && self.text_file().is_none();
         self.positional.get(usize::from(is_first_a_pattern)..).unwrap_or_default()
     }
 
     fn takes_patterns_from_stdin(&self) -> bool {
         let is_stdin = |path: &Path| path == Path::new("-");
         let from_stdin = |source: &_| matches!(source, PatternSource::File(path) if is_stdin(path));
-        self.snippet.as_deref().is_some_and(is_stdin) || self.patterns.iter().any(from_stdin)
+        self.text_file().is_some_and(|(_, path)| is_stdin(path))
+            || self.patterns.iter().any(from_stdin)
     }
 
     pub(crate) fn resolve(mut self, caller: &Caller, host: &mut dyn Host) -> Result<Resolved> {
@@ -135,23 +142,17 @@ impl Args {
         self.settle_context();
         self.format.expects_files = expects_files;
         let (filters, format) = (self.filters(caller)?, self.format(caller, &paths));
-        let gives_hints = self.gives_hints(&format);
+        let took_stdin = patterns.took_stdin;
         let query = Query {
-            hint_finder: gives_hints.then(|| self.hint_finder(&patterns.list)).flatten(),
-            remarks: if gives_hints { patterns.remarks } else { Remarks::default() },
-            matcher: (searches && !is_futile)
-                .then(|| self.matcher(patterns.list))
-                .transpose()?
-                .map(Arc::new),
-            file_conditions: Arc::default(),
             needs: format.needs(),
             globs: filters.globs.clone(),
             selection: self.selection,
             commands: Commands {
                 globs: globs(&caller.cwd, &[(&self.pre_globs, false)])?,
-                preprocessor: self.pre,
+                preprocessor: self.pre.take(),
                 decompresses: filters.archives,
             },
+            may_read_again: !paths.has_streams && !self.watch,
             binary: self.binary,
             as_mapped: self.mmap.unwrap_or(paths.are_mapped),
             maps: self.mmap,
@@ -159,13 +160,19 @@ impl Args {
             order: self.order,
             threads: self.threads,
             chunk_size: self.chunk_size,
+            ..Query::default()
+        };
+        let query = if searches && !is_futile {
+            self.add_patterns(query, patterns, &format)?
+        } else {
+            query
         };
         Ok(Resolved {
             warnings: if format.mutes_errors { Vec::new() } else { self.warnings },
             format: Arc::new(format.fit(query.matcher.as_deref())),
-            query: Arc::new(self.conditions.on_files(query)?),
+            query: Arc::new(query),
             is_live: self.watch,
-            took_stdin: patterns.took_stdin,
+            took_stdin,
             filters,
             starts,
             is_futile,
@@ -189,6 +196,8 @@ impl Args {
             (self.syntax.multi_line, self.syntax.terminator) = (false, Terminator::LF);
         } else if self.snippet.is_some() {
             self.syntax.form = Form::Snippet;
+        } else if self.like.is_some() {
+            self.syntax.form = Form::Like;
         }
         if self.shifts || self.syntax.terminator == Terminator::NUL {
             self.binary = Binary::Text;
@@ -197,6 +206,16 @@ impl Args {
         self.syntax.ban_nul = self.binary != Binary::Text;
         self.syntax.captures = self.format.replacement.is_some();
         self.syntax.normalize = self.decoding == Decoding::Detected;
+    }
+
+    fn add_patterns(&self, mut query: Query, patterns: Patterns, format: &Format) -> Result<Query> {
+        if self.gives_hints(format) {
+            (query.hint_finder, query.remarks) =
+                (self.hint_finder(&patterns.list), patterns.remarks);
+        }
+        let text = self.text_file().map(|_| patterns.list.clone()).unwrap_or_default();
+        query.matcher = Some(Arc::new(self.matcher(patterns.list)?));
+        self.conditions.on_files(query)?.with_cleaned_versions(&text)
     }
 
     fn matcher(&self, patterns: PatternList) -> Result<Matcher> {
@@ -212,7 +231,8 @@ impl Args {
             || format.mutes_errors
             || self.selection.invert
             || self.watch
-            || self.shifts;
+            || self.shifts
+            || self.like.is_some();
         !is_silent && !matches!(format.mode, Mode::Json | Mode::WithoutMatch | Mode::Files)
     }
 

@@ -1,5 +1,6 @@
 //! Running a client's search, or saying why the client must run it.
 
+use std::cell::RefCell;
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
@@ -20,9 +21,9 @@ use crate::paths::as_bytes;
 use crate::platform::{PeerProcess, is_per_process};
 use crate::printer::Printer;
 use crate::protocol::{self, CandidateList, MAX_PATTERN_FILE, Reply, SearchReply};
-use crate::search::{FoundFile, Outcome, Search};
+use crate::search::{FoundFile, Outcome, Passes, Query, Search};
 use crate::text::show;
-use crate::walk::{IndexView, Location, READ, RuledOut, Scope, Target, is_archive};
+use crate::walk::{IndexView, Location, READ, RuledOut, Scope, Start, Target, is_archive};
 use crate::watcher::Cookie;
 
 const MAX_SUBSCRIPTIONS: usize = 128;
@@ -125,32 +126,33 @@ impl Daemon {
         }
     }
 
-    /// Gives each start the index of its root, as of now. Returns the lines for `--explain`.
+    /// Gives each start the index of its root, narrowed for `query`. Returns the lines for `--explain`.
     fn attach_indexes(
         &self,
-        resolved: &mut Resolved,
-        places: Places,
-        cookie: &Cookie<'_>,
+        query: &Query,
+        starts: &mut [Start],
+        places: &Places,
+        passed_barrier: bool,
+        explains: bool,
     ) -> Vec<String> {
-        let passed_barrier = self.shared.watcher.catch_up(cookie);
         let mut indexes: Vec<(Arc<Root>, Arc<Candidates>)> = Vec::new();
         let mut index_lines = Vec::new();
-        for (start, place) in resolved.starts.iter_mut().zip(places) {
+        for (start, place) in starts.iter_mut().zip(places.clone()) {
             let Some((root, real)) = place else { continue };
             let known = indexes.iter().position(|(other, _)| Arc::ptr_eq(other, &root));
             let known = known.unwrap_or_else(|| {
-                let index = root.narrow(&resolved.query, passed_barrier);
+                let index = root.narrow(query, passed_barrier);
                 root.note_search();
                 indexes.push((root, Arc::new(index)));
                 indexes.len() - 1
             });
             let index = indexes[known].1.clone();
-            if resolved.format.explain {
+            if explains {
                 index_lines.push(index.explain(&real));
             }
             start.index = Some((index as Arc<dyn IndexView>, real));
         }
-        if !resolved.format.explain {
+        if !explains {
             return Vec::new();
         }
         let roots: Vec<String> = indexes.iter().map(|(root, _)| show(&root.path)).collect();
@@ -203,11 +205,26 @@ impl Daemon {
         // its patterns have come.
         let later =
             (subscription.is_some() || resolved.took_stdin).then(|| self.shared.watcher.cookie());
-        let route = self.attach_indexes(&mut resolved, places, later.as_ref().unwrap_or(cookie));
+        let passed_barrier = self.shared.watcher.catch_up(later.as_ref().unwrap_or(cookie));
         drop(later);
-        let scope = Scope { totals: Some(&self.totals), ..resolved.scope(caller, cwd) };
-        let mut printer = Printer::new(resolved.format.clone(), &mut peer);
+        let mut scope = Scope { totals: Some(&self.totals), ..resolved.scope(caller, cwd) };
+        let (mut printer, explains) =
+            (Printer::new(resolved.format.clone(), &mut peer), resolved.format.explain);
         drop(resolved);
+        let attach = |query: &Query, starts: &mut [Start]| {
+            self.attach_indexes(query, starts, &places, passed_barrier, explains)
+        };
+        if query.takes_passes() && !wants_list {
+            let route = RefCell::default();
+            let scope_for = &mut |query: &Query| {
+                route.replace(attach(query, &mut scope.starts));
+                scope.clone()
+            };
+            let passes = Passes { scope_for, cancel: &cancel };
+            return printer.run_passes(query, passes, &|| route.take()).map(Reply::Exit);
+        }
+        let route = attach(&query, &mut scope.starts);
+        drop(places);
         if let Some(subscription) = subscription {
             let matches = ReportedMatches::new(printer, sends_state);
             return subscription.follow(query, scope, &route, matches, cancel).map(Reply::Exit);

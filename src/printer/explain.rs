@@ -1,6 +1,6 @@
 //! The report of `--explain`.
 
-use crate::matcher::{Literals, MIN_RUN, Shape};
+use crate::matcher::{FingerprintCounts, Literals, MIN_RUN, Shape};
 use crate::search::{Query, Work};
 
 pub(super) fn lines(query: &Query, route: &[String], work: &Work) -> Vec<String> {
@@ -27,8 +27,14 @@ pub(super) fn lines(query: &Query, route: &[String], work: &Work) -> Vec<String>
         "read: {} files, {} chunks, {} bytes",
         work.files, work.chunks, work.bytes_read
     ));
+    let counts = work.counts;
+    if let Shape::Like(_) = matcher.shape() {
+        let FingerprintCounts { windows, hits, false_matches } = counts;
+        lines.push(format!(
+            "fingerprints: {windows} windows, {hits} hits, {false_matches} false matches"
+        ));
+    }
     if let Some(literals) = literals {
-        let counts = work.counts;
         let longest = literals.patterns().iter().map(<[u8]>::len).max().unwrap_or(0);
         // A set's table compares 32 bits of a fingerprint, with two entries a probe on average.
         let per_window = match literals.patterns().len() {

@@ -6,7 +6,7 @@ use super::push_number;
 use crate::search::{Record, Stats};
 
 /// Writes a message up to its first field, which is always the path.
-fn open_message(out: &mut Vec<u8>, kind: &str, path: &[u8]) {
+pub(super) fn open_message(out: &mut Vec<u8>, kind: &str, path: &[u8]) {
     out.extend_from_slice(br#"{"type":""#);
     out.extend_from_slice(kind.as_bytes());
     text(out, r#"","data":{"path":"#, path);

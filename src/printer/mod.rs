@@ -11,6 +11,7 @@ mod lines;
 mod links;
 mod output;
 mod palette;
+mod ranking;
 mod render;
 mod stats;
 

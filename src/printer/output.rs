@@ -133,7 +133,9 @@ impl<'a> Printer<'a> {
                 .write(stats.summary(&self.format, self.started.elapsed()).as_bytes())?;
         }
         let explanation = self.format.explain.then(|| explain::lines(query, route, &work));
-        for line in query.remarks_on(&outcome).into_iter().chain(explanation.unwrap_or_default()) {
+        let remarks =
+            if self.format.mutes_errors { Vec::new() } else { query.remarks_on(&outcome) };
+        for line in remarks.into_iter().chain(explanation.unwrap_or_default()) {
             self.message(&line)?;
         }
         Ok(match (matched, has_failed || lacks_files) {

@@ -11,6 +11,15 @@ impl<R: Renderer> LineSelector<'_, R> {
     /// Matches whose lines touch are reported as one block.
     pub(super) fn feed_whole(&mut self, text: &[u8]) -> Flow {
         let (matcher, mut counts) = (self.matcher, FingerprintCounts::default());
+        if let Some(regions) = matcher.similar_regions(text, &mut self.counts) {
+            self.searched = text.len() as u64;
+            for region in regions {
+                proceed!(self.is_admitted(text));
+                self.reporter.summary.count += 1;
+                R::similar_region(&mut self.reporter.out, region);
+            }
+            return Ok(false);
+        }
         let mut block: Option<Range<usize>> = None;
         let mut flow = Ok(true);
         if !text.is_empty() {

@@ -24,6 +24,13 @@ pub(crate) struct Remarks {
     pub(crate) if_unmatched: Vec<String>,
 }
 
+/// A pasted text with something taken off.
+pub(crate) struct CleanedVersion {
+    pub(super) matcher: Arc<Matcher>,
+    /// In words that can follow "without".
+    pub(super) removed: String,
+}
+
 /// A file counts as having no match unless `query` finds something in it, or else nothing.
 pub(crate) struct FileCondition {
     pub(super) query: Query,
@@ -35,6 +42,10 @@ pub(crate) struct Query {
     /// `None` when files are only listed.
     pub(crate) matcher: Option<Arc<Matcher>>,
     pub(crate) file_conditions: Arc<[FileCondition]>,
+    /// What to try if the text of a snippet, or one that regions are to be like, is not found.
+    pub(crate) cleaned_versions: Vec<CleanedVersion>,
+    /// The inputs can be read more than once, so the search may take several passes.
+    pub(crate) may_read_again: bool,
     /// Those of the walk's filters, by which an index can narrow a listing.
     pub(crate) globs: Option<Arc<Globs>>,
     pub(crate) needs: Needs,
@@ -55,6 +66,17 @@ pub(crate) struct Query {
 }
 
 impl Query {
+    /// This query for another matcher, with no hints.
+    pub(crate) fn with_matcher(&self, matcher: Arc<Matcher>) -> Self {
+        Self {
+            file_conditions: self.file_conditions.clone(),
+            needs: self.needs.clone(),
+            selection: self.selection,
+            order: self.order,
+            ..self.presence_of(matcher)
+        }
+    }
+
     /// A query that only asks whether `matcher` finds anything, and that reads files as this one does.
     pub(super) fn presence_of(&self, matcher: Arc<Matcher>) -> Self {
         Self {
@@ -69,6 +91,12 @@ impl Query {
             chunk_size: self.chunk_size,
             ..Self::default()
         }
+    }
+
+    /// Whether it is run by [`Passes`](super::Passes), at least at first.
+    pub(crate) fn takes_passes(&self) -> bool {
+        !self.cleaned_versions.is_empty()
+            || self.matcher.as_ref().is_some_and(|own| own.syntax.form == Form::Like)
     }
 
     pub(super) fn threads(&self) -> usize {

@@ -12,6 +12,7 @@ use std::sync::Arc;
 use super::options::Binary;
 use super::outcome::Stats;
 use super::submatches::Submatches;
+use crate::matcher::SimilarRegion;
 use crate::walk::Notice;
 
 pub(crate) trait Sink {
@@ -37,6 +38,8 @@ pub(crate) trait Renderer: Send + Sync + Sized + 'static {
     /// Lines have been left out between two groups of context.
     fn gap(_out: &mut FileOutput<'_, Self>) {}
     fn shift(_out: &mut FileOutput<'_, Self>, _offset: u64) {}
+    fn similar_region(_out: &mut FileOutput<'_, Self>, _region: SimilarRegion) {}
+
     /// It may add the bytes that it printed to the summary's figures.
     fn end_file(_out: &mut FileOutput<'_, Self>, _summary: &mut FileSummary) {}
     /// A file of a query that has no matcher.

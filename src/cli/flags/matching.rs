@@ -46,7 +46,19 @@ pub(super) const PATTERNS: &[Flag] = &[
     .offer(Offer::Files)
     .more(
         "- is standard input. Indentation, wrapping, blank lines and line ends may all differ. \
-         Each match prints as a block of lines.",
+         Each match prints as a block of lines. If there is none, the text is tried without what \
+         pasting may have added: special spaces, curly quotes, a Markdown fence, line numbers and \
+         diff markers.",
+    ),
+    value("like", "FILE", "Rank the places that have most of FILE's text.", |a, v| {
+        put(&mut a.like, Some(v.into()))
+    })
+    .common()
+    .offer(Offer::Files)
+    .more(
+        "- is standard input. Lines may have been added, changed or removed. Each region prints as \
+         PATH:FIRST-LAST:SHARE%, best first. Only shared runs of 32 bytes or more count, white \
+         space aside.",
     ),
     switch("ignore-case", "Ignore case.", |a, _| a.syntax.case = Case::Insensitive)
         .short('i')

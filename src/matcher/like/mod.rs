@@ -113,6 +113,10 @@ impl LikeFinder {
         })
     }
 
+    pub(crate) fn with_goal(&self, goal: Goal) -> Self {
+        Self { goal, ..self.clone() }
+    }
+
     /// Without its white space, and in lower case if case is ignored.
     pub(crate) fn text(&self) -> &[u8] {
         &self.runs.text
