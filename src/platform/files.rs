@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io;
 use std::mem::MaybeUninit;
-use std::os::fd::{BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -33,6 +33,32 @@ pub(crate) fn open_on_same_mount(
         .inspect_err(|&error| {
             IS_MISSING.store(matches!(error, Errno::NOSYS | Errno::PERM), Relaxed)
         })
+}
+
+/// Opens `path` only if no part of it is a symbolic link.
+pub(crate) fn open_without_links(
+    folder: BorrowedFd<'_>,
+    path: &[u8],
+    flags: OFlags,
+) -> Result<OwnedFd> {
+    match fs::openat2(folder, path, flags, Mode::empty(), ResolveFlags::NO_SYMLINKS) {
+        Err(Errno::NOSYS | Errno::PERM) => open_step_by_step(folder, path, flags),
+        result => result,
+    }
+}
+
+fn open_step_by_step(folder: BorrowedFd<'_>, path: &[u8], flags: OFlags) -> Result<OwnedFd> {
+    let step = |at: BorrowedFd<'_>, name: &[u8], flags: OFlags| {
+        fs::openat(at, name, flags | OFlags::NOFOLLOW, Mode::empty())
+    };
+    let mut reached =
+        path.starts_with(b"/").then(|| step(folder, b"/", FOLDER_HANDLE)).transpose()?;
+    let mut names = path.split(|&byte| byte == b'/').filter(|name| !name.is_empty());
+    let last = names.next_back().unwrap_or(b".");
+    for name in names {
+        reached = Some(step(reached.as_ref().map_or(folder, AsFd::as_fd), name, FOLDER_HANDLE)?);
+    }
+    step(reached.as_ref().map_or(folder, AsFd::as_fd), last, flags)
 }
 
 /// Calls `each` with the name, kind and inode of every entry of an open folder.

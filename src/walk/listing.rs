@@ -100,6 +100,7 @@ impl Listing {
         let is_indexed = matches!(item.target, Target::File { indexed: Some(_) });
         if self.is_local
             && !is_indexed
+            && !self.location.refuses_links
             && let Ok(fd) =
                 self.location.resolve(name, |at, path| open_on_same_mount(at, path, flags))
         {

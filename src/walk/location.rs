@@ -41,11 +41,27 @@ pub(crate) struct Location {
     pub(crate) path: Vec<u8>,
     /// `path[anchored..]` leads from the anchor to the folder.
     anchored: usize,
+    /// No link is followed to open a file or a folder, here or below, even one that has replaced it
+    /// since it was listed. Ignore files are excepted.
+    pub(crate) refuses_links: bool,
+}
+
+#[inline]
+fn open_at(
+    folder: BorrowedFd<'_>,
+    path: &[u8],
+    flags: OFlags,
+    refuses_links: bool,
+) -> rustix::io::Result<OwnedFd> {
+    match refuses_links {
+        true => platform::open_without_links(folder, path, flags | OFlags::CLOEXEC),
+        false => fs::openat(folder, path, flags | OFlags::CLOEXEC, Mode::empty()),
+    }
 }
 
 impl Location {
     pub(crate) fn absolute(path: &Path) -> Self {
-        Self { anchor: None, path: with_slash(as_bytes(path)), anchored: 0 }
+        Self { path: with_slash(as_bytes(path)), ..Self::default() }
     }
 
     /// Another process's working directory.
@@ -64,7 +80,7 @@ impl Location {
 
     pub(super) fn child(&self, name: &[u8]) -> Self {
         let path = [&self.path, name, b"/"].concat();
-        Self { anchor: self.anchor.clone(), path, anchored: self.anchored }
+        Self { anchor: self.anchor.clone(), path, ..*self }
     }
 
     /// Keeps `fd`, which is this folder, open.
@@ -102,14 +118,14 @@ impl Location {
         let (mut rest, mut step) = (&joined[..], None::<OwnedFd>);
         while let Some(cut) = rest.get(..MAX_PATH).and_then(|piece| memchr::memrchr(b'/', piece)) {
             let from = step.as_ref().map_or(anchor, AsFd::as_fd);
-            step = Some(fs::openat(from, &rest[..=cut], FOLDER_HANDLE, Mode::empty())?);
+            step = Some(open_at(from, &rest[..=cut], FOLDER_HANDLE, self.refuses_links)?);
             rest = &rest[cut + 1..];
         }
         Ok(act(step.as_ref().map_or(anchor, AsFd::as_fd), rest)?)
     }
 
     pub(crate) fn open(&self, name: &[u8], flags: OFlags) -> io::Result<OwnedFd> {
-        self.resolve(name, |at, path| fs::openat(at, path, flags | OFlags::CLOEXEC, Mode::empty()))
+        self.resolve(name, |at, path| open_at(at, path, flags, self.refuses_links))
     }
 
     /// Opens the folder itself to be listed, which needs no permission to enter it.
@@ -134,7 +150,7 @@ impl Location {
     /// The contents of a regular file. `Ok(None)` if there is none by that name.
     pub(super) fn read(&self, name: &[u8]) -> io::Result<Option<Vec<u8>>> {
         use io::ErrorKind::{NotADirectory, NotFound, PermissionDenied};
-        let file = match self.open(name, READ) {
+        let file = match self.resolve(name, |at, path| open_at(at, path, READ, false)) {
             Ok(fd) => std::fs::File::from(fd),
             Err(error) if matches!(error.kind(), NotFound | NotADirectory | PermissionDenied) => {
                 return Ok(None);

@@ -211,11 +211,13 @@ impl Walker {
         let index = start.index.as_ref().map(|(index, _)| index);
         let place = start.index.as_ref().and_then(|(index, real)| index.locate(real));
         let rules = self.criteria.rule_loader.above(real.as_deref(), &shown, notices);
+        let mut location = Location::absolute(real.as_ref().unwrap_or(&named));
+        location.refuses_links = self.cwd.refuses_links;
         let listing = Listing {
             totals_key: TotalsKey(hash(&(&real, &shown, rules.digest))),
             rules,
             device: if needs_device { rustix::fs::fstat(&fd)?.st_dev } else { 0 },
-            location: Location::absolute(real.as_ref().unwrap_or(&named)).anchored_at(fd),
+            location: location.anchored_at(fd),
             is_suspect: place.is_some_and(|(_, is_suspect)| is_suspect),
             depth: 1,
             shown,
