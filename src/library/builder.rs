@@ -1,16 +1,9 @@
-//! From the library's options to a query.
+//! The library's options.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-use super::error::{Error, ErrorKind};
 use super::search::Search;
-use crate::fingerprint::{Fingerprinter, Scheme};
-use crate::matcher::{self, Boundary, Matcher, PatternList, Syntax};
-use crate::paths::as_bytes;
-use crate::search::ripgrep_buffers::maps_files;
-use crate::search::{Needs, Query, Selection};
-use crate::walk::{Filters, IgnoreOptions, Start, TypeChange, globs, type_filter};
+use crate::search::Conditions;
 
 /// Whether letters match in either case.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -29,20 +22,28 @@ pub enum Case {
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct SearchBuilder {
-    patterns: Vec<String>,
-    is_literal: bool,
-    case: Case,
-    whole_words: bool,
-    paths: Vec<PathBuf>,
-    globs: Vec<String>,
+    pub(super) patterns: Vec<String>,
+    pub(super) is_literal: bool,
+    pub(super) case: Case,
+    pub(super) whole_words: bool,
+    pub(super) paths: Vec<PathBuf>,
+    pub(super) globs: Vec<String>,
     /// Each with whether it is wanted.
-    types: Vec<(String, bool)>,
-    hidden: bool,
-    follows_links: bool,
-    disregards_ignore_rules: bool,
-    ignore_files: Vec<PathBuf>,
-    context: (usize, usize),
-    always_scans: bool,
+    pub(super) types: Vec<(String, bool)>,
+    pub(super) hidden: bool,
+    pub(super) follows_links: bool,
+    pub(super) disregards_ignore_rules: bool,
+    pub(super) ignore_files: Vec<PathBuf>,
+    pub(super) context: (usize, usize),
+    pub(super) always_scans: bool,
+    pub(super) lists: Vec<String>,
+    pub(super) snippet: Option<String>,
+    pub(super) conditions: Conditions,
+    pub(super) limit: Option<u64>,
+    pub(super) any_encoding: bool,
+    pub(super) crlf: bool,
+    pub(super) checks_misses: bool,
+    pub(super) refuses_links: bool,
 }
 
 impl Search {
@@ -141,75 +142,73 @@ impl SearchBuilder {
         self
     }
 
-    /// Compiles the patterns, globs and types.
-    ///
-    /// # Errors
-    ///
-    /// If one of them is not valid, or an [ignore file](Self::ignore_file) is missing.
-    pub fn build(&self) -> Result<Search, Error> {
-        let (before, after) = self.context;
-        let query = Query {
-            matcher: Some(
-                self.matcher().map_err(|error| Error::new(ErrorKind::Pattern, error))?.into(),
-            ),
-            needs: Needs { line_numbers: true, submatches: true, ..Needs::default() },
-            selection: Selection { before, after, ..Selection::default() },
-            as_mapped: !self.paths.is_empty()
-                && maps_files(self.paths.iter().map(|path| path.is_file())),
-            ..Query::default()
-        };
-        let start = |path: &PathBuf| Start { path: as_bytes(path).into(), ..Start::default() };
-        let mut starts: Vec<Start> = self.paths.iter().map(start).collect();
-        if starts.is_empty() {
-            starts.push(Start { is_implied: true, ..Start::default() });
-        }
-        Ok(Search {
-            query: Arc::new(query),
-            filters: self.filters()?,
-            starts,
-            uses_index: !self.always_scans,
-        })
+    /// Adds a pattern for each line of `list`, as `-f` does.
+    pub fn pattern_list(mut self, list: impl Into<String>) -> Self {
+        self.lists.push(list.into());
+        self
     }
 
-    fn matcher(&self) -> anyhow::Result<Matcher> {
-        anyhow::ensure!(!self.patterns.is_empty(), "no pattern to search for");
-        let mut patterns = PatternList::default();
-        self.patterns.iter().try_for_each(|pattern| patterns.push(pattern.as_bytes()))?;
-        let syntax = Syntax {
-            fixed: self.is_literal,
-            case: match self.case {
-                Case::Sensitive => matcher::Case::Sensitive,
-                Case::Insensitive => matcher::Case::Insensitive,
-                Case::Smart => matcher::Case::Smart,
-            },
-            boundary: self.whole_words.then_some(Boundary::Word),
-            unicode: true,
-            ban_nul: true,
-            ..Syntax::default()
-        };
-        Matcher::new(patterns, syntax, &Fingerprinter::random(Scheme::Prime))
+    /// Looks for a block of text whatever its white space, in place of patterns, as `--snippet` does.
+    /// If it has to be cleaned of what pasting adds, a [hint](super::Matches::hints) says so.
+    pub fn snippet(mut self, text: impl Into<String>) -> Self {
+        self.snippet = Some(text.into());
+        self
     }
 
-    fn filters(&self) -> Result<Filters, Error> {
-        for path in &self.ignore_files {
-            path.metadata().map_err(|error| Error::io(&error).at(path))?;
-        }
-        let mut ignore =
-            IgnoreOptions { files: self.ignore_files.clone(), ..IgnoreOptions::default() };
-        ignore.disregard(self.disregards_ignore_rules);
-        let globs = globs(&std::env::current_dir().unwrap_or_default(), &[(&self.globs, false)]);
-        let change = |(name, is_wanted): &(String, bool)| match is_wanted {
-            true => TypeChange::Select(name.clone()),
-            false => TypeChange::Negate(name.clone()),
-        };
-        let types = type_filter(&Vec::from_iter(self.types.iter().map(change)));
-        Ok(Filters {
-            globs: globs.map_err(|error| Error::new(ErrorKind::Glob, error))?,
-            types: types.map_err(|error| Error::new(ErrorKind::FileType, error))?,
-            hidden: self.hidden,
-            follow: self.follows_links,
-            ignore,
-            ..Filters::default()
-        })
+    /// Keeps only the lines that also match `pattern`, as `--and` does. Like every condition, it is
+    /// read with the same options as the patterns.
+    pub fn and(mut self, pattern: impl Into<String>) -> Self {
+        self.conditions.line_has.push(pattern.into());
+        self
+    }
+
+    /// Leaves out the lines that match `pattern`, as `--not` does.
+    pub fn not(mut self, pattern: impl Into<String>) -> Self {
+        self.conditions.line_lacks.push(pattern.into());
+        self
+    }
+
+    /// Keeps only the files in which `pattern` matches too, as `--file-has` does.
+    pub fn file_has(mut self, pattern: impl Into<String>) -> Self {
+        self.conditions.file_has.push(pattern.into());
+        self
+    }
+
+    /// Leaves out the files in which `pattern` matches, as `--file-lacks` does.
+    pub fn file_lacks(mut self, pattern: impl Into<String>) -> Self {
+        self.conditions.file_lacks.push(pattern.into());
+        self
+    }
+
+    /// Ends the search after this many matching lines, files or regions, as `--limit` does.
+    pub fn limit(mut self, limit: u64) -> Self {
+        self.limit = Some(limit);
+        self
+    }
+
+    /// Detects each file's encoding, as `--any-encoding` does.
+    pub fn any_encoding(mut self, detects: bool) -> Self {
+        self.any_encoding = detects;
+        self
+    }
+
+    /// Lets `$` match before a carriage return, as `--crlf` does.
+    pub fn crlf(mut self, crlf: bool) -> Self {
+        self.crlf = crlf;
+        self
+    }
+
+    /// Has a search that finds nothing give a [hint](super::Matches::hints) if it would find something
+    /// with [`any_encoding`](Self::any_encoding) or [`crlf`](Self::crlf). It may read more files.
+    pub fn check_misses(mut self, checks: bool) -> Self {
+        self.checks_misses = checks;
+        self
+    }
+
+    /// Opens nothing through a symbolic link, even one that appears during the search.
+    #[cfg(feature = "mcp")]
+    pub(crate) fn refuse_links(mut self) -> Self {
+        self.refuses_links = true;
+        self
     }
 }

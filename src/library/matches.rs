@@ -10,35 +10,47 @@ use std::thread::{self, JoinHandle};
 use crossbeam_channel::{Receiver, Sender};
 
 use super::error::{Error, ErrorKind};
-use super::found::{MakeMatches, Match};
+use super::found::{Found, MakeMatches, Match};
 use crate::search::{Outcome, Page, Sink};
 use crate::walk::{Notice, Severity};
 
 /// The most pages that wait for the caller. The search pauses beyond that.
 const PAGES_AHEAD: usize = 4;
 
-type Items = Vec<Result<Match, Error>>;
+type Items = Vec<Found>;
 
 /// The library's sink, on the search's own thread.
-pub(super) struct Forwarder(Sender<Items>);
+pub(super) struct Forwarder {
+    pages: Sender<Items>,
+    is_by_file: bool,
+    /// They go out with the first items, since the caller may not wait for the last.
+    pub(super) hints_if_matched: Vec<String>,
+}
+
+impl Forwarder {
+    /// Whether the iterator is still there.
+    pub(super) fn send(&mut self, mut items: Items) -> bool {
+        items.splice(..0, self.hints_if_matched.drain(..).map(Found::Hint));
+        self.pages.send(items).is_ok()
+    }
+}
 
 impl Sink for Forwarder {
     type Renderer = MakeMatches;
 
     fn renderer(&self) -> Arc<MakeMatches> {
-        Arc::new(MakeMatches)
+        Arc::new(MakeMatches { is_by_file: self.is_by_file })
     }
 
     fn take(&mut self, page: &mut Page<MakeMatches>) -> io::Result<ControlFlow<()>> {
-        let is_wanted =
-            page.items.is_empty() || self.0.send(std::mem::take(&mut page.items)).is_ok();
+        let is_wanted = page.items.is_empty() || self.send(std::mem::take(&mut page.items));
         Ok(if is_wanted { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
     }
 
     fn notice(&mut self, notice: Notice) -> io::Result<()> {
         if notice.severity == Severity::Error {
             // If the iterator has been dropped, the search has been cancelled.
-            let _ = self.0.send(vec![Err(Error::from_notice(&notice))]);
+            let _ = self.pages.send(vec![Found::Error(Error::from_notice(&notice))]);
         }
         Ok(())
     }
@@ -56,38 +68,58 @@ impl Canceller {
     }
 }
 
-/// The matches of one run of a [`Search`](super::Search), in path order. Dropping it ends the
-/// search.
+/// What one run of a [`Search`](super::Search) finds: lines, unless it was asked for something else.
+/// They come in path order. Dropping it ends the search.
 ///
 /// An error about one path does not end it: the other files are still searched.
 #[derive(Debug)]
-pub struct Matches {
+pub struct Matches<T = Match> {
     pages: Receiver<Items>,
-    page: std::vec::IntoIter<Result<Match, Error>>,
+    page: std::vec::IntoIter<Found>,
+    /// Picks out what the caller asked for.
+    select: fn(Found) -> Option<T>,
+    hints: Vec<String>,
     /// `None` once the search has ended.
     thread: Option<JoinHandle<io::Result<u64>>>,
     canceller: Canceller,
     files_read: Option<u64>,
 }
 
-impl Matches {
+impl<T> Matches<T> {
     pub(super) fn start(
+        is_by_file: bool,
+        select: fn(Found) -> Option<T>,
         search: impl FnOnce(&mut Forwarder, Arc<AtomicBool>) -> io::Result<Outcome> + Send + 'static,
     ) -> Self {
         let (sender, pages) = crossbeam_channel::bounded(PAGES_AHEAD);
         let cancel = Arc::new(AtomicBool::new(false));
         let canceller = Canceller(cancel.clone());
-        let run = move || Ok(search(&mut Forwarder(sender), cancel)?.work.files);
+        let mut sink = Forwarder { pages: sender, is_by_file, hints_if_matched: Vec::new() };
+        let run = move || Ok(search(&mut sink, cancel)?.work.files);
         let (thread, page) = match thread::Builder::new().name("karp".into()).spawn(run) {
             Ok(thread) => (Some(thread), Vec::new()),
-            Err(error) => (None, vec![Err(Error::io(&error))]),
+            Err(error) => (None, vec![Found::Error(Error::io(&error))]),
         };
-        Self { pages, page: page.into_iter(), thread, canceller, files_read: None }
+        Self {
+            pages,
+            page: page.into_iter(),
+            select,
+            hints: Vec::new(),
+            thread,
+            canceller,
+            files_read: None,
+        }
     }
 
     /// A handle for cancelling the search, even while another thread waits for its next match.
     pub fn canceller(&self) -> Canceller {
         self.canceller.clone()
+    }
+
+    /// What `karp` would say on standard error of why the answer may not be the one expected. They
+    /// are all there once an item has come or the search has ended. Their wording may change.
+    pub fn hints(&self) -> &[String] {
+        &self.hints
     }
 
     /// How many files the search had to open, once it has run to its end.
@@ -96,8 +128,8 @@ impl Matches {
     }
 }
 
-impl Iterator for Matches {
-    type Item = Result<Match, Error>;
+impl<T> Iterator for Matches<T> {
+    type Item = Result<T, Error>;
 
     fn next(&mut self) -> Option<Self::Item> {
         let cancelled = || Err(Error::new(ErrorKind::Cancelled, "the search was cancelled"));
@@ -107,8 +139,12 @@ impl Iterator for Matches {
                 (self.pages, self.page) = (crossbeam_channel::never(), Vec::new().into_iter());
                 return Some(cancelled());
             }
-            if let Some(item) = self.page.next() {
-                return Some(item);
+            for found in &mut self.page {
+                match found {
+                    Found::Hint(hint) => self.hints.push(hint),
+                    Found::Error(error) => return Some(Err(error)),
+                    found => return (self.select)(found).map(Ok),
+                }
             }
             self.thread.as_ref()?;
             if let Ok(page) = self.pages.recv() {
@@ -124,9 +160,9 @@ impl Iterator for Matches {
     }
 }
 
-impl FusedIterator for Matches {}
+impl<T> FusedIterator for Matches<T> {}
 
-impl Drop for Matches {
+impl<T> Drop for Matches<T> {
     fn drop(&mut self) {
         self.canceller.cancel();
     }

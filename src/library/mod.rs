@@ -2,6 +2,7 @@
 //! grow.
 
 mod builder;
+mod compile;
 mod error;
 mod found;
 mod matches;
@@ -9,6 +10,6 @@ mod search;
 
 pub use builder::{Case, SearchBuilder};
 pub use error::{Error, ErrorKind};
-pub use found::Match;
+pub use found::{FileCount, Match, SimilarRegion};
 pub use matches::{Canceller, Matches};
 pub use search::Search;

@@ -45,7 +45,7 @@ impl Conditions {
         ensure!(
             !required.iter().chain(&excluded).chain([&matcher]).any(|own| own.spans_lines),
             "--and and --not are about one line, so they cannot be used with a pattern that spans \
-             lines (-U/--multiline)"
+             lines (-U/--multiline) or with a snippet"
         );
         Ok(matcher.with_line_conditions(required, excluded))
     }

@@ -73,6 +73,18 @@ impl HintFinder {
         }
     }
 
+    /// The same, for another run.
+    pub(super) fn afresh(&self) -> Self {
+        let (normalized, with_crlf, is_needless) = Default::default();
+        Self {
+            risks: self.risks,
+            patterns: self.patterns.clone(),
+            normalized,
+            with_crlf,
+            is_needless,
+        }
+    }
+
     /// Whether [`Self::look`] can find anything.
     #[inline]
     pub(super) fn reads_lines(&self) -> bool {

@@ -25,6 +25,7 @@ pub(crate) struct Remarks {
 }
 
 /// A pasted text with something taken off.
+#[derive(Clone)]
 pub(crate) struct CleanedVersion {
     pub(super) matcher: Arc<Matcher>,
     /// In words that can follow "without".
@@ -66,31 +67,38 @@ pub(crate) struct Query {
 }
 
 impl Query {
+    /// This query for another sink, ready for a run of its own.
+    pub(crate) fn with_needs(&self, needs: Needs) -> Self {
+        Self {
+            matcher: self.matcher.clone(),
+            file_conditions: self.file_conditions.clone(),
+            cleaned_versions: self.cleaned_versions.clone(),
+            globs: self.globs.clone(),
+            commands: self.commands.clone(),
+            hint_finder: self.hint_finder.as_ref().map(HintFinder::afresh),
+            remarks: self.remarks.clone(),
+            needs,
+            ..*self
+        }
+    }
+
     /// This query for another matcher, with no hints.
     pub(crate) fn with_matcher(&self, matcher: Arc<Matcher>) -> Self {
+        let (cleaned_versions, hint_finder, remarks) = Default::default();
         Self {
-            file_conditions: self.file_conditions.clone(),
-            needs: self.needs.clone(),
-            selection: self.selection,
-            order: self.order,
-            ..self.presence_of(matcher)
+            matcher: Some(matcher),
+            cleaned_versions,
+            hint_finder,
+            remarks,
+            ..self.with_needs(self.needs.clone())
         }
     }
 
     /// A query that only asks whether `matcher` finds anything, and that reads files as this one does.
     pub(super) fn presence_of(&self, matcher: Arc<Matcher>) -> Self {
-        Self {
-            matcher: Some(matcher),
-            needs: Needs { detail: Detail::Presence, ..Needs::default() },
-            binary: self.binary,
-            as_mapped: self.as_mapped,
-            maps: self.maps,
-            decoding: self.decoding,
-            commands: self.commands.clone(),
-            threads: self.threads,
-            chunk_size: self.chunk_size,
-            ..Self::default()
-        }
+        let (file_conditions, selection, order) = Default::default();
+        let needs = Needs { detail: Detail::Presence, ..Needs::default() };
+        Self { needs, file_conditions, selection, order, ..self.with_matcher(matcher) }
     }
 
     /// Whether it is run by [`Passes`](super::Passes), at least at first.

@@ -183,3 +183,61 @@ fn the_example_prints_what_karp_prints() {
         }
     }
 }
+
+#[test]
+fn files_counts_limits_and_conditions_are_those_of_the_flags() {
+    let files = [("a", "x\nx y\n"), ("b", "x\nz\n"), ("c", "x y\nx\nx\n"), ("d", "none\n")];
+    inside(
+        || World::with(&files).indexed(),
+        |world| {
+            let x = || Search::builder().pattern("x");
+            let builders =
+                [x().and("y"), x().not("y"), x().file_has("z"), x().file_lacks("z"), x().limit(2)];
+            let flags = ["--and=y", "--not=y", "--file-has=z", "--file-lacks=z", "--limit=2"];
+            for (builder, flag) in builders.into_iter().zip(flags) {
+                world.karp(&["-Hnb", "x", flag]).prints(printed(&builder));
+                let search = builder.build().unwrap();
+                let paths = search.files().map(|path| format!("{}\n", path.unwrap().display()));
+                world.karp(&["-l", "x", flag]).prints(paths.collect::<String>());
+                let counts = search
+                    .counts()
+                    .flatten()
+                    .map(|own| format!("{}:{}\n", own.path().display(), own.count()));
+                world.karp(&["-c", "x", flag]).prints(counts.collect::<String>());
+            }
+            let listed: Vec<_> =
+                Search::builder().glob("!b").limit(2).list_files().unwrap().flatten().collect();
+            assert_eq!(listed, ["a", "c"].map(Path::new));
+            assert_eq!(x().limit(0).build().unwrap().run().count(), 0);
+        },
+    );
+}
+
+#[test]
+fn snippets_similar_texts_and_hints_reach_the_caller() {
+    let code = crate::like::fresh_lines(&mut Dice::new(1), 10);
+    inside(
+        || World::with(&[("code", &code.concat()), ("dos", "key\r\n")]).indexed(),
+        |_| {
+            let run = |builder: SearchBuilder| {
+                let mut matches = builder.build().unwrap().run();
+                let lines: Vec<u64> =
+                    matches.by_ref().map(|own| own.unwrap().line_number()).collect();
+                (lines, matches.hints().concat())
+            };
+            let (lines, hints) =
+                run(Search::builder().snippet(format!("```\n{}```", code[2..5].concat())));
+            assert!(lines == [3] && hints.contains("Markdown fence"), "{hints}");
+            let (lines, hints) = run(Search::builder().literal(true).pattern_list("\"key\",\n"));
+            assert!(lines.is_empty() && hints.contains("spreadsheet"), "{hints}");
+            let anchored = Search::builder().pattern("key$").check_misses(true);
+            assert!(run(anchored.clone()).1.contains("dos has CRLF line ends"));
+            assert_eq!(run(anchored.crlf(true)), (vec![1], String::new()));
+
+            let text = code[2..].concat() + &"?".repeat(80);
+            let best = Search::builder().like(&text).unwrap().next().unwrap().unwrap();
+            assert_eq!((best.path(), best.lines(), best.share()), (Path::new("code"), 3..=10, 0.8));
+            assert_eq!(Search::builder().like("short").unwrap_err().kind(), ErrorKind::Pattern);
+        },
+    );
+}
