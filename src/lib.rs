@@ -41,6 +41,8 @@ mod live;
 mod log;
 mod manual;
 mod matcher;
+#[cfg(feature = "mcp")]
+mod mcp;
 mod paths;
 mod platform;
 mod pool;
@@ -54,7 +56,10 @@ mod text;
 mod walk;
 mod watcher;
 
-pub use library::{Canceller, Case, Error, ErrorKind, Match, Matches, Search, SearchBuilder};
+pub use library::{
+    Canceller, Case, Error, ErrorKind, FileCount, Match, Matches, Search, SearchBuilder,
+    SimilarRegion,
+};
 pub use matcher::{Finder, Shifts};
 
 /// The `main` of each program. These treat the process as their own, and may handle its signals.
@@ -90,6 +95,13 @@ pub mod programs {
     pub fn karpc() -> ExitCode {
         crate::platform::prepare_streams();
         main("karpc", crate::client::run)
+    }
+
+    /// Runs `karp-mcp` with this process's arguments.
+    #[cfg(feature = "mcp")]
+    pub fn karp_mcp() -> ExitCode {
+        crate::platform::allow_mapping();
+        main("karp-mcp", |_, args, console| crate::mcp::run(args, console))
     }
 }
 

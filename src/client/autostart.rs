@@ -58,3 +58,16 @@ pub(crate) fn hint_at_setup(time: Duration, console: &mut Console) -> io::Result
     }
     Ok(())
 }
+
+/// Tells a daemon, if one is listening, that `folder` is being searched, so that it may index it.
+#[cfg(feature = "mcp")]
+pub(crate) fn announce_search(folder: &Path) {
+    let args = ["--no-config", "--files", "--quiet"].map(Into::into).into();
+    let caller =
+        crate::config::Caller { cwd: folder.into(), args, ..crate::config::Caller::environment() };
+    if let Ok(mut connection) =
+        super::connection::Connection::search(caller, crate::protocol::SearchReply::Output)
+    {
+        let _ = connection.receive();
+    }
+}

@@ -24,6 +24,8 @@ use crate::destination::Destination;
 use crate::manual::{Manual, Topic, VERSION, similar};
 use crate::protocol::{Request, WHOLE_MACHINE};
 use crate::text::{printable, show};
+#[cfg(feature = "mcp")]
+pub(crate) use autostart::announce_search;
 pub(crate) use autostart::{hint_at_setup, start_for_search};
 pub(crate) use connection::{NO_DAEMON, SEARCH_PATIENCE};
 pub(crate) use console::Console;

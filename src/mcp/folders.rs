@@ -1,0 +1,92 @@
+//! The folders that may be searched, and the paths in them that a call names.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+
+use crate::text::show;
+
+/// With one folder, paths are shown from there. With several, they are absolute.
+pub(super) struct Folders {
+    /// Sorted, and none inside another.
+    pub(super) real: Vec<PathBuf>,
+}
+
+impl Folders {
+    /// Makes the first of them the working directory. With none named, that is the only one.
+    pub(super) fn enter(named: &[PathBuf]) -> Result<Self> {
+        let resolve = |path: &PathBuf| {
+            let real = path.canonicalize().with_context(|| show(path))?;
+            ensure!(real.is_dir(), "{}: not a folder", show(path));
+            Ok(real)
+        };
+        let named = if named.is_empty() { &[".".into()] } else { named };
+        let mut real = named.iter().map(resolve).collect::<Result<Vec<PathBuf>>>()?;
+        real.sort();
+        real.dedup_by(|later, earlier| later.starts_with(earlier));
+        let own = Self { real };
+        own.return_to_first()?;
+        Ok(own)
+    }
+
+    /// The folder may have been replaced by another of the same name, or moved elsewhere.
+    fn return_to_first(&self) -> Result<()> {
+        let first = &self.real[0];
+        ensure!(first.canonicalize().is_ok_and(|own| own == *first), "{} is gone", show(first));
+        std::env::set_current_dir(first).with_context(|| show(first))
+    }
+
+    /// The paths to search for a call's `path`, with no links in them. None stands for the working
+    /// directory. What lies outside and what does not exist get the same error, which tells nothing.
+    pub(super) fn resolve(&self, path: &str) -> Result<Vec<PathBuf>> {
+        self.return_to_first()?;
+        let is_allowed = |real: &PathBuf| {
+            self.real.iter().any(|folder| real.starts_with(folder))
+                && (real.is_file() || real.is_dir())
+        };
+        let each = self.real.iter().filter_map(|folder| folder.join(path).canonicalize().ok());
+        let mut found: Vec<PathBuf> = each.filter(is_allowed).collect();
+        ensure!(
+            !found.is_empty(),
+            "{} is not a file or folder under {}, and nothing else may be searched",
+            show(Path::new(path)),
+            self.names()
+        );
+        found.sort();
+        found.dedup_by(|later, earlier| later.starts_with(earlier));
+        let [only] = &self.real[..] else { return Ok(found) };
+        let relative = found.iter().filter_map(|real| real.strip_prefix(only).ok());
+        Ok(relative.filter(|own| *own != Path::new("")).map(PathBuf::from).collect())
+    }
+
+    /// `glob` as it has to be written to be matched from each folder.
+    pub(super) fn globs(&self, glob: &str) -> Vec<String> {
+        let (sign, rest) = glob.strip_prefix('!').map_or(("", glob), |rest| ("!", rest));
+        let rest = rest.strip_prefix("./").unwrap_or(rest);
+        let inside = self
+            .real
+            .iter()
+            .find_map(|folder| Some((folder, Path::new(rest).strip_prefix(folder).ok()?)));
+        let (only, rest) = inside.map_or((None, rest.into()), |(folder, rest)| {
+            (Some(folder), format!("/{}", rest.display()))
+        });
+        if !rest.trim_end_matches('/').contains('/') {
+            return vec![format!("{sign}{rest}")];
+        }
+        let from = |folder: &PathBuf| match *folder == self.real[0] {
+            true => format!("{sign}{rest}"),
+            false => format!("{sign}**/{}/{}", escape(folder), rest.trim_start_matches('/')),
+        };
+        self.real.iter().filter(|&folder| only.is_none_or(|own| own == folder)).map(from).collect()
+    }
+
+    pub(super) fn names(&self) -> String {
+        self.real.iter().map(|folder| show(folder)).collect::<Vec<String>>().join(" and ")
+    }
+}
+
+/// An absolute path as part of a glob.
+fn escape(folder: &Path) -> String {
+    let escaped = |c: char| r"\*?[]{}".contains(c).then_some('\\').into_iter().chain([c]);
+    folder.to_string_lossy().trim_start_matches('/').chars().flat_map(escaped).collect()
+}

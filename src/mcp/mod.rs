@@ -1,0 +1,64 @@
+//! The `karp-mcp` program: the library's searches as tools of the Model Context Protocol.
+//!
+//! `server` speaks the protocol, `tools` describes the tools, and `calls` runs them. A call may reach
+//! only what `folders` allows, and its results fill one `page`.
+
+mod calls;
+mod folders;
+mod page;
+mod server;
+mod tools;
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use anyhow::{Result, bail};
+use lexopt::Arg;
+
+use crate::client::{Console, announce_search};
+use crate::destination::Destination;
+use crate::manual::{Manual, Topic, VERSION};
+use folders::Folders;
+
+const ABOUT: &str = "karp-mcp is a server of the Model Context Protocol, which a coding agent starts \
+and talks to on standard input and output. Its tools are search, find_files and find_snippet. They \
+search only under each DIR, or else the working directory. It uses karp's index where there is one, \
+writes nothing and runs no command.";
+
+fn manual() -> Manual {
+    Manual {
+        name: "karp-mcp",
+        summary: "serve karp's searches to a coding agent",
+        usage: &["[DIR...]"],
+        about: ABOUT,
+        commands: &[],
+        takes_folders: true,
+        groups: vec![("Flags", vec![Topic::GENERATE, Topic::HELP, Topic::VERSION])],
+        notes: &[],
+    }
+}
+
+pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
+    let (mut parser, mut named) = (lexopt::Parser::from_args(args), Vec::<PathBuf>::new());
+    while let Some(arg) = parser.next()? {
+        let answer = match arg {
+            Arg::Value(folder) => {
+                named.push(folder.into());
+                continue;
+            }
+            Arg::Long("generate") => manual().generate(&parser.value()?.to_string_lossy())?,
+            Arg::Short('h') | Arg::Long("help") => manual().help(arg != Arg::Short('h')),
+            Arg::Short('V') | Arg::Long("version") => format!("karp-mcp {VERSION}\n"),
+            _ => bail!("{}; -h shows the usage", arg.unexpected()),
+        };
+        console.write(answer.as_bytes())?;
+        return Ok(0);
+    }
+    let folders = Folders::enter(&named)?;
+    let announced = folders.real.clone();
+    std::thread::Builder::new()
+        .spawn(move || announced.iter().for_each(|own| announce_search(own)))?;
+    crate::platform::grow_heaps_eagerly();
+    crate::pool::steer_workers_from_now_on();
+    server::serve(folders).map(|()| 0)
+}
