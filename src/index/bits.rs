@@ -6,6 +6,11 @@ pub(super) fn contains(set: &[u64], member: usize) -> bool {
 }
 
 #[inline]
+pub(super) fn count(set: &[u64]) -> usize {
+    set.iter().map(|word| word.count_ones() as usize).sum()
+}
+
+#[inline]
 pub(super) fn insert(set: &mut [u64], member: usize) {
     set[member / 64] |= 1 << (member % 64);
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 
-use super::bits::{contains, insert};
+use super::bits::{contains, count, insert};
 use super::blocks::{Blocks, ReadBuffer};
 use super::coverage::CoveragePlan;
 use super::document::{ChunkSize, DocId};
@@ -139,10 +139,6 @@ struct SegmentLookup<'a> {
     segment: &'a Segment,
     next_doc: u32,
     buffer: ReadBuffer,
-}
-
-fn count(set: &[u64]) -> usize {
-    set.iter().map(|word| word.count_ones() as usize).sum()
 }
 
 fn keep_common(docs: &mut [u64], others: &[u64]) {

@@ -10,7 +10,7 @@ use std::sync::OnceLock;
 use anyhow::{Result, ensure};
 use rayon::prelude::*;
 
-use super::bits::{intersect, members, transpose, word_of};
+use super::bits::{count, intersect, members, transpose, word_of};
 use super::blocks::{Blocks, ReadBuffer};
 use super::document::{ChunkHead, ContentKey, Doc, DocId, Document};
 use super::fields::{Fields, Magic, PREAMBLE, Writer, rows};
@@ -23,6 +23,7 @@ const DOC_RECORD: usize = 28;
 const CHUNK_RECORD: usize = 16;
 /// The records of chunks are read together if they lie at most this far apart.
 const NEAR: usize = 128;
+const NEAR_IN_MEMORY: usize = 16;
 const MAX_RECORDS_PER_READ: usize = 2048;
 /// The rows of this many probes are asked for before any is used.
 const ROWS_AHEAD: usize = 6;
@@ -216,12 +217,12 @@ impl Segment {
 
     /// The chunks that `set` holds, class by class.
     pub(super) fn chunks(&self, set: &[u64], buffer: &mut ReadBuffer) -> Result<Vec<Chunk>> {
-        let mut chunks = Vec::new();
+        let mut chunks = Vec::with_capacity(count(set));
         for class in &self.classes {
             let places: Vec<usize> = members(&set[class.span.clone()]).collect();
             let at = |place: usize| class.chunks_at + place * CHUNK_RECORD;
             places.iter().take(32).for_each(|&place| self.blocks.prefetch(at(place)));
-            let reach = if self.blocks.is_in_memory() { 0 } else { NEAR };
+            let reach = if self.blocks.is_in_memory() { NEAR_IN_MEMORY } else { NEAR };
             let are_near = |a: &usize, b: &usize| {
                 b - a <= reach && a / MAX_RECORDS_PER_READ == b / MAX_RECORDS_PER_READ
             };
