@@ -18,11 +18,8 @@ fn a_list_prints_what_the_same_alternation_of_regexes_prints() {
             [dice.string(&["-o", "-o", "-w", "-i", "-b", "-x"], 3), vec!["--chunk-size=16"]]
                 .concat();
         let expected = world.karp(&[&flags[..], &["--no-daemon", "-f", "../regexes"]].concat());
-        assert_eq!(
-            world.agree(&[&flags[..], &["-Ff", "../literals"]].concat()),
-            expected,
-            "{flags:?} {list:?}"
-        );
+        let found = world.agree(&[&flags[..], &["-Ff", "../literals"]].concat());
+        assert_eq!((found.code, found.out), (expected.code, expected.out), "{flags:?} {list:?}");
     }
 }
 

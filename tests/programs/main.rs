@@ -20,6 +20,8 @@ mod like;
 mod limit;
 mod lists;
 mod live;
+#[cfg(feature = "mcp")]
+mod mcp;
 mod model;
 mod odd_trees;
 mod pasted;
