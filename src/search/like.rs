@@ -36,8 +36,9 @@ impl Ranking {
         region.covered_len() as f64 / self.text_len as f64
     }
 
-    fn best_share(&self) -> f64 {
-        self.pass.regions.iter().map(|(_, region)| self.share(region)).fold(0.0, f64::max)
+    /// The most bytes of the text that one region has.
+    fn most_covered(&self) -> usize {
+        self.pass.regions.iter().map(|(_, region)| region.covered_len()).max().unwrap_or(0)
     }
 
     /// Regions that tie stay in path order.
@@ -73,11 +74,12 @@ impl Passes<'_, '_> {
             return Ok(None);
         };
         for version in &query.cleaned_versions {
-            if best.best_share() >= 0.5 {
+            if best.most_covered() == best.text_len {
                 break;
             }
             let ranking = self.rank_version(query, Some(&version.matcher))?;
-            if let Some(better) = ranking.filter(|own| own.best_share() > best.best_share()) {
+            // By bytes and not by shares, which dropping any lines that are not found would raise.
+            if let Some(better) = ranking.filter(|own| own.most_covered() > best.most_covered()) {
                 best = better;
                 best.remarks
                     .insert(0, format!("the text was compared without {}", version.removed));
@@ -105,7 +107,7 @@ impl Passes<'_, '_> {
             goal.least_for_index = half;
         }
         let mut ranking = Ranking { pass: run(&goal)?, text_len, remarks: Vec::new() };
-        if ranking.best_share() >= 0.5 {
+        if ranking.most_covered() >= half {
             ranking.pass.regions.retain(|(_, region)| region.covered_len() >= half);
         } else if ranking.pass.used_index && query.may_read_again {
             ranking.pass = run(&finder.goal)?;

@@ -66,6 +66,8 @@ fn regions_come_best_first_with_their_lines_and_shares() {
             .collect::<String>(),
     );
     like(&["--limit=1"]).prints("b:2-21:100%\n").says("compared without special spaces");
+    world.write("../text", text.concat().replacen(" = ", "\u{a0}= ", 3));
+    like(&["--limit=1"]).prints("b:2-21:100%\n").says("compared without special spaces");
 }
 
 #[test]
