@@ -3,6 +3,7 @@
 use bstr::ByteSlice;
 
 use super::query::Remarks;
+use crate::text::printable;
 
 fn looks_exported(line: &[u8]) -> bool {
     let is_padding = |c: char| c.is_whitespace() || c == '\u{200b}';
@@ -20,16 +21,21 @@ impl Remarks {
         let (mut first_blank, mut first_exported, mut exported, mut count) = (None, None, 0, 0);
         for line in text.lines() {
             count += 1;
-            if line.iter().all(u8::is_ascii_whitespace) {
-                first_blank.get_or_insert((count, line.is_empty()));
-            } else if looks_exported(line) {
+            // A spreadsheet exports a blank row as its separators alone.
+            if line.iter().all(|byte| byte.is_ascii_whitespace() || b",;\"".contains(byte)) {
+                first_blank.get_or_insert((count, line));
+            }
+            if !line.is_empty() && looks_exported(line) {
                 first_exported.get_or_insert(count);
                 exported += 1;
             }
         }
-        if let Some((line, is_empty)) = first_blank.filter(|_| !matches_whole_lines) {
-            let which = if is_empty { "every line" } else { "every line with that white space" };
-            self.if_matched.push(format!("line {line} of {name} is blank, so it matches {which}"));
+        if let Some((line, row)) = first_blank.filter(|_| !matches_whole_lines) {
+            let which =
+                if row.is_empty() { String::new() } else { format!(" with '{}'", printable(row)) };
+            self.if_matched.push(format!(
+                "line {line} of {name} is a blank row, so it matches every line{which}"
+            ));
         }
         if let Some(line) = first_exported {
             self.if_unmatched.push(format!(
