@@ -78,8 +78,10 @@ impl Passes<'_, '_> {
                 break;
             }
             let ranking = self.rank_version(query, Some(&version.matcher))?;
-            // By bytes and not by shares, which dropping any lines that are not found would raise.
-            if let Some(better) = ranking.filter(|own| own.most_covered() > best.most_covered()) {
+            // By bytes first, since to drop the most lines could raise a share with less found.
+            let merit = |own: &Ranking| (own.most_covered(), Reverse(own.text_len));
+            let is_better = |own: &Ranking| own.most_covered() > 0 && merit(own) > merit(&best);
+            if let Some(better) = ranking.filter(is_better) {
                 best = better;
                 best.remarks
                     .insert(0, format!("the text was compared without {}", version.removed));

@@ -128,8 +128,9 @@ fn a_list_that_may_be_misread_says_so() {
         }
     }
     search("absent\n\nother\n", &[])
-        .says("line 2 of ../list is blank, so it matches every line")
+        .says("line 2 of ../list is a blank row, so it matches every line\n")
         .exits(0);
+    search("absent\n \n", &[]).says("a blank row, so it matches every line with ' '");
     assert_eq!(search("absent\n\n", &["-x"]).exits(1).err, "");
     assert_eq!(search("absent\nother\n", &[]).exits(1).err, "");
     assert_eq!(search("\"absent\"\nsk_live_1234\n", &[]).exits(0).err, "");
