@@ -48,7 +48,7 @@ impl RunFinder {
         windows.sort_unstable();
         let mut own = Self {
             roller: Roller::new(fingerprinter.clone(), MIN_RUN),
-            samples: vec![0; (4 * text.len()).next_power_of_two().min(1 << 20)],
+            samples: vec![0; (text.len() / 2).next_power_of_two().clamp(1 << 11, 1 << 20)],
             multipliers: [1, 2].map(|salt| fingerprinter.gram_multiplier(salt)),
             windows,
             text,
@@ -70,17 +70,26 @@ impl RunFinder {
         ((hash >> 38) as usize & (self.samples.len() - 1), 1 << (hash >> 58))
     }
 
+    /// Whether the text may have the sample that `bytes` start with.
+    #[inline]
+    fn may_have(&self, bytes: &[u8]) -> bool {
+        bytes
+            .first_chunk()
+            .map(|sample| self.bit_of(sample))
+            .is_some_and(|(word, bit)| self.samples[word] & bit != 0)
+    }
+
     /// The runs in `file`, which has no white space, in the order of their ends.
     pub(super) fn runs(&self, file: &[u8], counts: &mut FingerprintCounts) -> Vec<Run> {
         let (mut runs, mut next) = (Vec::<Run>::new(), 0);
-        // The windows from `next` to `last` all hold the sample at `last`.
-        while let Some(sample) = file.get(next + MIN_RUN - SAMPLE..).and_then(<[u8]>::first_chunk) {
-            let (last, (word, bit)) = (next + MIN_RUN - SAMPLE, self.bit_of(sample));
-            let found = match self.samples[word] & bit {
-                0 => None,
-                _ => {
+        while next + MIN_RUN <= file.len() {
+            // The windows from `next` to `last` all hold the sample at `last`.
+            let last = next + MIN_RUN - SAMPLE;
+            let found = match self.may_have(&file[last..]) {
+                true => {
                     self.first_run(file, next, last.min(file.len() - MIN_RUN), runs.last(), counts)
                 }
+                false => None,
             };
             next = found.map_or(last, |run| run.in_file + run.len - MIN_RUN) + 1;
             runs.extend(found);
@@ -97,14 +106,16 @@ impl RunFinder {
         previous: Option<&Run>,
         counts: &mut FingerprintCounts,
     ) -> Option<Run> {
-        let mut value = self.roller.at::<false>(file, first);
-        for shift in first..=last {
-            value = self.roller.advance::<false>(
-                value,
-                file,
-                first.max(shift.saturating_sub(1)),
-                shift,
-            );
+        let mut rolled: Option<(usize, u64)> = None;
+        let has_both_halves = |&shift: &usize| {
+            self.may_have(&file[shift..]) && self.may_have(&file[shift + SAMPLE..])
+        };
+        for shift in (first..=last).filter(has_both_halves) {
+            let value = match rolled {
+                Some((from, value)) => self.roller.advance::<false>(value, file, from, shift),
+                None => self.roller.at::<false>(file, shift),
+            };
+            rolled = Some((shift, value));
             counts.windows += 1;
             let later = &self.windows[self.windows.partition_point(|own| own.0 < value)..];
             if later.first().is_some_and(|own| own.0 == value) {
