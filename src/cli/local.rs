@@ -60,19 +60,18 @@ pub(super) fn search(
         start_daemon();
         return follow(&resolved, &explanation, ReportedMatches::new(printer, false), caller);
     }
-    let (mut scope, cancel) = (resolved.scope(caller, Location::default()), Arc::default());
+    let (scope, cancel) = (resolved.scope(caller, Location::default()), Arc::default());
     let mut has_read_many = false;
     let code = if resolved.query.takes_passes() {
         let explanation = RefCell::new(explanation);
         let scope_for = &mut |query: &Query| {
+            // A fresh copy, so that no index narrowed for an earlier pass can outlive it.
+            let mut scope = scope.clone();
             if uses_stored_index {
-                explanation.replace(explain(Some(StoredRoute::attach(
-                    query,
-                    &mut scope.starts,
-                    patience,
-                ))));
+                let stored = StoredRoute::attach(query, &mut scope.starts, patience);
+                explanation.replace(explain(Some(stored)));
             }
-            scope.clone()
+            scope
         };
         printer.run_passes(resolved.query.clone(), Passes { scope_for, cancel: &cancel }, &|| {
             explanation.take()
