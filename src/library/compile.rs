@@ -14,7 +14,7 @@ use crate::fingerprint::{Fingerprinter, Scheme};
 use crate::matcher::{self, Boundary, Form, Matcher, PatternList, Syntax, Terminator};
 use crate::paths::as_bytes;
 use crate::search::ripgrep_buffers::maps_files;
-use crate::search::{Decoding, HintFinder, Query, Selection};
+use crate::search::{Decoding, HintFinder, Needs, Query, Selection};
 use crate::walk::{Filters, IgnoreOptions, Start, TypeChange, globs, type_filter};
 
 impl SearchBuilder {
@@ -59,8 +59,12 @@ impl SearchBuilder {
         }
         let Self { limit, refuses_links, .. } = *self;
         let (filters, uses_index) = (self.filters()?, !self.always_scans);
-        let query = Arc::new(Query { globs: filters.globs.clone(), ..query });
-        Ok(Search { query, filters, starts, uses_index, limit, refuses_links })
+        let query = Arc::new(Query {
+            globs: filters.globs.clone(),
+            needs: Needs { limit, ..Needs::default() },
+            ..query
+        });
+        Ok(Search { query, filters, starts, uses_index, refuses_links })
     }
 
     /// `text` takes the place of the patterns.

@@ -28,7 +28,7 @@ pub struct Search {
     pub(super) filters: Filters,
     pub(super) starts: Vec<Start>,
     pub(super) uses_index: bool,
-    pub(super) limit: Option<u64>,
+
     pub(super) refuses_links: bool,
 }
 
@@ -69,8 +69,7 @@ impl Search {
             detail,
             line_numbers: has_lines,
             submatches: has_lines,
-            limit: self.limit,
-            ..Needs::default()
+            ..self.query.needs.clone()
         };
         let own = Self { query: Arc::new(self.query.with_needs(needs)), ..self.clone() };
         let caller = Caller::environment();
@@ -83,7 +82,7 @@ impl Search {
         sink: &mut Forwarder,
         cancel: Arc<AtomicBool>,
     ) -> io::Result<Outcome> {
-        let Self { query, filters, starts, uses_index, limit, refuses_links } = self;
+        let Self { query, filters, starts, uses_index, refuses_links } = self;
         let mut cwd = Location::default();
         cwd.refuses_links = refuses_links;
         let scope_for = &mut |query: &Query| {
@@ -95,7 +94,7 @@ impl Search {
         };
         let mut passes = Passes { scope_for, cancel: &cancel };
         if let Some(ranking) = passes.rank(&query)? {
-            return forward(ranking, limit, sink);
+            return forward(ranking, query.needs.limit, sink);
         }
         let query = passes.settle_snippet(query)?;
         sink.hints_if_matched = query.remarks.if_matched.clone();

@@ -128,11 +128,7 @@ impl<'a, S: Sink> Search<'a, S> {
     }
 
     fn records_left(&self) -> u64 {
-        self.context
-            .query
-            .needs
-            .limit
-            .map_or(u64::MAX, |limit| limit.saturating_sub(self.outcome.records))
+        self.context.query.records_left(&self.outcome)
     }
 
     /// Takes out of a task's result whatever lies past the query's limit. A task does not know how

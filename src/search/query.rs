@@ -140,6 +140,12 @@ impl Query {
         self.selection.invert || self.selection.passthru || self.selection.stop_on_nonmatch
     }
 
+    /// How many more records the limit allows after those of `outcome`.
+    #[inline]
+    pub(super) fn records_left(&self, outcome: &Outcome) -> u64 {
+        self.needs.limit.map_or(u64::MAX, |limit| limit.saturating_sub(outcome.records))
+    }
+
     pub(super) fn has_one_record_per_file(&self) -> bool {
         self.matcher.is_none() || self.needs.detail != Detail::Records
     }

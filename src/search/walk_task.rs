@@ -195,8 +195,7 @@ impl WalkTask {
                     });
                 }
             }
-            let is_full = page.size() >= PAGE
-                || query.needs.limit.is_some_and(|limit| outcome.records >= limit);
+            let is_full = page.size() >= PAGE || query.records_left(&outcome) == 0;
             if spent >= budget || is_full || context.cancel.load(Relaxed) {
                 break;
             }
@@ -217,7 +216,7 @@ fn search<R: Renderer>(
 ) -> Result<(), Stop> {
     let Some(matcher) = &context.query.matcher else { return Ok(()) };
     let items = page.items.len();
-    let allowance = context.query.needs.limit.map_or(u64::MAX, |limit| limit - outcome.records);
+    let allowance = context.query.records_left(outcome);
     let before = (page.heap, page.separator, outcome.work);
     let outlet = Outlet { page, drain: &mut |_| Err(Stop::Deferred), max_size: MAX_PAGE };
     let search = FileSearch { context, matcher, listing, item, workers: None, allowance, outcome };
