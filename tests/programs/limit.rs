@@ -62,6 +62,15 @@ fn the_last_line_keeps_its_context_and_the_next_has_none() {
 }
 
 #[test]
+fn a_separator_between_files_comes_only_with_the_next_line() {
+    let world = World::with(&[("f", &"a\nx\nb\n-\nc\nx\nd\n".repeat(5))]);
+    for (limit, end) in [(1, "a\nx\nb\n"), (10, "c\nx\nd\n"), (11, "d\n--\na\nx\nb\n")] {
+        let out = world.karp(&["-IC1", "x", "f", "f", "--limit", &limit.to_string()]).out;
+        assert!(out.find_iter("x").count() == limit && out.ends_with_str(end), "{out}");
+    }
+}
+
+#[test]
 fn json_ends_well_formed_and_counts_what_was_printed() {
     let world = many_files();
     for limit in [1, 5, 300] {
