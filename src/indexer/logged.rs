@@ -77,7 +77,7 @@ impl LoggedCatalog {
 
     /// Whether its files are as the daemon left them.
     pub(super) fn is_intact(&self) -> bool {
-        self.has_own_log() && stamp_at(&self.path) == self.stamp
+        self.has_own_log() && (self.stamp.is_none() || stamp_at(&self.path) == self.stamp)
     }
 
     /// Of the catalog's file.

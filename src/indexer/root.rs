@@ -303,8 +303,10 @@ impl Root {
     /// Whether the stored files are as the daemon left them.
     pub(super) fn is_intact(&self) -> bool {
         let state = lock(&self.state);
-        let (store, has_catalog) =
-            (state.store.clone(), state.logged.iter().take(1).all(LoggedCatalog::is_intact));
+        // Of two catalogs, the indexer is about to delete one.
+        let has_catalog =
+            state.logged.len() > 1 || state.logged.iter().all(LoggedCatalog::is_intact);
+        let store = state.store.clone();
         drop(state);
         has_catalog && store.is_none_or(|store| store.is_intact())
     }

@@ -46,7 +46,7 @@ pub(super) struct Store {
     /// `None` while it has no weights. Queries take only this.
     current: Mutex<Option<Arc<SegmentSet>>>,
     members: Mutex<HashMap<PathKey, Member>>,
-    /// That of the manifest when it was last read or written.
+    /// That of the manifest when it was last written. `None` while it is being replaced.
     manifest_stamp: Mutex<Option<Stamp>>,
     /// How many the manifest names.
     catalog_count: AtomicUsize,
@@ -136,9 +136,20 @@ impl Store {
 
     /// Whether its manifest and documents are still as they were written.
     pub(super) fn is_intact(&self) -> bool {
-        let manifest = *lock(&self.manifest_stamp);
-        manifest.is_none_or(|stamp| stamp_at(&self.folder.manifest()) == Some(stamp))
-            && self.current().is_none_or(|set| set.files().all(Blocks::is_intact))
+        self.has_own_manifest() && self.has_own_documents()
+    }
+
+    fn has_own_manifest(&self) -> bool {
+        // Held throughout, so that a commit cannot replace the file meanwhile.
+        let noted = lock(&self.manifest_stamp);
+        noted.is_none() || stamp_at(&self.folder.manifest()) == *noted
+    }
+
+    fn has_own_documents(&self) -> bool {
+        let Some(set) = self.current() else { return true };
+        // A merge that has just replaced the set deletes its files.
+        set.files().all(Blocks::is_intact)
+            || self.current().is_none_or(|now| !Arc::ptr_eq(&now, &set))
     }
 
     /// The first call reads the store from the disk.
@@ -222,11 +233,11 @@ impl StoreWriter<'_> {
 
     /// Empties the store if a file of its documents has been tampered with.
     pub(super) fn check(&mut self) {
-        if self.store.current().is_some_and(|set| !set.files().all(Blocks::is_intact)) {
+        if !self.store.has_own_documents() {
             let folder = show(&self.store.folder.0);
             report_damage(&anyhow::anyhow!("a file in {folder} was changed or deleted"));
             self.empty();
-        } else if !self.store.is_intact() {
+        } else if !self.store.has_own_manifest() {
             self.state.committed = None;
         }
     }
@@ -305,7 +316,10 @@ impl StoreWriter<'_> {
         if self.state.committed.as_ref() != Some(&manifest) {
             let draft = folder.manifest().with_extension("tmp");
             self.write_at(&draft, Manifest::ID, &manifest.encode())?;
-            fs::rename(draft, folder.manifest()).with_context(|| show(&folder.0))?;
+            let old_stamp = lock(&self.store.manifest_stamp).take();
+            fs::rename(draft, folder.manifest())
+                .inspect_err(|_| *lock(&self.store.manifest_stamp) = old_stamp)
+                .with_context(|| show(&folder.0))?;
             *lock(&self.store.manifest_stamp) = stamp_at(&folder.manifest());
             self.delete_all_but(&manifest.paths(folder));
             self.store.catalog_count.store(manifest.catalogs.len(), Relaxed);

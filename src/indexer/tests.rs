@@ -157,3 +157,27 @@ fn a_listing_that_a_sweep_repairs_is_watched_again() {
     assert_eq!(*lock(&rig.script.watched), [rig.top.join("d")]);
     assert_eq!(rig.root.snapshot().totals.files, 1);
 }
+
+#[test]
+fn the_indexers_own_writes_never_look_like_damage() {
+    let mut rig = Rig::new(&["f"]);
+    let root = rig.root.clone();
+    let saves = std::thread::spawn(move || {
+        for number in 0..40 {
+            rig.write("f", &format!("text {number}\n"));
+            rig.root.catch_up();
+            rig.step(Duration::ZERO);
+        }
+        rig
+    });
+    let mut alarms = 0;
+    while !saves.is_finished() {
+        alarms += usize::from(!root.is_intact());
+    }
+    let rig = saves.join().unwrap();
+    assert_eq!(alarms, 0);
+
+    let manifest = lock(&rig.root.state).store.as_ref().unwrap().folder.manifest();
+    fs::remove_file(manifest).unwrap();
+    assert!(!root.is_intact());
+}
