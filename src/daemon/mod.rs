@@ -27,7 +27,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use crate::client::Console;
 use crate::config::{Caller, Folders, Settings, StateFolder, private_folder};
 use crate::destination::Destination;
-use crate::indexer::{Bells, SharedState, Stores};
+use crate::indexer::{Bells, Pools, SharedState, Stores};
 use crate::log::log;
 use crate::manual::VERSION;
 use crate::platform::{self, OwnRights, ProgramFile};
@@ -133,19 +133,15 @@ fn prepare(
     // A folder that cannot be made is reported by whatever needs to write there.
     let make = |folder: &Path| private_folder(folder).and_then(|()| folder.canonicalize());
     let real = |folder: &Path| make(folder).unwrap_or_else(|_| folder.into());
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(threads)
-        .thread_name(|_| "index".into())
-        .start_handler(|_| platform::lower_thread_priority());
     Ok(SharedState {
         stores: Stores::new(folders.cache.clone()),
         // `karpc status` reports a failure.
         bells: Bells::start(watcher.clone()).ok(),
         own_folders: vec![real(&folders.cache), real(&folders.state), cookies],
         caller: Caller::environment(),
-        pool: pool.build().context("cannot start threads")?,
+        pools: Pools::new(threads).context("cannot start threads")?,
         settings: Mutex::new(settings),
-        building: Mutex::default(),
+        large_builds: Default::default(),
         sleeps: AtomicU64::default(),
         watcher,
     })

@@ -304,7 +304,7 @@ impl Roots {
             Ok(())
         })?;
         let now = self.shared.watcher.clock.now();
-        for path in self.change(|sources| stores.prune(&sources.paths(), &self.shared.pool, now)) {
+        for path in self.change(|sources| stores.prune(&sources.paths(), &self.shared.pools, now)) {
             lines.push(format!("deleted the index of {}, which is not a root", show(&path)));
         }
         lines.push(format!("freed {}", amount(before.saturating_sub(stores.total_size()))));

@@ -60,7 +60,7 @@ pub(crate) trait KnownContents {
 }
 
 pub(crate) enum Content {
-    Known(Doc),
+    Known(Doc, ContentKey),
     New(Document),
 }
 
@@ -161,7 +161,7 @@ impl DocumentReader {
             let mut len = 0;
             let (key, traits) = text.read(file, size, |block| len = block.len())?;
             if let Some(doc) = known.find(&key) {
-                return Ok(Content::Known(doc));
+                return Ok(Content::Known(doc, key));
             } else if size as usize <= BLOCK {
                 chunker.feed(&text.buffer[..len]);
                 return Ok(Content::New(chunker.finish(key, traits)));

@@ -39,7 +39,7 @@ pub(crate) use blocks::{Blocks, write_blocks};
 pub(crate) use candidates::{Candidates, Freshness, IndexLookup, IndexState, LookupOptions};
 pub(crate) use catalog::{Catalog, CatalogFolder, Change, Edit, Known};
 pub(crate) use document::{
-    ChunkSize, Content, ContentKey, Doc, DocId, Document, DocumentReader, MAX_FILE,
+    ChunkSize, Content, ContentKey, Doc, DocId, Document, DocumentReader, KnownContents, MAX_FILE,
 };
 pub(crate) use manifest::{FileKind, Manifest, PathKey, StoreFolder};
 pub(crate) use narrowed::Sought;

@@ -1,6 +1,9 @@
 //! Indexing the files that have no document.
 //!
 //! Each is read and hashed. Only one whose content the store lacks is signed, into a new segment.
+//!
+//! Other roots may share the store. So its writer is never held while the tree is read, which can
+//! take long, or hang.
 
 use std::collections::HashMap;
 use std::io;
@@ -10,17 +13,19 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use anyhow::Result;
+use rayon::ThreadPool;
 use rustix::io::Errno;
 
-use super::compact::{SEGMENT, Unused, compact};
+use super::compact::{LARGE, SEGMENT, TEXT_PER_THREAD, Unused, compact};
 use super::pending::{self, PendingFile, REST};
 use super::root::Root;
 use super::store::{Store, StoreWriter, report_damage};
+use super::turns::Turn;
 use crate::fingerprint::random_seed;
 use crate::index::traits::{RESTRICTED, Traits, WEAK_STAMP};
 use crate::index::{
     Catalog, ChunkSize, Content, ContentKey, Doc, DocId, Document, DocumentReader, FileKind, Known,
-    MAX_FILE, Segment, SegmentSet, Snapshot, Weights,
+    KnownContents, MAX_FILE, Segment, SegmentSet, Snapshot, Weights,
 };
 use crate::platform::{Inode, Kind, Stamp, has_weak_stamps, inspect_open};
 use crate::search::ripgrep_buffers::skips_whole_file;
@@ -30,6 +35,9 @@ use crate::sync::lock;
 const OUTGROWN: u64 = 4;
 /// A root this small is quick to search with any weights.
 const SMALL: u64 = 256 << 10;
+
+/// The number of files whose stamps are worth a thread of their own.
+const STAMPS_PER_THREAD: u64 = 500;
 
 enum ReadOutcome {
     /// With the traits that are not about its bytes.
@@ -74,18 +82,16 @@ pub(super) fn run(root: &Root, store: &Store, is_urgent: bool) -> Option<Duratio
     clock.sleep(ticks.max().unwrap_or_default());
 
     for part in parts(&pending, total).take_while(|_| !root.is_closing()) {
-        let (mut writer, _turn) = (store.writer(), lock(&root.shared.building));
-        if !root.update(|snapshot| index_part(root, &mut writer, snapshot, part)).unwrap_or(false) {
+        if !index_part(root, store, part) {
             due = Some(due.map_or(REST, |due| due.min(REST)));
         }
-        // A crash then loses only the segment in hand. The round's last commit reports failure.
-        let _ = writer.commit();
     }
     drop(pending);
     lock(&root.state).logged.iter_mut().for_each(|logged| logged.lag += total);
-    let (mut writer, _turn) = (store.writer(), lock(&root.shared.building));
+    let mut writer = store.writer();
     if !root.is_closing()
-        && let Err(error) = compact(&mut writer, &root.shared.pool, clock.now(), Unused::KeepAWhile)
+        && let Err(error) =
+            compact(&mut writer, &root.shared.pools, clock.now(), Unused::KeepAWhile)
     {
         report_damage(&error);
         writer.empty();
@@ -96,42 +102,57 @@ pub(super) fn run(root: &Root, store: &Store, is_urgent: bool) -> Option<Duratio
 
 /// Gives the store weights that suit the root, and returns the files to index.
 fn prepare(root: &Root, store: &Store, is_urgent: bool) -> Vec<PendingFile> {
-    let (mut writer, pool) = (store.writer(), &root.shared.pool);
-    let follow_store = || {
-        if root.snapshot().generation != store.generation() {
-            lock(&root.state).logged.clear();
-            root.update(|snapshot| snapshot.start_generation(store.generation()));
-        }
-        root.snapshot()
-    };
-    let list = |snapshot: &Snapshot| match snapshot.totals.pending {
-        0 => Vec::new(),
-        _ => pool.install(|| pending::files(&snapshot.catalog)),
-    };
-    let mut snapshot = follow_store();
-    let mut files = list(&snapshot);
-    let now = root.shared.watcher.clock.wall();
-    let rested = files.iter().filter(|file| is_urgent || file.wait(now).is_zero());
-    let text = snapshot.totals.bytes + rested.map(PendingFile::size).sum::<u64>();
-    if store.current().is_some_and(|set| is_outgrown(&set, text)) {
-        writer.empty();
-        snapshot = follow_store();
-        files = list(&snapshot);
-    }
-    if store.current().is_none() {
-        let text = files.iter().map(PendingFile::size).sum();
-        let draw =
-            || Weights::encode(&pending::sample(&files, &snapshot.catalog), text, random_seed());
-        if let Ok(weights) = Weights::open(writer.keep(FileKind::Weights, pool.install(draw))) {
-            writer.set_current(SegmentSet {
-                weights: Arc::new(weights),
-                segments: Vec::new(),
-                next_doc: 0,
-            });
-            root.update(|snapshot| snapshot.generation = store.generation());
+    loop {
+        let snapshot = follow_store(root, store);
+        let pool = || root.shared.pools.get((snapshot.totals.pending / STAMPS_PER_THREAD) as usize);
+        let files = match snapshot.totals.pending {
+            0 => Vec::new(),
+            _ => pool().install(|| pending::files(&snapshot.catalog)),
+        };
+        let now = root.shared.watcher.clock.wall();
+        let rested = files.iter().filter(|file| is_urgent || file.wait(now).is_zero());
+        let text = snapshot.totals.bytes + rested.map(PendingFile::size).sum::<u64>();
+        match store.current() {
+            Some(set) if is_outgrown(&set, text) => {
+                let mut writer = store.writer();
+                if store.generation() == set.generation() {
+                    writer.empty();
+                }
+            }
+            Some(set) if set.generation() == snapshot.generation => return files,
+            None if snapshot.generation == 0 => {
+                let text = files.iter().map(PendingFile::size).sum();
+                let sample = || pending::sample(&files, &snapshot.catalog);
+                let weights = pool().install(|| Weights::encode(&sample(), text, random_seed()));
+                let mut writer = store.writer();
+                if store.current().is_none() {
+                    start_generation(root, &mut writer, weights);
+                    return files;
+                }
+            }
+            // Another root has started a generation meanwhile, or ended one.
+            _ => {}
         }
     }
-    files
+}
+
+/// The root's snapshot, with no document of an earlier generation of the store.
+fn follow_store(root: &Root, store: &Store) -> Arc<Snapshot> {
+    let generation = store.generation();
+    if root.snapshot().generation != generation {
+        lock(&root.state).logged.clear();
+        root.update(|snapshot| snapshot.start_generation(generation));
+    }
+    root.snapshot()
+}
+
+/// Gives an empty store its weights.
+fn start_generation(root: &Root, writer: &mut StoreWriter<'_>, weights: Vec<u8>) {
+    if let Ok(weights) = Weights::open(writer.keep(FileKind::Weights, weights)) {
+        let set = SegmentSet { weights: Arc::new(weights), segments: Vec::new(), next_doc: 0 };
+        root.update(|snapshot| snapshot.generation = set.generation());
+        writer.set_current(set);
+    }
 }
 
 /// Whether the weights no longer suit `text` bytes, or sets of documents have grown sparse.
@@ -174,14 +195,68 @@ impl FileReader<'_> {
     }
 }
 
-/// One outcome for each file, in order.
-fn read_all<'a>(
-    root: &Root,
-    files: &[PendingFile],
-    new_reader: impl Fn() -> FileReader<'a> + Sync,
-) -> impl Iterator<Item = ReadOutcome> {
-    let read_one = |reader: &mut FileReader<'_>, file: &PendingFile| {
-        let mut state = lock(&root.state);
+/// Some files that are to make at most one segment, and what it takes to index them.
+struct Part<'a> {
+    root: &'a Root,
+    files: &'a [PendingFile],
+    /// The store as it was before the files were read.
+    known: Arc<SegmentSet>,
+    chunk_size: ChunkSize,
+    pool: Arc<ThreadPool>,
+    turn: Option<Turn<'a>>,
+}
+
+/// Returns whether no file has to be tried again.
+fn index_part(root: &Root, store: &Store, files: &[PendingFile]) -> bool {
+    let shared = &root.shared;
+    let cost: u64 = files.iter().map(PendingFile::cost).sum();
+    let turn = (cost > LARGE).then(|| shared.large_builds.take(&*shared.watcher.clock));
+    let Some(known) = store.current() else { return false };
+    let chunk_size = ChunkSize(lock(&shared.settings).chunk_size.get());
+    let pool = shared.pools.get(files.len().min((cost / TEXT_PER_THREAD) as usize));
+    let part = Part { root, files, known, chunk_size, pool, turn };
+    // It is held until the store has been told which documents the new snapshot uses.
+    let mut writer = None;
+    let is_whole = root.update(|snapshot| {
+        let outcomes = part.read_all(&snapshot.catalog)?;
+        part.add_to_store(outcomes, writer.insert(store.writer()), snapshot)
+    });
+    if let Some(writer) = &mut writer {
+        // A crash then loses only the segment in hand. The round's last commit reports failure.
+        let _ = writer.commit();
+    }
+    is_whole.unwrap_or(false)
+}
+
+impl Part<'_> {
+    /// One outcome for each file, in order.
+    fn read_all(&self, catalog: &Catalog) -> Result<Vec<ReadOutcome>> {
+        let table = Arc::new(self.known.weights.table()?);
+        let user = rustix::process::geteuid().as_raw();
+        let new_reader = || {
+            let documents = DocumentReader::new(table.clone(), self.chunk_size, skips_whole_file);
+            FileReader { documents, catalog, known: &self.known, user, last_mount: None }
+        };
+        // Files differ in size a millionfold, so each thread takes the next as it is free.
+        let next = AtomicUsize::new(0);
+        let take_all = |_: rayon::BroadcastContext<'_>| {
+            let mut reader = None;
+            let mut outcomes = Vec::new();
+            loop {
+                let place = next.fetch_add(1, Relaxed);
+                let Some(file) = self.files.get(place) else { return outcomes };
+                outcomes.push((place, self.read(reader.get_or_insert_with(new_reader), file)));
+            }
+        };
+        let mut outcomes: Vec<(usize, ReadOutcome)> =
+            self.pool.broadcast(take_all).into_iter().flatten().collect();
+        outcomes.sort_unstable_by_key(|&(place, _)| place);
+        Ok(outcomes.into_iter().map(|(_, outcome)| outcome).collect())
+    }
+
+    fn read(&self, reader: &mut FileReader<'_>, file: &PendingFile) -> ReadOutcome {
+        self.turn.iter().for_each(Turn::note_progress);
+        let mut state = lock(&self.root.state);
         state.report.progress.0 += file.size();
         if state.requests.close.is_some() {
             return ReadOutcome::Later;
@@ -191,91 +266,85 @@ fn read_all<'a>(
             Some(Errno::MFILE | Errno::NFILE | Errno::NOMEM | Errno::INTR) => ReadOutcome::Later,
             _ => ReadOutcome::Refused,
         })
-    };
-    // Files differ in size a millionfold, so each thread takes the next as it is free.
-    let next = AtomicUsize::new(0);
-    let take_all = |_: rayon::BroadcastContext<'_>| {
-        let (mut reader, mut outcomes) = (None, Vec::new());
-        loop {
-            let place = next.fetch_add(1, Relaxed);
-            let Some(file) = files.get(place) else { return outcomes };
-            outcomes.push((place, read_one(reader.get_or_insert_with(&new_reader), file)));
+    }
+
+    /// Gives each file its document. Returns whether none has to be tried again.
+    fn add_to_store(
+        &self,
+        outcomes: Vec<ReadOutcome>,
+        writer: &mut StoreWriter<'_>,
+        snapshot: &mut Snapshot,
+    ) -> Result<bool> {
+        let generations = [self.known.generation(), snapshot.generation];
+        let set = writer.store.current().filter(|set| generations == [set.generation(); 2]);
+        let Some(set) = set else { return Ok(false) };
+        let mut new = NewDocuments {
+            changed_store: (!Arc::ptr_eq(&set, &self.known)).then_some(&set),
+            next_doc: set.next_doc,
+            documents: Vec::new(),
+            by_content: HashMap::new(),
+        };
+        let watcher = &self.root.shared.watcher;
+        let (aliases, mut has_new_links) = (watcher.aliases(), false);
+        let to_known = |outcome: ReadOutcome| match outcome {
+            ReadOutcome::Indexed(content, traits, inode) => {
+                let Some(mut doc) = new.doc_for(content) else { return Known::Nothing };
+                doc.traits |= traits;
+                has_new_links |= inode.link_count > 1 && aliases.share(&inode);
+                if aliases.is_shared(&inode) { Known::SharedDoc(doc) } else { Known::Doc(doc) }
+            }
+            ReadOutcome::Refused => Known::Unindexable,
+            ReadOutcome::Later => Known::Nothing,
+        };
+        let outcomes: Vec<Known> = outcomes.into_iter().map(to_known).collect();
+        if has_new_links {
+            watcher.raise_doubt();
         }
-    };
-    let mut outcomes: Vec<(usize, ReadOutcome)> =
-        root.shared.pool.broadcast(take_all).into_iter().flatten().collect();
-    outcomes.sort_unstable_by_key(|&(place, _)| place);
-    outcomes.into_iter().map(|(_, outcome)| outcome)
+        let NewDocuments { next_doc, documents, .. } = new;
+        if !documents.is_empty() {
+            let min_non_blank = self.chunk_size.min_non_blank();
+            let contents = self.pool.install(move || Segment::encode(min_non_blank, &documents));
+            let mut next = SegmentSet { next_doc, ..SegmentSet::clone(&set) };
+            next.segments.push(Arc::new(Segment::open(writer.keep(FileKind::Segment, contents))?));
+            writer.set_current(next);
+        }
+        for (file, &known) in self.files.iter().zip(&outcomes) {
+            snapshot.catalog.set_known(file.folder, file.index, known);
+            snapshot.catalog.set_stamp(file.folder, file.index, file.stamp.unwrap_or_default());
+        }
+        for group in self.files.chunk_by(|a, b| a.folder == b.folder) {
+            snapshot.catalog.review(group[0].folder);
+        }
+        Ok(!outcomes.contains(&Known::Nothing))
+    }
 }
 
 /// The documents of a segment in the making.
-struct NewDocuments {
+struct NewDocuments<'a> {
+    /// The store as it is now, if another root has changed it while the files were read.
+    changed_store: Option<&'a SegmentSet>,
     next_doc: u32,
     documents: Vec<(DocId, Document)>,
     by_content: HashMap<ContentKey, Doc>,
 }
 
-impl NewDocuments {
-    fn doc_for(&mut self, content: Content) -> Doc {
-        match content {
-            Content::Known(doc) => doc,
-            Content::New(document) => *self.by_content.entry(document.key).or_insert_with(|| {
-                let doc = Doc { id: DocId(self.next_doc), traits: document.traits };
-                self.next_doc += 1;
-                self.documents.push((doc.id, document));
-                doc
-            }),
+impl NewDocuments<'_> {
+    /// `None` if the store had the content when the file was read, and has dropped it since.
+    fn doc_for(&mut self, content: Content) -> Option<Doc> {
+        let document = match content {
+            Content::Known(doc, key) => {
+                return self.changed_store.map_or(Some(doc), |store| store.find(&key));
+            }
+            Content::New(document) => document,
+        };
+        if let Some(doc) = self.changed_store.and_then(|store| store.find(&document.key)) {
+            return Some(doc);
         }
+        Some(*self.by_content.entry(document.key).or_insert_with(|| {
+            let doc = Doc { id: DocId(self.next_doc), traits: document.traits };
+            self.next_doc += 1;
+            self.documents.push((doc.id, document));
+            doc
+        }))
     }
-}
-
-/// Reads files into at most one segment. Returns whether none has to be tried again.
-fn index_part(
-    root: &Root,
-    writer: &mut StoreWriter<'_>,
-    snapshot: &mut Snapshot,
-    files: &[PendingFile],
-) -> Result<bool> {
-    let shared = &root.shared;
-    let set = writer.store.current().filter(|set| set.generation() == snapshot.generation);
-    let Some(set) = set else { return Ok(false) };
-    let (table, user) = (Arc::new(set.weights.table()?), rustix::process::geteuid().as_raw());
-    let chunk_size = ChunkSize(lock(&shared.settings).chunk_size.get());
-    let new_reader = || {
-        let documents = DocumentReader::new(table.clone(), chunk_size, skips_whole_file);
-        FileReader { documents, catalog: &snapshot.catalog, known: &set, user, last_mount: None }
-    };
-    let (documents, by_content) = Default::default();
-    let mut new = NewDocuments { next_doc: set.next_doc, documents, by_content };
-    let (aliases, mut has_new_links) = (shared.watcher.aliases(), false);
-    let to_known = |outcome: ReadOutcome| match outcome {
-        ReadOutcome::Indexed(content, traits, inode) => {
-            let mut doc = new.doc_for(content);
-            doc.traits |= traits;
-            has_new_links |= inode.link_count > 1 && aliases.share(&inode);
-            if aliases.is_shared(&inode) { Known::SharedDoc(doc) } else { Known::Doc(doc) }
-        }
-        ReadOutcome::Refused => Known::Unindexable,
-        ReadOutcome::Later => Known::Nothing,
-    };
-    let outcomes: Vec<Known> = read_all(root, files, new_reader).map(to_known).collect();
-    if has_new_links {
-        shared.watcher.raise_doubt();
-    }
-    let NewDocuments { next_doc, documents, .. } = new;
-    if !documents.is_empty() {
-        let contents =
-            shared.pool.install(move || Segment::encode(chunk_size.min_non_blank(), &documents));
-        let mut next = SegmentSet { next_doc, ..SegmentSet::clone(&set) };
-        next.segments.push(Arc::new(Segment::open(writer.keep(FileKind::Segment, contents))?));
-        writer.set_current(next);
-    }
-    for (file, &known) in files.iter().zip(&outcomes) {
-        snapshot.catalog.set_known(file.folder, file.index, known);
-        snapshot.catalog.set_stamp(file.folder, file.index, file.stamp.unwrap_or_default());
-    }
-    files
-        .chunk_by(|a, b| a.folder == b.folder)
-        .for_each(|group| snapshot.catalog.review(group[0].folder));
-    Ok(!outcomes.contains(&Known::Nothing))
 }

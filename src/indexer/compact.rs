@@ -7,22 +7,30 @@
 //! Unused documents are kept for a while, because a branch may be switched back.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use rayon::ThreadPool;
 
+use super::pools::Pools;
 use super::store::StoreWriter;
 use crate::index::{DocId, FileKind, Segment, SegmentSet, indexing_cost};
+use crate::sync::lock;
 
 /// The text of one segment. Its signatures are held in memory, twice, while it is built.
 pub(super) const SEGMENT: u64 = 512 << 20;
+/// Segments of more text than this are made one at a time, to bound the memory that they take.
+pub(super) const LARGE: u64 = 32 << 20;
+/// The text that is worth a thread of its own.
+pub(super) const TEXT_PER_THREAD: u64 = 256 << 10;
 /// A segment this small is always worth merging.
 const TINY: u64 = 256 << 10;
 /// Unused text may come to this much, or to a third of the text in use.
 const UNUSED_ALLOWANCE: u64 = 64 << 20;
 const UNUSED_LIFE: Duration = Duration::from_secs(7 * 24 * 60 * 60);
+
+/// Held during a large merge. That reads no tree, so it cannot hang on one.
+static MERGING: Mutex<()> = Mutex::new(());
 
 /// What becomes of the documents that no root uses.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -37,7 +45,7 @@ type Costs = Vec<(DocId, u64)>;
 /// A merged segment counts from the next commit.
 pub(super) fn compact(
     writer: &mut StoreWriter<'_>,
-    pool: &ThreadPool,
+    pools: &Pools,
     now: Instant,
     unused: Unused,
 ) -> Result<()> {
@@ -53,6 +61,8 @@ pub(super) fn compact(
     let dropped = to_drop(writer, &costs, set.next_doc, now, unused);
     let mut next = SegmentSet::clone(&set);
     for group in to_merge(&costs, &dropped, unused) {
+        let text: u64 = group.iter().flat_map(|&place| &costs[place]).map(|&(_, cost)| cost).sum();
+        let _turn = (text > LARGE).then(|| lock(&MERGING));
         let group: Vec<&Arc<Segment>> = group.iter().map(|&place| &set.segments[place]).collect();
         let mut documents = Vec::new();
         for segment in &group {
@@ -62,6 +72,7 @@ pub(super) fn compact(
         next.segments.retain(|own| !group.iter().any(|merged| Arc::ptr_eq(own, merged)));
         if !documents.is_empty() {
             let min_non_blank = group.iter().map(|own| own.min_non_blank).min().unwrap_or(0);
+            let pool = pools.get((text / TEXT_PER_THREAD) as usize);
             let contents = pool.install(move || Segment::encode(min_non_blank, &documents));
             next.segments.push(Arc::new(Segment::open(writer.keep(FileKind::Segment, contents))?));
         }

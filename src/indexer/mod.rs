@@ -26,6 +26,7 @@ mod compact;
 mod lifecycle;
 mod logged;
 mod pending;
+mod pools;
 mod publish;
 mod refresh;
 mod root;
@@ -36,6 +37,7 @@ mod sweep;
 #[cfg(test)]
 mod tests;
 mod thread;
+mod turns;
 
 pub(crate) use root::{LastUse, Root, SharedState};
-pub(crate) use {bells::Bells, stores::Stores};
+pub(crate) use {bells::Bells, pools::Pools, stores::Stores};

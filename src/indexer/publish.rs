@@ -115,13 +115,8 @@ impl Publisher {
     fn leave(&self, store: &Store) -> Result<()> {
         let mut writer = store.writer();
         if writer.remove_root(self.root.key)? {
-            let _turn = lock(&self.root.shared.building);
-            compact(
-                &mut writer,
-                &self.root.shared.pool,
-                self.root.shared.watcher.clock.now(),
-                Unused::Drop,
-            )?;
+            let shared = &self.root.shared;
+            compact(&mut writer, &shared.pools, shared.watcher.clock.now(), Unused::Drop)?;
             writer.commit()?;
         }
         Ok(())

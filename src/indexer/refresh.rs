@@ -21,6 +21,9 @@ use crate::walk::{
 };
 use crate::watcher::{Aliases, BlindSpot, WatchSet, WhyUnwatched};
 
+/// The number of folders that is worth a thread of its own.
+const FOLDERS_PER_THREAD: usize = 8;
+
 fn needs_visit() -> Marks {
     Marks::STALE | Marks::SUSPECT | Marks::RECHECK
 }
@@ -184,9 +187,11 @@ impl Refresher {
                 true => Err(io::Error::from(io::ErrorKind::NotFound)),
                 false => examiner.examine(visit),
             };
-            let results: Vec<io::Result<Examined>> = match level.len() {
-                1 => level.iter().map(examine).collect(),
-                _ => shared.pool.install(|| level.par_iter().map(examine).collect()),
+            let results: Vec<io::Result<Examined>> = match level.len() / FOLDERS_PER_THREAD {
+                0 => level.iter().map(examine).collect(),
+                threads => {
+                    shared.pools.get(threads).install(|| level.par_iter().map(examine).collect())
+                }
             };
             let mut next = Vec::new();
             for (visit, examined) in level.iter().zip(results) {

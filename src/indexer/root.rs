@@ -7,12 +7,12 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, Weak};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use rayon::ThreadPool;
-
 use super::bells::{Bell, Bells};
 use super::logged::LoggedCatalog;
+use super::pools::Pools;
 use super::store::Store;
 use super::stores::Stores;
+use super::turns::Turns;
 use crate::config::{Caller, Settings};
 use crate::index::traits::WEAK_STAMP;
 use crate::index::{Candidates, Catalog, Change, Freshness, IndexState, Marks, PathKey, Snapshot};
@@ -36,9 +36,8 @@ pub(crate) struct SharedState {
     pub(crate) own_folders: Vec<PathBuf>,
     /// The daemon's own environment, by whose ignore rules trees are listed.
     pub(crate) caller: Caller,
-    pub(crate) pool: ThreadPool,
-    /// Held while a segment is built, so that peak memory does not grow with the number of roots.
-    pub(crate) building: Mutex<()>,
+    pub(crate) pools: Pools,
+    pub(crate) large_builds: Turns,
     /// How often a root has gone dormant, and so has given up its watches.
     pub(crate) sleeps: AtomicU64,
 }

@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Instant;
 
-use rayon::ThreadPool;
 use walkdir::WalkDir;
 
 use super::bells::Bell;
 use super::compact::{Unused, compact};
+use super::pools::Pools;
 use super::store::{Store, lock_folder, stamp_at};
 use crate::index::{FileKind, Manifest, PathKey, RootFile, RootRecord, StoreFolder};
 use crate::log::log;
@@ -89,7 +89,7 @@ impl Stores {
 
     /// Deletes the indexes of the folders that are not `roots`, such as those that were once given
     /// on a command line, and the documents that no root uses. Returns the folders.
-    pub(crate) fn prune(&self, roots: &[PathBuf], pool: &ThreadPool, now: Instant) -> Vec<PathBuf> {
+    pub(crate) fn prune(&self, roots: &[PathBuf], pools: &Pools, now: Instant) -> Vec<PathBuf> {
         let mut pruned = Vec::new();
         let files =
             self.entries(RootRecord::EXTENSION).filter_map(|path| RootFile::open(path).ok()?);
@@ -106,7 +106,7 @@ impl Stores {
             let store = self.get(key);
             let mut writer = store.writer();
             // The store's indexers meet any failure again, and report it.
-            let _ = compact(&mut writer, pool, now, Unused::Drop).and_then(|()| writer.commit());
+            let _ = compact(&mut writer, pools, now, Unused::Drop).and_then(|()| writer.commit());
         }
         pruned
     }

@@ -50,8 +50,11 @@ pub(super) fn check_stamps(root: &Root) -> bool {
     let folders = catalog.descend(Catalog::ROOT, catalog.path.clone());
     let compare =
         |(id, path): &(FolderId, PathBuf)| compare(&snapshot, *id, path, watcher.aliases());
-    let differences: Vec<Difference> =
-        root.shared.pool.install(|| folders.par_iter().flat_map_iter(compare).collect());
+    let differences: Vec<Difference> = root
+        .shared
+        .pools
+        .get(folders.len() / 8)
+        .install(|| folders.par_iter().flat_map_iter(compare).collect());
     if differences.is_empty() {
         return false;
     }

@@ -42,8 +42,8 @@ impl Rig {
             bells: None,
             own_folders: Vec::new(),
             caller: Caller::default(),
-            pool: rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap(),
-            building: Default::default(),
+            pools: Pools::new(1).unwrap(),
+            large_builds: Default::default(),
             sleeps: Default::default(),
         };
         let root = Root::new(top.clone(), Arc::new(shared));
