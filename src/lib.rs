@@ -40,6 +40,7 @@ mod clock;
 mod config;
 mod daemon;
 mod destination;
+mod freshness;
 mod index;
 mod indexer;
 mod library;

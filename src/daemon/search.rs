@@ -14,7 +14,8 @@ use super::upkeep::Errand;
 use crate::cli::{Args, Host, Resolved, read_limited};
 use crate::config::Caller;
 use crate::destination::Destination;
-use crate::index::{Candidates, Freshness};
+use crate::freshness::Standing;
+use crate::index::Candidates;
 use crate::indexer::Root;
 use crate::live::{ReportedMatches, Subscription};
 use crate::paths::as_bytes;
@@ -162,13 +163,12 @@ impl Daemon {
         let roots: Vec<String> = indexes.iter().map(|(root, _)| show(&root.path)).collect();
         let roots = roots.join(" and ");
         let mut lines = vec![format!("route: daemon, because the paths lie in the root {roots}")];
-        if self.shared.watcher.misses_changes() {
-            lines.push("freshness: events are only hints here, so every file was checked".into());
-        } else if !passed_barrier {
-            lines.push("freshness: the watcher did not answer, so every file was checked".into());
-        } else if indexes.iter().any(|(_, index)| index.freshness() == Freshness::Sweep) {
-            lines.push("freshness: the root was dormant, so every file was checked".into());
-        }
+        lines.extend(indexes.iter().find_map(|(_, index)| match index.standing() {
+            Standing::Suspect(reason) => {
+                Some(format!("freshness: {}, so every file was checked", reason.text()))
+            }
+            Standing::Current | Standing::InDoubt(_) => None,
+        }));
         index_lines.dedup();
         [lines, index_lines].concat()
     }

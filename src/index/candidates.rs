@@ -6,11 +6,11 @@ use std::sync::Arc;
 use super::bits::{contains, has_any};
 use super::catalog::{Catalog, CatalogFolder, Known};
 use super::document::Doc;
-use super::marks::Marks;
 use super::narrowed::{Narrowed, Sought};
 use super::segment_set::SegmentSet;
 use super::snapshot::Snapshot;
 use super::traits::*;
+use crate::freshness::{Marks, Standing};
 use crate::matcher::Matcher;
 use crate::platform::{Kind, Stamp, prefetch};
 use crate::text::show;
@@ -38,23 +38,12 @@ pub(crate) struct LookupOptions {
     pub(crate) is_of_names: bool,
 }
 
-/// How far a snapshot's marks can be relied on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Freshness {
-    /// Every change has left its mark.
-    Events,
-    /// The listings hold, but any file may have changed.
-    Doubt,
-    /// Anything may have changed.
-    Sweep,
-}
-
 /// A root's index at one moment.
 pub(crate) struct IndexState {
     pub(crate) snapshot: Arc<Snapshot>,
     /// Has every document of the snapshot, if it is of the same generation.
     pub(crate) segments: Option<Arc<SegmentSet>>,
-    pub(crate) freshness: Freshness,
+    pub(crate) standing: Standing,
     /// The documents of files with these traits are not to be used.
     pub(crate) untrusted: Traits,
 }
@@ -74,13 +63,10 @@ pub(crate) struct Candidates {
 impl Candidates {
     /// `on_drift` is called when the disk turns out to differ from the snapshot unannounced.
     pub(crate) fn new(
-        mut state: IndexState,
+        state: IndexState,
         lookup: IndexLookup<'_>,
         on_drift: Box<dyn Fn() + Send + Sync>,
     ) -> Self {
-        if state.freshness == Freshness::Events && state.snapshot.catalog.has(Marks::OVER_LIMIT) {
-            state.freshness = Freshness::Doubt;
-        }
         let (narrowed, marks) = (Err(String::new()), Vec::new());
         let mut own = Self { state, narrowed, marks, options: lookup.options, on_drift };
         own.narrowed = match lookup.pattern {
@@ -99,7 +85,7 @@ impl Candidates {
     fn narrow_by_names(&mut self, matcher: &Matcher) {
         const AHEAD: u32 = 8;
         let catalog = &self.state.snapshot.catalog;
-        if self.state.freshness != Freshness::Events || !catalog.is_loaded() {
+        if self.state.standing != Standing::Current || !catalog.is_loaded() {
             return;
         }
         self.marks = catalog.marks_below(Marks::of_traits(Traits::MAX).inverted());
@@ -116,7 +102,7 @@ impl Candidates {
     }
 
     fn narrow(&mut self, sought: &[Option<Sought<'_>>]) -> Result<Narrowed, String> {
-        let IndexState { snapshot, segments, freshness, untrusted } = &self.state;
+        let IndexState { snapshot, segments, standing, untrusted } = &self.state;
         let segments = segments.as_ref().filter(|own| own.generation() == snapshot.generation);
         let narrowed = Narrowed::new(segments.ok_or("it is being built")?, sought);
         let narrowed = narrowed.map_err(|error| {
@@ -126,7 +112,7 @@ impl Candidates {
         let narrowed = narrowed.ok_or(
             "no rare run of two or more bytes is sure to be in a match, or the patterns are too many",
         )?;
-        if *freshness == Freshness::Events {
+        if *standing == Standing::Current {
             let of_files = Marks::of_traits(self.options.forcing | untrusted);
             let of_folders = Marks::of_traits(Traits::MAX).inverted();
             self.marks = snapshot.catalog.marks_below(of_folders | of_files);
@@ -159,8 +145,8 @@ impl Candidates {
         &self.state.snapshot.catalog
     }
 
-    pub(crate) fn freshness(&self) -> Freshness {
-        self.state.freshness
+    pub(crate) fn standing(&self) -> Standing {
+        self.state.standing
     }
 
     /// For `--explain`: what the index does for the path to search whose real path is `real`.
@@ -197,21 +183,18 @@ impl Candidates {
 }
 
 impl IndexView for Candidates {
-    fn locate(&self, path: &Path) -> Option<(FolderId, bool)> {
-        self.catalog().locate(path)
+    fn locate(&self, path: &Path) -> Option<(FolderId, Standing)> {
+        let (id, above) = self.catalog().locate(path)?;
+        Some((id, self.state.standing.within(above)))
     }
 
     fn folder(&self, id: FolderId) -> CachedFolder<'_> {
-        let (folder, marks) = (self.folder_of(id), self.catalog().marks(id));
+        let folder = self.folder_of(id);
         CachedFolder {
             listing: &folder.listing,
             stamp: folder.stamp,
             identity: folder.identity,
-            is_stale: marks.any(Marks::STALE),
-            is_suspect: marks.any(Marks::SUSPECT | Marks::UNWATCHED)
-                || folder.is_lost
-                || self.state.freshness == Freshness::Sweep,
-            has_stale_rules: marks.any(Marks::RECHECK),
+            marks: self.catalog().marks(id) | Marks::SUSPECT.when(folder.is_lost),
         }
     }
 
@@ -272,10 +255,6 @@ impl IndexView for Candidates {
         }
         kept.iter().for_each(|&index| prefetch(listing.name(&listing.entries[index])));
         Some(kept)
-    }
-
-    fn checks_stamps(&self) -> bool {
-        self.state.freshness != Freshness::Events
     }
 
     fn stamp(&self, id: FileId) -> Stamp {

@@ -10,8 +10,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use super::document::Doc;
-use super::marks::Marks;
 use super::traits::{RESTRICTED, Traits, WEAK_STAMP};
+use crate::freshness::Marks;
 use crate::paths::{as_bytes, as_path};
 use crate::platform::{Kind, Stamp, prefetch};
 use crate::walk::{Entry, Folder, FolderId, Verdict, is_rule_name};
@@ -192,9 +192,14 @@ impl Catalog {
         self.marks[id.0 as usize]
     }
 
+    /// Those of all folders together.
+    pub(crate) fn all_marks(&self) -> Marks {
+        self.marks.iter().fold(Marks::NONE, |all, &marks| all | marks)
+    }
+
     /// Whether any folder has one of `marks`.
     pub(crate) fn has(&self, marks: Marks) -> bool {
-        self.marks.iter().any(|own| own.any(marks))
+        self.all_marks().any(marks)
     }
 
     /// The folders that have one of `marks`.
@@ -302,15 +307,15 @@ impl Catalog {
         paths
     }
 
-    /// The folder at `path`, and whether it lies in a suspect one.
-    pub(crate) fn locate(&self, path: &Path) -> Option<(FolderId, bool)> {
+    /// The folder at `path`, and the marks of all the folders above it.
+    pub(crate) fn locate(&self, path: &Path) -> Option<(FolderId, Marks)> {
         let rest = as_bytes(path.strip_prefix(&self.path).ok()?);
         let mut names = rest.split(|&byte| byte == b'/').filter(|name| !name.is_empty());
-        names.try_fold((Self::ROOT, false), |(id, is_suspect), name| {
+        names.try_fold((Self::ROOT, Marks::NONE), |(id, above), name| {
             let Known::Folder(child) = self.folder(id).known(name, Kind::Folder) else {
                 return None;
             };
-            Some((child, is_suspect || self.marks(id).any(Marks::SUSPECT | Marks::UNWATCHED)))
+            Some((child, above | self.marks(id)))
         })
     }
 

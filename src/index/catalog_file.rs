@@ -12,9 +12,9 @@ use super::blocks::{Blocks, ReadBuffer};
 use super::catalog::{Catalog, CatalogFolder, Change, Known};
 use super::document::{Doc, DocId};
 use super::fields::{Fields, Magic, PREAMBLE, Writer, rows};
-use super::marks::Marks;
 use super::snapshot::{DocRun, Snapshot, Totals};
 use super::traits::Traits;
+use crate::freshness::Marks;
 use crate::platform::{Kind, Stamp};
 use crate::walk::{Entry, Folder, FolderId, FolderRules, RulesDigest, Verdict};
 

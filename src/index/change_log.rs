@@ -11,7 +11,7 @@ use anyhow::{Result, bail, ensure};
 
 use super::catalog::{Catalog, Edit};
 use super::fields::{Fields, Magic, PREAMBLE, Writer, rows};
-use super::marks::Marks;
+use crate::freshness::Marks;
 use crate::walk::FolderId;
 
 const MAGIC: &Magic = b"karp-log";

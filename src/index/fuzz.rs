@@ -8,6 +8,7 @@ use anyhow::Result;
 
 use super::*;
 use crate::fingerprint::{Fingerprinter, Scheme};
+use crate::freshness::{Marks, Standing};
 use crate::matcher::{Matcher, PatternList, Syntax};
 use crate::platform::{Kind, Stamp, anonymous_file};
 use crate::walk::{Extras, Folder, IndexView, Indexed, Verdict};
@@ -89,7 +90,7 @@ fn search([weights, segment, catalog, edits, manifest, record]: [&[u8]; KINDS]) 
         Matcher::new(patterns, Syntax::default(), &Fingerprinter::from_seed(Scheme::Prime, 1))?;
     for is_by_line in [false, true] {
         let (snapshot, segments) = (snapshot.clone(), Some(set.clone()));
-        let state = IndexState { snapshot, segments, freshness: Freshness::Events, untrusted: 0 };
+        let state = IndexState { snapshot, segments, standing: Standing::Current, untrusted: 0 };
         let pattern = Ok(Sought { matcher: &matcher, is_by_line, is_required: true });
         let options = LookupOptions { forcing: 1, ..LookupOptions::default() };
         let lookup = IndexLookup { pattern, conditions: Vec::new(), options };

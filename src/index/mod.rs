@@ -22,7 +22,6 @@ mod fields;
 pub(crate) mod fuzz;
 mod grams;
 mod manifest;
-mod marks;
 mod narrowed;
 pub(crate) mod plan;
 mod root_file;
@@ -36,7 +35,7 @@ pub(crate) mod traits;
 mod weights;
 
 pub(crate) use blocks::{Blocks, write_blocks};
-pub(crate) use candidates::{Candidates, Freshness, IndexLookup, IndexState, LookupOptions};
+pub(crate) use candidates::{Candidates, IndexLookup, IndexState, LookupOptions};
 pub(crate) use catalog::{Catalog, CatalogFolder, Change, Edit, Known};
 pub(crate) use document::{
     ChunkSize, Content, ContentKey, Doc, DocId, Document, DocumentReader, KnownContents, MAX_FILE,
@@ -46,5 +45,5 @@ pub(crate) use narrowed::Sought;
 pub(crate) use root_file::{BellAnswer, DONE_AT, RootFile, RootRecord, find_root};
 pub(crate) use snapshot::{DocRun, Snapshot, indexing_cost};
 pub(crate) use weights::Weights;
-pub(crate) use {catalog_file::CatalogReader, change_log::ChangeLog, marks::Marks};
+pub(crate) use {catalog_file::CatalogReader, change_log::ChangeLog};
 pub(crate) use {segment::Segment, segment_set::SegmentSet, stored::StoredIndex};

@@ -16,6 +16,7 @@ use anyhow::{Context, Result, bail};
 use super::blocks::open_file;
 use super::fields::{Fields, Magic, PREAMBLE, Writer};
 use super::manifest::PathKey;
+use crate::freshness::Reason;
 use crate::paths::{as_bytes, as_path};
 use crate::platform::{self, boot_id, is_locked};
 use crate::text::show;
@@ -37,8 +38,8 @@ pub(crate) struct BellAnswer {
     /// The length that its log had.
     pub(crate) edits: u32,
     pub(crate) passed_barrier: bool,
-    /// Some file may have been written to under a name that is not known yet.
-    pub(crate) is_in_doubt: bool,
+    /// Why some file may have been written to under a name that is not known yet.
+    pub(crate) doubt: Option<Reason>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -58,9 +59,10 @@ impl RootRecord {
     pub(crate) const BELL_EXTENSION: &str = "bell";
 
     pub(crate) fn encode(&self) -> Vec<u8> {
-        let BellAnswer { catalog, edits, passed_barrier, is_in_doubt } = self.answer;
+        let BellAnswer { catalog, edits, passed_barrier, doubt } = self.answer;
+        let doubt = doubt.map_or(0, |reason| reason as u32);
         let mut out = Writer::with_preamble(MAGIC);
-        out.u32s([self.done, self.begun, edits, passed_barrier.into(), is_in_doubt.into()]);
+        out.u32s([self.done, self.begun, edits, passed_barrier.into(), doubt]);
         out.u64s([catalog, self.store.0]);
         out.bytes(&self.boot);
         out.bytes(as_bytes(&self.path));
@@ -72,8 +74,9 @@ impl RootRecord {
     pub(super) fn decode(contents: &[u8]) -> Result<Option<Self>> {
         let mut fields = Fields::after_preamble(contents, MAGIC)?;
         let (done, begun, edits) = (fields.u32()?, fields.u32()?, fields.u32()?);
-        let (passed_barrier, is_in_doubt) = (fields.u32()? != 0, fields.u32()? != 0);
-        let answer = BellAnswer { catalog: fields.u64()?, edits, passed_barrier, is_in_doubt };
+        let passed_barrier = fields.u32()? != 0;
+        let doubt = Reason::from_number(fields.u32()?);
+        let answer = BellAnswer { catalog: fields.u64()?, edits, passed_barrier, doubt };
         let (store, boot) = (PathKey(fields.u64()?), fields.bytes()?.to_vec());
         let path = as_path(fields.bytes()?).into();
         let checksum = crc32fast::hash(&contents[..contents.len() - fields.0.len()]);

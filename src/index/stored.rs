@@ -8,15 +8,15 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 
 use super::blocks::open_file;
-use super::candidates::{Freshness, IndexState};
+use super::candidates::IndexState;
 use super::catalog::{Catalog, Change};
 use super::catalog_file::CatalogReader;
 use super::change_log::ChangeLog;
 use super::manifest::{FileKind, Manifest, PathKey, StoreFolder};
-use super::marks::Marks;
 use super::root_file::{BellAnswer, RootFile};
 use super::snapshot::Snapshot;
 use super::traits::{RESTRICTED, WEAK_STAMP};
+use crate::freshness::{Marks, Reason, Standing};
 use crate::platform::{inspect, mount_points};
 use crate::pool;
 use crate::text::show;
@@ -51,7 +51,7 @@ impl StoredIndex {
             let state = opened.and_then(|opened| opened.bring_up_to_date(answer));
             (attempts, is_silent) = (attempts + 1, answer.is_none());
             let is_outdated = |state: &IndexState| {
-                state.freshness == Freshness::Sweep
+                matches!(state.standing, Standing::Suspect(_))
                     && answer.is_some_and(|own| own.passed_barrier && own.catalog != 0)
             };
             if state.as_ref().is_ok_and(|state| !is_outdated(state)) || attempts == ATTEMPTS {
@@ -62,9 +62,9 @@ impl StoredIndex {
 }
 
 impl IndexState {
-    /// A root's stored index, to be swept.
+    /// A dormant root's stored index, to be swept.
     pub(crate) fn stored(cache: &Path, root: &Path, store: PathKey) -> Result<Self> {
-        Opened::new(cache, root, store, 1)?.bring_up_to_date(None)
+        Opened::new(cache, root, store, 1)?.bring_up_to_date(Some(BellAnswer::default()))
     }
 }
 
@@ -98,7 +98,7 @@ impl Opened {
         let state = IndexState {
             snapshot: Arc::new(snapshot),
             segments,
-            freshness: Freshness::Sweep,
+            standing: Standing::Suspect(Reason::NoDaemon),
             untrusted: RESTRICTED | WEAK_STAMP,
         };
         Ok(Self { log, catalog_id, state, has_other_mounts })
@@ -108,12 +108,19 @@ impl Opened {
         let Self { log, catalog_id, mut state, has_other_mounts } = self;
         let catalog = &mut Arc::make_mut(&mut state.snapshot).catalog;
         let edits = ChangeLog::replay(log, catalog_id, catalog).context("its log of changes")?.len;
-        let is_for_this_log = |own: &BellAnswer| own.catalog == catalog_id && own.edits <= edits;
-        if let Some(answer) = answer.filter(|own| own.passed_barrier && is_for_this_log(own)) {
-            state.freshness = if answer.is_in_doubt { Freshness::Doubt } else { Freshness::Events };
-            if !has_other_mounts {
-                state.untrusted = RESTRICTED;
-            }
+        let barrier = match answer {
+            None => Err(Reason::NoDaemon),
+            Some(_) if cfg!(portable) => Err(Reason::HintsOnly),
+            Some(answer) if answer == BellAnswer::default() => Err(Reason::Dormant),
+            Some(answer) if !answer.passed_barrier => Err(Reason::NoBarrier),
+            Some(answer) if answer.catalog == catalog_id && answer.edits <= edits => Ok(()),
+            // The daemon vouches for another catalog, or for none.
+            Some(_) => Err(Reason::Unlisted),
+        };
+        let doubt = answer.and_then(|answer| answer.doubt);
+        state.standing = Standing::of_root(barrier, doubt, catalog.all_marks());
+        if barrier.is_ok() && !has_other_mounts {
+            state.untrusted = RESTRICTED;
         }
         Ok(state)
     }

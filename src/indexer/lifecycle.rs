@@ -11,6 +11,7 @@ use super::bells::BellOwner;
 use super::publish::hang_bell;
 use super::root::{LastUse, Requests, Root, SharedState};
 use super::thread::Indexer;
+use crate::freshness::Reason;
 use crate::index::{BellAnswer, RootFile, RootRecord};
 use crate::log::log;
 use crate::sync::lock;
@@ -148,10 +149,10 @@ impl BellOwner for Root {
         }
         self.check_identity();
         // Asked first, because a doubt is settled only after the log has its marks.
-        let is_in_doubt = self.is_in_doubt();
+        let doubt = self.is_in_doubt().then_some(Reason::UnknownWrite);
         let state = lock(&self.state);
         let (catalog, edits) = state.logged.first().map_or((0, 0), |own| (own.id, own.log.len));
-        BellAnswer { catalog, edits, passed_barrier, is_in_doubt }
+        BellAnswer { catalog, edits, passed_barrier, doubt }
     }
 
     fn on_answered(&self) {

@@ -5,7 +5,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::store::{create_private, stamp_at};
-use crate::index::{Catalog, Change, ChangeLog, Edit, FileKind, Marks, StoreFolder};
+use crate::freshness::Marks;
+use crate::index::{Catalog, Change, ChangeLog, Edit, FileKind, StoreFolder};
 use crate::platform::Stamp;
 
 /// A search that has this much more to read than it need have is slowed noticeably.

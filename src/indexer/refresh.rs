@@ -11,8 +11,9 @@ use rayon::prelude::*;
 use super::root::{Root, identity};
 use crate::clock::Clock;
 use crate::config::Caller;
+use crate::freshness::Marks;
 use crate::index::traits::RESTRICTED;
-use crate::index::{Catalog, CatalogFolder, Change, Known, Marks, Snapshot};
+use crate::index::{Catalog, CatalogFolder, Change, Known, Snapshot};
 use crate::paths::{as_bytes, as_path, with_slash};
 use crate::platform::{Inode, Kind, Stamp, has_true_folder_stamps, inspect_open, is_kernel_folder};
 use crate::walk::{

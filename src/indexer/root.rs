@@ -14,8 +14,9 @@ use super::store::Store;
 use super::stores::Stores;
 use super::turns::Turns;
 use crate::config::{Caller, Settings};
+use crate::freshness::{Marks, Reason, Standing};
 use crate::index::traits::WEAK_STAMP;
-use crate::index::{Candidates, Catalog, Change, Freshness, IndexState, Marks, PathKey, Snapshot};
+use crate::index::{Candidates, Catalog, Change, IndexState, PathKey, Snapshot};
 use crate::platform::{Kind, inspect};
 use crate::search::Query;
 use crate::sync::lock;
@@ -362,10 +363,11 @@ impl Root {
     pub(crate) fn narrow(self: &Arc<Self>, query: &Query, passed_barrier: bool) -> Candidates {
         self.check_identity();
         // Asked first, because a doubt is settled only after the snapshot has its marks.
-        let freshness = match self.is_in_doubt() {
-            _ if !passed_barrier => Freshness::Sweep,
-            true => Freshness::Doubt,
-            false => Freshness::Events,
+        let doubt = self.is_in_doubt().then_some(Reason::UnknownWrite);
+        let barrier = match passed_barrier {
+            true => Ok(()),
+            false if self.shared.watcher.misses_changes() => Err(Reason::HintsOnly),
+            false => Err(Reason::NoBarrier),
         };
         // Taken together, since the store keeps the documents of the current snapshot only.
         let state = lock(&self.state);
@@ -374,7 +376,8 @@ impl Root {
         drop(state);
         let (root, untrusted) = (self.clone(), if passed_barrier { 0 } else { WEAK_STAMP });
         let on_drift = move || _ = root.request(|requests| requests.has_drift = true);
-        let mut state = IndexState { snapshot, segments, freshness, untrusted };
+        let standing = Standing::of_root(barrier, doubt, snapshot.catalog.all_marks());
+        let mut state = IndexState { snapshot, segments, standing, untrusted };
         if state.snapshot.generation == 0
             && let Ok(stored) =
                 IndexState::stored(&self.shared.stores.cache, &self.path, *lock(&self.store_key))

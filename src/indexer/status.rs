@@ -2,7 +2,8 @@
 
 use super::logged::LoggedCatalog;
 use super::root::{Root, identity};
-use crate::index::{Marks, PathKey};
+use crate::freshness::Marks;
+use crate::index::PathKey;
 use crate::protocol::RootStatus;
 use crate::sync::lock;
 

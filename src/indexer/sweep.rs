@@ -7,7 +7,8 @@ use walkdir::WalkDir;
 
 use super::refresh::rule_files;
 use super::root::Root;
-use crate::index::{Catalog, Change, Known, Marks, Snapshot};
+use crate::freshness::Marks;
+use crate::index::{Catalog, Change, Known, Snapshot};
 use crate::paths::as_path;
 use crate::platform::Inode;
 use crate::walk::{FolderId, Location};
@@ -72,8 +73,10 @@ pub(super) fn check_stamps(root: &Root) -> bool {
 
 fn compare(snapshot: &Snapshot, id: FolderId, path: &Path, aliases: &Aliases) -> Vec<Difference> {
     let catalog = &snapshot.catalog;
-    let is_swept = catalog.marks(id).any(Marks::SUSPECT | Marks::UNWATCHED);
-    if is_swept || catalog.locate(path).is_none_or(|(_, is_in_swept)| is_in_swept) {
+    // Searches check every stamp in such a folder themselves.
+    let is_swept =
+        |above: Marks| (above | catalog.marks(id)).any(Marks::SUSPECT | Marks::UNWATCHED);
+    if catalog.locate(path).is_none_or(|(_, above)| is_swept(above)) {
         return Vec::new();
     }
     let (folder, mut location) = (catalog.folder(id), Location::absolute(path));

@@ -9,6 +9,7 @@ use super::thread::Indexer;
 use super::*;
 use crate::clock::{Clock, SimulatedClock};
 use crate::config::Caller;
+use crate::freshness::Marks;
 use crate::index::{Catalog, Known};
 use crate::platform::{Kind, Stamp};
 use crate::sync::lock;
@@ -78,7 +79,8 @@ impl Rig {
 #[test]
 fn queries_stop_trusting_a_folder_before_its_watch_goes() {
     let Rig { _temp, top, root, mut indexer, script, .. } = Rig::new(&["build/deep/f"]);
-    let is_suspect = || root.snapshot().catalog.locate(&top.join("build/deep")).unwrap().1;
+    let is_suspect =
+        || root.snapshot().catalog.locate(&top.join("build/deep")).unwrap().1.any(Marks::SUSPECT);
     assert_eq!((lock(&script.watched).len(), is_suspect()), (3, false));
     fs::write(top.with_file_name(".ignore"), "build").unwrap();
     root.update(|copy| {

@@ -11,7 +11,7 @@ use super::refresh::Refresher;
 use super::root::{Requests, Root, RootState};
 use super::{build, sweep};
 use crate::clock::Clock;
-use crate::index::Marks;
+use crate::freshness::Marks;
 use crate::log::log;
 use crate::sync::lock;
 use crate::text::{amount, show};

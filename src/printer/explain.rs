@@ -5,6 +5,9 @@ use crate::search::{Query, Work};
 
 pub(super) fn lines(query: &Query, route: &[String], work: &Work) -> Vec<String> {
     let mut lines = route.to_vec();
+    for (reason, count) in work.stamps.iter() {
+        lines.push(format!("stamps: {count} checked, because {}", reason.text()));
+    }
     let Some(matcher) = &query.matcher else { return lines };
     let (name, literals): (String, Option<&Literals>) = match matcher.shape() {
         Shape::Literals(one) if one.patterns().len() == 1 => {

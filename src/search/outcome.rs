@@ -3,6 +3,7 @@
 use std::ops::{AddAssign, Sub};
 use std::time::Duration;
 
+use crate::freshness::ReasonCounts;
 use crate::matcher::FingerprintCounts;
 use crate::walk::{Notice, RuledOut};
 
@@ -53,6 +54,8 @@ pub(crate) struct Work {
     pub(crate) chunks: u64,
     pub(crate) bytes_read: u64,
     pub(crate) counts: FingerprintCounts,
+    /// The stamps that were checked before the index was trusted.
+    pub(crate) stamps: ReasonCounts,
 }
 
 impl AddAssign for Work {
@@ -61,6 +64,7 @@ impl AddAssign for Work {
         self.chunks += other.chunks;
         self.bytes_read += other.bytes_read;
         self.counts += other.counts;
+        self.stamps += other.stamps;
     }
 }
 

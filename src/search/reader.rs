@@ -60,6 +60,7 @@ impl<'a, R: Renderer> FileReader<'a, R> {
             chunks: self.input.reads,
             bytes_read: self.input.bytes_read,
             counts: self.selector.counts,
+            ..Work::default()
         }
     }
 

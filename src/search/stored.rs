@@ -9,7 +9,8 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::query::Query;
 use crate::config::Folders;
-use crate::index::{Candidates, Freshness, StoredIndex, find_root};
+use crate::freshness::Standing;
+use crate::index::{Candidates, StoredIndex, find_root};
 use crate::paths::{as_bytes, as_path};
 use crate::platform::inspect;
 use crate::text::show;
@@ -107,9 +108,9 @@ impl StoredRoute {
         } else {
             for root in &self.roots {
                 let Ok(index) = &root.index else { continue };
-                let how = match index.freshness() {
-                    Freshness::Sweep => "sweep",
-                    Freshness::Events | Freshness::Doubt => "bell",
+                let how = match index.standing() {
+                    Standing::Suspect(_) => "sweep",
+                    Standing::Current | Standing::InDoubt(_) => "bell",
                 };
                 let path = show(&root.path);
                 lines.push(format!(

@@ -167,7 +167,10 @@ impl WalkTask {
                     outcome.add_ruled_out(inner.ruled_out);
                     spent +=
                         if inner.was_read_from_disk { FOLDER_ON_DISK } else { FOLDER_IN_MEMORY };
-                    spent += inner.stamps_checked * STAMP;
+                    if let Some((reason, count)) = inner.stamps_checked {
+                        outcome.work.stamps.add(reason, count);
+                        spent += u64::from(count) * STAMP;
+                    }
                     levels.push(Self::new(WorkList::Folder(Arc::new(inner)), gathers));
                 }
             } else if gathers {

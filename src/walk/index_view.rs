@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::folder::Folder;
+use crate::freshness::{Marks, Standing};
 use crate::platform::Stamp;
 
 /// An index's handles for a folder and for a file.
@@ -29,11 +30,7 @@ pub(crate) struct CachedFolder<'a> {
     pub(crate) stamp: Option<Stamp>,
     /// Its device and inode.
     pub(crate) identity: (u64, u64),
-    /// Its names must be read from the disk.
-    pub(crate) is_stale: bool,
-    /// Anything in or below it may have changed, so every stamp must be checked.
-    pub(crate) is_suspect: bool,
-    pub(crate) has_stale_rules: bool,
+    pub(crate) marks: Marks,
 }
 
 /// What an index has for an entry of a cached folder.
@@ -68,8 +65,8 @@ pub(crate) struct Counting {
 
 /// One root's index, as it bears on one query.
 pub(crate) trait IndexView: Send + Sync {
-    /// The folder at a real path, and whether it lies in a suspect one.
-    fn locate(&self, path: &Path) -> Option<(FolderId, bool)>;
+    /// The folder at a real path, and the standing of the place that it lies in.
+    fn locate(&self, path: &Path) -> Option<(FolderId, Standing)>;
     fn folder(&self, id: FolderId) -> CachedFolder<'_>;
     /// A number that the folder has for as long as the index's entries for it stay the same, and that
     /// it never has again.
@@ -78,8 +75,6 @@ pub(crate) trait IndexView: Send + Sync {
     fn entry(&self, id: FolderId, index: usize) -> Indexed;
     /// The places of a folder's entries that may lead to a match. `None` for all.
     fn worth_visiting(&self, id: FolderId, extras: Extras) -> Option<Vec<usize>>;
-    /// Whether any file may have changed with no event, though the listings still hold.
-    fn checks_stamps(&self) -> bool;
     /// The stamp that the file had when it was indexed.
     fn stamp(&self, id: FileId) -> Stamp;
     /// The bytes that a search of the file would count as searched.

@@ -11,6 +11,7 @@ use super::index_view::{FileId, FolderId, IndexView};
 use super::location::Location;
 use super::rules::Rules;
 use super::totals::TotalsKey;
+use crate::freshness::{Cached, Reason, Standing, Trust, trust};
 use crate::platform::{Stamp, open_on_same_mount};
 
 /// The number of files whose shorter paths pay for opening their folder.
@@ -71,10 +72,9 @@ pub(crate) struct Listing {
     pub(super) rules: Arc<Rules>,
     pub(super) depth: usize,
     pub(super) totals_key: TotalsKey,
-    /// The index's listings cannot be trusted here and below.
-    pub(super) is_suspect: bool,
-    pub(super) checks_stamps: bool,
-    pub(crate) stamps_checked: u64,
+    pub(super) standing: Standing,
+    /// How many stamps were checked to make it, and why.
+    pub(crate) stamps_checked: Option<(Reason, u32)>,
     /// The device that `--one-file-system` keeps to.
     pub(super) device: u64,
     /// The device and inode of this folder and of those above it, when links are followed.
@@ -99,7 +99,7 @@ impl Listing {
         let name = self.name(item);
         // Unless stamps have to be checked, the index would have heard of a mount over it.
         let is_indexed =
-            matches!(item.target, Target::File { indexed: Some(_) }) && !self.checks_stamps;
+            matches!(item.target, Target::File { indexed: Some(_) }) && !self.checks_stamps();
         if self.is_local
             && !is_indexed
             && !self.location.refuses_links
@@ -109,6 +109,19 @@ impl Listing {
             return Ok((fd.into(), true));
         }
         Ok((self.location.open(name, flags)?.into(), self.is_local && is_indexed))
+    }
+
+    /// Whether even a file with only one name may have changed with no event.
+    #[inline]
+    pub(super) fn checks_stamps(&self) -> bool {
+        trust(self.standing, Cached::File { is_shared: false }) != Trust::Index
+    }
+
+    /// Returns how many have been checked so far.
+    fn count_stamp(&mut self, reason: Reason) -> u32 {
+        let (_, count) = self.stamps_checked.get_or_insert((reason, 0));
+        *count += 1;
+        *count
     }
 
     pub(super) fn reserve(&mut self, items: usize, name_bytes: usize) {
@@ -125,18 +138,17 @@ impl Listing {
     }
 
     /// Whether the folder itself has this stamp on the disk, and may be listed.
-    pub(super) fn has_stamp(&mut self, stamp: Option<Stamp>) -> bool {
+    pub(super) fn has_stamp(&mut self, stamp: Option<Stamp>, reason: Reason) -> bool {
         let Some(fd) = stamp.and_then(|_| self.location.open_to_list().ok()) else { return false };
         let own = rustix::fs::fstat(&fd).ok().map(|stat| Stamp::from(&stat));
         self.location = std::mem::take(&mut self.location).maybe_anchored_at(fd);
-        self.stamps_checked += 3;
+        self.count_stamp(reason);
         own == stamp
     }
 
     /// The stamp that an entry has on the disk.
-    pub(super) fn stamp(&mut self, name: &[u8]) -> Option<Stamp> {
-        self.stamps_checked += 1;
-        if self.stamps_checked == 2 {
+    pub(super) fn stamp(&mut self, name: &[u8], reason: Reason) -> Option<Stamp> {
+        if self.count_stamp(reason) == 2 {
             self.location.anchor();
         }
         self.location.stat(name, false).ok().map(|stat| Stamp::from(&stat))

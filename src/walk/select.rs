@@ -12,6 +12,7 @@ use super::notice::{Notice, Severity};
 use super::observer::Observer;
 use super::rules::RuleLoader;
 use super::totals::{Subfolder, Tally, Totals, Visited};
+use crate::freshness::{Cached, Trust, trust};
 use crate::paths::as_path;
 use crate::platform::{Kind, id_of, kind_of};
 
@@ -97,7 +98,7 @@ impl Criteria {
         };
         let prunes = is_cached
             && self.observer.is_none()
-            && !listing.checks_stamps
+            && !listing.checks_stamps()
             && (self.counting.is_none() || self.totals.is_some())
             && self.may_prune.load(Relaxed);
         let kept =
@@ -226,8 +227,9 @@ impl EntryFilter<'_> {
         } else if may_match {
             // Its stamp is checked once it is open.
             listing.push(name, Target::File { indexed: Some(id) });
-        } else if (is_shared || listing.checks_stamps)
-            && listing.stamp(name) != Some(index.stamp(id))
+        } else if let Trust::CheckStamp(reason) =
+            trust(listing.standing, Cached::File { is_shared })
+            && listing.stamp(name, reason) != Some(index.stamp(id))
         {
             index.report_drift();
             listing.push(name, Target::File { indexed: None });
@@ -295,8 +297,12 @@ impl EntryFilter<'_> {
             return Some("the output goes to it");
         }
         let limit = filters.max_filesize?;
-        let size = match (self.index.filter(|_| !listing.checks_stamps), indexed) {
-            (Some((index, _)), Indexed::File { id, is_shared: false, .. }) => index.stamp(id).size,
+        let size = match (self.index, indexed) {
+            (Some((index, _)), Indexed::File { id, is_shared, .. })
+                if trust(listing.standing, Cached::File { is_shared }) == Trust::Index =>
+            {
+                index.stamp(id).size
+            }
             _ => stat()?.st_size as u64,
         };
         (size > limit).then_some("it is larger than --max-filesize")

@@ -20,6 +20,7 @@ use super::rules::{RuleLoader, hash};
 use super::select::Criteria;
 use super::totals::{TotalsCache, TotalsKey};
 use crate::config::Caller;
+use crate::freshness::{Cached, Standing, Trust, trust};
 use crate::paths::{as_path, with_slash};
 use crate::platform::{FOLDER_HANDLE, Kind, id_of, is_on_local, kind_of};
 
@@ -163,7 +164,7 @@ impl Walker {
                     shown: [&parent.shown, name, b"/"].concat(),
                     rules: parent.rules.clone(),
                     depth: parent.depth + 1,
-                    is_suspect: parent.is_suspect,
+                    standing: parent.standing,
                     device: parent.device,
                     ancestors: parent.ancestors.clone(),
                     ..Listing::default()
@@ -191,11 +192,11 @@ impl Walker {
     /// The indexed folder that a link leads to, if there is one and this process may list it.
     fn find_linked(&self, parent: &Listing, link: &mut Listing) -> Option<FolderId> {
         let index = parent.index.as_ref().filter(|_| self.criteria.observer.is_none())?;
-        let (id, is_suspect) = index.locate(&as_path(&link.location.path).canonicalize().ok()?)?;
+        let (id, standing) = index.locate(&as_path(&link.location.path).canonicalize().ok()?)?;
         let opened = link.location.open_to_list().ok()?;
         link.rules = link.rules.behind_link(&link.location.path);
         link.location = std::mem::take(&mut link.location).maybe_anchored_at(opened);
-        link.is_suspect = is_suspect;
+        link.standing = standing;
         Some(id)
     }
 
@@ -218,7 +219,7 @@ impl Walker {
             rules,
             device: if needs_device { id_of(&rustix::fs::fstat(&fd)?).0 } else { 0 },
             location: location.anchored_at(fd),
-            is_suspect: place.is_some_and(|(_, is_suspect)| is_suspect),
+            standing: place.map_or(Standing::Current, |(_, standing)| standing),
             depth: 1,
             shown,
             ..Listing::default()
@@ -241,21 +242,22 @@ impl Walker {
         listing.index = known.map(|(index, _)| index.clone());
         let index = known.map(|(index, id)| (&**index, id));
         let cached = index.map(|(index, id)| index.folder(id));
-        listing.is_suspect |= cached.as_ref().is_some_and(|cached| cached.is_suspect);
-        listing.checks_stamps =
-            listing.is_suspect || index.is_some_and(|(index, _)| index.checks_stamps());
+        cached.iter().for_each(|cached| listing.standing = listing.standing.within(cached.marks));
         let earlier = cached.as_ref().map(|cached| cached.listing);
-        let cached = cached.filter(|cached| {
-            !cached.is_stale && (!listing.is_suspect || listing.has_stamp(cached.stamp))
-        });
+        let cached =
+            cached.filter(|cached| match trust(listing.standing, Cached::Listing(cached.marks)) {
+                Trust::Index => true,
+                Trust::CheckStamp(reason) => listing.has_stamp(cached.stamp, reason),
+                Trust::Disk(_) => false,
+            });
         (listing.was_read_from_disk, listing.is_local) = (cached.is_none(), true);
         let folder = match &cached {
             Some(cached) => cached.listing,
             None => &read(&mut listing, earlier)?,
         };
-        let rereads_rules = cached.as_ref().is_none_or(|cached| cached.has_stale_rules)
-            || listing.checks_stamps
-            || rule_loader.options.ignore_case;
+        let rereads_rules = cached.as_ref().is_none_or(|cached| {
+            trust(listing.standing, Cached::Rules(cached.marks)) != Trust::Index
+        }) || rule_loader.options.ignore_case;
         let own_rules = match rereads_rules {
             true => &rule_loader.load(&listing.location, folder.present, notices),
             false => &folder.rules,
@@ -265,7 +267,8 @@ impl Walker {
                 rule_loader.within(&listing.rules, own_rules, listing.location.path.len());
         }
         if filters.follow {
-            let known = cached.as_ref().filter(|_| !listing.checks_stamps).map(|own| own.identity);
+            let known =
+                cached.as_ref().filter(|_| !listing.checks_stamps()).map(|own| own.identity);
             listing.ancestors.push(known.map_or_else(|| identity(&listing.location), Ok)?);
         }
         self.criteria.select(&mut listing, folder, index, notices);
