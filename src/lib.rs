@@ -62,6 +62,7 @@ mod testing;
 mod text;
 mod walk;
 mod watcher;
+mod worker;
 
 pub use library::{
     Canceller, Case, Error, ErrorKind, FileCount, Match, Matches, Search, SearchBuilder,
