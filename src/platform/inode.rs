@@ -52,13 +52,23 @@ impl Stamp {
         Duration::from_millis(if self.is_coarse() { 2100 } else { 20 })
     }
 
+    /// Itself, if any write after the time of day `now` is sure to change it.
+    pub(crate) fn settled(self, now: i64) -> Option<Self> {
+        (self.age(now) > self.tick()).then_some(self)
+    }
+
+    /// The latest time of day at which a write can have left it as it is.
+    pub(crate) fn holds_until(self) -> i64 {
+        self.ctime.saturating_add(self.tick().as_nanos() as i64)
+    }
+
     /// How far its change time lies from the time of day `now`, in either direction.
     pub(crate) fn age(self, now: i64) -> Duration {
         Duration::from_nanos(now.abs_diff(self.ctime))
     }
 }
 
-pub(super) fn nanos(seconds: i64, nanos: i64) -> i64 {
+pub(crate) fn nanos(seconds: i64, nanos: i64) -> i64 {
     seconds.wrapping_mul(1_000_000_000).wrapping_add(nanos)
 }
 
@@ -94,6 +104,22 @@ impl Inode {
         let rights = if self.kind == Kind::Folder { 0o5 } else { 0o4 };
         let needed = if self.owner == user { rights << 6 } else { rights << 3 | rights };
         self.mode & needed == needed
+    }
+
+    /// One that is on no disk, on the device 0.
+    #[cfg(test)]
+    pub(crate) fn example(kind: Kind, inode: u64, link_count: u64, ctime: i64) -> Self {
+        Self {
+            stamp: Stamp { inode, size: 0, mtime: ctime, ctime },
+            kind,
+            device: 0,
+            link_count,
+            owner: 0,
+            mode: 0,
+            mount_id: 0,
+            is_mount_point: false,
+            is_encrypted: false,
+        }
     }
 
     /// Its owner and mode.
