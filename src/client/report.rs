@@ -8,7 +8,7 @@ use anyhow::Result;
 use crate::clock::SYSTEM_CLOCK;
 use crate::config::{Origin, Registered, StateFolder, Usage};
 use crate::manual::VERSION;
-use crate::protocol::{self, RootStatus, Status};
+use crate::protocol::{self, RootStatus, StampChecks, Status};
 use crate::text::{amount, printable};
 
 /// What the state folder says, for when no daemon is running.
@@ -79,6 +79,22 @@ pub(super) fn list(status: &Status) -> String {
     status.roots.iter().map(line).collect()
 }
 
+/// The lines that say how many searches have had to check stamps lately, and why.
+fn recent_searches(root: &RootStatus) -> String {
+    let checks = &root.recent_stamp_checks;
+    let (all, checking) =
+        (root.recent_searches, checks.iter().map(|each| each.searches).sum::<u64>());
+    if all == 0 {
+        return String::new();
+    }
+    let mut out =
+        format!("  searches   {all} in the last hour, of which {checking} checked stamps\n");
+    for StampChecks { reason, searches } in checks {
+        out += &format!("             {searches} because {}\n", printable(reason.as_bytes()));
+    }
+    out
+}
+
 pub(super) fn status(status: &Status) -> String {
     let line = |text: &str| printable(text.as_bytes());
     let mut out = match status.pid {
@@ -101,6 +117,7 @@ pub(super) fn status(status: &Status) -> String {
         out +=
             &format!("  index      {}\n  watches    {}\n", amount(root.index_bytes), root.watches);
         out += &format!("  freshness  {}\n", root.freshness);
+        out += &recent_searches(root);
         if !root.origin.is_empty() {
             out +=
                 &format!("  origin     {}\n  last used  {}\n", line(&root.origin), last_use(root));

@@ -142,6 +142,7 @@ fn prepare(
         pools: Pools::new(threads).context("cannot start threads")?,
         settings: Mutex::new(settings),
         large_builds: Default::default(),
+        check_cost: AtomicU64::default(),
         sleeps: AtomicU64::default(),
         watcher,
     })

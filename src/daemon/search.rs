@@ -14,7 +14,7 @@ use super::upkeep::Errand;
 use crate::cli::{Args, Host, Resolved, read_limited};
 use crate::config::Caller;
 use crate::destination::Destination;
-use crate::freshness::Standing;
+use crate::freshness::{Reason, Standing};
 use crate::index::Candidates;
 use crate::indexer::Root;
 use crate::live::{ReportedMatches, Subscription};
@@ -137,7 +137,7 @@ impl Daemon {
         query: &Query,
         starts: &mut [Start],
         places: &Places,
-        passed_barrier: bool,
+        barrier: Result<(), Reason>,
         explains: bool,
     ) -> Vec<String> {
         let mut indexes: Vec<(Arc<Root>, Arc<Candidates>)> = Vec::new();
@@ -146,7 +146,7 @@ impl Daemon {
             let Some((root, real)) = place else { continue };
             let known = indexes.iter().position(|(other, _)| Arc::ptr_eq(other, &root));
             let known = known.unwrap_or_else(|| {
-                let index = root.narrow(query, passed_barrier);
+                let index = root.narrow(query, barrier);
                 root.note_search();
                 indexes.push((root, Arc::new(index)));
                 indexes.len() - 1
@@ -211,14 +211,14 @@ impl Daemon {
         // its patterns have come.
         let later =
             (subscription.is_some() || resolved.took_stdin).then(|| self.shared.watcher.cookie());
-        let passed_barrier = self.shared.watcher.catch_up(later.as_ref().unwrap_or(cookie));
+        let barrier = self.shared.watcher.pass_barrier(later.as_ref().unwrap_or(cookie));
         drop(later);
         let mut scope = Scope { totals: Some(&self.totals), ..resolved.scope(caller, cwd) };
         let (mut printer, explains) =
             (Printer::new(resolved.format.clone(), &mut peer), resolved.format.explain);
         drop(resolved);
         let attach = |query: &Query, starts: &mut [Start]| {
-            self.attach_indexes(query, starts, &places, passed_barrier, explains)
+            self.attach_indexes(query, starts, &places, barrier, explains)
         };
         if query.takes_passes() && !wants_list {
             let route = RefCell::default();

@@ -12,6 +12,7 @@ use super::peers::Peer;
 use super::state::{Daemon, Signal};
 use super::upkeep::Errand;
 use crate::destination::Destination;
+use crate::freshness::Reason;
 use crate::indexer::Root;
 use crate::log::log;
 use crate::manual::VERSION;
@@ -115,7 +116,6 @@ impl Daemon {
 
     /// Returns once everything that had changed in `roots` before the call is indexed.
     fn wait_for(&self, roots: &[Arc<Root>], peer: &Peer) -> io::Result<()> {
-        self.shared.watcher.catch_up(&self.shared.watcher.cookie());
         let tickets: Vec<u64> = roots.iter().map(|root| root.catch_up()).collect();
         for (root, ticket) in roots.iter().zip(tickets) {
             while !root.await_ticket(ticket, PROGRESS_INTERVAL) && !peer.cancel.load(Relaxed) {
@@ -135,7 +135,7 @@ impl Daemon {
 
     fn status(&self) -> Status {
         let watcher = &self.shared.watcher;
-        let has_failed = !watcher.catch_up(&watcher.cookie()) && !watcher.misses_changes();
+        let has_failed = watcher.pass_barrier(&watcher.cookie()) == Err(Reason::NoBarrier);
         let barrier = has_failed.then(|| {
             "the watcher cannot confirm that it is up to date, so each query checks every file; \
              the socket's folder may be full or read-only, or fs.inotify.max_user_watches used up"

@@ -11,7 +11,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::document::Doc;
 use super::traits::{RESTRICTED, Traits, WEAK_STAMP};
-use crate::freshness::Marks;
+use crate::freshness::{Inodes, Marks};
 use crate::paths::{as_bytes, as_path};
 use crate::platform::{Kind, Stamp, prefetch};
 use crate::walk::{Entry, Folder, FolderId, Verdict, is_rule_name};
@@ -35,6 +35,10 @@ impl Known {
             Self::Doc(doc) | Self::SharedDoc(doc) => Some(doc),
             _ => None,
         }
+    }
+
+    pub(crate) fn folder(self) -> Option<FolderId> {
+        if let Self::Folder(id) = self { Some(id) } else { None }
     }
 
     /// Whether `entry` is a file that the index has yet to read.
@@ -85,7 +89,9 @@ pub(crate) enum Change {
     Closed,
     /// It was written to.
     Contents,
-    /// It came, was renamed, or its attributes changed.
+    /// Its times, owner or permissions changed.
+    Attributes,
+    /// It came, or was renamed.
     Entry,
     /// It went, or another file system may have taken its place.
     Replaced,
@@ -256,10 +262,28 @@ impl Catalog {
 
     /// A folder and all below it, with their paths, in path order.
     pub(crate) fn descend(&self, id: FolderId, path: PathBuf) -> Vec<(FolderId, PathBuf)> {
+        self.descend_into(id, path, |_| true)
+    }
+
+    /// The folders that have one of `marks`, with their paths, in path order.
+    pub(crate) fn descend_to(&self, marks: Marks) -> Vec<(FolderId, PathBuf)> {
+        let below = self.marks_below(marks);
+        let mut found =
+            self.descend_into(Self::ROOT, self.path.clone(), |id| below[id.0 as usize].any(marks));
+        found.retain(|&(id, _)| self.marks(id).any(marks));
+        found
+    }
+
+    fn descend_into(
+        &self,
+        id: FolderId,
+        path: PathBuf,
+        is_entered: impl Fn(FolderId) -> bool,
+    ) -> Vec<(FolderId, PathBuf)> {
         let (mut found, mut pending) = (Vec::new(), vec![(id, path)]);
         while let Some((id, path)) = pending.pop() {
             let first = pending.len();
-            let children = self.folder(id).children();
+            let children = self.folder(id).children().filter(|&(_, child)| is_entered(child));
             pending.extend(children.map(|(name, child)| (child, path.join(as_path(name)))));
             pending[first..].reverse();
             found.push((id, path));
@@ -293,15 +317,32 @@ impl Catalog {
         Some(self.path.join(PathBuf::from_iter(names.iter().rev())))
     }
 
-    /// The paths of the files that have one of these inode numbers.
-    pub(crate) fn paths_of(&self, inodes: &HashSet<u64>) -> Vec<PathBuf> {
+    /// The paths that no longer have what the catalog has for them, now that the files `linked` have
+    /// been given other names, and the files `written` have been written to.
+    pub(crate) fn paths_of(&self, linked: &Inodes, written: &Inodes) -> Vec<PathBuf> {
         let mut paths = Vec::new();
-        for (id, path) in self.descend(Self::ROOT, self.path.clone()) {
-            // Every folder with a shared file has this mark.
-            if self.marks(id).any(Marks::UNINDEXED) {
-                let folder = &self.folder(id).listing;
-                let files = folder.entries.iter().filter(|entry| inodes.contains(&entry.inode));
-                paths.extend(files.map(|entry| path.join(as_path(folder.name(entry)))));
+        if linked.is_empty() && written.is_empty() {
+            return paths;
+        }
+        let is_reached =
+            |stamp: &Stamp| linked.contains(stamp.inode) || written.contains(stamp.inode);
+        for id in self.ids() {
+            let folder = self.folder(id);
+            // An ignore file may itself be ignored, and so have no document.
+            let has_reached_rules = folder.rule_stamps.iter().any(is_reached);
+            if !has_reached_rules && !folder.stamps.iter().any(is_reached) {
+                continue;
+            }
+            let Some(path) = self.path_of(id) else { continue };
+            for ((entry, known), stamp) in folder.entries().zip(&folder.stamps) {
+                let name = folder.listing.name(entry);
+                let is_outdated = match known {
+                    _ if has_reached_rules && is_rule_name(name) => true,
+                    Known::Doc(_) => is_reached(stamp),
+                    Known::SharedDoc(_) => written.contains(stamp.inode),
+                    _ => false,
+                };
+                paths.extend(is_outdated.then(|| path.join(as_path(name))));
             }
         }
         paths
@@ -347,8 +388,15 @@ impl Catalog {
                 edits.extend(weak.map(|(index, _)| Edit::Forget(id, index)));
             }
         }
+        // tar and rsync set the times of folders. Whoever lists one finds out whether it has been
+        // closed to them, unless it was not plainly open before.
+        let mark_folder = |id: FolderId| {
+            let is_as_before =
+                change == Change::Attributes && !self.marks(id).any(Marks::RESTRICTED);
+            Edit::Mark(id, if is_as_before { Marks::STALE } else { Marks::SUSPECT })
+        };
         match self.entry_at(path) {
-            _ if path == self.path => edits.push(Edit::Mark(Self::ROOT, Marks::SUSPECT)),
+            _ if path == self.path => edits.push(mark_folder(Self::ROOT)),
             None => {}
             Some((id, None)) => edits.push(Edit::Mark(id, Marks::STALE)),
             Some((id, Some(index))) => {
@@ -356,10 +404,10 @@ impl Catalog {
                 let holds_rules = is_rule_name(listing.name(&listing.entries[index]));
                 edits.push(Edit::Mark(
                     id,
-                    Marks::STALE.when(change >= Change::Entry || holds_rules),
+                    Marks::STALE.when(change >= Change::Attributes || holds_rules),
                 ));
                 edits.push(match known[index] {
-                    Known::Folder(child) => Edit::Mark(child, Marks::SUSPECT),
+                    Known::Folder(child) => mark_folder(child),
                     _ => Edit::Forget(id, index),
                 });
             }

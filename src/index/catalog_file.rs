@@ -177,7 +177,8 @@ impl Snapshot {
         let mut buffer = ReadBuffer::default();
         let mut head = blocks.head(MAGIC, HEAD, &mut buffer)?;
         let generation = head.u64()?;
-        let totals = Totals { files: head.u64()?, bytes: head.u64()?, pending: head.u64()? };
+        let totals =
+            Totals { files: head.u64()?, bytes: head.u64()?, pending: head.u64()?, shared: 0 };
         let (folders, runs) = (head.u32()?, head.u32()?);
         ensure!(folders > 0, "it has no root");
         let [mut parents, mut marks, mut ends] = [(); 3].map(|()| Vec::new());

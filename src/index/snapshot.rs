@@ -17,6 +17,8 @@ pub(crate) struct Totals {
     pub(crate) files: u64,
     pub(crate) bytes: u64,
     pub(crate) pending: u64,
+    /// The files that can be written to under other names. It is not stored.
+    pub(crate) shared: u64,
 }
 
 /// Documents with successive ids that files of one folder have. Ids are given in path order, so
@@ -62,6 +64,7 @@ impl Snapshot {
                 totals.files += u64::from(known == Known::Unindexable);
                 let Some(doc) = known.doc() else { continue };
                 totals.files += 1;
+                totals.shared += u64::from(known == Known::SharedDoc(doc));
                 totals.bytes = totals.bytes.saturating_add(stamp.size);
                 let goes_on = |run: &&mut DocRun| {
                     run.folder == id && run.first.0.checked_add(run.len) == Some(doc.id.0)

@@ -1,6 +1,7 @@
 //! The daemon's end of the bells, by which searches in other processes ask for a barrier.
 //!
-//! [`RootRecord`] describes the exchange. One thread answers for all roots.
+//! [`RootRecord`] describes the exchange. One thread hears the rings of all roots. Each root is
+//! answered on a thread of its own, since its file system may be slow, or hang.
 
 use std::collections::{HashMap, HashSet};
 use std::fs::{self, File};
@@ -13,12 +14,14 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::store::{create_private, stamp_at};
+use crate::freshness::Reason;
 use crate::index::{BellAnswer, DONE_AT, PathKey, RootFile, RootRecord};
 use crate::platform::{
     BellEvent, BellId, BellListener, SharedWord, boot_id, hold_lock, release_lock,
 };
 use crate::sync::lock;
 use crate::watcher::Watcher;
+use crate::worker::Worker;
 
 /// Over time, rings are answered no more often than this, which takes a small share of a core.
 const GAP: Duration = Duration::from_millis(1);
@@ -27,10 +30,13 @@ const BURST: Duration = Duration::from_millis(100);
 /// Holds the kernel's whole queue, as long as it is by default.
 const BUFFER: usize = 256 << 10;
 
+/// The thread that answers for a root ends after this long with no ring.
+const MAX_IDLE: Duration = Duration::from_secs(60);
+
 /// Whose bell it is.
 pub(super) trait BellOwner: Send + Sync {
-    /// Called once the watcher has caught up, or has failed to.
-    fn answer(&self, passed_barrier: bool) -> BellAnswer;
+    /// Called once a barrier has been passed, or has failed.
+    fn answer(&self, barrier: Result<(), Reason>) -> BellAnswer;
     /// Called when no search is waiting any more.
     fn on_answered(&self);
     fn on_bell_deleted(&self);
@@ -45,6 +51,18 @@ struct HeldFile {
 }
 
 impl HeldFile {
+    /// Answers all the rings so far.
+    fn answer(&self, watcher: &Watcher) {
+        let Some(owner) = self.owner.upgrade() else { return };
+        self.update(|record| record.begun = record.begun.wrapping_add(1));
+        let cookie = watcher.cookie();
+        let answer = owner.answer(watcher.pass_barrier(&cookie));
+        self.update(|record| (record.done, record.answer) = (record.begun, answer));
+        self.done.wake_all();
+        drop(cookie);
+        owner.on_answered();
+    }
+
     /// A search that gets no answer sweeps.
     fn update(&self, change: impl FnOnce(&mut RootRecord)) {
         let mut record = lock(&self.record);
@@ -53,64 +71,64 @@ impl HeldFile {
     }
 }
 
+/// A bell that is being listened to.
+#[derive(Clone)]
+struct Heard {
+    owner: Weak<dyn BellOwner>,
+    answerer: Arc<Worker>,
+}
+
 pub(crate) struct Bells {
     listener: BellListener,
-    files: Mutex<HashMap<BellId, Arc<HeldFile>>>,
+    watcher: Arc<Watcher>,
+    heard: Mutex<HashMap<BellId, Heard>>,
 }
 
 impl Bells {
     pub(crate) fn start(watcher: Arc<Watcher>) -> io::Result<Arc<Self>> {
-        let bells = Arc::new(Self { listener: BellListener::new()?, files: Mutex::default() });
-        let own = bells.clone();
-        thread::Builder::new().name("bells".into()).spawn(move || own.serve(&watcher))?;
+        let bells =
+            Arc::new(Self { listener: BellListener::new()?, watcher, heard: Mutex::default() });
+        let serving = bells.clone();
+        thread::Builder::new().name("bells".into()).spawn(move || serving.serve())?;
         Ok(bells)
     }
 
-    fn serve(&self, watcher: &Watcher) -> ! {
+    fn listen(&self, id: BellId, file: &Arc<HeldFile>) {
+        let (weak, watcher) = (Arc::downgrade(file), self.watcher.clone());
+        let answer = move || weak.upgrade().iter().for_each(|file| file.answer(&watcher));
+        let answerer = Worker::new("answer", MAX_IDLE, answer);
+        lock(&self.heard).insert(id, Heard { owner: file.owner.clone(), answerer });
+    }
+
+    fn serve(&self) -> ! {
         let mut buffer = Box::<[u8]>::new_uninit_slice(BUFFER);
         let mut paced_until = Instant::now();
         loop {
             let rung = self.await_rings(&mut buffer);
-            if rung.is_empty() {
-                continue;
-            }
-            rung.iter()
-                .for_each(|(file, _)| file.update(|own| own.begun = own.begun.wrapping_add(1)));
-            let cookie = watcher.cookie();
-            let passed_barrier = watcher.catch_up(&cookie);
-            for (file, owner) in &rung {
-                let answer = owner.answer(passed_barrier);
-                file.update(|record| (record.done, record.answer) = (record.begun, answer));
-                file.done.wake_all();
-            }
-            drop(cookie);
-            rung.iter().for_each(|(_, owner)| owner.on_answered());
+            // A search that gets no answer sweeps.
+            rung.iter().for_each(|bell| _ = bell.answerer.call());
             let now = Instant::now();
             paced_until = paced_until.max(now) + GAP * rung.len() as u32;
-            drop(rung);
             thread::sleep(paced_until.saturating_duration_since(now + BURST));
         }
     }
 
-    fn await_rings(
-        &self,
-        buffer: &mut [MaybeUninit<u8>],
-    ) -> Vec<(Arc<HeldFile>, Arc<dyn BellOwner>)> {
+    fn await_rings(&self, buffer: &mut [MaybeUninit<u8>]) -> Vec<Heard> {
         let (mut rung, mut deleted, mut has_overflowed) = (HashSet::new(), Vec::new(), false);
         self.listener.wait(buffer, |event| match event {
             BellEvent::Rung(id) => _ = rung.insert(id),
             BellEvent::Deleted(id) => deleted.push(id),
             BellEvent::Overflow => has_overflowed = true,
         });
-        let files = lock(&self.files);
+        let heard = lock(&self.heard);
         if has_overflowed {
-            rung.extend(files.keys());
+            rung.extend(heard.keys());
         }
-        let held = |id: &BellId| Some((files.get(id)?.clone(), files.get(id)?.owner.upgrade()?));
-        let deleted: Vec<_> = deleted.iter().filter_map(held).collect();
-        let rung = rung.iter().filter_map(held).collect();
-        drop(files);
-        deleted.iter().for_each(|(_, owner)| owner.on_bell_deleted());
+        let deleted =
+            Vec::from_iter(deleted.iter().filter_map(|id| heard.get(id)?.owner.upgrade()));
+        let rung = rung.iter().filter_map(|id| heard.get(id).cloned()).collect();
+        drop(heard);
+        deleted.iter().for_each(|owner| owner.on_bell_deleted());
         rung
     }
 }
@@ -160,7 +178,7 @@ impl Bell {
                 bells.and_then(|bells| Some((bells.clone(), bells.listener.add(&bell).ok()?)));
             let mut own = Self { path, inodes: [None; 2], held, heard };
             if let Some((bells, id)) = &own.heard {
-                lock(&bells.files).insert(*id, own.held.clone());
+                bells.listen(*id, &own.held);
                 hold_lock(&own.held.file)?;
             }
             fs::rename(&draft, &own.path)?;
@@ -204,7 +222,7 @@ impl Drop for Bell {
     fn drop(&mut self) {
         release_lock(&self.held.file);
         if let Some((bells, id)) = &self.heard {
-            lock(&bells.files).remove(id);
+            lock(&bells.heard).remove(id);
             bells.listener.remove(*id);
         }
     }

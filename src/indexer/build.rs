@@ -22,6 +22,7 @@ use super::root::Root;
 use super::store::{Store, StoreWriter, report_damage};
 use super::turns::Turn;
 use crate::fingerprint::random_seed;
+use crate::freshness::{Evidence, Reason};
 use crate::index::traits::{RESTRICTED, Traits, WEAK_STAMP};
 use crate::index::{
     Catalog, ChunkSize, Content, ContentKey, Doc, DocId, Document, DocumentReader, FileKind, Known,
@@ -80,8 +81,12 @@ pub(super) fn run(root: &Root, store: &Store, is_urgent: bool) -> Option<Duratio
     // it. The stamp's own time cannot tell that, since it may come from another machine's clock.
     let ticks = pending.iter().filter_map(|file| file.stamp.map(Stamp::tick));
     clock.sleep(ticks.max().unwrap_or_default());
+    // Each name must have been looked at before its file is indexed, in case it is shared.
+    if root.await_events() == Err(Reason::NoBarrier) {
+        lock(&root.state).doubts.note(&Evidence::Gap, clock.now());
+    }
 
-    for part in parts(&pending, total).take_while(|_| !root.is_closing()) {
+    for part in parts(&pending, total).take_while(|_| !root.phase().is_closing()) {
         if !index_part(root, store, part) {
             due = Some(due.map_or(REST, |due| due.min(REST)));
         }
@@ -89,7 +94,7 @@ pub(super) fn run(root: &Root, store: &Store, is_urgent: bool) -> Option<Duratio
     drop(pending);
     lock(&root.state).logged.iter_mut().for_each(|logged| logged.lag += total);
     let mut writer = store.writer();
-    if !root.is_closing()
+    if !root.phase().is_closing()
         && let Err(error) =
             compact(&mut writer, &root.shared.pools, clock.now(), Unused::KeepAWhile)
     {
@@ -258,7 +263,7 @@ impl Part<'_> {
         self.turn.iter().for_each(Turn::note_progress);
         let mut state = lock(&self.root.state);
         state.report.progress.0 += file.size();
-        if state.requests.close.is_some() {
+        if state.phase.is_closing() {
             return ReadOutcome::Later;
         }
         drop(state);
@@ -285,20 +290,24 @@ impl Part<'_> {
             by_content: HashMap::new(),
         };
         let watcher = &self.root.shared.watcher;
-        let (aliases, mut has_new_links) = (watcher.aliases(), false);
+        let shared_files = watcher.shared_files();
+        let mut linked = Vec::new();
         let to_known = |outcome: ReadOutcome| match outcome {
             ReadOutcome::Indexed(content, traits, inode) => {
                 let Some(mut doc) = new.doc_for(content) else { return Known::Nothing };
                 doc.traits |= traits;
-                has_new_links |= inode.link_count > 1 && aliases.share(&inode);
-                if aliases.is_shared(&inode) { Known::SharedDoc(doc) } else { Known::Doc(doc) }
+                if inode.link_count > 1 && shared_files.note_links(&inode) {
+                    linked.push(inode.stamp.inode);
+                }
+                if shared_files.is_shared(&inode) { Known::SharedDoc(doc) } else { Known::Doc(doc) }
             }
             ReadOutcome::Refused => Known::Unindexable,
             ReadOutcome::Later => Known::Nothing,
         };
         let outcomes: Vec<Known> = outcomes.into_iter().map(to_known).collect();
-        if has_new_links {
-            watcher.raise_doubt();
+        if !linked.is_empty() {
+            // Their other names may have been indexed while there was only one.
+            self.root.report(&Evidence::Linked(linked.into_iter().collect()));
         }
         let NewDocuments { next_doc, documents, .. } = new;
         if !documents.is_empty() {

@@ -1,27 +1,26 @@
-//! Opening and closing a root, waking it, and answering its bell.
-//!
-//! A *dormant* root has only its stored index and its bell. A search there sweeps, and wakes it.
+//! Taking a root from one [`Phase`] to the next.
 
 use std::io;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::thread::{Builder, JoinHandle};
 
-use super::bells::BellOwner;
 use super::publish::hang_bell;
-use super::root::{LastUse, Requests, Root, SharedState};
+use super::requests::{Phase, Request};
+use super::root::{LastUse, Root, SharedState};
 use super::thread::Indexer;
-use crate::freshness::Reason;
-use crate::index::{BellAnswer, RootFile, RootRecord};
+use crate::index::{RootFile, RootRecord};
 use crate::log::log;
 use crate::sync::lock;
 use crate::text::show;
+use crate::watcher::Listener;
 
 impl Root {
     /// It is dormant at first. Queries are answered in full from this moment. Nothing in the root
     /// is touched, since that may be slow to answer.
     pub(crate) fn open(path: PathBuf, shared: &Arc<SharedState>, last_use: LastUse) -> Arc<Self> {
         let root = Self::new(path, shared.clone());
+        shared.watcher.listen(Arc::downgrade(&root) as Weak<dyn Listener>);
         lock(&root.state).last_use = last_use;
         if let Ok(Some(last)) =
             RootFile::open(root.key.file_in(&shared.stores.cache, RootRecord::EXTENSION))
@@ -35,46 +34,56 @@ impl Root {
 
     /// Starts its indexer, unless that runs.
     pub(crate) fn wake(&self) {
-        if let Err(error) = self.try_wake() {
+        self.change_phase(|phase| match phase {
+            Phase::Dormant | Phase::FallingAsleep => Phase::Awake,
+            phase => phase,
+        });
+    }
+
+    /// Has it go dormant, once its index is stored.
+    pub(crate) fn sleep(&self) {
+        self.change_phase(|phase| if phase == Phase::Awake { Phase::FallingAsleep } else { phase });
+    }
+
+    /// Asks the indexer to end. [`Self::join`] waits for that.
+    pub(crate) fn close(&self, deletes_index: bool) {
+        self.change_phase(|phase| match phase {
+            _ if deletes_index => Phase::Removing,
+            Phase::Dormant | Phase::Stopped => Phase::Stopped,
+            _ => Phase::Stopping,
+        });
+        // The indexer may be stuck, and other roots must not stay in doubt for its sake.
+        let _blind_spots = std::mem::take(&mut lock(&self.state).interim.blind_spots);
+    }
+
+    /// Starts an indexer if the new phase has one and the old had none.
+    fn change_phase(&self, next: impl FnOnce(Phase) -> Phase) {
+        // Held throughout, so that each indexer knows of the one before it.
+        let mut indexer = lock(&self.indexer);
+        let mut state = lock(&self.state);
+        let before = state.phase;
+        state.phase = next(before);
+        let needs_indexer = state.phase.is_active() && !before.is_active();
+        if needs_indexer || state.phase != before && state.phase != Phase::Awake {
+            self.push_request(&mut state, Request::CatchUp);
+            self.signal.notify_all();
+        }
+        drop(state);
+        if needs_indexer && let Err(error) = self.start_indexer(&mut indexer) {
+            self.become_dormant(lock(&self.state));
             log(&format!("{}: cannot start indexing: {error}", show(&self.path)));
         }
     }
 
-    fn try_wake(&self) -> io::Result<()> {
-        // Held throughout, so that each indexer knows of the one before it.
-        let mut indexer = lock(&self.indexer);
-        let Some(root) = self.itself.upgrade().filter(|root| root.begin_waking()) else {
-            return Ok(());
-        };
+    fn start_indexer(&self, indexer: &mut Option<JoinHandle<()>>) -> io::Result<()> {
+        let Some(root) = self.itself.upgrade() else { return Ok(()) };
         let last = indexer.take();
         let run = move || {
             let _ = last.map(JoinHandle::join);
             Indexer::new(&root).run();
         };
-        let spawned = Builder::new().name("indexer".into()).spawn(run);
-        *indexer = Some(spawned.inspect_err(|_| self.become_dormant(lock(&self.state)))?);
+        *indexer = Some(Builder::new().name("indexer".into()).spawn(run)?);
         Ok(())
-    }
-
-    /// Returns whether it was dormant, and so needs an indexer.
-    pub(super) fn begin_waking(&self) -> bool {
-        let mut state = lock(&self.state);
-        state.requests.sleep = false;
-        let was_dormant = state.is_dormant && state.requests.close != Some(false);
-        if was_dormant {
-            state.is_dormant = false;
-            state.requests.tickets += 1;
-            state.blind_spot = Some(self.shared.watcher.blind_spot());
-        }
-        was_dormant
-    }
-
-    /// Has it go dormant, once its index is stored.
-    pub(crate) fn sleep(&self) {
-        self.request(|requests| {
-            requests.tickets += u64::from(!requests.sleep);
-            requests.sleep = true;
-        });
     }
 
     pub(crate) fn last_use(&self) -> LastUse {
@@ -85,7 +94,7 @@ impl Root {
         let mut state = lock(&self.state);
         let now = self.shared.watcher.clock.wall_millis();
         state.last_use.searched_before = state.last_use.searched_at.replace(now);
-        if state.is_dormant || state.requests.sleep {
+        if matches!(state.phase, Phase::Dormant | Phase::FallingAsleep) {
             drop(state);
             self.wake();
         }
@@ -98,19 +107,9 @@ impl Root {
     }
 
     pub(crate) fn reindex(&self) {
-        self.request(|requests| requests.reindex = true);
+        self.request(Request::Reindex);
         self.note_wanted();
         self.catch_up();
-    }
-
-    /// Asks the indexer to end. [`Self::join`] waits for that.
-    pub(crate) fn close(&self, deletes_index: bool) {
-        self.request(|requests| requests.close = Some(deletes_index));
-        if deletes_index {
-            self.wake();
-        }
-        let blind_spot = lock(&self.state).blind_spot.take();
-        drop(blind_spot);
     }
 
     /// Waits for the indexer, and leaves the root to the next daemon. A process that ends may lose
@@ -124,7 +123,7 @@ impl Root {
     /// Hangs a dormant root's bell again, if it has been deleted.
     pub(crate) fn mend_bell(&self) {
         let mut state = lock(&self.state);
-        if state.is_dormant && std::mem::take(&mut state.requests.has_damage) {
+        if state.phase == Phase::Dormant && state.requests.remove(Request::Repair) {
             drop(state);
             // It is tried again when the root wakes.
             let _ = hang_bell(self);
@@ -139,32 +138,5 @@ impl Root {
             // The next commit tries again.
             let _ = writer.commit();
         }
-    }
-}
-
-impl BellOwner for Root {
-    fn answer(&self, passed_barrier: bool) -> BellAnswer {
-        if self.is_dormant() {
-            return BellAnswer::default();
-        }
-        self.check_identity();
-        // Asked first, because a doubt is settled only after the log has its marks.
-        let doubt = self.is_in_doubt().then_some(Reason::UnknownWrite);
-        let state = lock(&self.state);
-        let (catalog, edits) = state.logged.first().map_or((0, 0), |own| (own.id, own.log.len));
-        BellAnswer { catalog, edits, passed_barrier, doubt }
-    }
-
-    fn on_answered(&self) {
-        self.note_search();
-        if !self.is_intact() {
-            self.on_bell_deleted();
-        }
-    }
-
-    fn on_bell_deleted(&self) {
-        self.request(|requests: &mut Requests| {
-            (requests.has_damage, requests.has_events) = (true, true)
-        });
     }
 }

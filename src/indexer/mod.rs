@@ -6,7 +6,7 @@
 //! speed. It wakes when events have paused, and runs one round:
 //!
 //! 1. `refresh` watches and lists again the marked folders;
-//! 2. `sweep` compares stamps with the disk, if a doubt has been raised or a sweep is due;
+//! 2. `sweep` compares stamps with the disk, if a doubt, a gap or the time calls for that;
 //! 3. `build` indexes the files that have rested, and `compact` merges segments;
 //! 4. `publish` stores the catalog, if that is due, for searches in other processes.
 //!
@@ -17,19 +17,26 @@
 //! - **An unmarked folder is watched.** So it is marked in the shared snapshot before its watch is
 //!   dropped, and watched before it is listed.
 //! - **The stored catalog gets every mark too**, in its log, before any search is answered.
+//! - **No root waits for another's file system.** No lock or thread that roots share is held while
+//!   a tree is read.
 //! - **A document is never newer than its stamp says.** A file is read only once its stamp has
 //!   lasted for a tick of its clock, so that any later write changes the stamp.
 
 mod bells;
 mod build;
 mod compact;
+mod events;
 mod lifecycle;
 mod logged;
 mod pending;
 mod pools;
 mod publish;
+mod recent;
 mod refresh;
+mod requests;
 mod root;
+mod rules;
+mod searches;
 mod status;
 mod store;
 mod stores;

@@ -9,6 +9,7 @@ use std::time::Duration;
 use rayon::prelude::*;
 use rustix::fs::OFlags;
 
+use crate::freshness::Marks;
 use crate::index::{Catalog, MAX_FILE, indexing_cost};
 use crate::platform::{KEEP_ACCESS_TIME, Stamp};
 use crate::walk::{FolderId, Location, READ};
@@ -65,7 +66,7 @@ impl PendingFile {
 /// In path order, each with the stamp that it has now. It runs on the caller's pool.
 pub(super) fn files(catalog: &Catalog) -> Vec<PendingFile> {
     let mut files = Vec::new();
-    for (folder, path) in catalog.descend(Catalog::ROOT, catalog.path.clone()) {
+    for (folder, path) in catalog.descend_to(Marks::UNINDEXED) {
         let location = Arc::new(Location::absolute(&path));
         for (index, (entry, known)) in catalog.folder(folder).entries().enumerate() {
             if known.is_pending(entry) {

@@ -9,6 +9,9 @@ use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 
 use crate::platform::lower_thread_priority;
 
+/// The number of folders that is worth a thread of its own.
+pub(super) const FOLDERS_PER_THREAD: usize = 8;
+
 pub(crate) struct Pools {
     max_threads: usize,
     /// For the jobs that come while the system will start no more threads.

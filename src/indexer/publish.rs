@@ -12,7 +12,7 @@ use anyhow::{Context, Result};
 
 use super::bells::{Bell, BellOwner};
 use super::compact::{Unused, compact};
-use super::logged::{HEAVY_LAG, LoggedCatalog};
+use super::logged::{CatalogFiles, HEAVY_LAG, LoggedCatalog};
 use super::root::Root;
 use super::store::{Store, StoreWriter, new_id, report_damage};
 use crate::config::private_folder;
@@ -44,7 +44,7 @@ fn join(root: &Arc<Root>, key: PathKey) -> Arc<Store> {
 /// Lets searches find the root, and ring, unless they can already.
 pub(super) fn hang_bell(root: &Root) -> Result<()> {
     let mut bell = lock(&root.bell);
-    if bell.as_ref().is_some_and(Bell::is_in_place) || root.is_closing() {
+    if bell.as_ref().is_some_and(Bell::is_in_place) || root.phase().is_closing() {
         return Ok(());
     }
     *bell = None;
@@ -85,10 +85,9 @@ impl Publisher {
         let (log, mut adopted) = (log.with_context(|| show(&path))?, stored.clone());
         adopted.adopt().with_context(|| show(&folder.path(FileKind::Catalog, id)))?;
         // It is marked before any ring can be answered with it, since nothing is watched yet.
-        let mut logged = LoggedCatalog::new(folder, id, stored.catalog, log);
-        if logged.touch(&root.path, Change::Replaced) {
-            lock(&root.state).logged.push(logged);
-        }
+        let mut logged = LoggedCatalog::new(CatalogFiles::new(folder, id, log), stored.catalog);
+        logged.touch(&root.path, Change::Replaced);
+        lock(&root.state).logged.push(logged);
         root.update(|snapshot| *snapshot = adopted);
         Ok(())
     }
@@ -109,7 +108,7 @@ impl Publisher {
     pub(super) fn check(&mut self) {
         self.choose_store();
         self.store.writer().check();
-        lock(&self.root.state).logged.retain(LoggedCatalog::is_intact);
+        self.root.drop_catalogs(&self.root.damaged_catalogs());
     }
 
     fn leave(&self, store: &Store) -> Result<()> {
@@ -142,7 +141,7 @@ impl Publisher {
     fn due_in(&mut self, now: Instant) -> Option<Duration> {
         let state = lock(&self.root.state);
         let Some(logged) = state.logged.first() else { return Some(Duration::ZERO) };
-        let time = |pace: u64| Duration::from_millis(logged.size() * 1000 / pace);
+        let time = |pace: u64| Duration::from_millis(logged.files.size() * 1000 / pace);
         let due = match logged.lag {
             0 => return None,
             HEAVY_LAG.. => self.written_at + time(QUICK_PACE),
@@ -162,10 +161,10 @@ impl Publisher {
         }
         let id = new_id();
         let written = self.write_catalog(&mut writer, id);
-        let mut state = lock(&self.root.state);
-        state.logged.retain(|own| (own.id == id) == matches!(written, Ok(true)));
-        state.logged.iter_mut().filter(|own| own.id == id).for_each(LoggedCatalog::note_written);
-        drop(state);
+        let is_dropped =
+            |logged: &mut LoggedCatalog| (logged.files.id == id) != matches!(written, Ok(true));
+        let dropped = Vec::from_iter(lock(&self.root.state).logged.extract_if(.., is_dropped));
+        drop(dropped);
         if written.is_err() {
             for kind in [FileKind::Catalog, FileKind::ChangeLog] {
                 let _ = std::fs::remove_file(store.folder.path(kind, id));
@@ -177,16 +176,22 @@ impl Publisher {
 
     /// Returns `false` if the store has been emptied, which has asked for another round.
     fn write_catalog(&self, writer: &mut StoreWriter<'_>, id: u64) -> Result<bool> {
-        let (folder, mut state) = (&self.store.folder, lock(&self.root.state));
-        let snapshot = state.snapshot.clone();
-        if snapshot.generation != self.store.generation() || snapshot.generation == 0 {
+        let generation = self.root.snapshot().generation;
+        if generation != self.store.generation() || generation == 0 {
             return Ok(false);
         }
+        let folder = &self.store.folder;
+        let files = CatalogFiles::start(folder, id).with_context(|| show(&folder.0))?;
         // From here events go to both logs, until one of the two catalogs is dropped.
-        let logged = LoggedCatalog::start(folder, id, snapshot.catalog.clone());
-        state.logged.push(logged.with_context(|| show(&folder.0))?);
+        let mut state = lock(&self.root.state);
+        let snapshot = state.snapshot.clone();
+        let logged = LoggedCatalog::new(files, snapshot.catalog.clone());
+        let files = logged.files.clone();
+        state.logged.push(logged);
         drop(state);
         writer.write(FileKind::Catalog, id, &snapshot.encode())?;
+        files.note_written();
+        self.root.write_logs();
         let catalogs = writer.state.catalogs.clone();
         writer.state.catalogs.insert(self.root.key, (id, snapshot.runs.clone()));
         writer.commit().inspect_err(|_| writer.state.catalogs = catalogs).map(|()| true)

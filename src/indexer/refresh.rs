@@ -8,22 +8,21 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::logged::HEAVY_LAG;
+use super::pools::FOLDERS_PER_THREAD;
 use super::root::{Root, identity};
+use super::rules::RootRules;
 use crate::clock::Clock;
-use crate::config::Caller;
-use crate::freshness::Marks;
+use crate::freshness::{Evidence, Marks, SharedFiles};
 use crate::index::traits::RESTRICTED;
 use crate::index::{Catalog, CatalogFolder, Change, Known, Snapshot};
-use crate::paths::{as_bytes, as_path, with_slash};
+use crate::paths::as_path;
 use crate::platform::{Inode, Kind, Stamp, has_true_folder_stamps, inspect_open, is_kernel_folder};
+use crate::sync::lock;
 use crate::walk::{
-    Entry, Folder, FolderId, IgnoreOptions, Location, READ, RULE_NAMES, RuleLoader, Rules, Verdict,
-    is_archive, is_rule_name,
+    Entry, Folder, FolderId, Location, READ, RULE_NAMES, Rules, Verdict, is_archive, is_rule_name,
 };
-use crate::watcher::{Aliases, BlindSpot, WatchSet, WhyUnwatched};
-
-/// The number of folders that is worth a thread of its own.
-const FOLDERS_PER_THREAD: usize = 8;
+use crate::watcher::{WatchSet, WhyUnwatched};
 
 fn needs_visit() -> Marks {
     Marks::STALE | Marks::SUSPECT | Marks::RECHECK
@@ -45,6 +44,8 @@ struct FolderVisit {
 
 struct Examined {
     rules: Arc<Rules>,
+    /// As for the visit, or because the folder's permissions have changed.
+    is_suspect: bool,
     /// `None` if the listing still holds.
     listing: Option<(CatalogFolder, Marks)>,
 }
@@ -52,8 +53,8 @@ struct Examined {
 /// What the threads that list folders share.
 struct Examiner<'a> {
     snapshot: &'a Snapshot,
-    rule_loader: &'a RuleLoader,
-    aliases: &'a Aliases,
+    rules: &'a RootRules<'a>,
+    shared_files: &'a SharedFiles,
     user: u32,
     clock: &'a dyn Clock,
 }
@@ -65,47 +66,48 @@ impl Examiner<'_> {
         let (location, mut notices) = (Location::absolute(&visit.path), Vec::new());
         if !visit.is_suspect && !marks.any(Marks::STALE) {
             let own = match marks.any(Marks::RECHECK) {
-                true => &self.rule_loader.load(&location, cached.listing.present, &mut notices),
+                true => &self.rules.loader.load(&location, cached.listing.present, &mut notices),
                 false => &cached.listing.rules,
             };
-            let rules = self.rule_loader.within(&visit.outer, own, location.path.len());
+            let rules = self.rules.loader.within(&visit.outer, own, location.path.len());
             if rules.digest == cached.listing.digest {
-                return Ok(Examined { rules, listing: None });
+                return Ok(Examined { rules, is_suspect: false, listing: None });
             }
         }
         let fd = location.open_to_list()?;
         let own = inspect_open(fd.as_fd())?;
+        let is_restricted = !own.is_open_to(self.user);
+        let is_suspect = visit.is_suspect || is_restricted && !marks.any(Marks::RESTRICTED);
         // Only a stamp that has lasted a tick is sure to change with the names.
-        let is_settled = own.stamp.age(self.clock.wall()) > own.stamp.tick();
+        let is_settled = own.stamp.settled(self.clock.wall()).is_some();
         let is_telling = is_settled && has_true_folder_stamps(fd.as_fd());
         let mut listing = Folder::read(fd.as_fd())?;
         let location = location.anchored_at(fd);
         let rule_files = rule_files(&location, &listing);
-        listing.rules = self.rule_loader.load(&location, listing.present, &mut notices);
-        let rules = self.rule_loader.within(&visit.outer, &listing.rules, location.path.len());
+        listing.rules = self.rules.loader.load(&location, listing.present, &mut notices);
+        let rules = self.rules.loader.within(&visit.outer, &listing.rules, location.path.len());
         listing.digest = rules.digest;
         listing.shrink();
-        let may_differ = |file: &Inode| self.aliases.is_shared(file) || !file.is_open_to(self.user);
+        let may_differ =
+            |file: &Inode| self.shared_files.is_shared(file) || !file.is_open_to(self.user);
         let has_unsure_rules = rule_files.iter().any(|(_, file)| may_differ(file));
         let mut marks = visit.kept_marks
-            | Marks::RESTRICTED.when(!own.is_open_to(self.user))
+            | Marks::RESTRICTED.when(is_restricted)
             | Marks::MOUNT_POINT.when(own.is_mount_point && visit.parent.is_some())
             | Marks::RECHECK.when(!notices.is_empty() || has_unsure_rules);
-        let top_len = with_slash(as_bytes(&self.snapshot.catalog.path)).len();
         let mut known = vec![Known::Nothing; listing.entries.len()];
         let mut stamps = vec![Stamp::default(); known.len()];
         for (index, (known, stamp)) in known.iter_mut().zip(&mut stamps).enumerate() {
             let mut entry = listing.entries[index];
             let (name, is_folder) = (listing.name(&entry), entry.kind == Kind::Folder);
             let path = [&location.path, name].concat();
-            let global = || self.rule_loader.global_verdict(&rules, || &path[top_len..], is_folder);
-            let local_verdict = rules.verdict(&path, is_folder);
-            entry.set_verdicts(local_verdict.or_else(global), local_verdict);
+            let [verdict, local_verdict] = self.rules.verdicts(&rules, &path, is_folder);
+            entry.set_verdicts(verdict, local_verdict);
             if entry.verdict != Verdict::Exclude
                 && let Some(place) = cached.listing.find_kind(name, entry.kind)
             {
                 (*known, *stamp) = (cached.known[place], cached.stamps[place]);
-                if visit.is_suspect && entry.kind == Kind::File {
+                if is_suspect && entry.kind == Kind::File {
                     *known = self.recognise(&location, name, *known, *stamp);
                 }
             }
@@ -116,7 +118,7 @@ impl Examiner<'_> {
         let (identity, stamp) = (own.id(), is_telling.then_some(own.stamp));
         let folder =
             CatalogFolder { listing, known, stamps, rule_stamps, identity, stamp, is_lost: false };
-        Ok(Examined { rules, listing: Some((folder, marks)) })
+        Ok(Examined { rules, is_suspect, listing: Some((folder, marks)) })
     }
 
     /// The document that still describes a file.
@@ -125,7 +127,7 @@ impl Examiner<'_> {
         // The daemon that indexed it may have had other groups than this one.
         let is_readable = || doc.traits & RESTRICTED == 0 || location.open(name, READ).is_ok();
         match location.inspect(name).ok().filter(|file| file.stamp == stamp && is_readable()) {
-            Some(file) if self.aliases.is_shared(&file) => Known::SharedDoc(doc),
+            Some(file) if self.shared_files.is_shared(&file) => Known::SharedDoc(doc),
             Some(_) => Known::Doc(doc),
             None => Known::Nothing,
         }
@@ -154,22 +156,19 @@ pub(super) struct Refresher {
     /// Why each folder that has [`Marks::UNWATCHED`] has it.
     pub(super) unwatched: HashMap<FolderId, WhyUnwatched>,
     pub(super) root_problem: Option<String>,
-    /// Taken when a new folder is watched. The caller drops it once the refresh has been shared.
-    pub(super) blind_spot: Option<BlindSpot>,
 }
 
 impl Refresher {
     pub(super) fn new(root: &Arc<Root>) -> Self {
         let (watches, unwatched) = (WatchSet::new(&root.shared.watcher), HashMap::new());
-        Self { root: root.clone(), watches, unwatched, root_problem: None, blind_spot: None }
+        Self { root: root.clone(), watches, unwatched, root_problem: None }
     }
 
     /// Goes down the tree a level at a time, watching folders before it lists them.
     pub(super) fn refresh(&mut self, snapshot: &mut Snapshot) {
-        let path = self.root.path.clone();
-        let caller = Caller { cwd: path.clone(), ..self.root.shared.caller.clone() };
-        let (options, location) = (IgnoreOptions::default(), Location::absolute(&path));
-        let rule_loader = &RuleLoader::new(options, &caller, location, None, &mut Vec::new());
+        let root = self.root.clone();
+        let path = root.path.clone();
+        let rules = &RootRules::read(&root);
         let (shared, user) = (self.root.shared.clone(), rustix::process::geteuid().as_raw());
         let identity = identity(&path);
         if std::mem::replace(&mut snapshot.identity, identity) != identity {
@@ -178,12 +177,13 @@ impl Refresher {
         }
         self.root_problem = None;
         let below = snapshot.catalog.marks_below(needs_visit());
-        let outer = rule_loader.above(Some(&path), b"", &mut Vec::new());
+        let outer = rules.outermost.clone();
+        let mut has_new_watches = false;
         let mut level = vec![visit(&snapshot.catalog, Catalog::ROOT, None, path, outer)];
         while !level.is_empty() {
-            self.watch(&mut level);
-            let (aliases, clock) = (shared.watcher.aliases(), &*shared.watcher.clock);
-            let examiner = Examiner { snapshot, rule_loader, aliases, user, clock };
+            has_new_watches |= self.watch(&mut level);
+            let (shared_files, clock) = (shared.watcher.shared_files(), &*shared.watcher.clock);
+            let examiner = Examiner { snapshot, rules, shared_files, user, clock };
             let examine = |visit: &FolderVisit| match visit.parent.is_none() && identity.is_none() {
                 true => Err(io::Error::from(io::ErrorKind::NotFound)),
                 false => examiner.examine(visit),
@@ -198,16 +198,21 @@ impl Refresher {
             for (visit, examined) in level.iter().zip(results) {
                 match examined {
                     Ok(examined) => {
-                        self.apply(&mut snapshot.catalog, visit, examined, &below, &mut next)
+                        self.apply(&mut snapshot.catalog, visit, examined, rules, &below, &mut next)
                     }
                     Err(error) => self.drop_unlistable(snapshot, visit, &error),
                 }
             }
             level = next;
         }
+        if has_new_watches {
+            // Links may have come and gone in those folders while nobody was watching.
+            root.report(&Evidence::Gap);
+        }
     }
 
-    fn watch(&mut self, level: &mut [FolderVisit]) {
+    /// Returns whether any folder has been watched that was not before.
+    fn watch(&mut self, level: &mut [FolderVisit]) -> bool {
         let paths = |is_chosen: fn(&FolderVisit) -> bool| -> Vec<&Path> {
             level.iter().filter(|visit| is_chosen(visit)).map(|visit| &*visit.path).collect()
         };
@@ -217,15 +222,15 @@ impl Refresher {
         let unwatched = self.watches.watch(&paths(is_wanted));
         for visit in level.iter_mut().filter(|visit| is_wanted(visit)) {
             let why = unwatched.get(&visit.path).copied();
-            let is_limit = matches!(why, Some(WhyUnwatched::OwnLimit | WhyUnwatched::KernelLimit));
+            let is_limit = why.is_some_and(WhyUnwatched::is_limit);
             visit.is_unwatched = why.is_some();
             visit.kept_marks =
                 Marks::UNWATCHED.when(why.is_some()) | Marks::OVER_LIMIT.when(is_limit);
             self.unwatched.extend(why.map(|why| (visit.id, why)));
         }
-        if self.watches.len() > watches && self.blind_spot.is_none() {
-            self.blind_spot = Some(self.root.shared.watcher.blind_spot());
-        }
+        // Evidence must reach the root from before any stamp on a device is read.
+        self.watches.devices().clone_into(&mut lock(&self.root.state).devices);
+        self.watches.len() > watches
     }
 
     /// Stores a folder's listing, and adds to `next` the folders in it that need a visit.
@@ -234,20 +239,22 @@ impl Refresher {
         catalog: &mut Catalog,
         own: &FolderVisit,
         examined: Examined,
+        rules: &RootRules<'_>,
         below: &[Marks],
         next: &mut Vec<FolderVisit>,
     ) {
         let has_new_rules = examined.rules.digest != catalog.folder(own.id).listing.digest;
         if has_new_rules && !own.is_suspect {
-            // The stored catalog may have files that are ignored from now on, and go unchecked.
-            self.root.distrust_stored(&own.path);
+            self.note_new_rules(catalog.folder(own.id), &own.path, &examined);
         }
         if let Some((mut folder, marks)) = examined.listing {
             for (entry, known) in folder.listing.entries.iter().zip(&mut folder.known) {
                 let is_new = entry.kind == Kind::Folder
                     && *known == Known::Nothing
                     && entry.verdict != Verdict::Exclude;
-                if is_new && self.may_index(&own.path, folder.listing.name(entry)) {
+                let may_index =
+                    |path: PathBuf| !rules.is_left_out(&path) && !is_kernel_folder(&path);
+                if is_new && may_index(own.path.join(as_path(folder.listing.name(entry)))) {
                     *known = Known::Folder(catalog.add(own.id));
                 }
             }
@@ -258,24 +265,28 @@ impl Refresher {
             let Known::Folder(id) = known else { continue };
             let marks = catalog.marks(id) | below.get(id.0 as usize).copied().unwrap_or_default();
             let is_marked = marks.any(needs_visit());
-            if own.is_suspect || has_new_rules || is_marked {
+            if examined.is_suspect || has_new_rules || is_marked {
                 let (parent, rules) = (Some((own.id, index)), examined.rules.clone());
                 let path = own.path.join(as_path(folder.listing.name(entry)));
                 let mut child = visit(catalog, id, parent, path, rules);
-                child.is_suspect |= own.is_suspect;
+                child.is_suspect |= examined.is_suspect;
                 child.is_unwatched = own.is_unwatched || own.kept_marks.any(Marks::UNWATCHED);
                 next.push(child);
             }
         }
     }
 
-    /// A repository's own files churn, and are seldom searched. Queries read them from the disk.
-    fn may_index(&self, parent: &Path, name: &[u8]) -> bool {
-        let path = parent.join(as_path(name));
-        name != b".git"
-            && name != b".jj"
-            && !self.root.shared.own_folders.contains(&path)
-            && !is_kernel_folder(&path)
+    /// Sees to the stored catalog, which was listed under other rules than a folder has now.
+    fn note_new_rules(&self, before: &CatalogFolder, path: &Path, examined: &Examined) {
+        let Some((now, _)) = &examined.listing else { return };
+        // The files that are ignored from now on go unchecked.
+        for (entry, _) in before.entries().filter(|(_, known)| known.doc().is_some()) {
+            let name = before.listing.name(entry);
+            if now.known(name, Kind::File).doc().is_none() {
+                self.root.forget_stored(&path.join(as_path(name)));
+            }
+        }
+        lock(&self.root.state).logged.iter_mut().for_each(|logged| logged.lag += HEAVY_LAG);
     }
 
     /// Puts `folder` in the place of a listing, and forgets the folders that only the old one had.

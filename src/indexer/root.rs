@@ -1,6 +1,6 @@
 //! One indexed tree: the state that events, queries and its indexer share.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, Weak};
@@ -8,20 +8,20 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use super::bells::{Bell, Bells};
-use super::logged::LoggedCatalog;
+use super::logged::{LoggedCatalog, write_logs};
 use super::pools::Pools;
+use super::recent::RecentSearches;
+use super::requests::{Phase, Request, Requests};
 use super::store::Store;
 use super::stores::Stores;
 use super::turns::Turns;
 use crate::config::{Caller, Settings};
-use crate::freshness::{Marks, Reason, Standing};
-use crate::index::traits::WEAK_STAMP;
-use crate::index::{Candidates, Catalog, Change, IndexState, PathKey, Snapshot};
+use crate::freshness::{Doubts, Evidence, Inodes, Marks, Reason};
+use crate::index::{Catalog, Change, PathKey, Snapshot};
 use crate::platform::{Kind, inspect};
-use crate::search::Query;
 use crate::sync::lock;
-use crate::walk::is_rule_name;
-use crate::watcher::{BlindSpot, Event, Listener, Watcher};
+use crate::watcher::{BlindSpot, WatchSet, Watcher};
+use crate::worker::Probe;
 
 /// If more paths than this change during one step of the indexer, the whole root is checked.
 const MAX_JOURNAL: usize = 100_000;
@@ -39,31 +39,10 @@ pub(crate) struct SharedState {
     pub(crate) caller: Caller,
     pub(crate) pools: Pools,
     pub(crate) large_builds: Turns,
+    /// The microseconds of processor time that it takes to check the stamps of every awake root.
+    pub(crate) check_cost: AtomicU64,
     /// How often a root has gone dormant, and so has given up its watches.
     pub(crate) sleeps: AtomicU64,
-}
-
-/// What the indexer is asked to do next.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Requests {
-    pub(super) has_events: bool,
-    /// Something may have changed with no event.
-    pub(super) has_drift: bool,
-    /// A doubt has been raised since the stamps were last checked.
-    pub(super) has_doubt: bool,
-    /// That doubt has slowed a query, so it is to be settled at once.
-    pub(super) is_doubt_urgent: bool,
-    /// A stored file has been changed or deleted.
-    pub(super) has_damage: bool,
-    pub(super) reindex: bool,
-    /// The limits on watches have changed.
-    pub(super) rewatch: bool,
-    /// The root is to go dormant, once its index is stored.
-    pub(super) sleep: bool,
-    /// Set when the indexer is to end. `true` deletes the index too.
-    pub(super) close: Option<bool>,
-    /// How many tickets have been issued. Each asks it to catch up at once.
-    pub(super) tickets: u64,
 }
 
 /// What the indexer publishes for `karpc status` and `karpc wait`.
@@ -93,37 +72,57 @@ impl LastUse {
     }
 }
 
+/// What has happened since the indexer took its copy of the snapshot.
+#[derive(Default)]
+pub(super) struct Journal {
+    changes: HashMap<PathBuf, Change>,
+    /// Files that were reached by another name. The copy may have paths for them that the shared
+    /// snapshot lacks.
+    pub(super) linked: Inodes,
+    pub(super) written: Inodes,
+}
+
+/// What stands in for the watches of folders that the indexer has yet to list. It is dropped once
+/// the next refresh is done, and never under the root's lock.
+#[derive(Default)]
+pub(super) struct Interim {
+    pub(super) watches: Vec<WatchSet>,
+    /// For the folders that could not be watched.
+    pub(super) blind_spots: Vec<BlindSpot>,
+}
+
+/// No I/O is done under its lock, which every event in the root has to take.
 pub(super) struct RootState {
-    /// It has no indexer, watches or catalog in memory, and pays no heed to events.
-    pub(super) is_dormant: bool,
-    pub(super) last_use: LastUse,
+    pub(super) phase: Phase,
+    pub(super) requests: Requests,
     pub(super) snapshot: Arc<Snapshot>,
     /// `None` unless its indexer runs.
     pub(super) store: Option<Arc<Store>>,
     /// The stored catalog, and then the one that is being written to replace it.
     pub(super) logged: Vec<LoggedCatalog>,
-    /// The changes since the indexer took its copy, while it has one.
-    pub(super) journal: Option<HashMap<PathBuf, Change>>,
-    pub(super) requests: Requests,
+    /// `None` unless the indexer has a copy of the snapshot.
+    pub(super) journal: Option<Journal>,
+    /// Those that its watched folders lie on. Evidence from any other is no concern of its.
+    pub(super) devices: Vec<u64>,
+    pub(super) doubts: Doubts,
+    pub(super) interim: Interim,
     pub(super) report: Report,
-    /// How many doubts had been raised when the indexer last began a check of all stamps.
-    pub(super) doubts_settled: u64,
-    pub(super) blind_spot: Option<BlindSpot>,
+    pub(super) last_use: LastUse,
+    pub(super) recent_searches: RecentSearches,
 }
 
 impl RootState {
-    /// Logs an event for the stored catalog. Returns whether the indexer has to know.
+    /// Takes in a change for the stored catalog. Returns whether it was news.
     fn log(&mut self, path: &Path, change: Change) -> bool {
-        let summary = |all: &[LoggedCatalog]| (all.len(), all.first().map(|own| own.log.len));
-        let before = summary(&self.logged);
-        self.logged.retain_mut(|own| own.touch(path, change));
-        summary(&self.logged) != before
+        self.logged.iter_mut().map(|logged| logged.touch(path, change)).fold(false, |a, b| a | b)
     }
 }
 
 pub(crate) struct Root {
     /// Absolute, and free of links when it was added.
     pub(crate) path: PathBuf,
+    /// For those who look after all roots, and must not hang on this one's file system.
+    pub(crate) probe: Probe,
     pub(super) key: PathKey,
     pub(super) shared: Arc<SharedState>,
     pub(super) state: Mutex<RootState>,
@@ -133,158 +132,105 @@ pub(crate) struct Root {
     pub(super) store_key: Mutex<PathKey>,
     pub(super) itself: Weak<Self>,
     pub(super) indexer: Mutex<Option<JoinHandle<()>>>,
+    /// Held from the taking of edits until they are in the log.
+    writing_logs: Mutex<()>,
 }
 
 pub(super) fn identity(path: &Path) -> Option<[u64; 3]> {
-    inspect(path).ok().filter(|own| own.kind == Kind::Folder).map(|own| own.id_in_mount())
-}
-
-impl Listener for Root {
-    fn on_event(&self, path: &Path, event: Event) {
-        if path.starts_with(&self.path) {
-            let change = match event {
-                Event::Closed => Change::Closed,
-                Event::Written => Change::Contents,
-                Event::Left => Change::Replaced,
-                _ => Change::Entry,
-            };
-            self.touch(path, change);
-            // New rules can bring in folders that have not been watched.
-            let name = path.file_name().unwrap_or_default();
-            if is_rule_name(name.as_encoded_bytes()) {
-                self.await_watches();
-            }
-        } else if event == Event::Left && self.path.starts_with(path) {
-            self.events_lost();
-        }
-    }
-
-    fn events_lost(&self) {
-        self.touch(&self.path, Change::Replaced);
-        self.await_watches();
-    }
-
-    fn on_mounts(&self, points: &[PathBuf]) {
-        if points.iter().any(|point| self.path.starts_with(point)) {
-            return self.events_lost();
-        }
-        let snapshot = self.snapshot();
-        let mut mounted = Vec::new();
-        if snapshot.catalog.has(Marks::MOUNT_POINT) {
-            mounted = snapshot.catalog.descend(Catalog::ROOT, self.path.clone());
-            mounted.retain(|&(id, _)| snapshot.catalog.marks(id).any(Marks::MOUNT_POINT));
-        }
-        drop(snapshot);
-        let inside = points.iter().filter(|point| point.starts_with(&self.path));
-        for point in inside.chain(mounted.iter().map(|(_, path)| path)) {
-            self.touch(point, Change::Replaced);
-        }
-    }
-
-    fn on_new_folder(&self, path: &Path) {
-        if path.starts_with(&self.path) {
-            self.await_watches();
-        }
-    }
-
-    fn on_shared_writes(&self, inodes: &HashSet<u64>) {
-        let paths = self.snapshot().catalog.paths_of(inodes);
-        paths.iter().for_each(|path| self.touch(path, Change::Closed));
-    }
-
-    fn on_doubt(&self) {
-        if !std::mem::replace(&mut lock(&self.state).requests.has_doubt, true) {
-            self.signal.notify_all();
-        }
-    }
+    inspect(path).ok().filter(|found| found.kind == Kind::Folder).map(|found| found.id_in_mount())
 }
 
 impl Root {
     /// It is dormant.
     pub(super) fn new(path: PathBuf, shared: Arc<SharedState>) -> Arc<Self> {
-        let state = Mutex::new(RootState {
-            is_dormant: true,
-            last_use: LastUse::default(),
+        let state = RootState {
+            phase: Phase::Dormant,
+            requests: Requests::default(),
             snapshot: Arc::new(Snapshot::new(path.clone())),
             store: None,
             logged: Vec::new(),
             journal: None,
-            requests: Requests::default(),
+            devices: Vec::new(),
+            doubts: Doubts::default(),
+            interim: Interim::default(),
             report: Report::default(),
-            doubts_settled: 0,
-            blind_spot: None,
-        });
-        let ((signal, bell, indexer), key) = (Default::default(), PathKey::of(&path));
-        let root = Arc::new_cyclic(|itself| {
-            let (itself, store_key) = (itself.clone(), Mutex::new(key));
-            Self { path, key, shared, state, signal, bell, store_key, itself, indexer }
-        });
-        root.shared.watcher.listen(Arc::downgrade(&root) as Weak<dyn Listener>);
-        root
+            last_use: LastUse::default(),
+            recent_searches: RecentSearches::default(),
+        };
+        let key = PathKey::of(&path);
+        Arc::new_cyclic(|itself| Self {
+            path,
+            probe: Probe::default(),
+            key,
+            shared,
+            state: Mutex::new(state),
+            signal: Condvar::new(),
+            bell: Mutex::default(),
+            store_key: Mutex::new(key),
+            itself: itself.clone(),
+            indexer: Mutex::default(),
+            writing_logs: Mutex::default(),
+        })
+    }
+
+    pub(super) fn phase(&self) -> Phase {
+        lock(&self.state).phase
     }
 
     pub(crate) fn is_dormant(&self) -> bool {
-        lock(&self.state).is_dormant
+        !self.phase().is_active()
     }
 
-    pub(super) fn is_closing(&self) -> bool {
-        lock(&self.state).requests.close.is_some()
+    pub(super) fn request(&self, request: Request) {
+        self.push_request(&mut lock(&self.state), request);
     }
 
+    pub(super) fn push_request(&self, state: &mut RootState, request: Request) {
+        if state.requests.push(request) {
+            self.signal.notify_all();
+        }
+    }
+
+    /// Marks what may have changed at a path.
     pub(super) fn touch(&self, path: &Path, change: Change) {
         let mut state = lock(&self.state);
-        if state.is_dormant {
+        if !state.phase.is_active() {
             return;
         }
-        if let Some(journal) = &mut state.journal {
-            let is_full = journal.len() >= MAX_JOURNAL;
+        if let Some(Journal { changes, .. }) = &mut state.journal {
+            let is_full = changes.len() >= MAX_JOURNAL;
             let (path, change) =
                 if is_full { (&*self.path, Change::Replaced) } else { (path, change) };
-            let noted = journal.entry(path.into()).or_insert(change);
+            let noted = changes.entry(path.into()).or_insert(change);
             *noted = change.max(*noted);
         }
         let is_news = !Arc::make_mut(&mut state.snapshot).catalog.touch(path, change).is_empty();
-        if (state.log(path, change) || is_news)
-            && !std::mem::replace(&mut state.requests.has_events, true)
-        {
-            self.signal.notify_all();
+        if state.log(path, change) || is_news {
+            self.push_request(&mut state, Request::Refresh);
         }
     }
 
-    /// Holds a blind spot until the indexer's next refresh is done.
-    fn await_watches(&self) {
-        let mut state = lock(&self.state);
-        if state.blind_spot.is_none() && state.requests.close.is_none() && !state.is_dormant {
-            (state.blind_spot, state.requests.has_events) =
-                (Some(self.shared.watcher.blind_spot()), true);
-            self.signal.notify_all();
-        }
-    }
-
-    /// Whether any indexed file may have been written to under a name that is not known yet.
-    pub(super) fn is_in_doubt(&self) -> bool {
-        let doubts = self.shared.watcher.doubts();
-        let is_in_doubt =
-            doubts.blind_spots > 0 || doubts.raised > lock(&self.state).doubts_settled;
-        if is_in_doubt {
-            self.request(|requests| requests.is_doubt_urgent = true);
-        }
-        is_in_doubt
+    /// Has everything listed, watched and checked again.
+    pub(super) fn touch_all(&self) {
+        self.touch(&self.path, Change::Replaced);
+        self.request(Request::Refresh);
     }
 
     /// Nothing is trusted from here on, so the watches can then be given up.
     pub(super) fn become_dormant(&self, mut state: MutexGuard<'_, RootState>) {
         let totals = state.snapshot.totals;
-        let snapshot = Arc::new(Snapshot { totals, ..Snapshot::new(self.path.clone()) });
-        (state.is_dormant, state.report.watches, state.requests.sleep) = (true, 0, false);
-        let dropped = (
-            std::mem::replace(&mut state.snapshot, snapshot),
-            std::mem::take(&mut state.logged),
-            state.store.take(),
-            state.blind_spot.take(),
-        );
+        let empty = Arc::new(Snapshot { totals, ..Snapshot::new(self.path.clone()) });
+        state.phase = Phase::Dormant;
+        state.report.watches = 0;
+        state.devices.clear();
+        state.doubts = Doubts::default();
+        let _snapshot = std::mem::replace(&mut state.snapshot, empty);
+        let _store = state.store.take();
+        let _interim = std::mem::take(&mut state.interim);
+        let mut logged = std::mem::take(&mut state.logged);
         drop(state);
-        drop(dropped);
+        let _turn = lock(&self.writing_logs);
+        write_logs(logged.iter_mut().filter_map(LoggedCatalog::take_unwritten).collect());
         self.signal.notify_all();
     }
 
@@ -295,27 +241,44 @@ impl Root {
         state.log(folder, Change::Entry);
     }
 
-    /// Marks a folder for the searches of the stored index alone.
-    pub(super) fn distrust_stored(&self, folder: &Path) {
-        lock(&self.state).log(folder, Change::Entry);
+    /// Takes a file's document away, for the searches of the stored index alone.
+    pub(super) fn forget_stored(&self, file: &Path) {
+        lock(&self.state).log(file, Change::Contents);
+    }
+
+    /// Writes all the marks so far to the stored catalog's log.
+    pub(super) fn write_logs(&self) {
+        let _turn = lock(&self.writing_logs);
+        let mut state = lock(&self.state);
+        let unwritten = state.logged.iter_mut().filter_map(LoggedCatalog::take_unwritten).collect();
+        drop(state);
+        self.drop_catalogs(&write_logs(unwritten));
+    }
+
+    /// Gives up on the stored catalogs with these ids, so that a new one is written.
+    pub(super) fn drop_catalogs(&self, ids: &[u64]) {
+        if !ids.is_empty() {
+            let mut state = lock(&self.state);
+            state.logged.retain(|logged| !ids.contains(&logged.files.id));
+            self.push_request(&mut state, Request::Refresh);
+        }
+    }
+
+    /// The ids of the stored catalogs whose files are not as the daemon left them.
+    pub(super) fn damaged_catalogs(&self) -> Vec<u64> {
+        let files = || Vec::from_iter(lock(&self.state).logged.iter().map(|one| one.files.clone()));
+        let damaged = Vec::from_iter(files().into_iter().filter(|files| !files.is_intact()));
+        // Of two catalogs the indexer is about to delete one, and it may have done so just now.
+        match &files()[..] {
+            [only] if damaged.iter().any(|files| files.id == only.id) => vec![only.id],
+            _ => Vec::new(),
+        }
     }
 
     /// Whether the stored files are as the daemon left them.
     pub(super) fn is_intact(&self) -> bool {
-        let state = lock(&self.state);
-        // Of two catalogs, the indexer is about to delete one.
-        let has_catalog =
-            state.logged.len() > 1 || state.logged.iter().all(LoggedCatalog::is_intact);
-        let store = state.store.clone();
-        drop(state);
-        has_catalog && store.is_none_or(|store| store.is_intact())
-    }
-
-    pub(super) fn request(&self, change: impl FnOnce(&mut Requests)) -> Requests {
-        let mut state = lock(&self.state);
-        change(&mut state.requests);
-        self.signal.notify_all();
-        state.requests
+        let store = lock(&self.state).store.clone();
+        self.damaged_catalogs().is_empty() && store.is_none_or(|store| store.is_intact())
     }
 
     pub(super) fn snapshot(&self) -> Arc<Snapshot> {
@@ -326,18 +289,23 @@ impl Root {
     pub(super) fn update<T>(&self, work: impl FnOnce(&mut Snapshot) -> T) -> T {
         let mounts = self.shared.watcher.check_mounts();
         let mut state = lock(&self.state);
-        state.journal = Some(HashMap::new());
+        state.journal = Some(Journal::default());
         let mut copy = Snapshot::clone(&state.snapshot);
         drop(state);
         let result = work(&mut copy);
         copy.count_documents();
         // A mount that came and went may have been read, and the table no longer says where.
         if self.shared.watcher.check_mounts() != mounts {
-            self.events_lost();
+            self.touch_all();
         }
         let mut state = lock(&self.state);
-        for (path, change) in state.journal.take().unwrap_or_default() {
-            state.requests.has_events |= !copy.catalog.touch(&path, change).is_empty();
+        let Journal { changes, linked, written } = state.journal.take().unwrap_or_default();
+        let reached = copy.catalog.paths_of(&linked, &written).into_iter();
+        for (path, change) in changes.into_iter().chain(reached.map(|path| (path, Change::Closed)))
+        {
+            if !copy.catalog.touch(&path, change).is_empty() {
+                self.push_request(&mut state, Request::Refresh);
+            }
         }
         let _old = std::mem::replace(&mut state.snapshot, Arc::new(copy));
         state.store.iter().for_each(|store| store.note_use(self.key, &state.snapshot.runs));
@@ -345,64 +313,53 @@ impl Root {
         result
     }
 
-    /// A folder above the root can be moved or replaced with no event here.
-    pub(super) fn check_identity(&self) {
+    /// A folder above the root can be moved or replaced with no event here. `find` gives the
+    /// [`identity`] of what is at its path now.
+    pub(super) fn check_identity(&self, find: impl FnOnce(&Path) -> Option<[u64; 3]>) {
         let state = lock(&self.state);
-        let (known, marks) = (state.snapshot.identity, state.snapshot.catalog.marks(Catalog::ROOT));
+        let known = state.snapshot.identity;
+        let is_suspect = state.snapshot.catalog.marks(Catalog::ROOT).any(Marks::SUSPECT);
         // Nothing is trusted until the first listing is shared, and that need not be made twice.
-        let is_being_listed =
-            known.is_none() && state.journal.is_some() && marks.any(Marks::SUSPECT);
-        let is_exempt = state.is_dormant || is_being_listed;
+        let is_being_listed = known.is_none() && state.journal.is_some() && is_suspect;
+        let is_exempt = !state.phase.is_active() || is_being_listed;
         drop(state);
-        if !is_exempt && identity(&self.path) != known {
-            self.events_lost();
+        if !is_exempt && find(&self.path) != known {
+            self.touch_all();
         }
     }
 
-    /// The index's view for a query. Without a barrier just passed, every stamp is checked.
-    pub(crate) fn narrow(self: &Arc<Self>, query: &Query, passed_barrier: bool) -> Candidates {
-        self.check_identity();
-        // Asked first, because a doubt is settled only after the snapshot has its marks.
-        let doubt = self.is_in_doubt().then_some(Reason::UnknownWrite);
-        let barrier = match passed_barrier {
-            true => Ok(()),
-            false if self.shared.watcher.misses_changes() => Err(Reason::HintsOnly),
-            false => Err(Reason::NoBarrier),
-        };
-        // Taken together, since the store keeps the documents of the current snapshot only.
-        let state = lock(&self.state);
-        let (snapshot, segments) =
-            (state.snapshot.clone(), state.store.as_ref().and_then(|own| own.current()));
-        drop(state);
-        let (root, untrusted) = (self.clone(), if passed_barrier { 0 } else { WEAK_STAMP });
-        let on_drift = move || _ = root.request(|requests| requests.has_drift = true);
-        let standing = Standing::of_root(barrier, doubt, snapshot.catalog.all_marks());
-        let mut state = IndexState { snapshot, segments, standing, untrusted };
-        if state.snapshot.generation == 0
-            && let Ok(stored) =
-                IndexState::stored(&self.shared.stores.cache, &self.path, *lock(&self.store_key))
-        {
-            // It is dormant, or has only just woken.
-            state = stored;
-        }
-        Candidates::new(state, query.index_lookup(), Box::new(on_drift))
+    /// Returns once every change so far has left its marks, under any name.
+    pub(super) fn await_events(&self) -> Result<(), Reason> {
+        let watcher = &self.shared.watcher;
+        watcher.pass_barrier(&watcher.cookie())?;
+        let devices = lock(&self.state).devices.clone();
+        watcher.await_looks(&devices)
+    }
+
+    /// Tells all the roots and live queries on its devices of something that its indexer has found.
+    pub(super) fn report(&self, evidence: &Evidence) {
+        let devices = lock(&self.state).devices.clone();
+        devices.into_iter().for_each(|device| self.shared.watcher.report(device, evidence));
     }
 
     /// Has the indexer deal at once with all that it knows of. Returns a ticket to wait with.
     pub(crate) fn catch_up(&self) -> u64 {
-        self.check_identity();
-        self.request(|requests| requests.tickets += 1).tickets
+        let mut state = lock(&self.state);
+        self.push_request(&mut state, Request::CatchUp);
+        state.requests.tickets
     }
 
     /// Has the indexer give up its watches and ask for them again, in its next round.
     pub(crate) fn rewatch(&self) {
-        self.request(|requests| requests.rewatch = true);
+        self.request(Request::Rewatch);
     }
 
     /// Whether the ticket's request has been met within `limit`.
     pub(crate) fn await_ticket(&self, ticket: u64, limit: Duration) -> bool {
         let is_met = |state: &RootState| {
-            state.report.tickets_met >= ticket || state.requests.close.is_some() || state.is_dormant
+            state.report.tickets_met >= ticket
+                || state.phase.is_closing()
+                || !state.phase.is_active()
         };
         is_met(&self.shared.watcher.clock.wait_until(&self.signal, &self.state, limit, is_met))
     }

@@ -1,10 +1,10 @@
 //! What a root reports of itself.
 
-use super::logged::LoggedCatalog;
 use super::root::{Root, identity};
 use crate::freshness::Marks;
 use crate::index::PathKey;
-use crate::protocol::RootStatus;
+use crate::platform::is_local;
+use crate::protocol::{RootStatus, StampChecks};
 use crate::sync::lock;
 
 /// About the heap that an awake root takes for each file, and for each folder that it watches.
@@ -47,7 +47,7 @@ impl Root {
     pub(crate) fn index_bytes(&self) -> u64 {
         let state = lock(&self.state);
         let (store, catalog) =
-            (state.store.clone(), state.logged.first().map_or(0, LoggedCatalog::size));
+            (state.store.clone(), state.logged.first().map_or(0, |logged| logged.files.size()));
         drop(state);
         match store {
             Some(store) => catalog + store.share_of_size(),
@@ -56,18 +56,30 @@ impl Root {
     }
 
     pub(crate) fn status(&self) -> RootStatus {
-        self.check_identity();
+        let path = self.path.clone();
+        // It may be cached, but the question of what file system it lies on never is.
+        let found = self.probe.ask(move || is_local(&path).ok().and(identity(&path)));
+        found.into_iter().for_each(|found| self.check_identity(|_| found));
         let snapshot = self.snapshot();
         if !self.is_intact() {
             self.catch_up();
         }
         let state = lock(&self.state);
-        let (totals, report, is_dormant) =
-            (snapshot.totals, state.report.clone(), state.is_dormant);
+        let (totals, mut report) = (snapshot.totals, state.report.clone());
+        let is_dormant = !state.phase.is_active();
+        let searches = state.recent_searches.last_hour(self.shared.watcher.clock.wall_millis());
         let is_behind = report.tickets_met < state.requests.tickets || totals.pending > 0;
         let (store, searched_at) = (state.store.clone(), state.last_use.searched_at);
         drop(state);
-        let state = match identity(&self.path) {
+        if is_dormant {
+            report.problems.clear();
+        }
+        if found.is_none() {
+            report
+                .problems
+                .push("its file system does not answer; check the disk or the server".into());
+        }
+        let state = match found.flatten() {
             None => "missing",
             _ if is_dormant => "dormant",
             own if is_behind || own != snapshot.identity && report.problems.is_empty() => {
@@ -91,7 +103,16 @@ impl Root {
             index_bytes: self.index_bytes(),
             segments: store.and_then(|store| store.current()).map_or(0, |set| set.segments.len()),
             watches: report.watches,
-            problems: if is_dormant { Vec::new() } else { report.problems },
+            problems: report.problems,
+            recent_searches: searches.all,
+            recent_stamp_checks: searches
+                .checking
+                .iter()
+                .map(|(reason, count)| StampChecks {
+                    reason: reason.text().into(),
+                    searches: count.into(),
+                })
+                .collect(),
             last_used: searched_at.map(|millis| millis / 1000),
             ..RootStatus::default()
         }

@@ -1,18 +1,19 @@
 //! Looking for the changes that raise no event, without slowing queries meanwhile.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use rayon::prelude::*;
 use walkdir::WalkDir;
 
+use super::pools::FOLDERS_PER_THREAD;
 use super::refresh::rule_files;
 use super::root::Root;
-use crate::freshness::Marks;
+use crate::freshness::{Marks, SharedFiles};
 use crate::index::{Catalog, Change, Known, Snapshot};
 use crate::paths::as_path;
-use crate::platform::Inode;
+use crate::platform::{Inode, thread_time};
 use crate::walk::{FolderId, Location};
-use crate::watcher::Aliases;
 
 /// A file that is no longer as the catalog has it.
 struct Difference {
@@ -44,34 +45,51 @@ pub(super) fn check_listings(root: &Root) {
     }
 }
 
-/// Treats each changed stamp as an event. Returns whether there was any.
-pub(super) fn check_stamps(root: &Root) -> bool {
-    let (watcher, snapshot) = (&root.shared.watcher, root.snapshot());
+/// What a check of all stamps came to.
+pub(super) struct Checked {
+    pub(super) has_changes: bool,
+    /// The processor time that it took.
+    pub(super) cost: Duration,
+}
+
+/// Treats each changed stamp as an event. Unless someone is waiting for it, it keeps to one thread.
+pub(super) fn check_stamps(root: &Root, is_awaited: bool) -> Checked {
+    let (shared_files, snapshot) = (root.shared.watcher.shared_files(), root.snapshot());
     let catalog = &snapshot.catalog;
     let folders = catalog.descend(Catalog::ROOT, catalog.path.clone());
-    let compare =
-        |(id, path): &(FolderId, PathBuf)| compare(&snapshot, *id, path, watcher.aliases());
-    let differences: Vec<Difference> = root
-        .shared
-        .pools
-        .get(folders.len() / 8)
-        .install(|| folders.par_iter().flat_map_iter(compare).collect());
-    if differences.is_empty() {
-        return false;
+    let pool =
+        root.shared.pools.get(if is_awaited { folders.len() / FOLDERS_PER_THREAD } else { 1 });
+    let time_used = || pool.broadcast(|_| thread_time()).into_iter().sum::<Duration>();
+    let used_before = time_used();
+    let compare = |(id, path): &(FolderId, PathBuf)| compare(&snapshot, *id, path, shared_files);
+    let differences: Vec<Difference> =
+        pool.install(|| folders.par_iter().flat_map_iter(compare).collect());
+    let checked = Checked {
+        has_changes: !differences.is_empty(),
+        cost: time_used().saturating_sub(used_before),
+    };
+    if !checked.has_changes {
+        return checked;
     }
-    // A file that has still had no event after this was reached by another name.
-    watcher.catch_up(&watcher.cookie());
+    // A file that has still had no event after this was reached by another name. If the barrier
+    // fails, some that were not count as shared too, which costs only a check of their stamps.
+    let _ = root.await_events();
     let current = root.snapshot();
     for Difference { path, known, changed_in_place } in differences {
         if let Some(file) = changed_in_place.filter(|_| current.catalog.known_at(&path) == known) {
-            watcher.aliases().share(&file);
+            shared_files.note_descriptor(file.id());
         }
         root.touch(&path, Change::Entry);
     }
-    true
+    checked
 }
 
-fn compare(snapshot: &Snapshot, id: FolderId, path: &Path, aliases: &Aliases) -> Vec<Difference> {
+fn compare(
+    snapshot: &Snapshot,
+    id: FolderId,
+    path: &Path,
+    shared_files: &SharedFiles,
+) -> Vec<Difference> {
     let catalog = &snapshot.catalog;
     // Searches check every stamp in such a folder themselves.
     let is_swept =
@@ -93,7 +111,7 @@ fn compare(snapshot: &Snapshot, id: FolderId, path: &Path, aliases: &Aliases) ->
             Ok(file) if file.stamp != stamp => {
                 add(name, (file.stamp.inode == stamp.inode).then_some(file))
             }
-            Ok(file) if aliases.is_shared(&file) == (known == Known::SharedDoc(doc)) => {}
+            Ok(file) if shared_files.is_shared(&file) == (known == Known::SharedDoc(doc)) => {}
             _ => add(name, None),
         }
     }

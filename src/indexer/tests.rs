@@ -2,18 +2,21 @@
 
 use std::fs;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
+use super::bells::BellOwner;
+use super::requests::Phase;
 use super::thread::Indexer;
 use super::*;
 use crate::clock::{Clock, SimulatedClock};
 use crate::config::Caller;
+use crate::freshness::Event::*;
 use crate::freshness::Marks;
 use crate::index::{Catalog, Known};
 use crate::platform::{Kind, Stamp};
 use crate::sync::lock;
-use crate::watcher::Event::*;
+use crate::watcher::Listener;
 use crate::watcher::scripted::Script;
 
 struct Rig {
@@ -45,10 +48,13 @@ impl Rig {
             caller: Caller::default(),
             pools: Pools::new(1).unwrap(),
             large_builds: Default::default(),
+            check_cost: Default::default(),
             sleeps: Default::default(),
         };
         let root = Root::new(top.clone(), Arc::new(shared));
-        root.begin_waking();
+        root.shared.watcher.listen(Arc::downgrade(&root) as Weak<dyn Listener>);
+        lock(&root.state).phase = Phase::Awake;
+        root.catch_up();
         let indexer = Indexer::new(&root);
         let mut rig = Self { _temp: temp, top, clock, script, root, indexer };
         rig.step(Duration::ZERO);
@@ -57,8 +63,8 @@ impl Rig {
 
     /// One turn of the indexer's loop. Returns the rest that it asks for.
     fn step(&mut self, rest: Duration) -> Duration {
-        let requests = self.indexer.await_requests(rest);
-        let rest = self.indexer.round(requests);
+        let (requests, _) = self.indexer.await_requests(rest);
+        let rest = self.indexer.round(&requests);
         self.indexer.tickets_met = requests.tickets;
         rest
     }
@@ -69,6 +75,11 @@ impl Rig {
         fs::write(&path, text).unwrap();
         self.clock.set_wall(Stamp::from(&rustix::fs::stat(&path).unwrap()).ctime);
         self.script.report(&path, &[Written, Closed]);
+    }
+
+    /// As a search that begins now is told.
+    fn is_in_doubt(&self) -> bool {
+        self.root.answer(Ok(())).doubt.is_some()
     }
 
     fn known(&self, name: &str) -> Known {
@@ -114,24 +125,34 @@ fn a_stamp_must_last_a_tick_however_old_it_looks() {
     assert_eq!(rig.known("f"), Known::Nothing);
 }
 
+/// `tests/programs/everyday.rs` has the real editors.
 #[test]
-fn ordinary_saves_raise_no_doubt() {
+fn a_doubt_lasts_until_the_stamps_have_been_checked() {
     let mut rig = Rig::new(&["f"]);
-    assert!(!rig.root.is_in_doubt());
-    rig.write("f", "in place\n");
-    rig.root.shared.watcher.look_up_names();
-    let (draft, path) = (rig.top.join("f.tmp"), rig.top.join("f"));
-    rig.script.report(&draft, &[Created]);
-    rig.write("f.tmp", "renamed\n");
-    fs::rename(&draft, &path).unwrap();
-    rig.script.report_rename(&draft, &path);
-    rig.root.shared.watcher.look_up_names();
-    assert!(!rig.root.is_in_doubt());
-
-    rig.script.report(&draft, &[Created, Written, Closed, Left]);
-    assert!(rig.root.is_in_doubt());
+    assert!(!rig.is_in_doubt());
+    rig.script.report(&rig.top.join("f.tmp"), &[Created, Written, Closed, Deleted]);
+    assert!(rig.is_in_doubt());
     rig.step(Duration::ZERO);
-    assert!(!rig.root.is_in_doubt());
+    assert!(!rig.is_in_doubt());
+}
+
+#[test]
+fn a_link_that_came_and_went_before_a_prompt_look_is_found_in_the_background() {
+    let mut rig = Rig::new(&["f"]);
+    let folder = rig.top.join("new");
+    fs::create_dir(&folder).unwrap();
+    fs::hard_link(rig.top.join("f"), folder.join("link")).unwrap();
+    fs::write(folder.join("link"), "other text\n").unwrap();
+    fs::remove_file(folder.join("link")).unwrap();
+    fs::write(folder.join("kept"), "").unwrap();
+    rig.clock.set_wall(Stamp::from(&rustix::fs::stat(&folder).unwrap()).ctime);
+    rig.root.await_events().unwrap();
+    rig.script.report(&folder, &[FolderCreated]);
+    let began = rig.clock.elapsed();
+    while matches!(rig.known("f"), Known::Doc(_)) {
+        assert!(!rig.is_in_doubt() && rig.clock.elapsed() - began < Duration::from_secs(2));
+        rig.step(Duration::MAX);
+    }
 }
 
 #[test]
@@ -140,7 +161,7 @@ fn a_file_is_shared_for_a_while_after_its_other_name_goes() {
     let (path, link) = (rig.top.join("f"), rig.top.join("link"));
     fs::hard_link(&path, &link).unwrap();
     fs::remove_file(&link).unwrap();
-    rig.script.report(&link, &[Created, Left]);
+    rig.script.report(&link, &[Created, Deleted]);
     rig.root.catch_up();
     rig.step(Duration::ZERO);
     assert!(matches!(rig.known("f"), Known::SharedDoc(_)));

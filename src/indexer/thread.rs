@@ -8,14 +8,15 @@ use std::time::{Duration, Instant};
 
 use super::publish::{Publisher, hang_bell};
 use super::refresh::Refresher;
-use super::root::{Requests, Root, RootState};
+use super::requests::{Phase, Request, Requests};
+use super::root::{Root, RootState};
 use super::{build, sweep};
 use crate::clock::Clock;
 use crate::freshness::Marks;
 use crate::log::log;
 use crate::sync::lock;
 use crate::text::{amount, show};
-use crate::watcher::{Listener, WhyUnwatched};
+use crate::watcher::WhyUnwatched;
 
 /// The indexer waits this long for more events. Queries see each at once, through its mark.
 const DEBOUNCE: Duration = Duration::from_millis(150);
@@ -23,9 +24,9 @@ const DEBOUNCE: Duration = Duration::from_millis(150);
 const DAMAGE_PAUSE: Duration = Duration::from_secs(2);
 /// The least time between the sweeps that queries ask for.
 const SWEEP_GAP: Duration = Duration::from_secs(3);
-/// Unless a query is slowed by it, a doubt waits this many times as long as the last took to
-/// settle.
-const DOUBT_DUTY: u32 = 50;
+/// A check of all stamps that no search waits for comes this many times as long after the last as
+/// it takes to check every awake root. So such checks take 2% of a core between them.
+const CHECK_REST: u32 = 50;
 /// How soon a missing root or a failed write is tried again.
 const RETRY: Duration = Duration::from_secs(5);
 const FOREVER: Duration = Duration::from_secs(86_400);
@@ -37,8 +38,10 @@ pub(super) struct Indexer {
     publisher: Publisher,
     disk_problem: Option<String>,
     swept_at: Instant,
-    /// When a doubt may next be settled.
-    settles_at: Instant,
+    /// [`Request::Sweep`] has been made since then.
+    is_sweep_requested: bool,
+    /// This root's part of the shared cost of checking stamps.
+    check_cost: u64,
     pub(super) tickets_met: u64,
 }
 
@@ -51,7 +54,8 @@ impl Indexer {
             publisher: Publisher::new(root),
             disk_problem: None,
             swept_at: clock.now(),
-            settles_at: clock.now(),
+            is_sweep_requested: false,
+            check_cost: 0,
             tickets_met: 0,
             clock,
         }
@@ -62,23 +66,23 @@ impl Indexer {
     }
 
     pub(super) fn run(mut self) {
-        let (began, name) = (Instant::now(), show(&self.root.path));
-        if !self.root.is_closing() {
-            self.publisher.load();
+        let began = Instant::now();
+        if !self.root.phase().is_closing() {
+            self.load();
         }
         let mut rest = Duration::ZERO;
-        let deletes_index = loop {
-            let requests = self.await_requests(rest);
-            if let Some(deletes_index) = requests.close {
-                break deletes_index;
+        loop {
+            let (requests, phase) = self.await_requests(rest);
+            if phase.is_closing() {
+                return self.end(phase);
             }
-            let round = panic::catch_unwind(AssertUnwindSafe(|| self.round(requests)));
+            let round = panic::catch_unwind(AssertUnwindSafe(|| self.round(&requests)));
             rest = round.unwrap_or_else(|_| {
-                self.root.events_lost();
+                self.root.touch_all();
                 self.clock.sleep(RETRY);
                 RETRY
             });
-            if self.tickets_met == 0 && !self.root.is_closing() {
+            if self.tickets_met == 0 && !self.root.phase().is_closing() {
                 let (totals, taken) = (self.root.snapshot().totals, began.elapsed());
                 let (files, bytes) = (totals.files, amount(totals.bytes));
                 self.log(&format!("ready: {files} files, {bytes}, in {taken:.2?}"));
@@ -87,105 +91,102 @@ impl Indexer {
             self.report();
             let state = lock(&self.root.state);
             // An index that could not be stored would be lost.
-            if requests.sleep
-                && state.requests.sleep
-                && state.requests.close.is_none()
-                && self.disk_problem.is_none()
-            {
+            if [phase, state.phase] == [Phase::FallingAsleep; 2] && self.disk_problem.is_none() {
                 self.root.become_dormant(state);
-                return self.rest();
+                return self.end(Phase::Dormant);
             }
-        };
-        if !deletes_index {
-            // The process is ending, which frees the watches all at once.
-            return std::mem::forget(self.refresher);
-        }
-        // Queries that already have this root must not trust it once its watches are gone.
-        self.root.events_lost();
-        if let Err(error) = self.publisher.delete() {
-            log(&format!("{name}: cannot delete its index: {error:#}"));
         }
     }
 
-    /// Gives up all that a dormant root does not need.
-    fn rest(self) {
+    /// Takes up the stored index. One that makes this panic is built anew.
+    fn load(&mut self) {
+        if panic::catch_unwind(AssertUnwindSafe(|| self.publisher.load())).is_err() {
+            self.log("its stored index could not be loaded, and is to be rebuilt");
+            self.root.request(Request::Reindex);
+        }
+    }
+
+    /// Gives up all that the root does not need in the phase that it has come to.
+    fn end(mut self, phase: Phase) {
+        self.set_check_cost(0);
         let Self { root, refresher, publisher, .. } = self;
-        drop(refresher);
-        publisher.rest();
-        root.shared.sleeps.fetch_add(1, Relaxed);
-        crate::platform::release_memory();
+        if phase == Phase::Dormant {
+            drop(refresher);
+            publisher.rest();
+            root.shared.sleeps.fetch_add(1, Relaxed);
+            return crate::platform::release_memory();
+        }
+        let interim = std::mem::take(&mut lock(&root.state).interim);
+        if phase != Phase::Removing {
+            root.write_logs();
+            // The process is ending, which frees the watches all at once.
+            return std::mem::forget((refresher, interim));
+        }
+        // Queries that already have this root must not trust it once its watches are gone.
+        root.touch_all();
+        if let Err(error) = publisher.delete() {
+            log(&format!("{}: cannot delete its index: {error:#}", show(&root.path)));
+        }
     }
 
     /// The time left until the next sweep.
-    fn sweep_in(&self, has_drift: bool) -> Duration {
+    fn sweep_in(&self) -> Duration {
         let interval = match lock(&self.root.shared.settings).sweep_interval {
-            _ if has_drift => SWEEP_GAP,
+            _ if self.is_sweep_requested => SWEEP_GAP,
             0 => return FOREVER,
             seconds => Duration::from_secs(seconds.into()),
         };
         interval.saturating_sub(self.clock.since(self.swept_at))
     }
 
-    /// The time left until the next check of all stamps that a doubt calls for.
-    fn settle_in(&self, requests: Requests) -> Duration {
-        match requests {
-            Requests { has_doubt: false, .. } => FOREVER,
-            Requests { is_doubt_urgent: true, .. } => Duration::ZERO,
-            _ => self.settles_at.saturating_duration_since(self.clock.now()),
-        }
+    /// The time left until a doubt or a gap has all stamps checked, if there is one.
+    fn check_in(&self) -> Option<Duration> {
+        lock(&self.root.state).doubts.check_in(self.clock.now())
     }
 
-    /// Sleeps for at most `rest`, and takes the requests that have come.
-    pub(super) fn await_requests(&self, rest: Duration) -> Requests {
+    /// Sleeps for at most `rest`, and takes the requests that have come, with the root's phase.
+    pub(super) fn await_requests(&self, rest: Duration) -> (Requests, Phase) {
         let root = &*self.root;
-        let is_urgent = |own: Requests| own.tickets > self.tickets_met || own.close.is_some();
-        let schedule = |own: Requests| (own.has_drift, own.has_doubt, own.is_doubt_urgent);
-        let before = lock(&root.state).requests;
-        let rest = rest.min(self.sweep_in(before.has_drift)).min(self.settle_in(before));
-        let is_called = |&RootState { requests, .. }: &RootState| {
-            is_urgent(requests) || requests.has_events || schedule(requests) != schedule(before)
-        };
-        drop(self.clock.wait_until(&root.signal, &root.state, rest, is_called));
-        let is_urgent = |state: &RootState| is_urgent(state.requests);
-        let pause = if lock(&root.state).requests.has_damage { DAMAGE_PAUSE } else { DEBOUNCE };
+        // It only asks for the time of the next check to be worked out again.
+        lock(&root.state).requests.remove(Request::CheckStamps);
+        let rest = rest.min(self.sweep_in()).min(self.check_in().unwrap_or(FOREVER));
+        let is_urgent =
+            |state: &RootState| state.requests.has(Request::CatchUp) || state.phase.is_closing();
+        let is_called = |state: &RootState| is_urgent(state) || !state.requests.is_empty();
+        let state = self.clock.wait_until(&root.signal, &root.state, rest, is_called);
+        let pause = if state.requests.has(Request::Repair) { DAMAGE_PAUSE } else { DEBOUNCE };
+        drop(state);
+        root.write_logs();
         let mut state = self.clock.wait_until(&root.signal, &root.state, pause, is_urgent);
-        let requests = state.requests;
-        state.requests = Requests {
-            has_events: false,
-            has_damage: false,
-            reindex: false,
-            rewatch: false,
-            ..requests
-        };
-        requests
+        (state.requests.take(), state.phase)
     }
 
     /// Returns how long to rest if nothing more happens.
-    pub(super) fn round(&mut self, requests: Requests) -> Duration {
-        let is_urgent = requests.tickets > self.tickets_met;
+    pub(super) fn round(&mut self, requests: &Requests) -> Duration {
+        let is_urgent = requests.has(Request::CatchUp);
+        self.is_sweep_requested |= requests.has(Request::Sweep);
         self.publisher.check();
-        if requests.reindex {
+        if requests.has(Request::Reindex) {
             self.publisher.store.writer().empty();
         }
         // A failure is reported when the round tries again at its end.
         let _ = hang_bell(&self.root);
-        if requests.reindex || requests.rewatch {
-            self.root.events_lost();
+        if requests.has(Request::Reindex) || requests.has(Request::Rewatch) {
+            self.root.touch_all();
             self.refresher.watches.release_all();
         }
-        let is_behind = requests.has_drift
+        let is_behind = self.is_sweep_requested
             || !self.refresher.unwatched.is_empty()
             || self.root.shared.watcher.misses_changes();
-        let sweeps = self.sweep_in(requests.has_drift).is_zero() || is_urgent && is_behind;
+        let sweeps = self.sweep_in().is_zero() || is_urgent && is_behind;
         if sweeps {
-            lock(&self.root.state).requests.has_drift = false;
+            self.is_sweep_requested = false;
             sweep::check_listings(&self.root);
             self.swept_at = self.clock.now();
         }
         self.update_catalog();
-        let requests = lock(&self.root.state).requests;
-        if sweeps || self.settle_in(requests).is_zero() || is_urgent && requests.has_doubt {
-            self.settle_doubts();
+        if sweeps || self.check_in().is_some_and(|left| left.is_zero() || is_urgent) {
+            self.check_stamps(is_urgent);
         }
         if self.root.snapshot().identity.is_none() {
             return RETRY;
@@ -204,25 +205,35 @@ impl Indexer {
 
     /// Lists and watches the folders that events have marked.
     fn update_catalog(&mut self) {
-        let (root, watcher) = (self.root.clone(), self.root.shared.watcher.clone());
-        watcher.catch_up(&watcher.cookie());
-        let blind_spot = lock(&root.state).blind_spot.take();
+        let root = self.root.clone();
+        // An event that is late only marks the new snapshot, and calls for another round.
+        let _ = root.await_events();
+        let interim = std::mem::take(&mut lock(&root.state).interim);
         root.update(|snapshot| self.refresher.refresh(snapshot));
-        drop((blind_spot, self.refresher.blind_spot.take()));
-        // Every file that was listed must have had its name looked up before it is indexed.
-        watcher.catch_up(&watcher.cookie());
+        drop(interim);
+        root.write_logs();
     }
 
     /// Finds the files that were written to under another name.
-    fn settle_doubts(&mut self) {
-        self.root.request(|own| (own.has_doubt, own.is_doubt_urgent) = (false, false));
-        let (raised, began) = (self.root.shared.watcher.doubts().raised, self.clock.now());
-        let has_changes = sweep::check_stamps(&self.root);
-        lock(&self.root.state).doubts_settled = raised;
-        self.settles_at = began + DOUBT_DUTY * self.clock.since(began);
-        if has_changes {
+    fn check_stamps(&mut self, is_urgent: bool) {
+        let mut state = lock(&self.root.state);
+        let is_awaited = is_urgent || state.doubts.reason().is_some();
+        state.doubts.begin_check();
+        drop(state);
+        let checked = sweep::check_stamps(&self.root, is_awaited);
+        let cost_of_all = self.set_check_cost(checked.cost.as_micros() as u64);
+        let rests_until = self.clock.now() + CHECK_REST * cost_of_all;
+        lock(&self.root.state).doubts.end_check(rests_until);
+        if checked.has_changes {
             self.update_catalog();
         }
+    }
+
+    /// Returns what it now takes to check every awake root.
+    fn set_check_cost(&mut self, micros: u64) -> Duration {
+        let change = micros.wrapping_sub(std::mem::replace(&mut self.check_cost, micros));
+        let before = self.root.shared.check_cost.fetch_add(change, Relaxed);
+        Duration::from_micros(before.wrapping_add(change))
     }
 
     /// Updates what `karpc status` shows, and logs the problems that are new.

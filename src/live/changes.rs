@@ -1,14 +1,15 @@
 //! Gathering a live query's events into batches.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::Duration;
 
 use crate::clock::Clock;
+use crate::freshness::{Doubts, Event, Evidence, Inodes, Reason};
 use crate::paths::as_bytes;
 use crate::sync::lock;
-use crate::watcher::{Event, Listener};
+use crate::watcher::Listener;
 
 /// A batch closes after this long with no event.
 const QUIET: Duration = Duration::from_millis(6);
@@ -25,9 +26,15 @@ struct Pending {
     /// Each path, with how long to wait for more to happen to it.
     paths: HashMap<PathBuf, Duration>,
     is_everything: bool,
-    /// The inode numbers of the shared files that were written to.
-    shared: HashSet<u64>,
-    has_doubt: bool,
+    /// The shared files that were written to.
+    written: Inodes,
+    doubts: Doubts,
+    /// Evidence has come that the query has not been woken for.
+    has_news: bool,
+    /// A file has been made or linked since that was last asked.
+    has_new_files: bool,
+    /// Those that the folders lie on, unless a walk is still adding to them.
+    devices: Vec<u64>,
     has_mount_points: bool,
     events: u64,
     /// The folders whose events are wanted, unless a walk is still adding to them.
@@ -64,14 +71,15 @@ impl Pending {
             Event::Created => QUIET_MID_SAVE,
             Event::Written => before.unwrap_or(QUIET),
             // A file that came and went has been renamed into place.
-            Event::Left if before.is_some() => QUIET,
+            Event::Left | Event::Deleted if before.is_some() => QUIET,
             // Any other may be about to be replaced.
-            Event::Left => QUIET_MID_SAVE,
+            Event::Left | Event::Deleted => QUIET_MID_SAVE,
             _ if looks_temporary(path) => QUIET_MID_SAVE,
             _ => before.unwrap_or(QUIET).min(QUIET_NEW_FILE),
         };
         self.paths.insert(path.into(), quiet);
         self.events += 1;
+        self.has_new_files |= event == Event::Created;
         if self.paths.len() > MAX_PATHS {
             (self.paths, self.is_everything) = (HashMap::new(), true);
         }
@@ -92,7 +100,7 @@ impl Listener for Changes {
         }
     }
 
-    fn events_lost(&self) {
+    fn on_events_lost(&self) {
         lock(&self.state).is_everything = true;
         self.signal.notify_one();
     }
@@ -104,17 +112,24 @@ impl Listener for Changes {
             || points.iter().any(|point| state.concerns(point));
         drop(state);
         if is_affected {
-            self.events_lost();
+            self.on_events_lost();
         }
     }
 
-    fn on_shared_writes(&self, inodes: &HashSet<u64>) {
-        lock(&self.state).shared.extend(inodes);
-        self.signal.notify_one();
-    }
-
-    fn on_doubt(&self) {
-        lock(&self.state).has_doubt = true;
+    fn on_evidence(&self, device: u64, evidence: &Evidence) {
+        let mut state = lock(&self.state);
+        if !state.is_walking && !state.devices.contains(&device) {
+            return;
+        }
+        match evidence {
+            Evidence::Written(inodes) => state.written.extend(inodes),
+            // With no catalog, only a look at every file tells which paths they have.
+            Evidence::Linked(_) => {
+                _ = state.doubts.note(&Evidence::Doubt(Reason::OtherNames), self.clock.now())
+            }
+            _ => _ = state.doubts.note(evidence, self.clock.now()),
+        }
+        state.has_news = true;
         self.signal.notify_one();
     }
 }
@@ -129,17 +144,37 @@ impl Changes {
     }
 
     /// `folders` is `None` if the walk left them as they were.
-    pub(super) fn end_walk(&self, folders: Option<BTreeSet<PathBuf>>, has_mount_points: bool) {
+    pub(super) fn end_walk(
+        &self,
+        folders: Option<BTreeSet<PathBuf>>,
+        devices: &[u64],
+        has_mount_points: bool,
+    ) {
         let mut state = lock(&self.state);
-        (state.is_walking, state.has_mount_points) = (false, has_mount_points);
-        folders.into_iter().for_each(|folders| state.folders = folders);
+        state.is_walking = false;
+        state.has_mount_points = has_mount_points;
+        devices.clone_into(&mut state.devices);
+        if let Some(folders) = folders {
+            // A live query watches a folder only when its walk gets there.
+            if !folders.is_subset(&state.folders) {
+                state.doubts.note(&Evidence::Doubt(Reason::NewFolder), self.clock.now());
+            }
+            state.folders = folders;
+        }
     }
 
-    /// What [`Listener::on_shared_writes`] has been told since the last call.
-    pub(super) fn take_shared(&self) -> HashSet<u64> {
-        let mut state = lock(&self.state);
-        state.has_doubt = false;
-        std::mem::take(&mut state.shared)
+    /// Whether a file has been made or linked since the last call.
+    pub(super) fn take_has_new_files(&self) -> bool {
+        std::mem::take(&mut lock(&self.state).has_new_files)
+    }
+
+    /// The shared files that have been written to since the last call.
+    pub(super) fn take_written(&self) -> Inodes {
+        std::mem::take(&mut lock(&self.state).written)
+    }
+
+    pub(super) fn with_doubts<T>(&self, act: impl FnOnce(&mut Doubts) -> T) -> T {
+        act(&mut lock(&self.state).doubts)
     }
 
     /// Waits up to `limit` for a change, and then for the changes to pause. Returns the changed
@@ -147,8 +182,7 @@ impl Changes {
     pub(super) fn next(&self, limit: Duration) -> Option<Vec<PathBuf>> {
         let clock = &*self.clock;
         let has_any = |state: &Pending| state.is_everything || !state.paths.is_empty();
-        let is_called =
-            |state: &Pending| has_any(state) || state.has_doubt || !state.shared.is_empty();
+        let is_called = |state: &Pending| has_any(state) || state.has_news;
         let mut state = clock.wait_until(&self.signal, &self.state, limit, is_called);
         let began = clock.now();
         while has_any(&state) && clock.since(began) < MAX_DELAY {
@@ -160,6 +194,7 @@ impl Changes {
                 break;
             }
         }
+        state.has_news = false;
         let paths = std::mem::take(&mut state.paths);
         (!std::mem::take(&mut state.is_everything)).then(|| paths.into_keys().collect())
     }

@@ -127,6 +127,10 @@ impl Dependencies {
         self.names.keys()
     }
 
+    pub(super) fn devices(&self) -> &[u64] {
+        self.watches.devices()
+    }
+
     /// Whether anything that raises no event here has changed since it was last looked at.
     pub(super) fn has_outside_change(&self) -> bool {
         self.outside.iter().any(|(path, &seen)| PathState::of(path) != seen)

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::stamps::{entries_in, settled};
+use super::entries::entries_in;
 use crate::clock::Clock;
 use crate::paths::{as_bytes, as_path};
 use crate::platform::{Inode, Kind, inspect};
@@ -38,7 +38,7 @@ impl Listings {
         // A folder's own stamp changes with its names, which are compared one by one.
         let stamp = match entry.kind {
             Kind::Folder => None,
-            _ => Some(settled(entry.stamp, self.clock.wall())?),
+            _ => Some(entry.stamp.settled(self.clock.wall())?),
         };
         Some(self.hasher.hash_one((entry.id(), entry.permissions(), stamp)))
     }

@@ -6,11 +6,12 @@
 
 mod changes;
 mod dependencies;
+mod entries;
 mod listings;
 mod reported;
 mod scope;
-mod stamps;
 mod state;
+mod unreported;
 
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -25,7 +26,7 @@ use changes::Changes;
 use dependencies::{Dependencies, Rescan};
 pub(crate) use reported::ReportedMatches;
 use scope::RescanScope;
-use stamps::Stamps;
+use unreported::Unreported;
 
 /// How often the files outside the watched folders are looked at.
 const POLL: Duration = Duration::from_millis(200);
@@ -36,7 +37,7 @@ const SWEEP: Duration = Duration::from_secs(1);
 pub(crate) struct Subscription {
     watcher: Arc<Watcher>,
     changes: Arc<Changes>,
-    stamps: Stamps,
+    unreported: Unreported,
     dependencies: Arc<Mutex<Dependencies>>,
     /// When the folders that cannot be watched are next searched again.
     sweep_at: Instant,
@@ -48,8 +49,9 @@ impl Subscription {
         changes.begin_walk();
         watcher.listen(Arc::downgrade(&changes) as Weak<dyn Listener>);
         let dependencies = Arc::new(Mutex::new(Dependencies::new(watcher, follows_links)));
-        let (stamps, sweep_at) = (Stamps::new(watcher), watcher.clock.now() + SWEEP);
-        Self { watcher: watcher.clone(), changes, stamps, dependencies, sweep_at }
+        let unreported = Unreported::new(watcher, &changes);
+        let sweep_at = watcher.clock.now() + SWEEP;
+        Self { watcher: watcher.clone(), changes, unreported, dependencies, sweep_at }
     }
 
     /// Runs until the output has no reader, or `cancel` is set. Returns the exit code.
@@ -105,9 +107,9 @@ impl Subscription {
     /// Takes up the folders that a walk found. Returns a warning if some cannot be watched.
     fn end_walk(&mut self, began: Instant) -> Option<String> {
         let (clock, mut dependencies) = (&self.watcher.clock, lock(&self.dependencies));
-        let folders = dependencies.settle().inspect(|_| self.stamps.doubt());
+        let folders = dependencies.settle();
         self.watcher.check_mounts();
-        self.changes.end_walk(folders, dependencies.has_mount_points);
+        self.changes.end_walk(folders, dependencies.devices(), dependencies.has_mount_points);
         let (_, why) = dependencies.unwatched().next()?;
         self.sweep_at = self.sweep_at.max(clock.now() + 4 * clock.since(began));
         Some(format!("some folders are polled, so their changes show later: {}", why.remedy()))
@@ -115,13 +117,14 @@ impl Subscription {
 
     /// Waits a little for something to search again.
     fn await_changes(&mut self) -> RescanScope {
-        let batch = self.changes.next(self.stamps.sweep_in().map_or(POLL, |left| left.min(POLL)));
-        self.watcher.look_up_names();
-        let (written, mut dependencies) = (self.changes.take_shared(), lock(&self.dependencies));
+        let batch =
+            self.changes.next(self.unreported.check_in().map_or(POLL, |left| left.min(POLL)));
+        let mut dependencies = lock(&self.dependencies);
+        self.unreported.follow_looks(dependencies.devices());
         let Some(mut paths) = batch.filter(|_| !dependencies.has_outside_change()) else {
             return RescanScope::everything();
         };
-        self.stamps.add_unreported(&mut paths, &written, &dependencies);
+        self.unreported.add_to(&mut paths, dependencies.real_folders());
         dependencies.listings.iter_mut().for_each(|own| own.add_unreported(&mut paths));
         let mut changed = dependencies.affected_by(&paths);
         if self.sweep_at <= self.watcher.clock.now() {

@@ -52,3 +52,14 @@ impl ProgramFile {
         self.0.as_ref().is_some_and(|(path, own)| inode(path) != Some(*own))
     }
 }
+
+/// The processor time that the calling thread has used.
+pub(crate) fn thread_time() -> std::time::Duration {
+    // SAFETY: all zeros are a valid `timespec`, and the call gets a pointer to one.
+    let time = unsafe {
+        let mut time: libc::timespec = std::mem::zeroed();
+        libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time);
+        time
+    };
+    std::time::Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+}

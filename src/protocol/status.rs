@@ -43,4 +43,16 @@ pub(crate) struct RootStatus {
     pub(crate) origin: String,
     /// When it was last searched, in seconds since 1970.
     pub(crate) last_used: Option<u64>,
+    /// How many searches the daemon has answered here in the last hour, by its socket or its bell.
+    pub(crate) recent_searches: u64,
+    /// Those of them that had to check stamps.
+    pub(crate) recent_stamp_checks: Vec<StampChecks>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct StampChecks {
+    /// It follows the word "because".
+    pub(crate) reason: String,
+    pub(crate) searches: u64,
 }

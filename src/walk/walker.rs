@@ -20,7 +20,7 @@ use super::rules::{RuleLoader, hash};
 use super::select::Criteria;
 use super::totals::{TotalsCache, TotalsKey};
 use crate::config::Caller;
-use crate::freshness::{Cached, Standing, Trust, trust};
+use crate::freshness::{Cached, Marks, Standing, Trust, trust};
 use crate::paths::{as_path, with_slash};
 use crate::platform::{FOLDER_HANDLE, Kind, id_of, is_on_local, kind_of};
 
@@ -287,7 +287,15 @@ fn identity(folder: &Location) -> io::Result<(u64, u64)> {
 fn read(listing: &mut Listing, earlier: Option<&Folder>) -> io::Result<Folder> {
     let fd = listing.location.open_to_list()?;
     let mut folder = Folder::read(fd.as_fd())?;
-    earlier.inspect(|earlier| folder.inherit_verdicts(earlier));
+    if let Some(earlier) = earlier {
+        folder.inherit_verdicts(earlier);
+        // It may have become a folder that can be listed and not entered, which a scan would report.
+        if !matches!(listing.standing, Standing::Suspect(_))
+            && listing.location.stat(b".", true).is_err()
+        {
+            listing.standing = listing.standing.within(Marks::SUSPECT);
+        }
+    }
     listing.is_local = is_on_local(fd.as_fd());
     listing.location = std::mem::take(&mut listing.location).maybe_anchored_at(fd);
     Ok(folder)

@@ -8,15 +8,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Condvar, Mutex};
-use std::time::Duration;
 
+use super::source::TIMEOUT;
 use crate::clock::SYSTEM_CLOCK;
 use crate::config::private_folder;
 use crate::platform::make_empty_file;
 use crate::sync::lock;
-
-/// After this long it is quicker to check the files than to wait for their events.
-const TIMEOUT: Duration = Duration::from_millis(500);
 
 pub(super) struct Barrier {
     folder: PathBuf,

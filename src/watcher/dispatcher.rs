@@ -1,62 +1,39 @@
-//! Telling the listeners of events and of doubts.
+//! Handing each event to the listeners, and to the lookout of its device.
 
+use std::collections::HashMap;
 use std::path::Path;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex};
 
-use super::aliases::Aliases;
-use super::event::{Event, Listener};
+use super::hub::Hub;
+use super::lookout::{Lookout, Threading};
 use crate::clock::Clock;
+use crate::freshness::Event;
 use crate::sync::lock;
 
-/// See [`aliases`](super::aliases) for what doubts and blind spots are.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Doubts {
-    /// How many have been raised so far.
-    pub(crate) raised: u64,
-    pub(crate) blind_spots: usize,
-}
-
-/// Keeps a doubt open while folders wait for their watches. Dropping it calls the listeners.
-pub(crate) struct BlindSpot(pub(super) Arc<Dispatcher>);
-
-impl Drop for BlindSpot {
-    fn drop(&mut self) {
-        self.0.raise_doubt();
-        lock(&self.0.doubts).blind_spots -= 1;
-    }
-}
-
 pub(super) struct Dispatcher {
-    pub(super) listeners: Mutex<Vec<Weak<dyn Listener>>>,
-    pub(super) aliases: Aliases,
-    pub(super) doubts: Mutex<Doubts>,
+    pub(super) hub: Arc<Hub>,
+    threading: Threading,
+    lookouts: Mutex<HashMap<u64, Arc<Lookout>>>,
 }
 
 impl Dispatcher {
-    pub(super) fn new(clock: Arc<dyn Clock>) -> Self {
-        Self { listeners: Mutex::default(), aliases: Aliases::new(clock), doubts: Mutex::default() }
+    pub(super) fn new(clock: Arc<dyn Clock>, threading: Threading) -> Self {
+        Self { hub: Arc::new(Hub::new(clock)), threading, lookouts: Mutex::default() }
     }
 
-    pub(super) fn each(&self, tell: impl Fn(&dyn Listener)) {
-        // Upgraded under the lock but dropped outside it.
-        let listeners: Vec<Arc<dyn Listener>> =
-            lock(&self.listeners).iter().filter_map(Weak::upgrade).collect();
-        listeners.iter().for_each(|listener| tell(&**listener));
+    pub(super) fn lookout(&self, device: u64) -> Arc<Lookout> {
+        let start = || Lookout::new(device, &self.hub, self.threading);
+        lock(&self.lookouts).entry(device).or_insert_with(start).clone()
     }
 
-    pub(super) fn deliver(&self, path: &Path, event: Event, rename: Option<usize>) {
-        if self.aliases.note(path, event, rename) {
-            self.raise_doubt();
-        }
-        self.each(|listener| listener.on_event(path, event));
-    }
-
-    pub(super) fn raise_doubt(&self) {
-        lock(&self.doubts).raised += 1;
-        self.each(|listener| listener.on_doubt());
+    /// Both events of a rename have the same number in `rename`.
+    pub(super) fn deliver(&self, path: &Path, event: Event, rename: Option<usize>, device: u64) {
+        // A new folder is marked before it is watched, so that the next refresh is sure to list it.
+        self.hub.each(|listener| listener.on_event(path, event));
+        self.lookout(device).receive(path, event, rename);
     }
 
     pub(super) fn events_lost(&self) {
-        self.each(|listener| listener.events_lost());
+        self.hub.each(|listener| listener.on_events_lost());
     }
 }

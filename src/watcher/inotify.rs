@@ -5,13 +5,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use notify::event::{CreateKind, ModifyKind, RenameMode};
-use notify::{EventKind, PathOp};
+use notify::event::{CreateKind, ModifyKind, RemoveKind, RenameMode};
+use notify::{EventKind, RecursiveMode};
 
 use super::barrier::Barrier;
 use super::dispatcher::Dispatcher;
-use super::event::{Event, EventSource, WhyUnwatched};
 use super::kernel::KernelWatcher;
+use super::source::{EventSource, Watch, WhyUnwatched};
+use crate::freshness::Event;
 
 pub(super) struct Inotify {
     watcher: KernelWatcher,
@@ -45,6 +46,7 @@ fn receive(
     let kind = match event.kind {
         // Each side of the rename has had an event of its own.
         EventKind::Modify(ModifyKind::Name(RenameMode::Both)) => return,
+        EventKind::Remove(RemoveKind::File) => Event::Deleted,
         EventKind::Modify(ModifyKind::Name(RenameMode::From)) | EventKind::Remove(_) => Event::Left,
         EventKind::Modify(ModifyKind::Data(_)) => Event::Written,
         EventKind::Access(_) => Event::Closed,
@@ -55,22 +57,26 @@ fn receive(
     };
     for path in &event.paths {
         if !barrier.is_some_and(|barrier| barrier.takes(path)) {
-            dispatcher.deliver(path, kind, event.tracker());
+            dispatcher.deliver(path, kind, event.tracker(), event.user_data().unwrap_or(0));
         }
     }
 }
 
 impl EventSource for Inotify {
-    fn watch(&self, folders: &[&Path]) -> HashMap<PathBuf, WhyUnwatched> {
-        self.watcher.watch(folders.iter().map(PathOp::watch_non_recursive).collect())
+    fn watch(&self, folders: &[Watch<'_>]) -> HashMap<PathBuf, WhyUnwatched> {
+        self.watcher.watch(folders, RecursiveMode::NonRecursive)
     }
 
     fn unwatch(&self, folders: &[&Path]) {
         self.watcher.unwatch(folders);
     }
 
+    fn has_barrier(&self) -> bool {
+        self.barrier.is_some()
+    }
+
     fn issue_cookie(&self) -> Option<u64> {
-        self.barrier.as_ref()?.issue(|folder| self.watch(&[folder]).is_empty())
+        self.barrier.as_ref()?.issue(|folder| self.watch(&[(folder, 0)]).is_empty())
     }
 
     fn await_cookie(&self, cookie: u64) -> bool {

@@ -4,9 +4,12 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use notify::{ErrorKind, EventHandler, EventKindMask, PathOp, RecommendedWatcher, Watcher as _};
+use notify::{
+    ErrorKind, EventHandler, EventKindMask, PathOp, RecommendedWatcher, RecursiveMode,
+    WatchPathConfig, Watcher as _,
+};
 
-use super::event::WhyUnwatched;
+use super::source::{Watch, WhyUnwatched};
 use crate::sync::lock;
 
 pub(super) struct KernelWatcher(Mutex<RecommendedWatcher>);
@@ -20,7 +23,16 @@ impl KernelWatcher {
     }
 
     /// Returns the folders that it could not watch.
-    pub(super) fn watch(&self, mut operations: Vec<PathOp>) -> HashMap<PathBuf, WhyUnwatched> {
+    /// Each event then has its folder's device as its user data.
+    pub(super) fn watch(
+        &self,
+        folders: &[Watch<'_>],
+        mode: RecursiveMode,
+    ) -> HashMap<PathBuf, WhyUnwatched> {
+        let operation = |&(path, device): &Watch<'_>| {
+            PathOp::Watch(path.into(), WatchPathConfig::new(mode).with_user_data(device))
+        };
+        let mut operations: Vec<PathOp> = folders.iter().map(operation).collect();
         let mut refused = HashMap::new();
         while !operations.is_empty() {
             let Err(error) = lock(&self.0).update_paths(operations) else { break };

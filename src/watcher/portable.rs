@@ -11,12 +11,13 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result};
 use notify::event::ModifyKind;
-use notify::{EventKind, PathOp, RecommendedWatcher, Watcher as _, WatcherKind};
+use notify::{EventKind, RecommendedWatcher, RecursiveMode, Watcher as _, WatcherKind};
 use rustix::process::{Resource, getrlimit};
 
 use super::dispatcher::Dispatcher;
-use super::event::{Event, EventSource, WhyUnwatched};
 use super::kernel::KernelWatcher;
+use super::source::{EventSource, Watch, WhyUnwatched};
+use crate::freshness::Event;
 use crate::platform::{Kind, inspect, raise_descriptor_limit};
 use crate::sync::lock;
 
@@ -67,7 +68,9 @@ fn receive(
     };
     for path in event.paths.iter().filter(is_wanted) {
         let now = inspect(path).ok().map(|own| own.kind);
-        translate(event.kind, now).iter().for_each(|&own| dispatcher.deliver(path, own, None));
+        for &happening in translate(event.kind, now) {
+            dispatcher.deliver(path, happening, None, event.user_data().unwrap_or(0));
+        }
     }
 }
 
@@ -95,17 +98,13 @@ impl PortableEvents {
     /// Watches each of `folders` that lies in none of the trees that are watched.
     fn watch_trees(
         &self,
-        folders: &[&Path],
+        folders: &[Watch<'_>],
         tops: &mut HashMap<PathBuf, u64>,
     ) -> HashMap<PathBuf, WhyUnwatched> {
         let mut refused = HashMap::new();
-        for &folder in folders {
-            let Ok(device) = inspect(folder).map(|own| own.device) else {
-                refused.insert(folder.into(), WhyUnwatched::Unreachable);
-                continue;
-            };
+        for &(folder, device) in folders {
             if !folder.ancestors().skip(1).any(|above| tops.get(above) == Some(&device)) {
-                refused.extend(self.watcher.watch(vec![PathOp::watch_recursive(folder)]));
+                refused.extend(self.watcher.watch(&[(folder, device)], RecursiveMode::Recursive));
                 tops.extend((!refused.contains_key(folder)).then(|| (folder.into(), device)));
             }
         }
@@ -120,24 +119,24 @@ impl PortableEvents {
 }
 
 impl EventSource for PortableEvents {
-    fn watch(&self, folders: &[&Path]) -> HashMap<PathBuf, WhyUnwatched> {
+    fn watch(&self, folders: &[Watch<'_>]) -> HashMap<PathBuf, WhyUnwatched> {
         let mut wanted = lock(&self.folders);
-        let has_room = |&folder: &&Path| {
+        let has_room = |&(folder, _): &Watch<'_>| {
             let is_full = matches!(self.reach, Reach::Folder { limit } if wanted.len() >= limit);
             if !is_full {
                 wanted.insert(folder.into());
             }
             wanted.contains(folder)
         };
-        let (taken, left): (Vec<&Path>, Vec<&Path>) = folders.iter().copied().partition(has_room);
+        let (taken, left): (Vec<Watch<'_>>, Vec<Watch<'_>>) =
+            folders.iter().copied().partition(has_room);
         drop(wanted);
         let mut refused = match &self.reach {
             Reach::Tree { tops } => self.watch_trees(&taken, &mut lock(tops)),
-            Reach::Folder { .. } => {
-                self.watcher.watch(taken.iter().map(PathOp::watch_non_recursive).collect())
-            }
+            Reach::Folder { .. } => self.watcher.watch(&taken, RecursiveMode::NonRecursive),
         };
-        refused.extend(left.into_iter().map(|folder| (folder.into(), WhyUnwatched::KernelLimit)));
+        refused
+            .extend(left.into_iter().map(|(folder, _)| (folder.into(), WhyUnwatched::KernelLimit)));
         refused
     }
 
@@ -153,6 +152,10 @@ impl EventSource for PortableEvents {
         true
     }
 
+    fn has_barrier(&self) -> bool {
+        false
+    }
+
     fn issue_cookie(&self) -> Option<u64> {
         None
     }
@@ -166,7 +169,6 @@ impl EventSource for PortableEvents {
 
 #[cfg(test)]
 mod tests {
-    use std::collections::HashSet;
     use std::fs;
     use std::sync::Weak;
     use std::time::Duration;
@@ -176,7 +178,9 @@ mod tests {
 
     use super::*;
     use crate::clock::SystemClock;
+    use crate::freshness::Evidence;
     use crate::watcher::Listener;
+    use crate::watcher::lookout::Threading;
 
     struct Recorder(Sender<(PathBuf, Event)>);
 
@@ -186,8 +190,7 @@ mod tests {
         }
         fn events_lost(&self) {}
         fn on_mounts(&self, _: &[PathBuf]) {}
-        fn on_shared_writes(&self, _: &HashSet<u64>) {}
-        fn on_doubt(&self) {}
+        fn on_evidence(&self, _: u64, _: &Evidence) {}
     }
 
     struct Rig {
@@ -205,8 +208,8 @@ mod tests {
         }
         let (sender, heard) = crossbeam_channel::unbounded();
         let recorder = Arc::new(Recorder(sender));
-        let dispatcher = Arc::new(Dispatcher::new(Arc::new(SystemClock)));
-        lock(&dispatcher.listeners).push(Arc::downgrade(&recorder) as Weak<dyn Listener>);
+        let dispatcher = Arc::new(Dispatcher::new(Arc::new(SystemClock), Threading::OnCaller));
+        dispatcher.hub.listen(Arc::downgrade(&recorder) as Weak<dyn Listener>);
         Rig { top, dispatcher, heard, _held: (temp, recorder) }
     }
 
@@ -236,7 +239,7 @@ mod tests {
         let source = PortableEvents::with_reach(Reach::Tree { tops: Mutex::default() }, dispatcher);
         let (source, a, b) = (source.unwrap(), top.join("a"), top.join("a/b"));
         let Reach::Tree { tops } = &source.reach else { unreachable!() };
-        assert!(source.watch(&[&top, &a, &b]).is_empty());
+        assert!(source.watch(&[(&top, 0), (&a, 0), (&b, 0)]).is_empty());
         source.unwatch(&[&top, &a]);
         assert_eq!(Vec::from_iter(lock(tops).keys()), [&top]);
         for file in ["ignored/f", "f", "a/b/f"] {
@@ -252,9 +255,9 @@ mod tests {
         let Rig { top, dispatcher, _held, .. } = rig();
         let source = PortableEvents::with_reach(Reach::Folder { limit: 1 }, dispatcher).unwrap();
         let a = top.join("a");
-        let refused = source.watch(&[&top, &a, &top]);
+        let refused = source.watch(&[(&top, 0), (&a, 0), (&top, 0)]);
         assert_eq!(refused, HashMap::from([(a.clone(), WhyUnwatched::KernelLimit)]));
         source.unwatch(&[&top]);
-        assert!(source.watch(&[&a]).is_empty());
+        assert!(source.watch(&[(&a, 0)]).is_empty());
     }
 }

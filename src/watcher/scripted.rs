@@ -2,44 +2,56 @@
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::dispatcher::Dispatcher;
-use super::event::{Event, EventSource, WhyUnwatched};
+use super::lookout::Threading;
 use super::service::Watcher;
+use super::source::{EventSource, Watch, WhyUnwatched};
 use crate::clock::SimulatedClock;
+use crate::freshness::Event;
 use crate::sync::lock;
 
 pub(crate) struct Script {
     dispatcher: Arc<Dispatcher>,
     /// Every folder that has been watched, in order.
     pub(crate) watched: Mutex<Vec<PathBuf>>,
+    /// That of the last of them, which events are reported on.
+    device: AtomicU64,
 }
 
 impl Script {
     pub(crate) fn start(clock: &Arc<SimulatedClock>) -> (Arc<Watcher>, Arc<Self>) {
-        let dispatcher = Arc::new(Dispatcher::new(clock.clone()));
-        let script = Arc::new(Self { dispatcher: dispatcher.clone(), watched: Mutex::default() });
+        let dispatcher = Arc::new(Dispatcher::new(clock.clone(), Threading::OnCaller));
+        let script = Arc::new(Self {
+            dispatcher: dispatcher.clone(),
+            watched: Mutex::default(),
+            device: AtomicU64::default(),
+        });
         (Watcher::new(script.clone(), dispatcher), script)
     }
 
     pub(crate) fn report(&self, path: &Path, happenings: &[Event]) {
-        happenings.iter().for_each(|&event| self.dispatcher.deliver(path, event, None));
-    }
-
-    pub(crate) fn report_rename(&self, from: &Path, to: &Path) {
-        self.dispatcher.deliver(from, Event::Left, Some(1));
-        self.dispatcher.deliver(to, Event::MovedIn, Some(1));
+        let device = self.device.load(Relaxed);
+        happenings.iter().for_each(|&event| self.dispatcher.deliver(path, event, None, device));
     }
 }
 
 impl EventSource for Script {
-    fn watch(&self, folders: &[&Path]) -> HashMap<PathBuf, WhyUnwatched> {
-        lock(&self.watched).extend(folders.iter().map(PathBuf::from));
+    fn watch(&self, folders: &[Watch<'_>]) -> HashMap<PathBuf, WhyUnwatched> {
+        for &(folder, device) in folders {
+            lock(&self.watched).push(folder.into());
+            self.device.store(device, Relaxed);
+        }
         HashMap::new()
     }
 
     fn unwatch(&self, _: &[&Path]) {}
+
+    fn has_barrier(&self) -> bool {
+        true
+    }
 
     fn issue_cookie(&self) -> Option<u64> {
         Some(0)

@@ -4,10 +4,13 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, Weak};
 
-use super::aliases::Aliases;
-use super::dispatcher::{BlindSpot, Dispatcher, Doubts};
-use super::event::{EventSource, Listener};
+use super::dispatcher::Dispatcher;
+use super::hub::{BlindSpot, Cookie, Hub};
+use super::listener::Listener;
+use super::lookout::Threading;
+use super::source::EventSource;
 use crate::clock::{Clock, SystemClock};
+use crate::freshness::{Evidence, Reason, SharedFiles};
 use crate::platform::Mounts;
 use crate::sync::lock;
 
@@ -24,15 +27,15 @@ pub(crate) struct Watcher {
     pub(super) source: Arc<dyn EventSource>,
     pub(super) table: Mutex<WatchTable>,
     dispatcher: Arc<Dispatcher>,
-    /// Each is held until the listeners have been told, so that no other search gets ahead of that.
+    hub: Arc<Hub>,
+    /// It is held until the listeners have been told, so that no other search gets ahead of that.
     mounts: Mutex<Mounts>,
-    looking_up: Mutex<()>,
 }
 
 impl Watcher {
     /// `cookies` is a folder of the caller's own, without which there is no barrier.
     pub(crate) fn start(cookies: Option<PathBuf>) -> anyhow::Result<Arc<Self>> {
-        let dispatcher = Arc::new(Dispatcher::new(Arc::new(SystemClock)));
+        let dispatcher = Arc::new(Dispatcher::new(Arc::new(SystemClock), Threading::OwnThread));
         #[cfg(not(portable))]
         let source = super::inotify::Inotify::start(dispatcher.clone(), cookies)?;
         #[cfg(portable)]
@@ -41,9 +44,17 @@ impl Watcher {
     }
 
     pub(super) fn new(source: Arc<dyn EventSource>, dispatcher: Arc<Dispatcher>) -> Arc<Self> {
-        let (clock, mounts) = (dispatcher.aliases.clock.clone(), Mutex::new(Mounts::new()));
-        let (table, looking_up) = Default::default();
-        Arc::new(Self { clock, source, table, dispatcher, mounts, looking_up })
+        let hub = dispatcher.hub.clone();
+        hub.connect(&source);
+        let mounts = Mutex::new(Mounts::new());
+        Arc::new(Self {
+            clock: hub.clock.clone(),
+            source,
+            table: Mutex::default(),
+            dispatcher,
+            hub,
+            mounts,
+        })
     }
 
     /// Applies to the folders that are watched from now on.
@@ -54,9 +65,7 @@ impl Watcher {
 
     /// The listener hears of every folder that anyone watches, until it is dropped.
     pub(crate) fn listen(&self, listener: Weak<dyn Listener>) {
-        let mut listeners = lock(&self.dispatcher.listeners);
-        listeners.retain(|listener| listener.strong_count() > 0);
-        listeners.push(listener);
+        self.hub.listen(listener);
     }
 
     /// Whether its events are only hints, so that only a sweep is sure to find a change.
@@ -64,79 +73,68 @@ impl Watcher {
         self.source.misses_changes()
     }
 
-    /// Starts a barrier, which [`Self::catch_up`] ends.
-    pub(crate) fn cookie(&self) -> Cookie<'_> {
-        Cookie { source: &*self.source, number: self.source.issue_cookie() }
+    /// Whether anyone has a watch on a folder.
+    pub(crate) fn is_watched(&self, folder: &Path) -> bool {
+        lock(&self.table).holders.contains_key(folder)
     }
 
-    /// Tells the listeners of all that had changed before the cookie, under any name. `false` if
-    /// some events may not have arrived.
-    pub(crate) fn catch_up(&self, cookie: &Cookie<'_>) -> bool {
+    /// Starts a barrier, which [`Self::pass_barrier`] ends.
+    pub(crate) fn cookie(&self) -> Cookie<'_> {
+        self.hub.cookie(&*self.source)
+    }
+
+    /// Tells the listeners of the events and mounts from before the cookie. It fails if some may not
+    /// have arrived.
+    pub(crate) fn pass_barrier(&self, cookie: &Cookie<'_>) -> Result<(), Reason> {
         self.check_mounts();
-        let is_passed = cookie.wait();
-        self.look_up_names();
-        is_passed
+        match cookie.wait() {
+            true => Ok(()),
+            false if self.misses_changes() => Err(Reason::HintsOnly),
+            false => Err(Reason::NoBarrier),
+        }
+    }
+
+    /// Returns once the listeners know what the events so far mean for the other names of the files
+    /// on these devices.
+    pub(crate) fn await_looks(&self, devices: &[u64]) -> Result<(), Reason> {
+        let is_done = |&device: &u64| self.dispatcher.lookout(device).await_looks();
+        devices.iter().all(is_done).then_some(()).ok_or(Reason::NoBarrier)
+    }
+
+    /// As [`Self::await_looks`], for a listener that can be told later.
+    pub(crate) fn hasten_looks(&self, devices: &[u64]) {
+        devices.iter().for_each(|&device| _ = self.dispatcher.lookout(device).hasten());
+    }
+
+    /// Starts a device's thread ahead of its first event, which would otherwise be looked at late.
+    pub(super) fn prepare_lookout(&self, device: u64) {
+        self.dispatcher.lookout(device).call();
     }
 
     /// Tells the listeners of any change to the mounts. Returns a number that each change raises.
     pub(crate) fn check_mounts(&self) -> u64 {
         let mut mounts = lock(&self.mounts);
         if let Some(points) = mounts.changes() {
-            self.dispatcher.each(|listener| listener.on_mounts(&points));
+            self.hub.each(|listener| listener.on_mounts(&points));
         }
         mounts.generation
     }
 
-    /// Tells the listeners what the events so far mean for the other names of their files.
-    pub(crate) fn look_up_names(&self) {
-        let _turn = lock(&self.looking_up);
-        let lookup = self.aliases().look_up(|| _ = self.cookie().wait());
-        self.dispatcher.each(|listener| {
-            lookup.new_folders.iter().for_each(|folder| listener.on_new_folder(folder));
-            if !lookup.written.is_empty() {
-                listener.on_shared_writes(&lookup.written);
-            }
-        });
-        if lookup.raises_doubt || !lookup.new_folders.is_empty() {
-            self.raise_doubt();
-        }
+    pub(crate) fn shared_files(&self) -> &SharedFiles {
+        &self.hub.shared_files
     }
 
-    pub(crate) fn aliases(&self) -> &Aliases {
-        &self.dispatcher.aliases
+    /// Tells the listeners of something that has been found on a device.
+    pub(crate) fn report(&self, device: u64, evidence: &Evidence) {
+        self.hub.report(device, evidence);
     }
 
-    pub(crate) fn doubts(&self) -> Doubts {
-        *lock(&self.dispatcher.doubts)
+    pub(crate) fn open_blind_spot(&self, device: u64, reason: Reason) -> BlindSpot {
+        BlindSpot::open(&self.hub, device, reason)
     }
 
-    pub(crate) fn raise_doubt(&self) {
-        self.dispatcher.raise_doubt();
-    }
-
-    pub(crate) fn blind_spot(&self) -> BlindSpot {
-        lock(&self.dispatcher.doubts).blind_spots += 1;
-        BlindSpot(self.dispatcher.clone())
-    }
-}
-
-/// A marker on its way through the queue of events. Dropping it deletes a file, which can wait
-/// until the query has been answered.
-pub(crate) struct Cookie<'a> {
-    source: &'a dyn EventSource,
-    number: Option<u64>,
-}
-
-impl Cookie<'_> {
-    /// Returns once the listeners have heard of every change made before the cookie was. `false`
-    /// if that could not be ensured.
-    fn wait(&self) -> bool {
-        self.number.is_some_and(|number| self.source.await_cookie(number))
-    }
-}
-
-impl Drop for Cookie<'_> {
-    fn drop(&mut self) {
-        self.number.into_iter().for_each(|number| self.source.discard_cookie(number));
+    /// The reason for a blind spot on any of these devices, if there is one.
+    pub(crate) fn blind_spot_on(&self, devices: &[u64]) -> Option<Reason> {
+        self.hub.blind_spot_on(devices)
     }
 }

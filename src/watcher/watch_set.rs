@@ -4,25 +4,26 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::event::WhyUnwatched;
 use super::service::Watcher;
+use super::source::{Watch, WhyUnwatched};
 use crate::platform::{inspect, is_local};
 use crate::sync::lock;
 
-/// Watches are given up this many to a round trip, during which no event is delivered.
-const RELEASE_BATCH: usize = 128;
+/// Watches are taken and given up this many to a round trip, during which no event is delivered and
+/// nobody else gets a watch.
+const BATCH: usize = 64;
 
-/// Why events from a folder would not tell of all its changes.
-fn obstacle(folder: &Path) -> Option<WhyUnwatched> {
-    let is_encrypted = |path: &Path| inspect(path).is_ok_and(|own| own.is_encrypted);
-    match is_local(folder) {
-        Err(_) => Some(WhyUnwatched::Unreachable),
-        Ok(false) => Some(WhyUnwatched::Silent),
-        // Further down, a folder's own path comes and goes with the key, which is noticed.
-        Ok(_) if is_encrypted(folder) && !folder.parent().is_some_and(is_encrypted) => {
-            Some(WhyUnwatched::Encrypted)
-        }
-        Ok(_) => None,
+/// A folder's device, or why its events would not tell of all its changes.
+fn device_of(folder: &Path) -> Result<u64, WhyUnwatched> {
+    if !is_local(folder).map_err(|_| WhyUnwatched::Unreachable)? {
+        return Err(WhyUnwatched::Silent);
+    }
+    let found = inspect(folder).map_err(|_| WhyUnwatched::Unreachable)?;
+    // Further down, a folder's own path comes and goes with the key, which is noticed.
+    let is_encrypted = |path: &Path| inspect(path).is_ok_and(|found| found.is_encrypted);
+    match found.is_encrypted && !folder.parent().is_some_and(is_encrypted) {
+        true => Err(WhyUnwatched::Encrypted),
+        false => Ok(found.device),
     }
 }
 
@@ -30,46 +31,68 @@ fn obstacle(folder: &Path) -> Option<WhyUnwatched> {
 pub(crate) struct WatchSet {
     watcher: Arc<Watcher>,
     folders: HashSet<Arc<Path>>,
+    devices: Vec<u64>,
 }
 
 impl WatchSet {
     pub(crate) fn new(watcher: &Arc<Watcher>) -> Self {
-        Self { watcher: watcher.clone(), folders: HashSet::new() }
+        Self { watcher: watcher.clone(), folders: HashSet::new(), devices: Vec::new() }
     }
 
     pub(crate) fn len(&self) -> usize {
         self.folders.len()
     }
 
+    /// Those of all the folders that it has watched since it last gave up all.
+    pub(crate) fn devices(&self) -> &[u64] {
+        &self.devices
+    }
+
     /// Watches whatever folders are at `paths` now. Returns those that it does not.
     pub(crate) fn watch(&mut self, paths: &[&Path]) -> HashMap<PathBuf, WhyUnwatched> {
-        let blocked = |&path: &&Path| Some((path.into(), obstacle(path)?));
-        let mut unwatched: HashMap<PathBuf, WhyUnwatched> =
-            paths.iter().filter_map(blocked).collect();
-        let (mut table, mut wanted) = (lock(&self.watcher.table), Vec::new());
+        let mut unwatched = HashMap::new();
+        let mut wanted: Vec<Watch<'_>> = Vec::new();
+        // No lock is held for this, since a file system may hang.
         for &path in paths {
-            let held = table.holders.get_key_value(path).map(|(path, _)| path.clone());
-            let is_full = table.limit.is_some_and(|limit| table.holders.len() >= limit);
-            if table.is_forced_off {
-                unwatched.entry(path.into()).or_insert(WhyUnwatched::Forced);
-            } else if held.is_none() && is_full {
-                unwatched.entry(path.into()).or_insert(WhyUnwatched::OwnLimit);
-            } else if !unwatched.contains_key(path) {
-                let held = held.unwrap_or_else(|| path.into());
-                *table.holders.entry(held.clone()).or_default() +=
-                    usize::from(self.folders.insert(held.clone()));
-                wanted.push(path);
+            match device_of(path) {
+                Ok(device) => wanted.push((path, device)),
+                Err(why) => _ = unwatched.insert(path.into(), why),
             }
         }
-        unwatched.extend(self.watcher.source.watch(&wanted));
-        drop(table);
+        for batch in wanted.chunks(BATCH) {
+            self.watch_batch(batch, &mut unwatched);
+        }
         self.release(unwatched.keys().map(PathBuf::as_path));
         unwatched
     }
 
+    fn watch_batch(&mut self, batch: &[Watch<'_>], unwatched: &mut HashMap<PathBuf, WhyUnwatched>) {
+        let mut table = lock(&self.watcher.table);
+        let mut allowed = Vec::new();
+        for &(path, device) in batch {
+            let held = table.holders.get_key_value(path).map(|(path, _)| path.clone());
+            let is_full = table.limit.is_some_and(|limit| table.holders.len() >= limit);
+            if table.is_forced_off {
+                unwatched.insert(path.into(), WhyUnwatched::Forced);
+            } else if held.is_none() && is_full {
+                unwatched.insert(path.into(), WhyUnwatched::OwnLimit);
+            } else {
+                let held = held.unwrap_or_else(|| path.into());
+                *table.holders.entry(held.clone()).or_default() +=
+                    usize::from(self.folders.insert(held.clone()));
+                allowed.push((path, device));
+                if !self.devices.contains(&device) {
+                    self.devices.push(device);
+                    self.watcher.prepare_lookout(device);
+                }
+            }
+        }
+        unwatched.extend(self.watcher.source.watch(&allowed));
+    }
+
     pub(crate) fn release<'a>(&mut self, paths: impl IntoIterator<Item = &'a Path>) {
         let own: Vec<&Path> = paths.into_iter().filter(|path| self.folders.remove(*path)).collect();
-        for batch in own.chunks(RELEASE_BATCH) {
+        for batch in own.chunks(BATCH) {
             let (mut table, mut unused) = (lock(&self.watcher.table), Vec::new());
             for &path in batch {
                 let Some(holders) = table.holders.get_mut(path) else { continue };
@@ -86,6 +109,7 @@ impl WatchSet {
     pub(crate) fn release_all(&mut self) {
         let all: Vec<Arc<Path>> = self.folders.iter().cloned().collect();
         self.release(all.iter().map(|path| &**path));
+        self.devices.clear();
     }
 }
 

@@ -1,49 +1,29 @@
-//! Events, where they come from, and who hears of them.
+//! Where events come from.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use crate::platform::WATCH_LIMIT_REMEDY;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Event {
-    /// Something other than a folder was made, or linked, under this name.
-    Created,
-    FolderCreated,
-    /// Something was renamed to this name.
-    MovedIn,
-    Written,
-    /// A writer closed it.
-    Closed,
-    /// Its attributes changed.
-    Altered,
-    /// It was deleted or renamed, which also ends the watches below it.
-    Left,
-}
+/// After this long it is quicker to check the files than to wait for their events.
+pub(super) const TIMEOUT: Duration = Duration::from_millis(500);
 
-pub(crate) trait Listener: Send + Sync {
-    fn on_event(&self, path: &Path, event: Event);
-    /// Events were lost, so anything may have changed.
-    fn events_lost(&self);
-    /// Something was mounted or unmounted: at `points`, and perhaps at any other mount point.
-    fn on_mounts(&self, points: &[PathBuf]);
-    /// A folder has appeared, in which things may have happened before it is watched.
-    fn on_new_folder(&self, _path: &Path) {}
-    /// The shared files with these inode numbers were written to, under one name or another.
-    fn on_shared_writes(&self, inodes: &HashSet<u64>);
-    /// A doubt has been raised.
-    fn on_doubt(&self);
-}
+/// A folder to watch, and the device that it lies on.
+pub(super) type Watch<'a> = (&'a Path, u64);
 
-/// Where events come from. It delivers them to the dispatcher, in the order that they happened.
+/// It delivers events to the dispatcher in the order that they happened, each with the device of
+/// its watch.
 pub(super) trait EventSource: Send + Sync {
     /// Returns the folders that it could not watch.
-    fn watch(&self, folders: &[&Path]) -> HashMap<PathBuf, WhyUnwatched>;
+    fn watch(&self, folders: &[Watch<'_>]) -> HashMap<PathBuf, WhyUnwatched>;
     fn unwatch(&self, folders: &[&Path]);
     /// Whether changes to the folders that it watches may come late, or not at all.
     fn misses_changes(&self) -> bool {
         false
     }
+    /// Whether it is meant to issue cookies.
+    fn has_barrier(&self) -> bool;
     /// Puts a marker behind all the events so far. `None` if it cannot.
     fn issue_cookie(&self) -> Option<u64>;
     /// Whether all the events before the marker were delivered in time.
@@ -66,6 +46,10 @@ pub(crate) enum WhyUnwatched {
 }
 
 impl WhyUnwatched {
+    pub(crate) fn is_limit(self) -> bool {
+        matches!(self, Self::OwnLimit | Self::KernelLimit)
+    }
+
     pub(crate) fn remedy(self) -> &'static str {
         match self {
             Self::OwnLimit => "the watch limit is reached; raise max_watches in karp's config.toml",
