@@ -6,12 +6,17 @@ use std::io::{self, Write};
 use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::time::{Duration, Instant};
 
 use bstr::ByteSlice;
 use rustix::fs::{AtFlags, CWD, Mode, OFlags};
 
 use crate::random::Dice;
 use crate::world::{Run, World, files_in};
+
+/// A link that is made, written and removed sooner than this after its folder was made is found only
+/// in the background.
+const FIRST_MOMENT: Duration = Duration::from_millis(60);
 
 pub struct Hazards {
     pub uses_other_names: bool,
@@ -27,6 +32,8 @@ pub struct Hazards {
     mounts: bool,
     /// Rules outside the tree may have brought in folders that the daemon does not know to watch.
     has_new_far_rules: bool,
+    /// When a link was last made in a new folder, and left there.
+    linked_in_new_folder_at: Option<Instant>,
     history: Vec<String>,
 }
 
@@ -50,6 +57,7 @@ impl Hazards {
             base: world.base.clone(),
             descriptors: Vec::new(),
             has_new_far_rules: false,
+            linked_in_new_folder_at: None,
             history: Vec::new(),
             second,
             mounts,
@@ -86,11 +94,14 @@ impl Hazards {
 
     /// Makes one change of any kind, or tries to.
     pub fn change(&mut self, dice: &mut Dice, world: &World) {
+        if let Some(linked_at) = self.linked_in_new_folder_at.take() {
+            std::thread::sleep(FIRST_MOMENT.saturating_sub(linked_at.elapsed()));
+        }
         let mut files = [files_in(&world.tree), files_in(&self.second)].concat();
         files.retain(|path| !path.is_symlink() && !path.parent().unwrap().ends_with("fixed"));
         let old = files.get(dice.below(files.len().max(1))).cloned().unwrap_or_default();
         let (new, held) = (world.path(dice.file()), self.second.join(dice.below(4).to_string()));
-        let kind = dice.below(if self.mounts { 24 } else { 20 });
+        let kind = dice.below(if self.mounts { 28 } else { 24 });
         if kind < 9 || kind > 10 && !self.uses_other_names {
             let (what, is_far) = dice.change(world);
             self.has_new_far_rules |= is_far;
@@ -106,6 +117,8 @@ impl Hazards {
             16 => fs::remove_file(&held).or_else(|_| fs::write(&held, "alpha\n")),
             17 => self.snapshot_and_write(&old),
             18 | 19 => self.use_descriptor(dice),
+            20 | 21 => self.use_short_lived_name(dice, &old, &held),
+            22 | 23 => self.use_new_folder(dice, &old),
             _ => self.change_mounts(dice, world, &old),
         };
         self.history.push(format!("hazard {kind}: {old:?} {new:?} {held:?} {result:?}"));
@@ -114,6 +127,8 @@ impl Hazards {
     fn link_in_tree(&mut self, world: &World, old: &Path, new: &Path) -> io::Result<()> {
         fs::create_dir_all(new.parent().unwrap())?;
         fs::hard_link(old, new)?;
+        // An earlier change may have just made the folder, too.
+        self.linked_in_new_folder_at = Some(Instant::now());
         if self.is_watched(world, new) { self.append_word(new) } else { fs::remove_file(new) }
     }
 
@@ -137,7 +152,61 @@ impl Hazards {
         let _ = fs::remove_dir_all(&folder);
         fs::create_dir(&folder)?;
         fs::hard_link(old, folder.join("f"))?;
+        self.linked_in_new_folder_at = Some(Instant::now());
         self.append_word(&folder.join("f"))
+    }
+
+    /// Gives `name` to a link or to a new file, and takes it away again. The pauses are about as long
+    /// as the daemon takes to look, so that each step races with that.
+    fn use_short_lived_name(&mut self, dice: &mut Dice, old: &Path, name: &Path) -> io::Result<()> {
+        let name = name.with_extension("brief");
+        let _ = fs::remove_file(&name);
+        if dice.one_in(4) {
+            fs::write(&name, "")?
+        } else {
+            fs::hard_link(old, &name)?
+        }
+        pause(dice);
+        if !dice.one_in(4) {
+            self.append_word(&name)?;
+            pause(dice);
+        }
+        match dice.below(5) {
+            0 => fs::remove_file(&name),
+            1 => fs::remove_file(&name).and_then(|()| fs::write(&name, "")),
+            2 => fs::write(name.with_extension("next"), "")
+                .and_then(|()| fs::rename(name.with_extension("next"), &name)),
+            3 => fs::rename(&name, name.with_extension("moved"))
+                .and_then(|()| fs::remove_file(name.with_extension("moved"))),
+            _ => fs::rename(&name, self.base.join("gone"))
+                .and_then(|()| fs::remove_file(self.base.join("gone"))),
+        }
+    }
+
+    /// Writes through a link in new folders, which are made in place, renamed or moved in. Then the
+    /// link or the folders may go.
+    fn use_new_folder(&mut self, dice: &mut Dice, old: &Path) -> io::Result<()> {
+        let folder = self.second.join(format!("new{}", dice.below(2)));
+        let places = [folder.clone(), self.second.join("draft"), self.base.join("draft")];
+        places.iter().for_each(|place| _ = fs::remove_dir_all(place));
+        let (made, inner) = (&places[dice.below(3)], Path::new(dice.pick(&["", "a", "a/b"])));
+        fs::create_dir_all(made.join(inner))?;
+        pause(dice);
+        fs::hard_link(old, made.join(inner).join("f"))?;
+        fs::rename(made, &folder)?;
+        pause(dice);
+        let link = folder.join(inner).join("f");
+        self.linked_in_new_folder_at = Some(Instant::now());
+        self.append_word(&link)?;
+        let ending = dice.below(4);
+        if ending < 2 {
+            std::thread::sleep(FIRST_MOMENT);
+        }
+        match ending {
+            0 => fs::remove_file(link),
+            1 => fs::remove_dir_all(folder),
+            _ => Ok(()),
+        }
     }
 
     fn use_descriptor(&mut self, dice: &mut Dice) -> io::Result<()> {
@@ -176,6 +245,10 @@ impl Hazards {
         self.history.push(format!("{command:?}: {code}"));
         Ok(())
     }
+}
+
+fn pause(dice: &mut Dice) {
+    std::thread::sleep(Duration::from_micros(dice.pick(&[0, 0, 20, 100, 400])));
 }
 
 /// As `ln -f`: a link under a temporary name, renamed over `new`.
