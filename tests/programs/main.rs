@@ -13,6 +13,7 @@ mod control;
 mod damage;
 mod differential;
 mod encodings;
+mod everyday;
 mod filters;
 mod flags;
 mod freshness;
