@@ -17,7 +17,9 @@ fn path_in(file: &Path, prefix: &str) -> Option<PathBuf> {
 
 /// The top of the git or jj working tree that holds `folder`.
 pub(crate) fn working_tree(folder: &Path) -> Option<&Path> {
-    folder.ancestors().find(|top| top.join(".git").exists() || top.join(".jj").exists())
+    // Sandboxes make an empty `.git` to mount over, even in `/tmp`, and take it away again.
+    let has_git = |top: &Path| top.join(".git").is_file() || top.join(".git/HEAD").exists();
+    folder.ancestors().find(|top| has_git(top) || top.join(".jj").exists())
 }
 
 /// The folder in which git keeps its record of a linked working tree, given that tree's top.

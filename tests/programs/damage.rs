@@ -121,6 +121,17 @@ fn index_files_damaged_under_a_running_daemon_are_not_trusted() {
     }
 }
 
+#[test]
+fn an_empty_git_folder_above_a_root_does_not_cost_it_its_index() {
+    let world = stocked().indexed();
+    let segments = world.stored("seg");
+    for script in ["mkdir ../.git", "rmdir ../.git"] {
+        world.change(script);
+        world.settle();
+        assert_eq!(world.stored("seg"), segments);
+    }
+}
+
 const KINDS: [&str; 6] = ["seg", "weights", "catalog", "changes", "manifest", "root"];
 
 #[test]
