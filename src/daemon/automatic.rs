@@ -8,6 +8,7 @@ use crate::config::Origin;
 use crate::log::log;
 use crate::text::show;
 use crate::walk::{linked_git_folder, working_tree};
+use crate::worker::Probe;
 
 /// A tree with less than both of these is scanned in a few milliseconds.
 const MIN_FILES: u64 = 500;
@@ -35,7 +36,12 @@ fn is_large_enough(top: &Path) -> bool {
 impl AutomaticIndexing {
     /// Takes in a search that the daemon did not serve. Returns whether it made a root.
     pub(super) fn on_search(&mut self, roots: &Roots, path: &Path) -> bool {
-        let Ok(path) = path.canonicalize() else { return false };
+        let path = path.to_owned();
+        let find = move || {
+            let real = path.canonicalize().ok()?;
+            Some((working_tree(&real).map(PathBuf::from), real))
+        };
+        let Some((top, path)) = Probe::default().ask(find).flatten() else { return false };
         if let Some(root) = roots.covering(&path) {
             root.note_search();
             return false;
@@ -52,15 +58,18 @@ impl AutomaticIndexing {
                 && !self.too_small.contains_key(*top)
                 && !is_dismissed()
         };
-        let Some(top) = working_tree(&path).filter(is_wanted) else { return false };
-        if !is_large_enough(top) {
+        let Some(top) = top.as_deref().filter(is_wanted) else { return false };
+        let measured = top.to_owned();
+        let measure = move || is_large_enough(&measured).then(|| linked_git_folder(&measured));
+        // One that does not answer is left alone for a while too.
+        let Some(git_folder) = Probe::default().ask(measure).flatten() else {
             self.too_small.insert(top.into(), now);
             return false;
-        }
+        };
         log(&format!("{}: registered, because it was searched", show(top)));
         roots.change(|sources| {
             sources.undismiss(top);
-            sources.git_folders.extend(linked_git_folder(top).map(|own| (top.into(), own)));
+            sources.git_folders.extend(git_folder.map(|folder| (top.into(), folder)));
             sources.automatic.insert(top.into(), Origin::Automatic);
         });
         roots.covering(top).inspect(|root| root.note_search()).is_some()

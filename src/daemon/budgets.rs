@@ -110,7 +110,7 @@ pub(super) fn trim_catalogs(roots: &Roots) {
 /// Drops automatic roots, the one that was used longest ago first, until the cache fits.
 pub(super) fn check_disk(roots: &Roots) {
     let (limit, stores) = (roots.settings().max_disk, &roots.shared.stores);
-    while stores.total_size() > limit {
+    while stores.total_size() > limit && roots.leaving().is_empty() {
         let mut all = by_use(roots);
         all.retain(|(root, origin)| origin.is_automatic() && root.index_bytes() > 0);
         // A repository's other working trees go with it, so it counts as used when they are.

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 
@@ -15,17 +16,23 @@ use crate::protocol::{RootStatus, WHOLE_MACHINE};
 use crate::sync::lock;
 use crate::text::{amount, show};
 use crate::walk::{common_git_folder, linked_git_folder, working_tree};
+use crate::worker::Probe;
 
 /// A working tree that karp noticed is awake at the daemon's start if it was used this lately.
 const RECENT_WORKTREE: u64 = 30_000;
+/// How long a removed root's indexer is waited for. It may be stuck on a file system that hangs.
+const REMOVAL_PATIENCE: Duration = Duration::from_secs(5);
 
 pub(super) struct Roots {
     pub(super) shared: Arc<SharedState>,
     pub(super) state: StateFolder,
     list: Registered,
-    /// Held for the whole of a change. Queries take only `open`.
+    /// Held for the whole of a change, which must not read any tree. Queries take only `open`.
     sources: Mutex<Sources>,
     open: Mutex<Vec<(Arc<Root>, Origin)>>,
+    /// Roots that have been removed, and whose indexers have yet to end. Until then their paths are
+    /// not opened again.
+    leaving: Mutex<Vec<Arc<Root>>>,
     /// As it was last read or written.
     usage: Mutex<Usage>,
 }
@@ -43,7 +50,15 @@ impl Roots {
         }
         let (list, sources, usage) =
             (Registered::new(&state.0), Mutex::new(sources), Mutex::new(usage));
-        let roots = Self { shared, state, list, sources, open: Mutex::default(), usage };
+        let roots = Self {
+            shared,
+            state,
+            list,
+            sources,
+            open: Mutex::default(),
+            leaving: Mutex::default(),
+            usage,
+        };
         roots.list.tidy();
         roots.change(|sources| {
             if roots.read_sources(sources) {
@@ -100,8 +115,7 @@ impl Roots {
         let settings = self.settings();
         settings.warning.iter().for_each(|warning| log(warning));
         sources.automatic.retain(|path, _| settings.allows_automatic_root(path));
-        sources.configured =
-            settings.roots.into_iter().map(|path| path.canonicalize().unwrap_or(path)).collect();
+        sources.configured = settings.roots.into_iter().map(real_path).collect();
         let registered = self.list.read().inspect_err(|error| log(&format!("{error:#}")));
         registered.map(|registered| sources.registered = registered).is_ok()
     }
@@ -120,17 +134,27 @@ impl Roots {
         result
     }
 
+    /// The paths of the removed roots whose indexes have yet to be deleted.
+    pub(super) fn leaving(&self) -> Vec<PathBuf> {
+        let mut leaving = lock(&self.leaving);
+        leaving.retain(|root| !root.join_within(Duration::ZERO));
+        leaving.iter().map(|root| root.path.clone()).collect()
+    }
+
     fn reconcile(&self, wanted: &BTreeMap<PathBuf, Origin>) {
         self.shared.stores.set_roots(wanted.keys().cloned().collect());
         let closed: Vec<(Arc<Root>, Origin)> =
             lock(&self.open).extract_if(.., |(root, _)| !wanted.contains_key(&root.path)).collect();
         for (root, _) in closed {
             root.close(true);
-            root.join();
+            if !root.join_within(REMOVAL_PATIENCE) {
+                lock(&self.leaving).push(root.clone());
+            }
             lock(&self.usage).roots.retain(|own| own.path.0 != root.path);
             log(&format!("{}: removed", show(&root.path)));
         }
-        for (path, &origin) in wanted {
+        let leaving = self.leaving();
+        for (path, &origin) in wanted.iter().filter(|(path, _)| !leaving.contains(path)) {
             let found = lock(&self.open).binary_search_by(|(root, _)| root.path.cmp(path));
             match found {
                 Ok(place) => lock(&self.open)[place].1 = origin,
@@ -240,10 +264,16 @@ impl Roots {
             show(&path)
         );
         ensure!(is_forced || path.parent().is_some(), WHOLE_MACHINE);
+        ensure!(
+            !self.leaving().contains(&path),
+            "{} is still being removed; try again in a moment",
+            show(&path)
+        );
+        let git_folder = linked_git_folder(&path);
         let saved = self.change(|sources| {
             sources.undismiss(&path);
             sources.automatic.remove(&path);
-            sources.git_folders.extend(linked_git_folder(&path).map(|own| (path.clone(), own)));
+            sources.git_folders.extend(git_folder.map(|folder| (path.clone(), folder)));
             let saved = self.edit_list(sources, |roots| roots.push(path.clone()));
             saved.inspect_err(|_| sources.given.push(path.clone()))
         });
@@ -264,24 +294,31 @@ impl Roots {
     }
 
     pub(super) fn remove(&self, path: &Path) -> Result<()> {
+        let root = self.find(path)?;
+        let is_working_tree = root.ask(|path| working_tree(path) == Some(path)) == Some(true);
+        let repository = root.ask(common_git_folder).flatten();
+        let mut others = self.with_origins();
+        others.retain(|(other, _)| {
+            other.path != path
+                && repository.is_some()
+                && other.ask(common_git_folder).flatten() == repository
+        });
         self.change(|sources| {
-            self.find(path)?;
             ensure!(
                 !sources.configured.iter().any(|root| root == path),
                 "{} is named in the config file; take it out there, and send SIGHUP",
                 show(path)
             );
             self.forget(sources, path)?;
-            let (repository, mut others) = (common_git_folder(path), sources.origins());
-            others
-                .retain(|other, _| repository.is_some() && common_git_folder(other) == repository);
-            let has_base = others.values().any(|&origin| origin != Origin::Worktree);
+            let has_base = others.iter().any(|&(_, origin)| origin != Origin::Worktree);
             if !has_base {
-                sources.automatic.retain(|path, _| !others.contains_key(path));
+                sources
+                    .automatic
+                    .retain(|path, _| others.iter().all(|(other, _)| other.path != *path));
             }
             // Otherwise it would be back with the next search, or as a working tree.
-            let is_indexed_unasked = working_tree(path) == Some(path)
-                && self.settings().indexes_automatically(&self.state);
+            let is_indexed_unasked =
+                is_working_tree && self.settings().indexes_automatically(&self.state);
             if has_base || is_indexed_unasked {
                 sources.dismiss(path, None);
             }
@@ -294,11 +331,13 @@ impl Roots {
     pub(super) fn prune(&self) -> Result<Vec<String>> {
         let (stores, mut lines) = (&self.shared.stores, Vec::new());
         let before = stores.total_size();
+        let mut gone = self.all();
+        gone.retain(|root| root.ask(is_gone) == Some(true));
         self.change(|sources| -> Result<()> {
-            for path in sources.paths().into_iter().filter(|path| is_gone(path)) {
-                if !sources.configured.contains(&path) {
-                    self.forget(sources, &path)?;
-                    lines.push(format!("forgot {}, which is gone", show(&path)));
+            for path in gone.iter().map(|root| &root.path) {
+                if !sources.configured.contains(path) {
+                    self.forget(sources, path)?;
+                    lines.push(format!("forgot {}, which is gone", show(path)));
                 }
             }
             Ok(())
@@ -322,6 +361,12 @@ impl Roots {
         let roots = self.with_origins().into_iter().map(status).collect();
         (roots, list.err().map(|error| format!("{error:#}")))
     }
+}
+
+/// `path` itself if it cannot be resolved, or its file system does not answer.
+fn real_path(path: PathBuf) -> PathBuf {
+    let asked = path.clone();
+    Probe::default().ask(move || asked.canonicalize().ok()).flatten().unwrap_or(path)
 }
 
 /// Whether nothing is at `path`, as opposed to something that cannot be reached just now.

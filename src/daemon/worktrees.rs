@@ -1,7 +1,8 @@
 //! Following the working trees of the repositories that have a root.
 //!
 //! git lists them in the folder `worktrees` of the repository. Its stamp is polled, since a watch on
-//! the repository would hear of every lock file.
+//! the repository would hear of every lock file. Every question to a tree goes through a probe, and
+//! none is asked under the lock on the roots, so one that hangs holds up no other.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
@@ -14,6 +15,7 @@ use crate::config::Origin;
 use crate::log::log;
 use crate::text::show;
 use crate::walk::{common_git_folder, linked_working_tree};
+use crate::worker::Probe;
 
 /// git fills in a working tree's record for a while after it has made it.
 const SETTLING: Duration = Duration::from_secs(3);
@@ -24,9 +26,27 @@ const INDEXED_AHEAD: usize = 4;
 
 #[derive(Default)]
 pub(super) struct Worktrees {
-    /// For each repository, when its list had last changed, as of the last look at it. `None` if it
-    /// is to be looked at again.
-    repositories: BTreeMap<PathBuf, Option<Option<SystemTime>>>,
+    /// By the folder that their working trees share.
+    repositories: BTreeMap<PathBuf, Repository>,
+    /// Some root did not answer when they were last found, so one may be missing.
+    has_silent_roots: bool,
+    /// For polling them all at once, which takes one thread as long as none hangs.
+    poll: Probe,
+    dismissed: Probe,
+}
+
+#[derive(Default)]
+struct Repository {
+    /// Its roots, other than those that are roots only as its working trees.
+    bases: Vec<PathBuf>,
+    /// When its list had last changed, as of the last look at it. `None` if it is to be looked at
+    /// again.
+    seen: Option<Option<SystemTime>>,
+    probe: Probe,
+}
+
+fn list_changed_at(repository: &Path) -> Option<SystemTime> {
+    changed_at(&repository.join("worktrees"))
 }
 
 fn changed_at(path: &Path) -> Option<SystemTime> {
@@ -43,13 +63,19 @@ struct Found {
     /// `None` for the main one.
     git_folder: Option<PathBuf>,
     made_at: Option<SystemTime>,
+    /// The repository that it says it belongs to.
+    repository: Option<PathBuf>,
 }
 
 /// Also returns whether any is still being checked out, and so has been left out.
 fn list(repository: &Path) -> (Vec<Found>, bool) {
     let main = repository.parent().filter(|_| repository.ends_with(".git"));
-    let mut all =
-        Vec::from_iter(main.map(|top| Found { top: top.into(), git_folder: None, made_at: None }));
+    let mut all = Vec::from_iter(main.map(|top| Found {
+        top: top.into(),
+        git_folder: None,
+        made_at: None,
+        repository: common_git_folder(top),
+    }));
     let mut is_unfinished = false;
     for entry in fs::read_dir(repository.join("worktrees")).into_iter().flatten().flatten() {
         let folder = entry.path();
@@ -59,6 +85,7 @@ fn list(repository: &Path) -> (Vec<Found>, bool) {
             is_unfinished = true;
         } else if let Some(top) = linked_working_tree(&folder) {
             all.push(Found {
+                repository: common_git_folder(&top),
                 top,
                 made_at: changed_at(&folder.join("gitdir")),
                 git_folder: Some(folder),
@@ -73,24 +100,38 @@ impl Worktrees {
     /// repositories anew, and the folders that were moved or deleted behind git's back.
     pub(super) fn check(&mut self, roots: &Roots, is_full: bool) {
         if is_full {
-            let bases = roots.with_origins().into_iter().filter(|own| own.1 != Origin::Worktree);
-            let found = bases.filter_map(|(root, _)| common_git_folder(&root.path));
-            self.repositories = found.map(|repository| (repository, None)).collect();
-        }
-        let stamp = |repository: &Path| changed_at(&repository.join("worktrees"));
-        if !is_full && self.repositories.iter().all(|(path, seen)| *seen == Some(stamp(path))) {
+            self.find_repositories(roots);
+        } else if !self.has_any_changed() {
             return;
         }
         let mut found = Vec::new();
-        for (repository, seen) in &mut self.repositories {
-            let (changed_at, (all, is_unfinished)) = (stamp(repository), list(repository));
-            *seen = (!is_unfinished && !is_younger(changed_at, SETTLING)).then_some(changed_at);
+        let mut is_complete = !self.has_silent_roots;
+        for (path, repository) in &mut self.repositories {
+            let path = path.clone();
+            let listed = repository.probe.ask(move || (list_changed_at(&path), list(&path)));
+            let Some((changed_at, (all, is_unfinished))) = listed else {
+                is_complete = false;
+                continue;
+            };
+            let has_settled = !is_unfinished && !is_younger(changed_at, SETTLING);
+            repository.seen = has_settled.then_some(changed_at);
             found.extend(all);
         }
-        found.sort_by_key(|own| std::cmp::Reverse(own.made_at));
+        found.sort_by_key(|tree| std::cmp::Reverse(tree.made_at));
+        let removed = removed_roots(roots, &found, is_complete);
+        let mut gone = roots.change(|sources| sources.dismissed.clone());
+        let gone = self.dismissed.ask(move || {
+            gone.retain(|dismissed| is_gone(&dismissed.path.0));
+            gone
+        });
         let added = roots.change(|sources| {
-            forget_removed(roots, sources, &found);
-            add_new(roots, sources, found)
+            for path in removed {
+                if let Err(error) = roots.forget(sources, &path) {
+                    log(&format!("{}: cannot be forgotten: {error:#}", show(&path)));
+                }
+            }
+            gone.iter().flatten().for_each(|dismissed| sources.undismiss(&dismissed.path.0));
+            self.add_new(roots, sources, found)
         });
         added
             .iter()
@@ -98,49 +139,79 @@ impl Worktrees {
             .filter_map(|top| roots.covering(top))
             .for_each(|root| root.note_wanted());
     }
-}
 
-fn forget_removed(roots: &Roots, sources: &mut Sources, found: &[Found]) {
-    let tops: BTreeSet<&Path> = found.iter().map(|own| &*own.top).collect();
-    for (path, origin) in sources.origins() {
-        // A folder that is only unmounted is still on git's list, or its repository has gone too.
-        let is_unlisted =
-            |own: &PathBuf| !own.exists() && own.ancestors().nth(2).is_some_and(Path::exists);
-        let is_removed = match origin {
-            _ if tops.contains(&*path) => false,
-            Origin::Worktree => true,
-            Origin::Automatic => is_gone(&path),
-            Origin::Configured => false,
-            Origin::Added | Origin::Given => {
-                sources.git_folders.get(&path).is_some_and(is_unlisted) && is_gone(&path)
-            }
+    fn find_repositories(&mut self, roots: &Roots) {
+        let mut before = std::mem::take(&mut self.repositories);
+        self.has_silent_roots = false;
+        for (root, _) in
+            roots.with_origins().iter().filter(|(_, origin)| *origin != Origin::Worktree)
+        {
+            let answer = root.ask(common_git_folder);
+            self.has_silent_roots |= answer.is_none();
+            let Some(Some(path)) = answer else { continue };
+            let probe = before.remove(&path).unwrap_or_default().probe;
+            let new = Repository { probe, ..Repository::default() };
+            self.repositories.entry(path).or_insert(new).bases.push(root.path.clone());
+        }
+    }
+
+    fn has_any_changed(&self) -> bool {
+        let differs = |path: &Path, seen| seen != Some(list_changed_at(path));
+        let all =
+            Vec::from_iter(self.repositories.iter().map(|(path, one)| (path.clone(), one.seen)));
+        let one_by_one = || {
+            self.repositories.iter().any(|(path, repository)| {
+                let (path, seen) = (path.clone(), repository.seen);
+                repository.probe.ask(move || differs(&path, seen)) == Some(true)
+            })
         };
-        if is_removed && let Err(error) = roots.forget(sources, &path) {
-            log(&format!("{}: cannot be forgotten: {error:#}", show(&path)));
-        }
+        !all.is_empty()
+            && self
+                .poll
+                .ask(move || all.iter().any(|(path, seen)| differs(path, *seen)))
+                .unwrap_or_else(one_by_one)
     }
-    sources.dismissed.retain(|own| !is_gone(&own.path.0));
+
+    /// Returns the new roots, in the order of `found`.
+    fn add_new(&self, roots: &Roots, sources: &mut Sources, found: Vec<Found>) -> Vec<PathBuf> {
+        let (known, settings, mut added) = (sources.origins(), roots.settings(), Vec::new());
+        // A root may have been removed since the repositories were found.
+        let is_base =
+            |path: &PathBuf| known.get(path).is_some_and(|&origin| origin != Origin::Worktree);
+        for Found { top, git_folder, repository, .. } in found {
+            let repository = repository.and_then(|path| self.repositories.get(&path));
+            let is_new = !known.contains_key(&top)
+                && sources.dismissal(&top).is_none()
+                && settings.allows_automatic_root(&top)
+                && repository.is_some_and(|repository| repository.bases.iter().any(is_base));
+            if is_new {
+                sources.automatic.insert(top.clone(), Origin::Worktree);
+                added.push(top.clone());
+            }
+            if is_new || known.contains_key(&top) {
+                sources.git_folders.extend(git_folder.map(|folder| (top, folder)));
+            }
+        }
+        added
+    }
 }
 
-/// Returns the new roots, in the order of `found`.
-fn add_new(roots: &Roots, sources: &mut Sources, found: Vec<Found>) -> Vec<PathBuf> {
-    let (known, settings, mut added) = (sources.origins(), roots.settings(), Vec::new());
-    // A root may have been removed since the repositories were found.
-    let bases = known.iter().filter(|&(_, &origin)| origin != Origin::Worktree);
-    let repositories: BTreeSet<PathBuf> =
-        bases.filter_map(|(path, _)| common_git_folder(path)).collect();
-    for Found { top, git_folder, .. } in found {
-        let is_new = !known.contains_key(&top)
-            && sources.dismissal(&top).is_none()
-            && settings.allows_automatic_root(&top)
-            && common_git_folder(&top).is_some_and(|own| repositories.contains(&own));
-        if is_new {
-            sources.automatic.insert(top.clone(), Origin::Worktree);
-            added.push(top.clone());
-        }
-        if is_new || known.contains_key(&top) {
-            sources.git_folders.extend(git_folder.map(|own| (top, own)));
-        }
-    }
-    added
+/// The roots to forget. Unless `found` `is_complete`, one that it lacks may still be on git's list.
+fn removed_roots(roots: &Roots, found: &[Found], is_complete: bool) -> Vec<PathBuf> {
+    let tops: BTreeSet<&Path> = found.iter().map(|tree| &*tree.top).collect();
+    let mut git_folders = roots.change(|sources| sources.git_folders.clone());
+    let mut all = roots.with_origins();
+    all.retain(|(root, origin)| match origin {
+        _ if tops.contains(&*root.path) => false,
+        Origin::Worktree if is_complete => true,
+        Origin::Worktree | Origin::Automatic => root.ask(is_gone) == Some(true),
+        Origin::Configured => false,
+        Origin::Added | Origin::Given => git_folders.remove(&root.path).is_some_and(|folder| {
+            // A folder that is only unmounted is still on git's list, or its repository has gone too.
+            let is_unlisted =
+                move || !folder.exists() && folder.ancestors().nth(2).is_some_and(Path::exists);
+            root.ask(move |path| is_unlisted() && is_gone(path)) == Some(true)
+        }),
+    });
+    all.into_iter().map(|(root, _)| root.path.clone()).collect()
 }

@@ -4,6 +4,7 @@ use std::io;
 use std::path::PathBuf;
 use std::sync::{Arc, Weak};
 use std::thread::{Builder, JoinHandle};
+use std::time::{Duration, Instant};
 
 use super::publish::hang_bell;
 use super::requests::{Phase, Request};
@@ -118,6 +119,20 @@ impl Root {
         let indexer = lock(&self.indexer).take();
         let _ = indexer.map(JoinHandle::join);
         *lock(&self.bell) = None;
+    }
+
+    /// As [`Self::join`], but returns `false` if the indexer does not end within `limit`.
+    pub(crate) fn join_within(&self, limit: Duration) -> bool {
+        const PAUSE: Duration = Duration::from_millis(1);
+        let began = Instant::now();
+        while lock(&self.indexer).as_ref().is_some_and(|indexer| !indexer.is_finished()) {
+            if began.elapsed() >= limit {
+                return false;
+            }
+            std::thread::sleep(PAUSE);
+        }
+        self.join();
+        true
     }
 
     /// Hangs a dormant root's bell again, if it has been deleted.

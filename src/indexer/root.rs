@@ -121,8 +121,7 @@ impl RootState {
 pub(crate) struct Root {
     /// Absolute, and free of links when it was added.
     pub(crate) path: PathBuf,
-    /// For those who look after all roots, and must not hang on this one's file system.
-    pub(crate) probe: Probe,
+    probe: Probe,
     pub(super) key: PathKey,
     pub(super) shared: Arc<SharedState>,
     pub(super) state: Mutex<RootState>,
@@ -171,6 +170,16 @@ impl Root {
             indexer: Mutex::default(),
             writing_logs: Mutex::default(),
         })
+    }
+
+    /// Asks something of its path, for a caller that looks after all roots. `None` if its file system
+    /// does not answer.
+    pub(crate) fn ask<T: Send + 'static>(
+        &self,
+        question: impl FnOnce(&Path) -> T + Send + 'static,
+    ) -> Option<T> {
+        let path = self.path.clone();
+        self.probe.ask(move || question(&path))
     }
 
     pub(super) fn phase(&self) -> Phase {

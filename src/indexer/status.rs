@@ -56,9 +56,8 @@ impl Root {
     }
 
     pub(crate) fn status(&self) -> RootStatus {
-        let path = self.path.clone();
         // It may be cached, but the question of what file system it lies on never is.
-        let found = self.probe.ask(move || is_local(&path).ok().and(identity(&path)));
+        let found = self.ask(|path| is_local(path).ok().and(identity(path)));
         found.into_iter().for_each(|found| self.check_identity(|_| found));
         let snapshot = self.snapshot();
         if !self.is_intact() {

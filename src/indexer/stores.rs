@@ -17,6 +17,7 @@ use crate::log::log;
 use crate::sync::lock;
 use crate::text::show;
 use crate::walk::main_working_tree;
+use crate::worker::Probe;
 
 /// The extension of the folder of an index of format 1.
 const FORMAT_1: &str = "index";
@@ -160,7 +161,10 @@ impl Stores {
 }
 
 fn is_useful(file: &RootFile, roots: &[PathBuf]) -> bool {
-    roots.contains(&file.record.path) || file.record.path.is_dir() || file.is_held()
+    let path = file.record.path.clone();
+    roots.contains(&path)
+        || file.is_held()
+        || Probe::default().ask(move || path.is_dir()) != Some(false)
 }
 
 /// Returns whether it was deleted. Another daemon may be using it.

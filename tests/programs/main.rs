@@ -18,6 +18,7 @@ mod filters;
 mod flags;
 mod freshness;
 mod hazards;
+mod hung;
 mod layout;
 mod library;
 mod like;
