@@ -7,6 +7,7 @@
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock, Mutex, OnceLock};
 
 use bstr::ByteSlice;
@@ -19,6 +20,8 @@ use crate::sync::lock;
 
 /// How many unused compiled files the cache keeps.
 const SPARE: usize = 512;
+/// Past this many verdicts, it is quicker to compile a whole file than parts of it.
+const MAX_EARLY_VERDICTS: usize = 40;
 
 #[derive(Default)]
 struct Cache {
@@ -59,6 +62,8 @@ impl Verdict {
 pub(crate) struct IgnoreFile {
     contents: Arc<[u8]>,
     globs: OnceLock<Gitignore>,
+    /// How many verdicts have been asked of it before it was compiled.
+    early_verdicts: AtomicUsize,
     /// Of the contents.
     pub(super) hash: u64,
     /// Some rule looks at more than the last name of a path.
@@ -134,7 +139,15 @@ impl IgnoreFile {
         let mut hasher = DefaultHasher::new();
         contents.hash(&mut hasher);
         let (hash, globs, faults) = (hasher.finish(), OnceLock::new(), Vec::new());
-        Self { contents, globs, hash, is_anchored, is_empty, faults }
+        Self {
+            contents,
+            globs,
+            early_verdicts: AtomicUsize::new(0),
+            hash,
+            is_anchored,
+            is_empty,
+            faults,
+        }
     }
 
     pub(super) fn sound_contents(&self) -> Option<&[u8]> {
@@ -148,9 +161,36 @@ impl IgnoreFile {
     /// `path` is relative to the folder that the file applies to.
     #[inline]
     pub(super) fn verdict(&self, path: &[u8], is_folder: bool) -> Verdict {
-        let globs = self.globs.get_or_init(|| parse(&self.contents, false).0);
+        match self.globs.get() {
+            Some(globs) => Verdict::of(&globs.matched(as_path(path), is_folder)),
+            None => self.early_verdict(path, is_folder),
+        }
+    }
+
+    /// A search often has only a few new names to ask about. So for the first few, only the rules
+    /// that could match the name are compiled.
+    #[cold]
+    fn early_verdict(&self, path: &[u8], is_folder: bool) -> Verdict {
+        let excerpt = (self.early_verdicts.fetch_add(1, Relaxed) < MAX_EARLY_VERDICTS).then(|| {
+            let rules = lines(&self.contents).filter(|rule| may_match(rule, path));
+            // The blank line keeps a first rule that starts like a byte-order mark as it is.
+            Self::of_sound(
+                Vec::from_iter([""].into_iter().chain(rules)).join("\n").as_bytes().into(),
+            )
+        });
+        let file = excerpt.as_deref().unwrap_or(self);
+        let globs = file.globs.get_or_init(|| parse(&file.contents, false).0);
         Verdict::of(&globs.matched(as_path(path), is_folder))
     }
+}
+
+/// `false` if a line of an ignore file is no rule, or has some plain text that `path` lacks.
+fn may_match(rule: &str, path: &[u8]) -> bool {
+    let glob = rule.strip_prefix('!').unwrap_or(rule);
+    let simple_start = glob.split(['[', '{', '\\']).next().unwrap_or_default().trim_end();
+    !rule.is_empty()
+        && !rule.starts_with('#')
+        && simple_start.split(['*', '?', '/']).all(|text| path.contains_str(text))
 }
 
 /// Where git's global ignore file is for `caller`. `consulted` hears of each file read to tell.
@@ -198,4 +238,40 @@ fn excludes_file(config: &[u8]) -> Option<&[u8]> {
         }
     }
     None
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng, rngs::StdRng};
+
+    use super::*;
+    use crate::testing::random_text;
+
+    #[test]
+    fn the_first_verdicts_are_those_of_the_whole_file() {
+        let rng = &mut StdRng::seed_from_u64(24);
+        let pieces = [
+            "a", "b", ".", "/", "*", "**", "?", "!", "#", " ", "\\", "[ab]", "[!a]", "{a,b}", ",",
+            "]", "\n", "\n", "\r\n", "\r", "\u{feff}",
+        ];
+        let mut opinions = 0;
+        for _ in 0..2000 {
+            let contents = random_text(rng, &pieces, 12).concat();
+            let (whole, faults) = parse(contents.as_bytes(), false);
+            let file = IgnoreFile::uncompiled(contents.as_bytes().into());
+            for _ in (0..10).filter(|_| faults.is_empty()) {
+                let path =
+                    random_text(rng, &["a", "b", "a/b", ".", "!", "#", " ", "\r"], 3).concat();
+                let is_folder = rng.random();
+                let expected = Verdict::of(&whole.matched(&path, is_folder));
+                assert_eq!(
+                    file.verdict(path.as_bytes(), is_folder),
+                    expected,
+                    "{contents:?} {path:?}"
+                );
+                opinions += usize::from(expected != Verdict::Silent);
+            }
+        }
+        assert!(opinions > 1000, "only {opinions} verdicts were not silent");
+    }
 }
