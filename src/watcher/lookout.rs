@@ -53,13 +53,18 @@ struct Inbox {
     done: u64,
 }
 
+struct NewRules {
+    first_event: Heard,
+    /// A file that is half saved has other rules, so it is read only if a search is waiting.
+    is_saved: bool,
+}
+
 /// What only the lookout's thread uses.
 struct Desk {
     names: Names,
     new_folders: NewFolders,
-    /// The folders whose ignore files have changed, each with the first event that said so. They
-    /// are dealt with only when a search waits, because a file that is half saved has other rules.
-    new_rules: HashMap<PathBuf, Heard>,
+    /// By the folder whose ignore files have changed.
+    new_rules: HashMap<PathBuf, NewRules>,
     /// The serial number of the last event taken from the inbox.
     taken: u64,
 }
@@ -86,7 +91,7 @@ impl Desk {
 
     /// The serial number of the last event that has been dealt with, together with all before it.
     fn done(&self) -> u64 {
-        let rules = self.new_rules.values().map(|heard| heard.serial);
+        let rules = self.new_rules.values().map(|rules| rules.first_event.serial);
         rules.chain(self.names.first_pending()).min().map_or(self.taken, |first| first - 1)
     }
 }
@@ -175,11 +180,6 @@ impl Lookout {
     /// Returns whether to go round again.
     fn round(&self, desk: &mut Desk) -> bool {
         let (clock, is_search_waiting) = (&self.hub.clock, self.take_events(desk));
-        if is_search_waiting {
-            for (folder, heard) in std::mem::take(&mut desk.new_rules) {
-                desk.new_folders.follow_rules(&folder, &heard, &mut desk.names);
-            }
-        }
         let (began, mut has_looked) = (clock.now(), false);
         while (!has_looked || clock.since(began) < ROUND)
             && let Some(path) = desk.names.next_look(is_search_waiting)
@@ -188,6 +188,12 @@ impl Lookout {
             if let Some(folder) = desk.names.see(&path, inspect(&path).ok().as_ref()) {
                 desk.new_folders.adopt(&folder, &mut desk.names);
             }
+        }
+        for (folder, rules) in
+            desk.new_rules.extract_if(|_, rules| rules.is_saved || is_search_waiting)
+        {
+            has_looked = true;
+            desk.new_folders.follow_rules(&folder, &rules.first_event, &mut desk.names);
         }
         let confirms = desk.names.needs_confirming();
         let is_expecting = confirms && self.confirm(desk);
@@ -216,7 +222,9 @@ impl Lookout {
             let has_rules =
                 heard.path.file_name().is_some_and(|name| is_rule_name(name.as_encoded_bytes()));
             if let Some(folder) = heard.path.parent().filter(|_| has_rules) {
-                desk.new_rules.entry(folder.into()).or_insert(heard);
+                let is_saved = matches!(heard.event, Event::Closed | Event::MovedIn);
+                let rules = desk.new_rules.entry(folder.into());
+                rules.or_insert(NewRules { first_event: heard, is_saved }).is_saved = is_saved;
             }
         }
         is_search_waiting
