@@ -116,6 +116,8 @@ impl Name {
     pub(super) fn note_use(&mut self, heard: &Heard, shared: &SharedFiles) {
         self.needs_look = true;
         self.has_been_used = true;
+        // To set a folder's modification time counts as a write, and sets its change time too.
+        self.arrival.iter_mut().for_each(|arrival| arrival.coming.was_just_moved = false);
         self.is_open = heard.event == Event::Written;
         if heard.event == Event::Written {
             self.has_been_written = true;
@@ -150,7 +152,8 @@ impl Name {
     }
 
     pub(super) fn may_be_folder(&self) -> bool {
-        let is_file = self.has_been_used || self.is_never_closed;
+        // A folder can seem to be written to, but is never closed.
+        let is_file = self.has_been_used && !self.is_open || self.is_never_closed;
         !is_file && self.arrival.as_ref().is_some_and(|arrival| arrival.origin != Origin::NewFile)
     }
 

@@ -290,7 +290,10 @@ impl Names {
             return;
         }
         if event != Event::Deleted && name.may_be_folder() {
-            return self.findings.lost_folders.extend(name.paths(path));
+            self.findings.lost_folders.extend(name.paths(path));
+            if !name.has_been_written {
+                return;
+            }
         }
         if name.is_never_closed {
             if self.orphans.len() >= REMEMBERED {

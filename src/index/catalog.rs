@@ -388,11 +388,11 @@ impl Catalog {
                 edits.extend(weak.map(|(index, _)| Edit::Forget(id, index)));
             }
         }
-        // tar and rsync set the times of folders. Whoever lists one finds out whether it has been
-        // closed to them, unless it was not plainly open before.
+        // tar and rsync set the times of folders, which Linux may report as a write. Whoever lists a
+        // folder finds out whether it has been closed to them, unless it was not plainly open before.
         let mark_folder = |id: FolderId| {
-            let is_as_before =
-                change == Change::Attributes && !self.marks(id).any(Marks::RESTRICTED);
+            let is_as_before = matches!(change, Change::Contents | Change::Attributes)
+                && !self.marks(id).any(Marks::RESTRICTED);
             Edit::Mark(id, if is_as_before { Marks::STALE } else { Marks::SUSPECT })
         };
         match self.entry_at(path) {

@@ -94,7 +94,7 @@ fn file_tools_raise_no_doubt() {
         "cp -a d2 copy",
         "mv d2 moved",
         "rm -r d2",
-        "touch . d2; chmod go-w d3",
+        "touch . d2; touch -m d4; chmod go-w d3",
         "echo d4 >> .gitignore",
         "echo > .gitignore",
         ": > placeholder; rm placeholder",
