@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::bells::BellOwner;
 use super::requests::{Phase, Request};
 use super::root::{Root, RootState, identity};
-use crate::freshness::{Reason, Standing};
+use crate::freshness::{Marks, Reason, Standing};
 use crate::index::traits::WEAK_STAMP;
-use crate::index::{BellAnswer, Candidates, IndexState};
+use crate::index::{BellAnswer, Candidates, Catalog, IndexState};
 use crate::search::Query;
 use crate::sync::lock;
 
@@ -37,11 +37,14 @@ impl Root {
 
     /// The root's standing for a search, which is counted.
     fn count_search(&self, state: &mut RootState, assurance: &Assurance) -> Standing {
-        let marks = state.snapshot.catalog.all_marks();
+        let catalog = &state.snapshot.catalog;
+        let marks = catalog.all_marks();
+        // Any other folder that is suspect has most likely been deleted, and will not be entered.
+        let costly = marks.without(Marks::SUSPECT) | catalog.marks(Catalog::ROOT);
         let standing = Standing::of_root(assurance.barrier, assurance.doubt, marks);
         let reason = match state.phase {
             Phase::Dormant => Some(Reason::Dormant),
-            _ => standing.within(marks).reason(),
+            _ => standing.within(costly).reason(),
         };
         let of_shared = (state.snapshot.totals.shared > 0).then_some(Reason::OtherNames);
         state.recent_searches.note(reason.or(of_shared), self.shared.watcher.clock.wall_millis());
