@@ -15,10 +15,11 @@ from pathlib import Path
 from . import rows, setup, workspace
 from .bench import OUTPUT, SCRATCH, Bench, Query, figure, printed, seconds
 
-# The stretches of a build, in seconds. Then ripgrep is timed beside it.
+# The stretches of a build, in seconds. Then ripgrep is timed beside it. Each share of a core is
+# measured over longer than the daemon rests between two checks of all stamps.
 WARM_UP: float = 3
-UNSEARCHED: float = 6
-SEARCHED: float = 12
+UNSEARCHED: float = 25
+SEARCHED: float = 25
 BETWEEN_SEARCHES: float = 0.2
 CRATE: str = "crate"
 LOG: Path = SCRATCH / "build.log"
