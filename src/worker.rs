@@ -69,12 +69,12 @@ impl Worker {
 
 /// Asks questions of one file system, and does not wait for ever.
 #[derive(Default)]
-pub(crate) struct Probe {
+pub(crate) struct Watchdog {
     /// How many questions have outlasted their callers, and are still unanswered.
     overdue: Arc<AtomicUsize>,
 }
 
-impl Probe {
+impl Watchdog {
     /// A file system that takes longer than this is taken to hang.
     const PATIENCE: Duration = Duration::from_secs(2);
 
@@ -94,7 +94,7 @@ impl Probe {
                 overdue.fetch_sub(1, SeqCst);
             }
         };
-        Builder::new().name("probe".into()).spawn(ask).ok()?;
+        Builder::new().name("question".into()).spawn(ask).ok()?;
         let answered = answer.recv_timeout(Self::PATIENCE);
         if answered.as_ref().is_err_and(|error| error.is_timeout()) {
             self.overdue.fetch_add(1, SeqCst);

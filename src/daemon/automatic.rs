@@ -8,7 +8,7 @@ use crate::config::Origin;
 use crate::log::log;
 use crate::text::show;
 use crate::walk::{linked_git_folder, working_tree};
-use crate::worker::Probe;
+use crate::worker::Watchdog;
 
 /// A tree with less than both of these is scanned in a few milliseconds.
 const MIN_FILES: u64 = 500;
@@ -41,7 +41,7 @@ impl AutomaticIndexing {
             let real = path.canonicalize().ok()?;
             Some((working_tree(&real).map(PathBuf::from), real))
         };
-        let Some((top, path)) = Probe::default().ask(find).flatten() else { return false };
+        let Some((top, path)) = Watchdog::default().ask(find).flatten() else { return false };
         if let Some(root) = roots.covering(&path) {
             root.note_search();
             return false;
@@ -62,7 +62,7 @@ impl AutomaticIndexing {
         let measured = top.to_owned();
         let measure = move || is_large_enough(&measured).then(|| linked_git_folder(&measured));
         // One that does not answer is left alone for a while too.
-        let Some(git_folder) = Probe::default().ask(measure).flatten() else {
+        let Some(git_folder) = Watchdog::default().ask(measure).flatten() else {
             self.too_small.insert(top.into(), now);
             return false;
         };

@@ -16,7 +16,7 @@ use crate::protocol::{RootStatus, WHOLE_MACHINE};
 use crate::sync::lock;
 use crate::text::{amount, show};
 use crate::walk::{common_git_folder, linked_git_folder, working_tree};
-use crate::worker::Probe;
+use crate::worker::Watchdog;
 
 /// A working tree that karp noticed is awake at the daemon's start if it was used this lately.
 const RECENT_WORKTREE: u64 = 30_000;
@@ -366,7 +366,7 @@ impl Roots {
 /// `path` itself if it cannot be resolved, or its file system does not answer.
 fn real_path(path: PathBuf) -> PathBuf {
     let asked = path.clone();
-    Probe::default().ask(move || asked.canonicalize().ok()).flatten().unwrap_or(path)
+    Watchdog::default().ask(move || asked.canonicalize().ok()).flatten().unwrap_or(path)
 }
 
 /// Whether nothing is at `path`, as opposed to something that cannot be reached just now.

@@ -1,7 +1,7 @@
 //! Following the working trees of the repositories that have a root.
 //!
 //! git lists them in the folder `worktrees` of the repository. Its stamp is polled, since a watch on
-//! the repository would hear of every lock file. Every question to a tree goes through a probe, and
+//! the repository would hear of every lock file. Every question to a tree goes through a watchdog, and
 //! none is asked under the lock on the roots, so one that hangs holds up no other.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -15,7 +15,7 @@ use crate::config::Origin;
 use crate::log::log;
 use crate::text::show;
 use crate::walk::{common_git_folder, linked_working_tree};
-use crate::worker::Probe;
+use crate::worker::Watchdog;
 
 /// git fills in a working tree's record for a while after it has made it.
 const SETTLING: Duration = Duration::from_secs(3);
@@ -31,8 +31,8 @@ pub(super) struct Worktrees {
     /// Some root did not answer when they were last found, so one may be missing.
     has_silent_roots: bool,
     /// For polling them all at once, which takes one thread as long as none hangs.
-    poll: Probe,
-    dismissed: Probe,
+    poll: Watchdog,
+    dismissed: Watchdog,
 }
 
 #[derive(Default)]
@@ -42,7 +42,7 @@ struct Repository {
     /// When its list had last changed, as of the last look at it. `None` if it is to be looked at
     /// again.
     seen: Option<Option<SystemTime>>,
-    probe: Probe,
+    watchdog: Watchdog,
 }
 
 fn list_changed_at(repository: &Path) -> Option<SystemTime> {
@@ -108,7 +108,7 @@ impl Worktrees {
         let mut is_complete = !self.has_silent_roots;
         for (path, repository) in &mut self.repositories {
             let path = path.clone();
-            let listed = repository.probe.ask(move || (list_changed_at(&path), list(&path)));
+            let listed = repository.watchdog.ask(move || (list_changed_at(&path), list(&path)));
             let Some((changed_at, (all, is_unfinished))) = listed else {
                 is_complete = false;
                 continue;
@@ -149,8 +149,8 @@ impl Worktrees {
             let answer = root.ask(common_git_folder);
             self.has_silent_roots |= answer.is_none();
             let Some(Some(path)) = answer else { continue };
-            let probe = before.remove(&path).unwrap_or_default().probe;
-            let new = Repository { probe, ..Repository::default() };
+            let watchdog = before.remove(&path).unwrap_or_default().watchdog;
+            let new = Repository { watchdog, ..Repository::default() };
             self.repositories.entry(path).or_insert(new).bases.push(root.path.clone());
         }
     }
@@ -162,7 +162,7 @@ impl Worktrees {
         let one_by_one = || {
             self.repositories.iter().any(|(path, repository)| {
                 let (path, seen) = (path.clone(), repository.seen);
-                repository.probe.ask(move || differs(&path, seen)) == Some(true)
+                repository.watchdog.ask(move || differs(&path, seen)) == Some(true)
             })
         };
         !all.is_empty()

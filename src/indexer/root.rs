@@ -21,7 +21,7 @@ use crate::index::{Catalog, Change, PathKey, Snapshot};
 use crate::platform::{Kind, inspect};
 use crate::sync::lock;
 use crate::watcher::{BlindSpot, WatchSet, Watcher};
-use crate::worker::Probe;
+use crate::worker::Watchdog;
 
 /// If more paths than this change during one step of the indexer, the whole root is checked.
 const MAX_JOURNAL: usize = 100_000;
@@ -121,7 +121,7 @@ impl RootState {
 pub(crate) struct Root {
     /// Absolute, and free of links when it was added.
     pub(crate) path: PathBuf,
-    probe: Probe,
+    watchdog: Watchdog,
     pub(super) key: PathKey,
     pub(super) shared: Arc<SharedState>,
     pub(super) state: Mutex<RootState>,
@@ -159,7 +159,7 @@ impl Root {
         let key = PathKey::of(&path);
         Arc::new_cyclic(|itself| Self {
             path,
-            probe: Probe::default(),
+            watchdog: Watchdog::default(),
             key,
             shared,
             state: Mutex::new(state),
@@ -179,7 +179,7 @@ impl Root {
         question: impl FnOnce(&Path) -> T + Send + 'static,
     ) -> Option<T> {
         let path = self.path.clone();
-        self.probe.ask(move || question(&path))
+        self.watchdog.ask(move || question(&path))
     }
 
     pub(super) fn phase(&self) -> Phase {

@@ -17,7 +17,7 @@ use crate::log::log;
 use crate::sync::lock;
 use crate::text::show;
 use crate::walk::main_working_tree;
-use crate::worker::Probe;
+use crate::worker::Watchdog;
 
 /// The extension of the folder of an index of format 1.
 const FORMAT_1: &str = "index";
@@ -164,7 +164,7 @@ fn is_useful(file: &RootFile, roots: &[PathBuf]) -> bool {
     let path = file.record.path.clone();
     roots.contains(&path)
         || file.is_held()
-        || Probe::default().ask(move || path.is_dir()) != Some(false)
+        || Watchdog::default().ask(move || path.is_dir()) != Some(false)
 }
 
 /// Returns whether it was deleted. Another daemon may be using it.
