@@ -155,10 +155,9 @@ impl Changes {
         state.has_mount_points = has_mount_points;
         devices.clone_into(&mut state.devices);
         if let Some(folders) = folders {
-            // A live query watches a folder only when its walk gets there.
-            if !folders.is_subset(&state.folders) {
-                state.doubts.note(&Evidence::Doubt(Reason::NewFolder), self.clock.now());
-            }
+            // A live query watches a folder only when its walk gets there, and one that it had by
+            // the same path may have been another.
+            state.doubts.note(&Evidence::Doubt(Reason::NewFolder), self.clock.now());
             state.folders = folders;
         }
     }
