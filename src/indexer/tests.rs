@@ -137,6 +137,16 @@ fn a_doubt_lasts_until_the_stamps_have_been_checked() {
 }
 
 #[test]
+fn a_look_that_no_barrier_confirms_is_a_doubt() {
+    for loses_cookies in [false, true] {
+        let rig = Rig::new(&["f"]);
+        rig.script.loses_cookies.store(loses_cookies, std::sync::atomic::Ordering::Relaxed);
+        rig.write("f", "new\n");
+        assert_eq!(rig.is_in_doubt(), loses_cookies);
+    }
+}
+
+#[test]
 fn a_link_that_came_and_went_before_a_prompt_look_is_found_in_the_background() {
     let mut rig = Rig::new(&["f"]);
     let folder = rig.top.join("new");

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::dispatcher::Dispatcher;
@@ -17,6 +17,8 @@ pub(crate) struct Script {
     dispatcher: Arc<Dispatcher>,
     /// Every folder that has been watched, in order.
     pub(crate) watched: Mutex<Vec<PathBuf>>,
+    /// While it is set, every barrier fails.
+    pub(crate) loses_cookies: AtomicBool,
     /// That of the last of them, which events are reported on.
     device: AtomicU64,
 }
@@ -27,6 +29,7 @@ impl Script {
         let script = Arc::new(Self {
             dispatcher: dispatcher.clone(),
             watched: Mutex::default(),
+            loses_cookies: AtomicBool::default(),
             device: AtomicU64::default(),
         });
         (Watcher::new(script.clone(), dispatcher), script)
@@ -58,7 +61,7 @@ impl EventSource for Script {
     }
 
     fn await_cookie(&self, _: u64) -> bool {
-        true
+        !self.loses_cookies.load(Relaxed)
     }
 
     fn discard_cookie(&self, _: u64) {}

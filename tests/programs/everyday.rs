@@ -104,6 +104,34 @@ fn file_tools_raise_no_doubt() {
 }
 
 #[test]
+fn the_first_build_of_another_root_raises_no_doubt() {
+    let world = two_roots();
+    (0..2000).for_each(|number| world.write(format!("../third/{}/{number}", number % 500), "text"));
+    world.karpc(&["add", "../third"]).exits(0);
+    loop {
+        let is_ready = world.status_of("../third")["state"] == "ready";
+        // The bell is left out, since it is given up on if the machine is busy.
+        let ran = world.karp(&["--require-daemon", "--explain", "needle"]);
+        assert!(!ran.err.contains("stamps:"), "{ran:?}");
+        if is_ready {
+            break;
+        }
+    }
+}
+
+#[test]
+fn a_folder_that_can_no_longer_be_entered_is_reported_as_a_scan_reports_it() {
+    let world = World::with(&[("d/f", "text\n"), ("d/e/g", "text\n")]).unprivileged().indexed();
+    for (mode, code) in [("600", 2), ("700", 1), ("300", 2), ("755", 1)] {
+        world.change(&format!("chmod {mode} d"));
+        for _ in 0..2 {
+            world.agree(&["needle"]).exits(code);
+            world.settle();
+        }
+    }
+}
+
+#[test]
 fn a_watcher_that_is_behind_is_waited_for() {
     let world = two_roots();
     world.freeze();
