@@ -117,8 +117,9 @@ pub(super) const RUNNING: &[Flag] = &[
         .common()
         .undo("no-explain")
         .more(
-            "Gives the route and its reason, what the index ruled out, the matcher, the prime, \
-             what was read, and the fingerprint hits and false matches.",
+            "Gives the route and its reason, what the index ruled out, how many files' times \
+             had to be checked and why, the matcher, the prime, what was read, and the \
+             fingerprint hits and false matches.",
         ),
     value("threads", "NUM", "Use at most NUM threads.", |a, v| put(&mut a.threads, positive(v)?))
         .short('j')
