@@ -33,6 +33,9 @@ struct Pending {
     has_news: bool,
     /// A file has been made or linked since that was last asked.
     has_new_files: bool,
+    /// A folder has appeared since the last batch closed, and one had in that batch.
+    has_new_folders: bool,
+    walks_new_folders: bool,
     /// Those that the folders lie on, unless a walk is still adding to them.
     devices: Vec<u64>,
     has_mount_points: bool,
@@ -116,6 +119,17 @@ impl Listener for Changes {
         }
     }
 
+    fn on_new_folder(&self, path: &Path) {
+        let mut state = lock(&self.state);
+        if state.is_everything || state.concerns(path) {
+            // Its event may be in the open batch, or in one that has been walked already.
+            state.has_new_folders = true;
+            state.doubts.note(&Evidence::Doubt(Reason::NewFolder), self.clock.now());
+            state.has_news = true;
+            self.signal.notify_one();
+        }
+    }
+
     fn on_evidence(&self, device: u64, evidence: &Evidence) {
         let mut state = lock(&self.state);
         if !state.is_walking && !state.devices.contains(&device) {
@@ -154,12 +168,11 @@ impl Changes {
         state.is_walking = false;
         state.has_mount_points = has_mount_points;
         devices.clone_into(&mut state.devices);
-        if let Some(folders) = folders {
-            // A live query watches a folder only when its walk gets there, and one that it had by
-            // the same path may have been another.
+        // A live query watches a folder only when its walk gets there, if it is there by then.
+        if std::mem::take(&mut state.walks_new_folders) || folders.is_some() {
             state.doubts.note(&Evidence::Doubt(Reason::NewFolder), self.clock.now());
-            state.folders = folders;
         }
+        folders.into_iter().for_each(|folders| state.folders = folders);
     }
 
     /// Whether a file has been made or linked since the last call.
@@ -194,6 +207,7 @@ impl Changes {
             }
         }
         state.has_news = false;
+        state.walks_new_folders |= std::mem::take(&mut state.has_new_folders);
         let paths = std::mem::take(&mut state.paths);
         (!std::mem::take(&mut state.is_everything)).then(|| paths.into_keys().collect())
     }

@@ -15,6 +15,9 @@ pub(crate) trait Listener: Send + Sync {
     fn on_mounts(&self, points: &[PathBuf]);
     fn on_evidence(&self, device: u64, evidence: &Evidence);
 
+    /// A folder has appeared, ignored or not. It may have gone again.
+    fn on_new_folder(&self, _path: &Path) {}
+
     /// Whether it wants a new folder watched at once. The folder may have gone again.
     fn wants_folder(&self, _path: &Path) -> bool {
         false

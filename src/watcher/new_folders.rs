@@ -29,16 +29,19 @@ impl NewFolders {
         Self { device, hub: hub.clone(), names_by_event: HashMap::new() }
     }
 
-    /// The listeners for which a folder at any of `paths` is not ignored.
-    fn owners(&self, paths: &[PathBuf]) -> Vec<Arc<dyn Listener>> {
+    /// Tells the listeners of a folder that has been at `paths`. Returns those that want it watched.
+    fn announce(&self, paths: &[PathBuf]) -> Vec<Arc<dyn Listener>> {
         let mut listeners = self.hub.listeners();
+        for listener in &listeners {
+            paths.iter().for_each(|path| listener.on_new_folder(path));
+        }
         listeners.retain(|listener| paths.iter().any(|path| listener.wants_folder(path)));
         listeners
     }
 
     /// Watches a folder unless it is ignored, and gives `names` all that it holds.
     pub(super) fn adopt(&mut self, folder: &NewFolder, names: &mut Names) {
-        let owners = self.owners(&folder.paths);
+        let owners = self.announce(&folder.paths);
         if !owners.is_empty() && !self.watch_and_list(folder, &owners, names) {
             owners.iter().for_each(|owner| owner.on_blind_spot(self.device));
         }
@@ -91,7 +94,7 @@ impl NewFolders {
     /// Takes in the folders that went before they could be watched.
     pub(super) fn report_lost(&self, paths: &[PathBuf]) {
         if !paths.is_empty() {
-            self.owners(paths).iter().for_each(|owner| owner.on_blind_spot(self.device));
+            self.announce(paths).iter().for_each(|owner| owner.on_blind_spot(self.device));
         }
     }
 

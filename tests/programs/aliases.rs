@@ -73,6 +73,23 @@ fn live_queries_follow_links_too() {
 }
 
 #[test]
+fn a_live_query_follows_a_link_in_a_folder_that_went_before_its_walk_came() {
+    for route in ROUTES {
+        let world = two_roots();
+        let mut replay = Replay::start(&world, route, &["needle"]);
+        // The first round may still be covered by the check that follows the first search.
+        for _ in 0..3 {
+            std::fs::create_dir(world.path("brief")).unwrap();
+            std::fs::hard_link(world.path("g"), world.path("brief/link")).unwrap();
+            let mut link = File::options().append(true).open(world.path("brief/link")).unwrap();
+            link.write_all(b"needle\n").unwrap();
+            std::fs::remove_dir_all(world.path("brief")).unwrap();
+            replay.catch_up(&world);
+        }
+    }
+}
+
+#[test]
 fn a_live_query_polls_a_file_that_has_a_link_elsewhere() {
     for route in ROUTES {
         let world = World::with(&[("f", "old\n")]);

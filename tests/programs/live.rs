@@ -1,6 +1,7 @@
 //! Live queries, with and without the daemon.
 
 use std::collections::BTreeMap;
+use std::panic::AssertUnwindSafe;
 
 use rustix::process::Signal;
 use serde_json::Value;
@@ -63,7 +64,18 @@ impl Replay {
                 .inspect(|message| count(&mut expected, message));
         }
         while self.matches != expected {
-            self.batch();
+            let ended = std::panic::catch_unwind(AssertUnwindSafe(|| self.batch()));
+            let only_in = |one: &Matches, other: &Matches| {
+                Vec::from_iter(
+                    one.clone().into_iter().filter(|(key, count)| other.get(key) != Some(count)),
+                )
+            };
+            assert!(
+                ended.is_ok(),
+                "it has {:?} in place of {:?}",
+                only_in(&self.matches, &expected),
+                only_in(&expected, &self.matches)
+            );
         }
     }
 }
