@@ -188,7 +188,7 @@ mod tests {
         fn on_event(&self, path: &Path, event: Event) {
             let _ = self.0.send((path.into(), event));
         }
-        fn events_lost(&self) {}
+        fn on_events_lost(&self) {}
         fn on_mounts(&self, _: &[PathBuf]) {}
         fn on_evidence(&self, _: u64, _: &Evidence) {}
     }
