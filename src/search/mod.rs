@@ -13,41 +13,23 @@
 //! which slides a window over it; `selector`, which picks lines; and `reporter`, which hands them to
 //! the renderer.
 
-mod chunk_merge;
-mod chunk_source;
-mod chunks;
-mod commands;
-mod conditions;
-mod decode;
 mod file;
-mod file_conditions;
-mod file_route;
-mod hint;
 mod input;
-mod like;
-mod list_hints;
-mod lookup;
-mod merge;
-mod multiline;
+mod lines;
 mod options;
 mod outcome;
-mod passes;
+mod pipeline;
 mod query;
-mod reader;
-mod reporter;
+mod request;
 pub(crate) mod ripgrep_buffers;
-mod scheduler;
-mod selector;
+mod run;
 mod sink;
-mod snippet;
-mod stored;
-mod submatches;
-mod walk_task;
 
-pub(crate) use conditions::Conditions;
-pub(crate) use query::{Query, Remarks};
-pub(crate) use stored::{BELL_PATIENCE, StoredRoute};
-pub(crate) use walk_task::FoundFile;
-pub(crate) use {commands::Commands, decode::Decoding, hint::HintFinder, merge::Search};
-pub(crate) use {like::Ranking, passes::Passes};
-pub(crate) use {options::*, outcome::*, sink::*, submatches::Submatches};
+pub(crate) use input::{Commands, Decoding};
+pub(crate) use options::*;
+pub(crate) use outcome::*;
+pub(crate) use pipeline::{FoundFile, Search};
+pub(crate) use query::{HintFinder, Query, Remarks};
+pub(crate) use request::Conditions;
+pub(crate) use run::{BELL_PATIENCE, Passes, Ranking, StoredRoute};
+pub(crate) use sink::*;

@@ -1,0 +1,147 @@
+//! Counting one file's records, and handing the renderer those that the sink needs.
+
+use std::ops::Range;
+use std::time::Instant;
+
+use crate::matcher::Matcher;
+use crate::search::options::{Binary, Detail, Needs};
+use crate::search::outcome::Outcome;
+use crate::search::query::Query;
+use crate::search::sink::{FileOutput, FileSummary, Record, Renderer, Stop, Submatches};
+
+/// Whether to go on with the file.
+pub(crate) type Flow = Result<bool, Stop>;
+
+pub(crate) struct Reporter<'a, R: Renderer> {
+    pub(crate) out: FileOutput<'a, R>,
+    pub(crate) summary: FileSummary,
+    needs: &'a Needs,
+    is_inverted: bool,
+    matcher: &'a Matcher,
+    submatches: &'a mut Submatches,
+    /// The most selected lines or shifts that this file may add to the search.
+    allowance: u64,
+    started: Option<Instant>,
+}
+
+impl<'a, R: Renderer> Reporter<'a, R> {
+    #[inline]
+    pub(crate) fn new(
+        query: &'a Query,
+        matcher: &'a Matcher,
+        out: FileOutput<'a, R>,
+        submatches: &'a mut Submatches,
+        allowance: u64,
+    ) -> Self {
+        submatches.clear();
+        let (needs, is_inverted) = (&query.needs, query.selection.invert);
+        let summary = FileSummary { binary: query.binary, ..FileSummary::default() };
+        let started = needs.stats.then(Instant::now);
+        let allowance = if needs.detail == Detail::Records { allowance } else { u64::MAX };
+        Self { out, summary, needs, is_inverted, matcher, submatches, allowance, started }
+    }
+
+    /// Whether the search has reached its limit in this file.
+    #[inline]
+    pub(super) fn is_full(&self) -> bool {
+        self.summary.count >= self.allowance
+    }
+
+    /// Takes the lines at `range` of `text`, which start at `offset` in the file.
+    #[inline(always)]
+    pub(super) fn record(
+        &mut self,
+        text: &[u8],
+        range: Range<usize>,
+        offset: u64,
+        line: Option<u64>,
+        is_match: bool,
+    ) -> Flow {
+        if self.needs.detail != Detail::Records {
+            return if is_match { self.count_only(text, range) } else { Ok(true) };
+        }
+        if self.needs.submatches {
+            self.locate(text, range.clone(), is_match)?;
+        }
+        self.summary.count += u64::from(is_match);
+        if self.summary.nul_offset.is_some()
+            && self.summary.binary == Binary::Summarize
+            && !self.needs.binary_lines
+        {
+            return Ok(false);
+        }
+        let (text, len, submatches) = (&text[range.start..], range.len(), &*self.submatches);
+        R::record(&mut self.out, &Record { text, len, offset, line, is_match, submatches })?;
+        self.out.drain_if_full().map(|()| true)
+    }
+
+    fn locate(&mut self, text: &[u8], range: Range<usize>, is_match: bool) -> Result<(), Stop> {
+        let template = self.needs.replacement.as_deref();
+        if is_match {
+            self.submatches.locate(self.matcher, text, range.clone(), template)?;
+            self.add_stats(text, range, self.submatches.spans.len());
+        } else if self.is_inverted {
+            // A context line is searched by itself. A selected one can see the text around it.
+            self.submatches.locate(self.matcher, &text[range.clone()], 0..range.len(), template)?;
+        } else {
+            self.submatches.clear();
+        }
+        Ok(())
+    }
+
+    fn count_only(&mut self, text: &[u8], range: Range<usize>) -> Flow {
+        let mut matches = 1;
+        if self.needs.submatches || self.matcher.spans_lines {
+            self.submatches.locate(self.matcher, text, range.clone(), None)?;
+            matches = self.submatches.spans.len().max(1);
+        }
+        self.summary.count += if self.matcher.spans_lines { matches as u64 } else { 1 };
+        self.add_stats(text, range, matches);
+        Ok(self.needs.detail != Detail::Presence)
+    }
+
+    #[inline]
+    fn add_stats(&mut self, text: &[u8], range: Range<usize>, matches: usize) {
+        let stats = &mut self.summary.stats;
+        stats.matches += matches as u64;
+        if self.needs.stats {
+            stats.matched_lines += self.matcher.syntax.terminator.lines(text, range).count() as u64;
+        }
+    }
+
+    #[inline]
+    pub(crate) fn shift(&mut self, offset: u64) -> Flow {
+        self.summary.count += 1;
+        if self.needs.detail == Detail::Records {
+            R::shift(&mut self.out, offset);
+            self.out.drain_if_full()?;
+        }
+        Ok(self.needs.detail != Detail::Presence && !self.is_full())
+    }
+
+    /// Ends the file. Returns whether it is one that the search is for.
+    #[inline]
+    pub(crate) fn finish(&mut self, bytes_searched: u64, outcome: &mut Outcome) -> bool {
+        let summary = &mut self.summary;
+        if let Some(started) = self.started {
+            let stats = &mut summary.stats;
+            (stats.elapsed, stats.bytes_searched) = (started.elapsed(), bytes_searched);
+            (stats.searches, stats.searches_with_match) = (1, summary.count.min(1));
+        }
+        let is_one_record = self.needs.detail != Detail::Records;
+        if is_one_record && summary.is_skipped() {
+            summary.count = 0;
+        }
+        let is_wanted = (summary.count > 0) != self.needs.seeks_misses;
+        let is_counted_anyway =
+            self.needs.misses && self.needs.detail == Detail::Count && !self.needs.seeks_misses;
+        outcome.records += match is_one_record {
+            true => u64::from((is_wanted || is_counted_anyway) && !summary.is_skipped()),
+            false => summary.count,
+        };
+        R::end_file(&mut self.out, summary);
+        outcome.stats += summary.stats;
+        outcome.matched |= is_wanted;
+        is_wanted
+    }
+}

@@ -1,0 +1,8 @@
+//! One pass over a tree: walk tasks on the workers, and the merge that puts their results in order.
+
+mod merge;
+mod scheduler;
+mod walk_task;
+
+pub(crate) use merge::Search;
+pub(crate) use walk_task::FoundFile;

@@ -1,0 +1,69 @@
+//! What a query asks of an index.
+
+use super::Query;
+use crate::index::traits::*;
+use crate::index::{IndexLookup, LookupOptions, Sought};
+use crate::matcher::{Matcher, Shape, Terminator};
+use crate::search::input::Decoding;
+use crate::search::options::Binary;
+
+impl Query {
+    pub(crate) fn index_lookup(&self) -> IndexLookup<'_> {
+        let conditions = self.file_conditions.iter().map(|own| {
+            own.query.sought().ok().map(|sought| Sought { is_required: own.must_match, ..sought })
+        });
+        let queries = self.file_conditions.iter().map(|own| &own.query).chain([self]);
+        let forcing =
+            queries.filter_map(|query| Some(forcing_traits(query, query.matcher.as_ref()?)));
+        let options = LookupOptions {
+            forcing: forcing.fold(0, |all, own| all | own),
+            visits_all: self.needs.misses,
+            is_of_names: self.matcher.is_none(),
+        };
+        IndexLookup { pattern: self.sought(), conditions: conditions.collect(), options }
+    }
+
+    /// What to look up, or the reason why no file can be ruled out by it.
+    fn sought(&self) -> Result<Sought<'_>, &'static str> {
+        let matcher = match (self.matcher.as_deref(), self.decoding) {
+            (None, _) => {
+                let names = self.globs.as_ref().and_then(|globs| globs.includes.as_ref());
+                names.ok_or("files are only listed")
+            }
+            _ if self.selection.invert || self.selection.passthru => {
+                Err("lines that do not match are printed")
+            }
+            (_, Decoding::As(other)) if !other.is_ascii_compatible() => {
+                Err("files are read in another encoding")
+            }
+            (Some(matcher), _) => Ok(matcher),
+        }?;
+        let has_lines = !matcher.spans_lines && matcher.syntax.terminator != Terminator::NUL;
+        let is_by_line = has_lines && !self.reads_raw_bytes() && self.is_local_to_matches();
+        Ok(Sought { matcher, is_by_line, is_required: true })
+    }
+}
+
+/// The traits with which a search could see other text than the signatures describe.
+fn forcing_traits(query: &Query, matcher: &Matcher) -> Traits {
+    let risks = query.hint_finder.as_ref().map(|finder| finder.risks).unwrap_or_default();
+    let is_detected = query.decoding == Decoding::Detected;
+    let is_recoded = matches!(query.decoding, Decoding::As(_));
+    let stops_at_nul = query.binary == Binary::Skip && !is_recoded && !query.needs.misses;
+    let has_odd_case = matcher.required().any(|own| match own.shape() {
+        Shape::Literals(literals) | Shape::Snippet(literals) => literals.folds_unicode(),
+        Shape::Regex(_) | Shape::Pcre2(_) => true,
+        Shape::Like(_) => false,
+    });
+    let reads_past_nul = query.as_mapped || matcher.spans_lines || is_detected;
+    let cases = [
+        (UTF16_MARK, true),
+        (ODD_CASE, has_odd_case),
+        (WIDE, risks.composed || is_recoded && query.decoding != Decoding::As(encoding_rs::UTF_8)),
+        (NOT_UTF8 | DECOMPOSED, risks.wide || is_detected || is_recoded),
+        (UNMARKED_UTF16, risks.utf16 || is_detected),
+        (EARLY_NUL, !stops_at_nul),
+        (LATE_NUL, !stops_at_nul || reads_past_nul || query.needs.stats),
+    ];
+    cases.iter().map(|&(traits, forces)| if forces { traits } else { 0 }).sum()
+}
