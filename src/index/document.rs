@@ -7,9 +7,8 @@ use std::sync::Arc;
 
 use encoding_rs::Encoding;
 
-use super::signature::SignatureBuilder;
+use super::signature::{SignatureBuilder, WeightTable};
 use super::traits::{self, Traits};
-use super::weights::WeightTable;
 use crate::matcher::{Terminator, may_compose};
 use crate::text::unmarked_utf16;
 

@@ -77,7 +77,7 @@ fn search([weights, segment, catalog, edits, manifest, record]: [&[u8]; KINDS]) 
         next_doc,
     });
     let mut snapshot = Snapshot::open("/root".into(), blocks(catalog), CatalogReader::Search)?;
-    change_log::apply(edits, &mut snapshot.catalog)?;
+    catalog::apply_log(edits, &mut snapshot.catalog)?;
     let mut adopted = snapshot.clone();
     if adopted.adopt().is_ok() {
         adopted.count_documents();

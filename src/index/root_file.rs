@@ -13,9 +13,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 
-use super::blocks::open_file;
-use super::fields::{Fields, Magic, PREAMBLE, Writer};
-use super::manifest::PathKey;
+use super::encoding::{Fields, Magic, PREAMBLE, Writer, open_file};
+use super::store::PathKey;
 use crate::freshness::Reason;
 use crate::paths::{as_bytes, as_path};
 use crate::platform::{self, boot_id, is_locked};

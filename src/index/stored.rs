@@ -7,14 +7,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 
-use super::blocks::open_file;
-use super::candidates::IndexState;
-use super::catalog::{Catalog, Change};
-use super::catalog_file::CatalogReader;
-use super::change_log::ChangeLog;
-use super::manifest::{FileKind, Manifest, PathKey, StoreFolder};
+use super::catalog::{Catalog, CatalogReader, Change, ChangeLog, Snapshot};
+use super::encoding::open_file;
+use super::lookup::IndexState;
 use super::root_file::{BellAnswer, RootFile};
-use super::snapshot::Snapshot;
+use super::store::{FileKind, Manifest, PathKey, StoreFolder};
 use super::traits::{RESTRICTED, WEAK_STAMP};
 use crate::freshness::{Marks, Reason, Standing};
 use crate::platform::{inspect, mount_points};

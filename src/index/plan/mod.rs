@@ -8,7 +8,7 @@ use anyhow::Result;
 use regex_syntax::ParserBuilder;
 use regex_syntax::ast::parse::Parser;
 
-use super::grams::{self, Gram, SHORTEST};
+use super::signature::{Gram, SHORTEST, grams_of};
 use crate::matcher::{
     Case, Literals, Matcher, PatternList, Shape, loosen, smart_case_ignores, squeeze,
 };
@@ -112,7 +112,7 @@ impl Plan {
         if text.len() < SHORTEST {
             return Self::ANYTHING;
         }
-        let grams = grams::of(text);
+        let grams = grams_of(text);
         // Neighbouring grams tend to occur together, so the first few are taken far apart.
         let spread = (0..3).flat_map(|phase| grams.iter().skip(phase).step_by(3));
         Self::Together(spread.step_by(grams.len().div_ceil(MAX_GRAMS).max(1)).copied().collect())
@@ -247,7 +247,7 @@ pub fn fuzz(bytes: &[u8]) -> bool {
     }
     let mut non_blank = Vec::new();
     squeeze(text, &mut non_blank);
-    let present = grams::of(&non_blank);
+    let present = grams_of(&non_blank);
     let mut set = [1];
     let narrowed = plan.narrow(&mut set, &mut |grams, set| {
         set[0] &= u64::from(grams.iter().all(|gram| present.contains(gram)));

@@ -9,12 +9,11 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::bits::{insert, members};
-use super::blocks::ReadBuffer;
-use super::document::DocId;
-use super::plan::Plan;
-use super::segment::{Chunk, Segment};
-use super::weights::{Probe, Weights};
+use crate::index::document::DocId;
+use crate::index::encoding::{ReadBuffer, insert, members};
+use crate::index::plan::Plan;
+use crate::index::signature::{Probe, Weights};
+use crate::index::store::{Chunk, Segment};
 use crate::matcher::{Goal, LikeFinder, MIN_RUN};
 
 const STRIDE: usize = 8;

@@ -8,11 +8,10 @@
 use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 
-use super::blocks::{Blocks, ReadBuffer};
-use super::fields::{Magic, PREAMBLE, Writer};
 use super::grams::{Gram, GramCollector, GramKind, PIECE, is_in_identifier};
 use super::sieve::{BATCH, room};
 use crate::fingerprint::ShortFingerprinter;
+use crate::index::encoding::{Blocks, Magic, PREAMBLE, ReadBuffer, Writer};
 
 const MAGIC: &Magic = b"karp-wgt";
 const HEAD: usize = PREAMBLE + 16;
@@ -65,12 +64,12 @@ fn most(kind: GramKind) -> usize {
 
 /// Stands for one bit in a signature of any width.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Probe(u32);
+pub(crate) struct Probe(u32);
 
 impl Probe {
     /// Its bit in a signature of `words` words.
     #[inline(always)]
-    pub(super) fn bit(self, words: usize) -> u32 {
+    pub(crate) fn bit(self, words: usize) -> u32 {
         ((self.0 >> 11) * words as u32) >> 15
     }
 }
@@ -175,7 +174,7 @@ impl Weights {
     }
 
     /// The bits to test for `grams`, the most telling first.
-    pub(super) fn probes(&self, grams: &[Gram], buffer: &mut ReadBuffer) -> Result<Vec<Probe>> {
+    pub(crate) fn probes(&self, grams: &[Gram], buffer: &mut ReadBuffer) -> Result<Vec<Probe>> {
         let mask = self.blocks.len() - HEAD - 1;
         let place = |fingerprint: u32| HEAD + (fingerprint as usize & mask);
         grams.iter().for_each(|&gram| self.blocks.prefetch(place(self.fingerprinter.of(gram))));

@@ -3,18 +3,24 @@
 //! The width is chosen by the number of bits to set, so that about the same share of them is set
 //! whatever the chunk holds.
 
+mod grams;
+mod sieve;
+mod weights;
+
 use std::sync::Arc;
 
-use super::grams::{GramCollector, GramKind, PIECE};
-use super::sieve::BATCH;
-use super::weights::{ProbeList, WeightTable};
+pub(crate) use grams::{Gram, SHORTEST, grams_of};
+use grams::{GramCollector, GramKind, PIECE};
+use sieve::BATCH;
+use weights::ProbeList;
+pub(crate) use weights::{Probe, WeightTable, Weights};
 
 /// The width of a signature for each probe, which sets 41% of its bits.
 const BITS_PER_PROBE: f64 = 1.87;
 
 /// The widths that a signature may have, in 64-bit words. Each costs a query a few reads, so they
 /// are close together only where most of the index lies.
-pub(super) const WIDTHS: [usize; 14] =
+pub(crate) const WIDTHS: [usize; 14] =
     [4, 11, 23, 45, 64, 91, 128, 181, 256, 362, 512, 724, 1024, 2048];
 const WIDEST: usize = WIDTHS.len() - 1;
 
@@ -25,7 +31,7 @@ const MAX_WORDS: usize = 48 << 10;
 type BitBytes = [u8; WIDTHS[WIDEST] * 64];
 
 /// Builds the signature of one chunk after another.
-pub(super) struct SignatureBuilder {
+pub(crate) struct SignatureBuilder {
     table: Arc<WeightTable>,
     collector: GramCollector,
     probes: ProbeList,
@@ -120,8 +126,9 @@ impl SignatureBuilder {
 mod tests {
     use rand::{RngExt, SeedableRng, rngs::StdRng};
 
-    use super::super::{Blocks, Weights, bits, blocks::ReadBuffer, grams};
     use super::*;
+    use crate::index::encoding::{ReadBuffer, contains};
+    use crate::index::{Blocks, Weights};
     use crate::matcher::{Isa, squeeze};
     use crate::testing::random_text;
 
@@ -142,10 +149,10 @@ mod tests {
                 assert_eq!(WIDTHS[usize::from(builder.finish(&mut signature))], signature.len());
                 squeeze(&text, &mut non_blank);
                 for gram in
-                    [grams::of(&non_blank), grams::of(&non_blank.to_ascii_lowercase())].concat()
+                    [grams_of(&non_blank), grams_of(&non_blank.to_ascii_lowercase())].concat()
                 {
                     for probe in weights.probes(&[gram], &mut ReadBuffer::default()).unwrap() {
-                        assert!(bits::contains(&signature, probe.bit(signature.len()) as usize));
+                        assert!(contains(&signature, probe.bit(signature.len()) as usize));
                     }
                 }
             }

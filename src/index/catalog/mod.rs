@@ -4,6 +4,10 @@
 //! here. It only marks what may have changed, and a walk goes to the disk for exactly that. Copies
 //! of a catalog share their folders, so a query can hold one for as long as it likes.
 
+mod change_log;
+mod file;
+mod snapshot;
+
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -15,6 +19,11 @@ use crate::freshness::{Inodes, Marks};
 use crate::paths::{as_bytes, as_path};
 use crate::platform::{Kind, Stamp, prefetch};
 use crate::walk::{Entry, Folder, FolderId, Verdict, is_rule_name};
+pub(crate) use change_log::ChangeLog;
+#[cfg(any(test, fuzzing))]
+pub(crate) use change_log::apply_log;
+pub(crate) use file::CatalogReader;
+pub(crate) use snapshot::{DocRun, Snapshot, indexing_cost};
 
 /// What is known about an entry's contents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

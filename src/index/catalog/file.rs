@@ -8,13 +8,12 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 
-use super::blocks::{Blocks, ReadBuffer};
-use super::catalog::{Catalog, CatalogFolder, Change, Known};
-use super::document::{Doc, DocId};
-use super::fields::{Fields, Magic, PREAMBLE, Writer, rows};
 use super::snapshot::{DocRun, Snapshot, Totals};
-use super::traits::Traits;
+use super::{Catalog, CatalogFolder, Change, Known};
 use crate::freshness::Marks;
+use crate::index::document::{Doc, DocId};
+use crate::index::encoding::{Blocks, Fields, Magic, PREAMBLE, ReadBuffer, Writer, rows};
+use crate::index::traits::Traits;
 use crate::platform::{Kind, Stamp};
 use crate::walk::{Entry, Folder, FolderId, FolderRules, RulesDigest, Verdict};
 

@@ -9,9 +9,9 @@ use std::os::unix::fs::FileExt;
 
 use anyhow::{Result, bail, ensure};
 
-use super::catalog::{Catalog, Edit};
-use super::fields::{Fields, Magic, PREAMBLE, Writer, rows};
+use super::{Catalog, Edit};
 use crate::freshness::Marks;
+use crate::index::encoding::{Fields, Magic, PREAMBLE, Writer, rows};
 use crate::walk::FolderId;
 
 const MAGIC: &Magic = b"karp-log";
@@ -85,10 +85,10 @@ pub(super) fn replay(
     let Some(records) = records.filter(|own| checksum(id as u32, own) == expected) else {
         return Ok(None);
     };
-    apply(records, catalog).map(|()| Some((len, expected)))
+    apply_log(records, catalog).map(|()| Some((len, expected)))
 }
 
-pub(super) fn apply(records: &[u8], catalog: &mut Catalog) -> Result<()> {
+pub(crate) fn apply_log(records: &[u8], catalog: &mut Catalog) -> Result<()> {
     let folders = catalog.ids().len();
     for [folder, value] in rows(records) {
         ensure!((folder as usize) < folders, "an edit has no folder");

@@ -10,11 +10,10 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 
-use super::blocks::{Blocks, ReadBuffer};
-use super::fields::{Fields, Magic, Writer};
 use super::segment::Segment;
 use super::segment_set::SegmentSet;
-use super::weights::Weights;
+use crate::index::encoding::{Blocks, Fields, Magic, ReadBuffer, Writer, word_of};
+use crate::index::signature::Weights;
 use crate::paths::as_bytes;
 use crate::text::show;
 
@@ -22,11 +21,11 @@ const MAGIC: &Magic = b"karp-man";
 
 /// Stands for a path in the names of files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct PathKey(pub(super) u64);
+pub(crate) struct PathKey(pub(crate) u64);
 
 impl PathKey {
     pub(crate) fn of(path: &Path) -> Self {
-        Self(super::bits::word_of(blake3::hash(as_bytes(path)).as_bytes()))
+        Self(word_of(blake3::hash(as_bytes(path)).as_bytes()))
     }
 
     pub(crate) fn file_in(self, folder: &Path, extension: &str) -> PathBuf {
@@ -101,7 +100,7 @@ impl Manifest {
         out.0
     }
 
-    pub(super) fn decode(blocks: &Blocks) -> Result<Self> {
+    pub(crate) fn decode(blocks: &Blocks) -> Result<Self> {
         let mut buffer = ReadBuffer::default();
         let fields: &mut Fields<'_> = &mut blocks.head(MAGIC, usize::MAX, &mut buffer)?;
         let (weights, next_doc) = (fields.u64()?, fields.u32()?);

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::catalog::{Catalog, Known};
-use super::document::DocId;
+use super::{Catalog, Known};
+use crate::index::document::DocId;
 use crate::walk::FolderId;
 
 /// What a file costs to index, as a number of bytes.
@@ -27,7 +27,7 @@ pub(crate) struct Totals {
 pub(crate) struct DocRun {
     pub(crate) first: DocId,
     pub(crate) len: u32,
-    pub(super) folder: FolderId,
+    pub(crate) folder: FolderId,
 }
 
 #[derive(Clone)]

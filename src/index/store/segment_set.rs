@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::blocks::Blocks;
-use super::document::{ContentKey, Doc, KnownContents};
 use super::segment::Segment;
-use super::weights::Weights;
+use crate::index::document::{ContentKey, Doc, KnownContents};
+use crate::index::encoding::Blocks;
+use crate::index::signature::Weights;
 
 #[derive(Clone)]
 pub(crate) struct SegmentSet {

@@ -3,14 +3,13 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::bits::{contains, has_any};
-use super::catalog::{Catalog, CatalogFolder, Known};
-use super::document::Doc;
 use super::narrowed::{Narrowed, Sought};
-use super::segment_set::SegmentSet;
-use super::snapshot::Snapshot;
-use super::traits::*;
 use crate::freshness::{Marks, Standing};
+use crate::index::catalog::{Catalog, CatalogFolder, Known, Snapshot};
+use crate::index::document::Doc;
+use crate::index::encoding::{contains, has_any};
+use crate::index::store::SegmentSet;
+use crate::index::traits::*;
 use crate::matcher::Matcher;
 use crate::platform::{Kind, Stamp, prefetch};
 use crate::text::show;

@@ -6,12 +6,12 @@
 use super::sieve::{BATCH, Sieve, keep_differing, room};
 use crate::matcher::{Isa, squeeze};
 
-pub(super) const SHORTEST: usize = 2;
+pub(crate) const SHORTEST: usize = 2;
 
 /// The most text that [`GramCollector::add`] takes at once.
 pub(super) const PIECE: usize = 16 << 10;
 /// A gram is its bytes as a little-endian number. Indexed text has no NUL, so the lengths differ.
-pub(super) type Gram = u32;
+pub(crate) type Gram = u32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum GramKind {
@@ -66,7 +66,7 @@ pub(super) fn is_in_identifier(gram: Gram) -> bool {
 
 /// The grams that a chunk has if it holds `non_blank`, which is text without white space. If
 /// `non_blank` is in lower case, the chunk may hold it in any case. The longest come first.
-pub(super) fn of(non_blank: &[u8]) -> Vec<Gram> {
+pub(crate) fn grams_of(non_blank: &[u8]) -> Vec<Gram> {
     let runs = |len: usize| {
         let number =
             |run: &[u8]| run.iter().rev().fold(0, |gram, &byte| gram << 8 | Gram::from(byte));

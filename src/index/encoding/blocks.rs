@@ -45,7 +45,7 @@ pub(crate) struct Blocks {
 
 /// Holds the blocks that were read last, in case the next read falls in them too.
 #[derive(Default)]
-pub(super) struct ReadBuffer {
+pub(crate) struct ReadBuffer {
     bytes: Vec<u8>,
     /// The id of the file, and the part of its contents that starts `bytes`.
     held: (u64, Range<usize>),
@@ -73,7 +73,7 @@ pub(crate) fn write_blocks(out: &mut impl Write, id: u64, contents: &[u8]) -> io
 }
 
 /// Opens a file of the index without waiting, even if a pipe has taken its place.
-pub(super) fn open_file(path: &Path) -> io::Result<File> {
+pub(crate) fn open_file(path: &Path) -> io::Result<File> {
     let flags = READ | rustix::fs::OFlags::CLOEXEC;
     Ok(rustix::fs::open(path, flags, rustix::fs::Mode::empty())?.into())
 }
@@ -130,7 +130,7 @@ impl Blocks {
     }
 
     /// Whether what is read can be trusted. A mapping outlives the deletion of its file.
-    pub(super) fn is_readable(&self) -> bool {
+    pub(crate) fn is_readable(&self) -> bool {
         let Source::Mapped(file, _, stamp) = &self.source else { return true };
         rustix::fs::fstat(file).is_ok_and(|stat| {
             let now = Stamp::from(&stat);
@@ -147,11 +147,11 @@ impl Blocks {
     }
 
     /// Whether a read costs no system call.
-    pub(super) fn is_in_memory(&self) -> bool {
+    pub(crate) fn is_in_memory(&self) -> bool {
         !matches!(self.source, Source::File(_))
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.len
     }
 
@@ -161,7 +161,7 @@ impl Blocks {
     }
 
     /// The fields in the first `len` bytes, after the magic and the version, which are checked.
-    pub(super) fn head<'a>(
+    pub(crate) fn head<'a>(
         &'a self,
         magic: &Magic,
         len: usize,
@@ -178,7 +178,7 @@ impl Blocks {
     }
 
     #[inline]
-    pub(super) fn read<'a>(
+    pub(crate) fn read<'a>(
         &'a self,
         start: usize,
         len: usize,
@@ -221,7 +221,7 @@ impl Blocks {
 
     /// Starts loading the cache line at a place in the contents.
     #[inline]
-    pub(super) fn prefetch(&self, at: usize) {
+    pub(crate) fn prefetch(&self, at: usize) {
         if let Source::Mapped(_, map, _) = &self.source
             && let Some(byte) = map.get(offset_of(at))
         {

@@ -8,30 +8,30 @@ use crate::config::check_version;
 /// Of every file of the index.
 const VERSION: u32 = 2;
 /// The length of the magic and the version.
-pub(super) const PREAMBLE: usize = 12;
+pub(crate) const PREAMBLE: usize = 12;
 
 /// The bytes that each kind of file starts with.
-pub(super) type Magic = [u8; 8];
+pub(crate) type Magic = [u8; 8];
 
 /// Fields being written.
 #[derive(Default)]
-pub(super) struct Writer(pub(super) Vec<u8>);
+pub(crate) struct Writer(pub(crate) Vec<u8>);
 
 impl Writer {
-    pub(super) fn with_preamble(magic: &Magic) -> Self {
+    pub(crate) fn with_preamble(magic: &Magic) -> Self {
         Self([&magic[..], &VERSION.to_le_bytes()].concat())
     }
 
-    pub(super) fn u32s<const N: usize>(&mut self, numbers: [u32; N]) {
+    pub(crate) fn u32s<const N: usize>(&mut self, numbers: [u32; N]) {
         self.0.extend_from_slice(numbers.map(u32::to_le_bytes).as_flattened());
     }
 
-    pub(super) fn u64s<const N: usize>(&mut self, numbers: [u64; N]) {
+    pub(crate) fn u64s<const N: usize>(&mut self, numbers: [u64; N]) {
         self.0.extend_from_slice(numbers.map(u64::to_le_bytes).as_flattened());
     }
 
     /// Seven bits to a byte, with the top bit set in all but the last.
-    pub(super) fn varint(&mut self, mut number: u64) {
+    pub(crate) fn varint(&mut self, mut number: u64) {
         while number >= 0x80 {
             self.0.push(number as u8 | 0x80);
             number >>= 7;
@@ -41,7 +41,7 @@ impl Writer {
 
     /// The least of `numbers`, and each one's excess over it in as few bytes as the largest needs.
     /// One that is `None` is never read.
-    pub(super) fn column(&mut self, numbers: impl Iterator<Item = Option<u64>> + Clone) {
+    pub(crate) fn column(&mut self, numbers: impl Iterator<Item = Option<u64>> + Clone) {
         let base = numbers.clone().flatten().min_by_key(|number| number.cast_signed()).unwrap_or(0);
         let excesses = numbers.map(|number| number.map_or(0, |number| number.wrapping_sub(base)));
         let width = excesses.clone().max().map_or(0, |most| 8 - most.leading_zeros() as usize / 8);
@@ -50,17 +50,17 @@ impl Writer {
         excesses.for_each(|excess| self.0.extend_from_slice(&excess.to_le_bytes()[..width]));
     }
 
-    pub(super) fn bytes(&mut self, bytes: &[u8]) {
+    pub(crate) fn bytes(&mut self, bytes: &[u8]) {
         self.varint(bytes.len() as u64);
         self.0.extend_from_slice(bytes);
     }
 }
 
 /// Fields being read.
-pub(super) struct Fields<'a>(pub(super) &'a [u8]);
+pub(crate) struct Fields<'a>(pub(crate) &'a [u8]);
 
 impl<'a> Fields<'a> {
-    pub(super) fn after_preamble(contents: &'a [u8], magic: &Magic) -> Result<Self> {
+    pub(crate) fn after_preamble(contents: &'a [u8], magic: &Magic) -> Result<Self> {
         let mut fields = Self(contents);
         ensure!(&fields.array()? == magic, "it is not what its name says");
         check_version(fields.u32()?, VERSION)?;
@@ -68,24 +68,24 @@ impl<'a> Fields<'a> {
     }
 
     #[inline]
-    pub(super) fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+    pub(crate) fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
         let (field, rest) = self.0.split_first_chunk().context("it is cut short")?;
         self.0 = rest;
         Ok(*field)
     }
 
     #[inline]
-    pub(super) fn u32(&mut self) -> Result<u32> {
+    pub(crate) fn u32(&mut self) -> Result<u32> {
         self.array().map(u32::from_le_bytes)
     }
 
     #[inline]
-    pub(super) fn u64(&mut self) -> Result<u64> {
+    pub(crate) fn u64(&mut self) -> Result<u64> {
         self.array().map(u64::from_le_bytes)
     }
 
     #[inline]
-    pub(super) fn varint(&mut self) -> Result<u64> {
+    pub(crate) fn varint(&mut self) -> Result<u64> {
         let mut number = 0;
         for shift in (0..64).step_by(7) {
             let [byte] = self.array()?;
@@ -97,7 +97,7 @@ impl<'a> Fields<'a> {
         bail!("a number is too long")
     }
 
-    pub(super) fn column(&mut self, count: usize) -> Result<Column<'a>> {
+    pub(crate) fn column(&mut self, count: usize) -> Result<Column<'a>> {
         let (base, [width]) = (self.varint()?, self.array()?.map(usize::from));
         let bytes = self.0;
         self.0 = bytes.get(count * width..).filter(|_| width <= 8).context("it is cut short")?;
@@ -105,7 +105,7 @@ impl<'a> Fields<'a> {
     }
 
     #[inline]
-    pub(super) fn bytes(&mut self) -> Result<&'a [u8]> {
+    pub(crate) fn bytes(&mut self) -> Result<&'a [u8]> {
         let len = self.varint()? as usize;
         self.0.split_off(..len).context("it is cut short")
     }
@@ -113,7 +113,7 @@ impl<'a> Fields<'a> {
 
 /// Numbers of one width, which take no branches to read.
 #[derive(Clone, Copy)]
-pub(super) struct Column<'a> {
+pub(crate) struct Column<'a> {
     base: u64,
     width: usize,
     mask: u64,
@@ -124,12 +124,12 @@ pub(super) struct Column<'a> {
 impl Column<'_> {
     /// `index` is below the count that it was read with.
     #[inline]
-    pub(super) fn get(&self, index: usize) -> u64 {
+    pub(crate) fn get(&self, index: usize) -> u64 {
         self.base.wrapping_add(word_of(&self.bytes[index * self.width..]) & self.mask)
     }
 }
 
 /// The rows of a table of 32-bit numbers.
-pub(super) fn rows<const N: usize>(table: &[u8]) -> impl ExactSizeIterator<Item = [u32; N]> {
+pub(crate) fn rows<const N: usize>(table: &[u8]) -> impl ExactSizeIterator<Item = [u32; N]> {
     table.as_chunks::<4>().0.as_chunks::<N>().0.iter().map(|row| row.map(u32::from_le_bytes))
 }

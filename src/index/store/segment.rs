@@ -10,12 +10,12 @@ use std::sync::OnceLock;
 use anyhow::{Result, ensure};
 use rayon::prelude::*;
 
-use super::bits::{count, intersect, members, transpose, word_of};
-use super::blocks::{Blocks, ReadBuffer};
-use super::document::{ChunkHead, ContentKey, Doc, DocId, Document};
-use super::fields::{Fields, Magic, PREAMBLE, Writer, rows};
-use super::signature::WIDTHS;
-use super::weights::Probe;
+use crate::index::document::{ChunkHead, ContentKey, Doc, DocId, Document};
+use crate::index::encoding::{
+    Blocks, Fields, Magic, PREAMBLE, ReadBuffer, Writer, count, intersect, members, rows,
+    transpose, word_of,
+};
+use crate::index::signature::{Probe, WIDTHS};
 
 const MAGIC: &Magic = b"karp-seg";
 const HEAD: usize = PREAMBLE + 4 * (2 + WIDTHS.len());
@@ -32,17 +32,17 @@ const FRUITLESS_ROWS: usize = 8;
 
 /// Whole lines of a document.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Chunk {
-    pub(super) doc: DocId,
-    pub(super) start: u32,
-    pub(super) end: u32,
+pub(crate) struct Chunk {
+    pub(crate) doc: DocId,
+    pub(crate) start: u32,
+    pub(crate) end: u32,
     /// The number of lines before it.
-    pub(super) lines: u32,
+    pub(crate) lines: u32,
 }
 
 impl Chunk {
     /// Sorts chunks by their documents and offsets.
-    pub(super) fn order(&self) -> u64 {
+    pub(crate) fn order(&self) -> u64 {
         u64::from(self.doc.0) << 32 | u64::from(self.start)
     }
 }
@@ -165,12 +165,12 @@ impl Segment {
         Ok(Self { blocks, min_non_blank, doc_count, classes, by_content: OnceLock::new() })
     }
 
-    pub(super) fn chunk_count(&self) -> usize {
+    pub(crate) fn chunk_count(&self) -> usize {
         self.classes.iter().map(|class| class.count).sum()
     }
 
     /// The set of all chunks.
-    pub(super) fn every_chunk(&self) -> Vec<u64> {
+    pub(crate) fn every_chunk(&self) -> Vec<u64> {
         let mut set = vec![u64::MAX; self.classes.last().map_or(0, |class| class.span.end)];
         for class in self.classes.iter().filter(|class| class.count % 64 != 0) {
             set[class.span.end - 1] = (1 << (class.count % 64)) - 1;
@@ -179,7 +179,7 @@ impl Segment {
     }
 
     /// Takes out of `set` the chunks that lack the bit of any of `probes`.
-    pub(super) fn require(
+    pub(crate) fn require(
         &self,
         probes: &[Probe],
         set: &mut [u64],
@@ -216,7 +216,7 @@ impl Segment {
     }
 
     /// The chunks that `set` holds, class by class.
-    pub(super) fn chunks(&self, set: &[u64], buffer: &mut ReadBuffer) -> Result<Vec<Chunk>> {
+    pub(crate) fn chunks(&self, set: &[u64], buffer: &mut ReadBuffer) -> Result<Vec<Chunk>> {
         let mut chunks = Vec::with_capacity(count(set));
         for class in &self.classes {
             let places: Vec<usize> = members(&set[class.span.clone()]).collect();
@@ -268,7 +268,7 @@ impl Segment {
         !self.of_size(size).is_empty()
     }
 
-    pub(super) fn find(&self, key: &ContentKey) -> Option<Doc> {
+    pub(crate) fn find(&self, key: &ContentKey) -> Option<Doc> {
         let (sized, start) = (self.of_size(key.size), word_of(&key.hash) as u32);
         let later = &sized[sized.partition_point(|own| own.1 < start)..];
         later.iter().take_while(|own| own.1 == start).find_map(|&(.., place)| {
@@ -327,8 +327,9 @@ mod tests {
 
     use rand::{RngExt, SeedableRng, rngs::StdRng};
 
-    use super::super::{ChunkSize, Content, DocumentReader, SegmentSet, Weights, grams};
     use super::*;
+    use crate::index::signature::grams_of;
+    use crate::index::{ChunkSize, Content, DocumentReader, SegmentSet, Weights};
     use crate::matcher::{Terminator, squeeze};
     use crate::testing::random_text;
 
@@ -360,7 +361,7 @@ mod tests {
             for line in Terminator::LF.lines(text, 0..text.len()) {
                 let (mut non_blank, mut set) = (Vec::new(), segment.every_chunk());
                 squeeze(&text[line.clone()], &mut non_blank);
-                let probes = weights.probes(&grams::of(&non_blank), buffer).unwrap();
+                let probes = weights.probes(&grams_of(&non_blank), buffer).unwrap();
                 segment.require(&probes, &mut set, buffer).unwrap();
                 let chunks = segment.chunks(&set, buffer).unwrap();
                 let holds_line =

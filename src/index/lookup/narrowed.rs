@@ -4,14 +4,12 @@ use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 
-use super::bits::{count, insert, members};
-use super::blocks::{Blocks, ReadBuffer};
 use super::coverage::CoveragePlan;
-use super::document::{ChunkSize, DocId};
-use super::plan::Plan;
-use super::segment::{Chunk, Segment};
-use super::segment_set::SegmentSet;
-use super::weights::Probe;
+use crate::index::document::{ChunkSize, DocId};
+use crate::index::encoding::{Blocks, ReadBuffer, count, insert, members};
+use crate::index::plan::Plan;
+use crate::index::signature::Probe;
+use crate::index::store::{Chunk, Segment, SegmentSet};
 use crate::matcher::{Matcher, Shape};
 use crate::pool;
 use crate::walk::Region;

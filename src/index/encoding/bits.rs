@@ -1,21 +1,21 @@
 //! Sets of small numbers, and matrices of bits.
 
 #[inline]
-pub(super) fn contains(set: &[u64], member: usize) -> bool {
+pub(crate) fn contains(set: &[u64], member: usize) -> bool {
     set.get(member / 64).is_some_and(|word| word >> (member % 64) & 1 == 1)
 }
 
 #[inline]
-pub(super) fn count(set: &[u64]) -> usize {
+pub(crate) fn count(set: &[u64]) -> usize {
     set.iter().map(|word| word.count_ones() as usize).sum()
 }
 
 #[inline]
-pub(super) fn insert(set: &mut [u64], member: usize) {
+pub(crate) fn insert(set: &mut [u64], member: usize) {
     set[member / 64] |= 1 << (member % 64);
 }
 
-pub(super) fn members(set: &[u64]) -> impl Iterator<Item = usize> + Clone {
+pub(crate) fn members(set: &[u64]) -> impl Iterator<Item = usize> + Clone {
     set.iter().enumerate().flat_map(|(index, &word)| {
         let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
         rests
@@ -26,7 +26,7 @@ pub(super) fn members(set: &[u64]) -> impl Iterator<Item = usize> + Clone {
 
 /// Whether `set` has any of the `len` numbers from `first` on.
 #[inline]
-pub(super) fn has_any(set: &[u64], first: usize, len: usize) -> bool {
+pub(crate) fn has_any(set: &[u64], first: usize, len: usize) -> bool {
     let (mut at, end) = (first, (first + len).min(set.len() * 64));
     while at < end {
         match set[at / 64] >> (at % 64) {
@@ -39,7 +39,7 @@ pub(super) fn has_any(set: &[u64], first: usize, len: usize) -> bool {
 
 /// Keeps in `set` what `row`, a set of little-endian bytes, has too. Returns whether it shrank.
 #[inline]
-pub(super) fn intersect(set: &mut [u64], row: &[u8]) -> bool {
+pub(crate) fn intersect(set: &mut [u64], row: &[u8]) -> bool {
     let ((whole, rest), mut lost) = (row.as_chunks(), 0);
     let mut keep = |word: &mut u64, kept: u64| {
         lost |= *word & !kept;
@@ -51,7 +51,7 @@ pub(super) fn intersect(set: &mut [u64], row: &[u8]) -> bool {
 }
 
 /// Transposes a matrix by swapping ever smaller blocks across its diagonal.
-pub(super) fn transpose(square: &mut [u64; 64]) {
+pub(crate) fn transpose(square: &mut [u64; 64]) {
     for step in [32, 16, 8, 4, 2, 1] {
         let low = u64::MAX / ((1 << step) + 1);
         for block in square.chunks_exact_mut(2 * step) {
@@ -67,7 +67,7 @@ pub(super) fn transpose(square: &mut [u64; 64]) {
 
 /// Up to eight bytes as a word.
 #[inline]
-pub(super) fn word_of(bytes: &[u8]) -> u64 {
+pub(crate) fn word_of(bytes: &[u8]) -> u64 {
     match bytes.first_chunk() {
         Some(word) => u64::from_le_bytes(*word),
         None => bytes.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)),
