@@ -23,28 +23,13 @@
 //!   lasted for a tick of its clock, so that any later write changes the stamp.
 
 mod bells;
-mod build;
-mod compact;
-mod events;
-mod lifecycle;
-mod logged;
-mod pending;
 mod pools;
-mod publish;
-mod recent;
-mod refresh;
-mod requests;
 mod root;
-mod rules;
-mod searches;
-mod status;
+mod round;
 mod store;
-mod stores;
-mod sweep;
-#[cfg(test)]
-mod tests;
-mod thread;
 mod turns;
 
+pub(crate) use bells::Bells;
+pub(crate) use pools::Pools;
 pub(crate) use root::{LastUse, Root, SharedState};
-pub(crate) use {bells::Bells, pools::Pools, stores::Stores};
+pub(crate) use store::Stores;

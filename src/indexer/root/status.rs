@@ -1,6 +1,6 @@
 //! What a root reports of itself.
 
-use super::root::{Root, identity};
+use super::{Root, identity};
 use crate::freshness::Marks;
 use crate::index::PathKey;
 use crate::platform::is_local;

@@ -4,7 +4,7 @@ use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::root::Root;
+use super::Root;
 use crate::config::Caller;
 use crate::freshness::{Cached, Marks, Standing, Trust, trust};
 use crate::index::{Catalog, Known};
@@ -14,11 +14,11 @@ use crate::walk::{
     Folder, FolderId, IgnoreOptions, Location, RULE_NAMES, RuleLoader, Rules, Verdict,
 };
 
-pub(super) struct RootRules<'a> {
+pub(crate) struct RootRules<'a> {
     root: &'a Root,
-    pub(super) loader: RuleLoader,
+    pub(crate) loader: RuleLoader,
     /// Those of the folders above the root.
-    pub(super) outermost: Arc<Rules>,
+    pub(crate) outermost: Arc<Rules>,
     /// The length of the root's path, with its slash.
     top_len: usize,
 }
@@ -34,7 +34,7 @@ struct RuledFolder {
 
 impl<'a> RootRules<'a> {
     /// Reads the ignore files that lie outside the root.
-    pub(super) fn read(root: &'a Root) -> Self {
+    pub(crate) fn read(root: &'a Root) -> Self {
         let caller = Caller { cwd: root.path.clone(), ..root.shared.caller.clone() };
         let location = Location::absolute(&root.path);
         let loader =
@@ -44,14 +44,14 @@ impl<'a> RootRules<'a> {
     }
 
     /// What all rules say of an absolute path, and what the ignore files in folders say.
-    pub(super) fn verdicts(&self, rules: &Rules, path: &[u8], is_folder: bool) -> [Verdict; 2] {
+    pub(crate) fn verdicts(&self, rules: &Rules, path: &[u8], is_folder: bool) -> [Verdict; 2] {
         let local = rules.verdict(path, is_folder);
         let global = || self.loader.global_verdict(rules, || &path[self.top_len..], is_folder);
         [local.or_else(global), local]
     }
 
     /// A repository's own files churn, and are seldom searched. Queries read them from the disk.
-    pub(super) fn is_left_out(&self, folder: &Path) -> bool {
+    pub(crate) fn is_left_out(&self, folder: &Path) -> bool {
         folder.file_name().is_some_and(|name| name == ".git" || name == ".jj")
             || self.root.shared.own_folders.iter().any(|written| written == folder)
     }

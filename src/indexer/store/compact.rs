@@ -12,17 +12,17 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-use super::pools::Pools;
-use super::store::StoreWriter;
+use super::StoreWriter;
 use crate::index::{DocId, FileKind, Segment, SegmentSet, indexing_cost};
+use crate::indexer::pools::Pools;
 use crate::sync::lock;
 
 /// The text of one segment. Its signatures are held in memory, twice, while it is built.
-pub(super) const SEGMENT: u64 = 512 << 20;
+pub(crate) const SEGMENT: u64 = 512 << 20;
 /// Segments of more text than this are made one at a time, to bound the memory that they take.
-pub(super) const LARGE: u64 = 32 << 20;
+pub(crate) const LARGE: u64 = 32 << 20;
 /// The text that is worth a thread of its own.
-pub(super) const TEXT_PER_THREAD: u64 = 256 << 10;
+pub(crate) const TEXT_PER_THREAD: u64 = 256 << 10;
 /// A segment this small is always worth merging.
 const TINY: u64 = 256 << 10;
 /// Unused text may come to this much, or to a third of the text in use.
@@ -34,7 +34,7 @@ static MERGING: Mutex<()> = Mutex::new(());
 
 /// What becomes of the documents that no root uses.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Unused {
+pub(crate) enum Unused {
     KeepAWhile,
     Drop,
 }
@@ -43,7 +43,7 @@ pub(super) enum Unused {
 type Costs = Vec<(DocId, u64)>;
 
 /// A merged segment counts from the next commit.
-pub(super) fn compact(
+pub(crate) fn compact(
     writer: &mut StoreWriter<'_>,
     pools: &Pools,
     now: Instant,

@@ -8,11 +8,11 @@ use std::time::Instant;
 
 use walkdir::WalkDir;
 
-use super::bells::Bell;
 use super::compact::{Unused, compact};
-use super::pools::Pools;
-use super::store::{Store, lock_folder, stamp_at};
+use super::{Store, lock_folder, stamp_at};
 use crate::index::{FileKind, Manifest, PathKey, RootFile, RootRecord, StoreFolder};
+use crate::indexer::bells::Bell;
+use crate::indexer::pools::Pools;
 use crate::log::log;
 use crate::sync::lock;
 use crate::text::show;
@@ -32,13 +32,13 @@ pub(crate) struct StoreSizes {
 
 impl StoreSizes {
     /// A root's catalog, and an equal share of the documents.
-    pub(super) fn share_of(&self, root: PathKey) -> u64 {
+    pub(crate) fn share_of(&self, root: PathKey) -> u64 {
         self.catalogs.get(&root).map_or(0, |own| own + self.documents / self.catalogs.len() as u64)
     }
 }
 
 pub(crate) struct Stores {
-    pub(super) cache: PathBuf,
+    pub(crate) cache: PathBuf,
     open: Mutex<HashMap<PathKey, Weak<Store>>>,
     /// The paths of all the daemon's roots.
     roots: Mutex<Vec<PathBuf>>,
@@ -53,7 +53,7 @@ impl Stores {
         *lock(&self.roots) = roots;
     }
 
-    pub(super) fn get(&self, key: PathKey) -> Arc<Store> {
+    pub(crate) fn get(&self, key: PathKey) -> Arc<Store> {
         let mut open = lock(&self.open);
         open.retain(|_, store| store.strong_count() > 0);
         open.get(&key).and_then(Weak::upgrade).unwrap_or_else(|| {
@@ -114,7 +114,7 @@ impl Stores {
 
     /// The store that a root belongs in. The working trees of a repository share one, as do a root
     /// and those inside it.
-    pub(super) fn key_for(&self, root: &Path) -> PathKey {
+    pub(crate) fn key_for(&self, root: &Path) -> PathKey {
         let roots = lock(&self.roots).clone();
         let outermost = |path: &Path| {
             let holders = roots.iter().filter(|root| path.starts_with(root));

@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use super::Root;
 use super::requests::Request;
-use super::root::Root;
 use super::rules::RootRules;
 use crate::freshness::{Event, Evidence, Inodes, Marks, Reason};
 use crate::index::Change;

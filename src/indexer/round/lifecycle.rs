@@ -7,10 +7,9 @@ use std::thread::{Builder, JoinHandle};
 use std::time::{Duration, Instant};
 
 use super::publish::hang_bell;
-use super::requests::{Phase, Request};
-use super::root::{LastUse, Root, SharedState};
 use super::thread::Indexer;
 use crate::index::{RootFile, RootRecord};
+use crate::indexer::root::{LastUse, Phase, Request, Root, SharedState};
 use crate::log::log;
 use crate::sync::lock;
 use crate::text::show;

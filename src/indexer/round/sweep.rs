@@ -6,11 +6,11 @@ use std::time::Duration;
 use rayon::prelude::*;
 use walkdir::WalkDir;
 
-use super::pools::FOLDERS_PER_THREAD;
 use super::refresh::rule_files;
-use super::root::Root;
 use crate::freshness::{Marks, SharedFiles};
 use crate::index::{Catalog, Change, Known, Snapshot};
+use crate::indexer::pools::FOLDERS_PER_THREAD;
+use crate::indexer::root::Root;
 use crate::paths::as_path;
 use crate::platform::{Inode, thread_time};
 use crate::walk::{FolderId, Location};

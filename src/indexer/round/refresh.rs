@@ -8,14 +8,12 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::logged::HEAVY_LAG;
-use super::pools::FOLDERS_PER_THREAD;
-use super::root::{Root, identity};
-use super::rules::RootRules;
 use crate::clock::Clock;
 use crate::freshness::{Evidence, Marks, SharedFiles};
 use crate::index::traits::RESTRICTED;
 use crate::index::{Catalog, CatalogFolder, Change, Known, Snapshot};
+use crate::indexer::pools::FOLDERS_PER_THREAD;
+use crate::indexer::root::{HEAVY_LAG, Root, RootRules, identity};
 use crate::paths::as_path;
 use crate::platform::{Inode, Kind, Stamp, has_true_folder_stamps, inspect_open, is_kernel_folder};
 use crate::sync::lock;

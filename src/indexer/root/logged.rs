@@ -7,24 +7,24 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use super::store::{create_private, stamp_at};
 use crate::freshness::Marks;
 use crate::index::{Catalog, Change, ChangeLog, Edit, FileKind, StoreFolder};
+use crate::indexer::store::{create_private, stamp_at};
 use crate::platform::Stamp;
 use crate::sync::lock;
 
 /// A search that has this much more to read than it need have is slowed noticeably.
-pub(super) const HEAVY_LAG: u64 = 1 << 20;
+pub(crate) const HEAVY_LAG: u64 = 1 << 20;
 /// What one edit costs a search, as a number of bytes to read.
 const EDIT_LAG: u64 = 16 << 10;
 
-pub(super) struct LoggedCatalog {
-    pub(super) files: Arc<CatalogFiles>,
+pub(crate) struct LoggedCatalog {
+    pub(crate) files: Arc<CatalogFiles>,
     /// As a search sees it, once it has replayed the log.
     catalog: Catalog,
     unwritten: Vec<Edit>,
     /// About how much work a search would be spared by a new catalog.
-    pub(super) lag: u64,
+    pub(crate) lag: u64,
 }
 
 /// Edits on their way to a log.
@@ -39,14 +39,14 @@ fn lag_of(edit: &Edit) -> u64 {
 
 impl LoggedCatalog {
     /// `catalog` has had the edits that are in the log.
-    pub(super) fn new(files: CatalogFiles, catalog: Catalog) -> Self {
+    pub(crate) fn new(files: CatalogFiles, catalog: Catalog) -> Self {
         let lag = HEAVY_LAG * u64::from(catalog.has(Marks::SUSPECT))
             + EDIT_LAG * u64::from(catalog.has(Marks::STALE));
         Self { files: Arc::new(files), catalog, unwritten: Vec::new(), lag }
     }
 
     /// Queues what an event does to the catalog. Returns whether that is anything.
-    pub(super) fn touch(&mut self, path: &Path, change: Change) -> bool {
+    pub(crate) fn touch(&mut self, path: &Path, change: Change) -> bool {
         let edits = self.catalog.touch(path, change);
         self.lag += edits.iter().map(lag_of).sum::<u64>();
         self.unwritten.extend(&edits);
@@ -66,8 +66,8 @@ pub(super) fn write_logs(all: Vec<Unwritten>) -> Vec<u64> {
 }
 
 /// The file of a catalog, and that of its log.
-pub(super) struct CatalogFiles {
-    pub(super) id: u64,
+pub(crate) struct CatalogFiles {
+    pub(crate) id: u64,
     path: PathBuf,
     log_path: PathBuf,
     /// That of the catalog's file. `None` until it has been written.
@@ -78,12 +78,12 @@ pub(super) struct CatalogFiles {
 
 impl CatalogFiles {
     /// Starts the log of a catalog that is about to be written.
-    pub(super) fn start(folder: &StoreFolder, id: u64) -> io::Result<Self> {
+    pub(crate) fn start(folder: &StoreFolder, id: u64) -> io::Result<Self> {
         let log = ChangeLog::start(create_private(&folder.path(FileKind::ChangeLog, id))?, id)?;
         Ok(Self::new(folder, id, log))
     }
 
-    pub(super) fn new(folder: &StoreFolder, id: u64, log: ChangeLog) -> Self {
+    pub(crate) fn new(folder: &StoreFolder, id: u64, log: ChangeLog) -> Self {
         let path = folder.path(FileKind::Catalog, id);
         let log_path = folder.path(FileKind::ChangeLog, id);
         let stamp = Mutex::new(stamp_at(&path));
@@ -91,7 +91,7 @@ impl CatalogFiles {
         Self { id, path, log_path, stamp, log }
     }
 
-    pub(super) fn note_written(&self) {
+    pub(crate) fn note_written(&self) {
         let stamp = stamp_at(&self.path);
         *lock(&self.stamp) = stamp;
     }
@@ -123,7 +123,7 @@ impl CatalogFiles {
     }
 
     /// Of the catalog's file.
-    pub(super) fn size(&self) -> u64 {
+    pub(crate) fn size(&self) -> u64 {
         lock(&self.stamp).map_or(0, |stamp| stamp.size)
     }
 }

@@ -6,7 +6,7 @@
 ///    └─→ Stopped or Removing
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Phase {
+pub(crate) enum Phase {
     /// It has only its stored index and its bell. A search there sweeps, and wakes it.
     Dormant,
     /// It has an indexer, watches and a catalog in memory.
@@ -23,17 +23,17 @@ pub(super) enum Phase {
 
 impl Phase {
     /// Whether it has an indexer, and takes in events.
-    pub(super) fn is_active(self) -> bool {
+    pub(crate) fn is_active(self) -> bool {
         !matches!(self, Self::Dormant | Self::Stopped)
     }
 
-    pub(super) fn is_closing(self) -> bool {
+    pub(crate) fn is_closing(self) -> bool {
         matches!(self, Self::Stopping | Self::Stopped | Self::Removing)
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Request {
+pub(crate) enum Request {
     /// List and index what events have marked, once they have paused.
     Refresh,
     /// A check of all stamps has been called for, or has become more urgent.
@@ -52,10 +52,10 @@ pub(super) enum Request {
 
 /// The requests that the indexer has yet to take, in order, and each at most once.
 #[derive(Default)]
-pub(super) struct Requests {
+pub(crate) struct Requests {
     queue: Vec<Request>,
     /// How often [`Request::CatchUp`] has been made. Each caller waits with its number as a ticket.
-    pub(super) tickets: u64,
+    pub(crate) tickets: u64,
 }
 
 impl Requests {
@@ -67,21 +67,21 @@ impl Requests {
         is_news
     }
 
-    pub(super) fn has(&self, request: Request) -> bool {
+    pub(crate) fn has(&self, request: Request) -> bool {
         self.queue.contains(&request)
     }
 
-    pub(super) fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.queue.is_empty()
     }
 
     /// Returns whether it was there.
-    pub(super) fn remove(&mut self, request: Request) -> bool {
+    pub(crate) fn remove(&mut self, request: Request) -> bool {
         self.queue.extract_if(.., |queued| *queued == request).count() > 0
     }
 
     /// Empties the queue. The result also has the last ticket that it answers.
-    pub(super) fn take(&mut self) -> Self {
+    pub(crate) fn take(&mut self) -> Self {
         Self { queue: std::mem::take(&mut self.queue), tickets: self.tickets }
     }
 }

@@ -15,7 +15,7 @@ pub(super) struct SearchCounts {
 
 /// The counts of each minute of the last hour that had a search, with that minute's number.
 #[derive(Default)]
-pub(super) struct RecentSearches(VecDeque<(u64, SearchCounts)>);
+pub(crate) struct RecentSearches(VecDeque<(u64, SearchCounts)>);
 
 impl RecentSearches {
     /// `now` is in milliseconds since 1970.

@@ -7,6 +7,9 @@
 //! - **A document is kept while any root uses it**, in memory or in its stored catalog.
 //! - **Damage empties the store**, which starts a new generation. Its roots then index again.
 
+mod compact;
+mod stores;
+
 use std::collections::{BTreeMap, HashMap};
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, ErrorKind};
@@ -29,6 +32,8 @@ use crate::log::log;
 use crate::platform::Stamp;
 use crate::sync::lock;
 use crate::text::show;
+pub(crate) use compact::{LARGE, SEGMENT, TEXT_PER_THREAD, Unused, compact};
+pub(crate) use stores::Stores;
 
 const HOLD_ATTEMPTS: usize = 10;
 const HOLD_PAUSE: Duration = Duration::from_millis(20);
@@ -40,7 +45,7 @@ struct Member {
     wake: Arc<dyn Fn() + Send + Sync>,
 }
 
-pub(super) struct Store {
+pub(crate) struct Store {
     pub(super) key: PathKey,
     pub(super) folder: StoreFolder,
     /// `None` while it has no weights. Queries take only this.
@@ -66,16 +71,16 @@ pub(super) struct WriterState {
 }
 
 /// The sole right to change a store.
-pub(super) struct StoreWriter<'a> {
+pub(crate) struct StoreWriter<'a> {
     pub(super) store: &'a Store,
     pub(super) state: MutexGuard<'a, WriterState>,
 }
 
-pub(super) fn stamp_at(path: &Path) -> Option<Stamp> {
+pub(crate) fn stamp_at(path: &Path) -> Option<Stamp> {
     rustix::fs::stat(path).ok().map(|stat| Stamp::from(&stat))
 }
 
-pub(super) fn create_private(path: &Path) -> io::Result<File> {
+pub(crate) fn create_private(path: &Path) -> io::Result<File> {
     OpenOptions::new().read(true).write(true).create(true).truncate(true).mode(0o600).open(path)
 }
 
@@ -86,7 +91,7 @@ pub(super) fn lock_folder(folder: &Path) -> io::Result<File> {
 }
 
 /// Never 0, which stands for none.
-pub(super) fn new_id() -> u64 {
+pub(crate) fn new_id() -> u64 {
     random_seed() | 1
 }
 
@@ -166,7 +171,7 @@ impl Store {
     }
 }
 
-pub(super) fn report_damage(error: &anyhow::Error) {
+pub(crate) fn report_damage(error: &anyhow::Error) {
     log(&format!("damaged index, to be rebuilt: {error:#}"));
 }
 

@@ -10,13 +10,11 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 
-use super::bells::{Bell, BellOwner};
-use super::compact::{Unused, compact};
-use super::logged::{CatalogFiles, HEAVY_LAG, LoggedCatalog};
-use super::root::Root;
-use super::store::{Store, StoreWriter, new_id, report_damage};
 use crate::config::private_folder;
 use crate::index::{CatalogReader, Change, ChangeLog, FileKind, PathKey, Snapshot};
+use crate::indexer::bells::{Bell, BellOwner};
+use crate::indexer::root::{CatalogFiles, HEAVY_LAG, LoggedCatalog, Root};
+use crate::indexer::store::{Store, StoreWriter, Unused, compact, new_id, report_damage};
 use crate::sync::lock;
 use crate::text::show;
 

@@ -5,15 +5,15 @@ use std::path::PathBuf;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use super::bells::BellOwner;
-use super::requests::Phase;
 use super::thread::Indexer;
-use super::*;
 use crate::clock::{Clock, SimulatedClock};
 use crate::config::Caller;
 use crate::freshness::Event::*;
 use crate::freshness::Marks;
 use crate::index::{Catalog, Known};
+use crate::indexer::bells::BellOwner;
+use crate::indexer::root::Phase;
+use crate::indexer::*;
 use crate::platform::{Kind, Stamp};
 use crate::sync::lock;
 use crate::watcher::Listener;

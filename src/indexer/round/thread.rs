@@ -8,11 +8,10 @@ use std::time::{Duration, Instant};
 
 use super::publish::{Publisher, hang_bell};
 use super::refresh::Refresher;
-use super::requests::{Phase, Request, Requests};
-use super::root::{Root, RootState};
 use super::{build, sweep};
 use crate::clock::Clock;
 use crate::freshness::Marks;
+use crate::indexer::root::{Phase, Request, Requests, Root, RootState};
 use crate::log::log;
 use crate::sync::lock;
 use crate::text::{amount, show};

@@ -16,11 +16,7 @@ use anyhow::Result;
 use rayon::ThreadPool;
 use rustix::io::Errno;
 
-use super::compact::{LARGE, SEGMENT, TEXT_PER_THREAD, Unused, compact};
 use super::pending::{self, PendingFile, REST};
-use super::root::Root;
-use super::store::{Store, StoreWriter, report_damage};
-use super::turns::Turn;
 use crate::fingerprint::random_seed;
 use crate::freshness::{Evidence, Reason};
 use crate::index::traits::{RESTRICTED, Traits, WEAK_STAMP};
@@ -28,6 +24,11 @@ use crate::index::{
     Catalog, ChunkSize, Content, ContentKey, Doc, DocId, Document, DocumentReader, FileKind, Known,
     KnownContents, MAX_FILE, Segment, SegmentSet, Snapshot, Weights,
 };
+use crate::indexer::root::Root;
+use crate::indexer::store::{
+    LARGE, SEGMENT, Store, StoreWriter, TEXT_PER_THREAD, Unused, compact, report_damage,
+};
+use crate::indexer::turns::Turn;
 use crate::platform::{Inode, Kind, Stamp, has_weak_stamps, inspect_open};
 use crate::search::ripgrep_buffers::skips_whole_file;
 use crate::sync::lock;

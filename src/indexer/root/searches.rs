@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::bells::BellOwner;
 use super::requests::{Phase, Request};
-use super::root::{Root, RootState, identity};
+use super::{Root, RootState, identity};
 use crate::freshness::{Marks, Reason, Standing};
 use crate::index::traits::WEAK_STAMP;
 use crate::index::{BellAnswer, Candidates, Catalog, IndexState};
+use crate::indexer::bells::BellOwner;
 use crate::search::Query;
 use crate::sync::lock;
 

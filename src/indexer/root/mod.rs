@@ -1,5 +1,13 @@
 //! One indexed tree: the state that events, queries and its indexer share.
 
+mod events;
+mod logged;
+mod recent;
+mod requests;
+mod rules;
+mod searches;
+mod status;
+
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
@@ -8,12 +16,8 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use super::bells::{Bell, Bells};
-use super::logged::{LoggedCatalog, write_logs};
 use super::pools::Pools;
-use super::recent::RecentSearches;
-use super::requests::{Phase, Request, Requests};
-use super::store::Store;
-use super::stores::Stores;
+use super::store::{Store, Stores};
 use super::turns::Turns;
 use crate::config::{Caller, Settings};
 use crate::freshness::{Doubts, Evidence, Inodes, Marks, Reason};
@@ -22,6 +26,11 @@ use crate::platform::{Kind, inspect};
 use crate::sync::lock;
 use crate::watcher::{BlindSpot, WatchSet, Watcher};
 use crate::worker::Watchdog;
+use logged::write_logs;
+pub(crate) use logged::{CatalogFiles, HEAVY_LAG, LoggedCatalog};
+use recent::RecentSearches;
+pub(crate) use requests::{Phase, Request, Requests};
+pub(crate) use rules::RootRules;
 
 /// If more paths than this change during one step of the indexer, the whole root is checked.
 const MAX_JOURNAL: usize = 100_000;
@@ -92,7 +101,7 @@ pub(super) struct Interim {
 }
 
 /// No I/O is done under its lock, which every event in the root has to take.
-pub(super) struct RootState {
+pub(crate) struct RootState {
     pub(super) phase: Phase,
     pub(super) requests: Requests,
     pub(super) snapshot: Arc<Snapshot>,
@@ -135,7 +144,7 @@ pub(crate) struct Root {
     writing_logs: Mutex<()>,
 }
 
-pub(super) fn identity(path: &Path) -> Option<[u64; 3]> {
+pub(crate) fn identity(path: &Path) -> Option<[u64; 3]> {
     inspect(path).ok().filter(|found| found.kind == Kind::Folder).map(|found| found.id_in_mount())
 }
 
