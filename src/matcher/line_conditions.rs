@@ -8,7 +8,7 @@ use std::io;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::finder::FingerprintCounts;
+use super::literal::FingerprintCounts;
 
 /// How many lines of one text may be turned down before the lead changes. It doubles at each change,
 /// since to start again has a cost.

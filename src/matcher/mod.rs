@@ -2,22 +2,12 @@
 //!
 //! Literals, lists of them, snippets and similar texts run on Karp-Rabin. Everything else is a regex.
 
-mod byte_class;
-mod finder;
 mod like;
 mod line_conditions;
-mod list;
 mod literal;
-mod options;
-mod pasted;
+mod pattern;
 mod regex;
-mod rewrite;
-mod set;
-mod skip;
-mod snippet;
-mod squeeze;
-mod syntax;
-mod terminator;
+mod text;
 mod vector;
 
 use std::io;
@@ -26,22 +16,19 @@ use std::ops::Range;
 use anyhow::{Result, ensure};
 
 use crate::fingerprint::Fingerprinter;
-pub(crate) use finder::FingerprintCounts;
-pub use finder::{Finder, Shifts};
 pub(crate) use like::{Goal, LikeFinder, MIN_RUN, SimilarRegion};
 use line_conditions::{LineConditions, LinePattern, OnLine};
-pub(crate) use list::{MAX_PATTERN_BYTES, PatternList};
-pub(crate) use literal::Literals;
-pub(crate) use options::*;
-pub(crate) use pasted::{Cleaned, cleaned_versions};
+pub use literal::{Finder, Shifts};
+pub(crate) use literal::{FingerprintCounts, Literals};
+pub(crate) use pattern::{
+    Boundary, Case, Cleaned, Dialect, Form, MAX_PATTERN_BYTES, OnMatch, PatternList, Syntax,
+    cleaned_versions, has_line_end,
+};
 use regex::Regex;
 pub(crate) use regex::{loosen, smart_case_ignores};
-pub(crate) use rewrite::may_compose;
 #[cfg(target_arch = "x86_64")]
-pub(crate) use squeeze::GATHER;
-pub(crate) use squeeze::{is_blank, squeeze};
-pub(crate) use syntax::has_line_end;
-pub(crate) use terminator::Terminator;
+pub(crate) use text::GATHER;
+pub(crate) use text::{Terminator, is_blank, may_compose, squeeze};
 pub(crate) use vector::Isa;
 
 enum Engine {
@@ -80,8 +67,8 @@ impl Matcher {
         fingerprinter: &Fingerprinter,
     ) -> Result<Self> {
         if syntax.normalize && !patterns.bytes().is_ascii() {
-            patterns = patterns
-                .map(|p| rewrite::compose(p).map_or_else(|| p.to_vec(), |copy| copy.text))?;
+            patterns =
+                patterns.map(|p| text::compose(p).map_or_else(|| p.to_vec(), |copy| copy.text))?;
         }
         let engine = choose_engine(patterns, &syntax, fingerprinter)?;
         let terminator = syntax.terminator.byte;
@@ -195,9 +182,9 @@ impl Matcher {
 
     /// The start of the line that holds `at`, and the text from there if normalizing changes it.
     #[inline]
-    fn composed(&self, text: &[u8], at: usize) -> Option<(usize, rewrite::Rewritten)> {
+    fn composed(&self, text: &[u8], at: usize) -> Option<(usize, text::Rewritten)> {
         let line = self.syntax.normalize.then(|| self.syntax.terminator.line_start(text, at))?;
-        Some((line, rewrite::compose(&text[line..])?))
+        Some((line, text::compose(&text[line..])?))
     }
 
     fn scan_as_is(
@@ -210,7 +197,9 @@ impl Matcher {
     ) -> io::Result<()> {
         match &self.engine {
             Engine::Literals(literals) => literals.scan(text, from, counts, on_match),
-            Engine::Snippet(non_blank) => snippet::scan(non_blank, text, from, counts, on_match),
+            Engine::Snippet(non_blank) => {
+                literal::scan_snippet(non_blank, text, from, counts, on_match)
+            }
             Engine::Like(finder) => {
                 for SimilarRegion { span, .. } in
                     finder.regions(text, self.syntax.terminator, counts)
@@ -344,7 +333,7 @@ fn choose_engine(
 ) -> Result<Engine> {
     let literals = |patterns: PatternList, case: Case| {
         let fold = match case {
-            Case::Smart => !syntax::has_capital(&patterns),
+            Case::Smart => !pattern::has_capital(&patterns),
             case => case == Case::Insensitive,
         };
         Literals::new(patterns, fold, syntax, fingerprinter)
@@ -362,12 +351,12 @@ fn choose_engine(
             Ok(Engine::Literals(literals(patterns, syntax.case)?))
         }
         Form::Pattern => {
-            let is_verbatim = syntax::are_verbatim(&patterns, syntax);
+            let is_verbatim = pattern::are_verbatim(&patterns, syntax);
             if is_verbatim && suits_karp_rabin(&patterns, syntax) {
                 return Ok(Engine::Literals(literals(patterns, syntax.case)?));
             }
             let parsed = !is_verbatim && syntax.dialect != Dialect::Pcre2;
-            match parsed.then(|| syntax::literals(&patterns, syntax)).flatten() {
+            match parsed.then(|| pattern::literals(&patterns, syntax)).flatten() {
                 Some((found, case)) if suits_karp_rabin(&found, syntax) => {
                     Ok(Engine::Literals(literals(found, case)?))
                 }

@@ -12,9 +12,9 @@ use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 
-use super::finder::FingerprintCounts;
-use super::squeeze::{Cursor, squeeze};
-use super::syntax::has_capital;
+use super::literal::FingerprintCounts;
+use super::pattern::has_capital;
+use super::text::{Cursor, squeeze};
 use super::{Case, PatternList, Terminator};
 use crate::fingerprint::Fingerprinter;
 pub(crate) use runs::MIN_RUN;

@@ -15,10 +15,9 @@ use super::class_filter::{ClassFilter, PIECE};
 use super::required::{self, Required};
 use super::steps::Steps;
 use crate::fingerprint::Fingerprinter;
-use crate::matcher::finder::{Finder, FingerprintCounts, Shifts};
-use crate::matcher::list::PatternList;
-use crate::matcher::set::SetFinder;
-use crate::matcher::terminator::Terminator;
+use crate::matcher::literal::{Finder, FingerprintCounts, SetFinder, Shifts};
+use crate::matcher::pattern::PatternList;
+use crate::matcher::text::Terminator;
 use crate::matcher::vector::Isa;
 
 const LINES: Terminator = Terminator::LF;

@@ -19,7 +19,7 @@ use std::sync::OnceLock;
 
 use anyhow::Result;
 
-use super::finder::FingerprintCounts;
+use super::literal::FingerprintCounts;
 use super::vector::Isa;
 use super::{Dialect, PatternList, Syntax, Terminator};
 use crate::fingerprint::Fingerprinter;

@@ -5,7 +5,7 @@
 
 use regex_syntax::hir::{Class, Hir, HirKind, Look, Repetition};
 
-use crate::matcher::byte_class::ByteClass;
+use crate::matcher::vector::ByteClass;
 
 /// The most distinct runs, and steps, that are worth their time.
 pub(super) const MAX_RUNS: usize = 16;

@@ -4,12 +4,15 @@
 //! processor's best instruction set. Everything between that macro and the instructions must be
 //! `#[inline(always)]`, or it is compiled without them and is many times slower.
 
+mod byte_class;
+
 #[cfg(target_arch = "aarch64")]
 mod neon;
 mod portable;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
+pub(crate) use byte_class::ByteClass;
 #[cfg(target_arch = "aarch64")]
 use neon::Neon;
 use portable::Portable;
@@ -108,7 +111,7 @@ macro_rules! with_simd {
         }
     }};
 }
-pub(super) use with_simd;
+pub(crate) use with_simd;
 
 impl Isa {
     pub(crate) const PORTABLE: Self = Self::Portable(Portable);

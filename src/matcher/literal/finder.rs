@@ -14,8 +14,8 @@ use std::ops::AddAssign;
 use std::sync::OnceLock;
 
 use super::skip::{Batch, Skip};
-use super::vector::{BLOCK, Isa};
 use crate::fingerprint::{DenseFilter, Fingerprinter, Roller, Scheme};
+use crate::matcher::vector::{BLOCK, Isa};
 
 /// The least that a fingerprint costs, as the number of shifts that the dense filter does in its
 /// time.
@@ -41,7 +41,7 @@ pub(crate) struct FingerprintCounts {
 impl FingerprintCounts {
     /// Counts a fingerprint hit that turned out to be `real` or not, and passes that on.
     #[inline]
-    pub(super) fn hit(&mut self, real: bool) -> bool {
+    pub(crate) fn hit(&mut self, real: bool) -> bool {
         self.hits += 1;
         self.false_matches += u64::from(!real);
         real

@@ -2,18 +2,18 @@
 
 use std::ops::BitOr;
 
-use super::vector::{BLOCK, Simd};
+use super::{BLOCK, Simd};
 
 /// Any set of ASCII bytes, with either all the other bytes or none.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct ByteClass {
+pub(crate) struct ByteClass {
     /// For each low half-byte, a bit for each high one that makes an ASCII member with it.
     ascii: [u8; 16],
-    pub(super) has_non_ascii: bool,
+    pub(crate) has_non_ascii: bool,
 }
 
 impl ByteClass {
-    pub(super) fn of(bytes: impl IntoIterator<Item = u8>) -> Self {
+    pub(crate) fn of(bytes: impl IntoIterator<Item = u8>) -> Self {
         let mut class = Self::default();
         for byte in bytes {
             match byte.is_ascii() {
@@ -27,7 +27,7 @@ impl ByteClass {
     /// Sets bit i of each mask if byte i of its block is a member. Returns whether all the bytes
     /// that it read are ASCII.
     #[inline(always)]
-    pub(super) fn mark<S: Simd>(self, simd: S, blocks: &[[u8; BLOCK]], masks: &mut [u64]) -> bool {
+    pub(crate) fn mark<S: Simd>(self, simd: S, blocks: &[[u8; BLOCK]], masks: &mut [u64]) -> bool {
         if let Some(only) = self.only_member() {
             let only = simd.splat(only);
             return mark_by(

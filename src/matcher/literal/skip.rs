@@ -8,7 +8,7 @@
 
 use memchr::arch::all::packedpair::Pair;
 
-use super::vector::{BLOCK, Isa, Simd, with_simd};
+use crate::matcher::vector::{BLOCK, Isa, Simd, with_simd};
 
 /// At a matching shift s, `text[s + offset] | case == byte`.
 #[derive(Clone, Copy, Debug)]

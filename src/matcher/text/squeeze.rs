@@ -1,6 +1,6 @@
 //! Dropping the white space from a text, for snippets and for the index.
 
-use super::vector::{Isa, Simd, with_simd};
+use crate::matcher::vector::{Isa, Simd, with_simd};
 
 /// ASCII white space: the space, and tab to carriage return.
 #[inline]
@@ -26,19 +26,19 @@ fn squeeze_with(isa: Isa, text: &[u8], out: &mut Vec<u8>) {
 
 /// A place in the text, with the number of non-blank bytes before it. It only moves when there
 /// is a match to locate.
-pub(super) struct Cursor {
+pub(crate) struct Cursor {
     at: usize,
     rank: usize,
 }
 
 impl Cursor {
     /// Ranks count from `offset`.
-    pub(super) fn at(offset: usize) -> Self {
+    pub(crate) fn at(offset: usize) -> Self {
         Self { at: offset, rank: 0 }
     }
 
     /// The offset of the non-blank byte of a given rank.
-    pub(super) fn seek(&mut self, text: &[u8], rank: usize) -> usize {
+    pub(crate) fn seek(&mut self, text: &[u8], rank: usize) -> usize {
         while self.rank > rank {
             self.at -= 1;
             self.rank -= usize::from(!is_blank(text[self.at]));

@@ -53,7 +53,7 @@ impl PatternList {
         &self.bytes
     }
 
-    pub(super) fn make_ascii_lowercase(&mut self) {
+    pub(crate) fn make_ascii_lowercase(&mut self) {
         self.bytes.make_ascii_lowercase();
     }
 

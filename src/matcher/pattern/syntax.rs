@@ -4,7 +4,7 @@ use regex_syntax::ast::{
     self, Ast, ClassSet, ClassSetItem, Flag, GroupKind, RepetitionKind, RepetitionRange,
 };
 
-use super::{Case, PatternList, Syntax};
+use crate::matcher::{Case, PatternList, Syntax};
 
 /// Past this size a pattern is not worth parsing just to look for literals in it.
 const MAX_PARSED_BYTES: usize = 1 << 20;
@@ -18,13 +18,13 @@ fn is_plain(pattern: &[u8]) -> bool {
 }
 
 /// Whether every pattern stands for its own bytes.
-pub(super) fn are_verbatim(patterns: &PatternList, syntax: &Syntax) -> bool {
+pub(crate) fn are_verbatim(patterns: &PatternList, syntax: &Syntax) -> bool {
     syntax.fixed || is_plain(patterns.bytes())
 }
 
 /// The literals that regexes stand for, in the order in which a regex engine would try them, and
 /// the case to match them in. `None` if there are too many, or if they differ in their case flags.
-pub(super) fn literals(patterns: &PatternList, syntax: &Syntax) -> Option<(PatternList, Case)> {
+pub(crate) fn literals(patterns: &PatternList, syntax: &Syntax) -> Option<(PatternList, Case)> {
     let mut literals = PatternList::default();
     let mut expander = Expander { syntax, case: syntax.case, literal_case: None };
     for pattern in patterns.iter() {
@@ -130,7 +130,7 @@ fn join(mut heads: Vec<String>, tails: &[String]) -> Option<Vec<String>> {
 }
 
 /// Smart case for literals: case matters once a pattern has a capital.
-pub(super) fn has_capital(literals: &PatternList) -> bool {
+pub(crate) fn has_capital(literals: &PatternList) -> bool {
     bstr::ByteSlice::chars(literals.bytes()).any(char::is_uppercase)
 }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::terminator::Terminator;
+use crate::matcher::text::Terminator;
 
 /// Takes a match, and answers with the offset to go on from, or `None` to stop.
 pub(crate) type OnMatch<'a> = &'a mut dyn FnMut(Range<usize>) -> Option<usize>;

@@ -3,7 +3,7 @@
 //! Any of that may also be part of the text itself. So each step gives a version of its own, and
 //! the versions are tried from the least changed on.
 
-use super::squeeze::is_blank;
+use crate::matcher::text::is_blank;
 
 /// Beside longer pieces, one with fewer non-blank bytes than this would match all over.
 const MIN_PIECE: usize = 8;

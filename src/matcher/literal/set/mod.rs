@@ -17,9 +17,9 @@ mod table;
 use std::ops::Range;
 
 use super::finder::FingerprintCounts;
-use super::vector::Isa;
-use super::{OnMatch, PatternList};
 use crate::fingerprint::Fingerprinter;
+use crate::matcher::vector::Isa;
+use crate::matcher::{OnMatch, PatternList};
 use nibble::NibbleSieve;
 use stretch::{STRETCH, ShiftMask};
 use strided::StridedSieve;
@@ -40,7 +40,7 @@ struct Group {
 
 /// Finds the leftmost occurrence of any pattern and, among those that start there, the one listed
 /// first: the choice that a regex alternation makes.
-pub(super) struct SetFinder {
+pub(crate) struct SetFinder {
     /// In lower case if `fold` is set.
     patterns: PatternList,
     fold: bool,
@@ -50,7 +50,7 @@ pub(super) struct SetFinder {
 
 impl SetFinder {
     /// No pattern may be empty.
-    pub(super) fn new(
+    pub(crate) fn new(
         mut patterns: PatternList,
         fold: bool,
         fingerprinter: &Fingerprinter,
@@ -80,7 +80,7 @@ impl SetFinder {
     }
 
     /// Offers `on_match` the matches from `from` on, among the occurrences that `accept` allows.
-    pub(super) fn scan(
+    pub(crate) fn scan(
         &self,
         text: &[u8],
         from: usize,

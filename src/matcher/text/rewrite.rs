@@ -12,8 +12,8 @@ use unicode_normalization::char::canonical_combining_class;
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
 /// A copy of a text with some pieces replaced.
-pub(super) struct Rewritten {
-    pub(super) text: Vec<u8>,
+pub(crate) struct Rewritten {
+    pub(crate) text: Vec<u8>,
     /// Where each replacement ends, in the original and in the copy.
     ends: Vec<(usize, usize)>,
 }
@@ -43,16 +43,16 @@ impl Rewritten {
     }
 
     /// The original's offset for the copy's.
-    pub(super) fn back(&self, offset: usize) -> usize {
+    pub(crate) fn back(&self, offset: usize) -> usize {
         translate(&self.ends, offset, |&(original, copy)| (copy, original))
     }
 
     /// The copy's offset for the original's.
-    pub(super) fn forth(&self, offset: usize) -> usize {
+    pub(crate) fn forth(&self, offset: usize) -> usize {
         translate(&self.ends, offset, |&pair| pair)
     }
 
-    pub(super) fn span(&self, span: Range<usize>) -> Range<usize> {
+    pub(crate) fn span(&self, span: Range<usize>) -> Range<usize> {
         self.back(span.start)..self.back(span.end)
     }
 }
@@ -82,7 +82,7 @@ fn wide_chars(text: &[u8]) -> impl Iterator<Item = (Range<usize>, char)> {
 }
 
 /// Unicode's simple case folding, for the characters of some patterns only.
-pub(super) struct CaseMap {
+pub(crate) struct CaseMap {
     /// From each non-ASCII variant to the lowest of its case class.
     lowest: HashMap<char, char>,
     /// The bytes that those start with.
@@ -91,7 +91,7 @@ pub(super) struct CaseMap {
 
 impl CaseMap {
     /// `None` if folding ASCII is all that the patterns need.
-    pub(super) fn for_patterns(patterns: &[u8]) -> Option<Self> {
+    pub(crate) fn for_patterns(patterns: &[u8]) -> Option<Self> {
         // The Kelvin sign and the long s are the only others that fold to ASCII letters.
         let ascii = [b'k', b's'].into_iter().filter(|&letter| {
             memchr::memchr2(letter, letter.to_ascii_uppercase(), patterns).is_some()
@@ -113,7 +113,7 @@ impl CaseMap {
         (!lowest.is_empty()).then_some(Self { lowest, leads })
     }
 
-    pub(super) fn fold(&self, text: &[u8]) -> Option<Rewritten> {
+    pub(crate) fn fold(&self, text: &[u8]) -> Option<Rewritten> {
         // ASCII patterns have no more than two.
         if let [one @ other] | [one, other] = self.leads[..] {
             memchr::memchr2(one, other, text)?;
@@ -140,7 +140,7 @@ pub(crate) fn may_compose(text: &[u8]) -> bool {
 }
 
 /// `text` in normalisation form C, or `None` if it is so already.
-pub(super) fn compose(text: &[u8]) -> Option<Rewritten> {
+pub(crate) fn compose(text: &[u8]) -> Option<Rewritten> {
     let mut copy = Rewritten::new();
     let mut unstable = wide_chars(text).filter(|&(_, c)| is_unstable(c)).peekable();
     while let Some((mut piece, _)) = unstable.next() {

@@ -1,17 +1,24 @@
 //! Literal patterns with the meaning that a regex engine would give them: case folding, word and
 //! line boundaries, and the first listed among those that start together.
 
+mod finder;
+mod set;
+mod skip;
+mod snippet;
+
 use std::ops::Range;
 
 use anyhow::Result;
 use regex_automata::util::look::{Look, LookMatcher};
 
-use super::finder::{Finder, FingerprintCounts};
-use super::rewrite::CaseMap;
-use super::set::SetFinder;
+use super::text::CaseMap;
 use super::vector::Isa;
 use super::{Boundary, OnMatch, PatternList, Syntax};
 use crate::fingerprint::Fingerprinter;
+pub(crate) use finder::FingerprintCounts;
+pub use finder::{Finder, Shifts};
+pub(crate) use set::SetFinder;
+pub(crate) use snippet::scan_snippet;
 
 enum Kernel {
     One(Box<Finder>, PatternList),

@@ -13,7 +13,7 @@ use rayon::slice::ParallelSliceMut;
 
 use crate::fingerprint::{Factor, Fingerprinter};
 use crate::matcher::PatternList;
-use crate::matcher::finder::{FingerprintCounts, same};
+use crate::matcher::literal::finder::{FingerprintCounts, same};
 
 const NONE: u32 = u32::MAX;
 /// Windows longer than this take their fingerprint from [`Prefixes`].

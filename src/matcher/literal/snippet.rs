@@ -3,16 +3,16 @@
 //! The text is squeezed a piece at a time, and Karp-Rabin runs over the bytes that remain. Each
 //! piece is searched together with the end of the one before, so a match across pieces is found.
 
-use super::OnMatch;
+use super::Literals;
 use super::finder::FingerprintCounts;
-use super::literal::Literals;
-use super::squeeze::{Cursor, squeeze};
+use crate::matcher::OnMatch;
+use crate::matcher::text::{Cursor, squeeze};
 
 /// Small enough for the squeezed copy to stay in the cache.
 const PIECE: usize = 16 * 1024;
 
 /// Matches do not overlap, and run from their first non-blank byte to their last.
-pub(super) fn scan(
+pub(crate) fn scan_snippet(
     non_blank: &Literals,
     text: &[u8],
     from: usize,

@@ -3,8 +3,7 @@
 //! Lists of keys or names use few distinct bytes, and long runs of only those are rare in source.
 
 use super::stretch::{STRETCH, ShiftMask};
-use crate::matcher::byte_class::ByteClass;
-use crate::matcher::vector::{Isa, with_simd};
+use crate::matcher::vector::{ByteClass, Isa, with_simd};
 
 /// A stretch, and the longest run that is looked for past its end.
 type Members = [u64; STRETCH / 64 + 1];
