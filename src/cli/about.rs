@@ -90,7 +90,7 @@ pub(super) fn answer(args: &Args, called: &str) -> Result<Option<(String, u8)>> 
         (Some(About::Pcre2Version), _) => (pcre2_line(), u8::from(!cfg!(feature = "pcre2"))),
         (None, Some(Utility::Generate(kind))) => (manual(called).generate(kind)?, 0),
         (None, Some(Utility::TypeList)) => {
-            let types = crate::walk::file_types(&args.type_changes)?;
+            let types = crate::walk::file_types(&args.request.type_changes)?;
             let lines = types
                 .definitions()
                 .iter()

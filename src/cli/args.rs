@@ -5,11 +5,8 @@ use std::path::{Path, PathBuf};
 
 use grep_printer::UserColorSpec;
 
-use crate::fingerprint::Scheme;
-use crate::matcher::Syntax;
 use crate::printer::{Format, Mode};
-use crate::search::{Binary, Conditions, Decoding, Order, Selection};
-use crate::walk::{Filters, TypeChange};
+use crate::search::Request;
 
 /// What the program is to do, if not search or list files.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -48,55 +45,37 @@ pub(super) struct Context {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Route {
+pub(crate) enum DaemonUse {
     #[default]
-    Any,
-    Scan,
-    Daemon,
+    IfThere,
+    Never,
+    Required,
 }
 
-/// Flags that depend on no other go straight into `syntax`, `selection`, `format` and `filters`.
+/// A flag that depends on no other goes straight into `request` or `format`.
 #[derive(Default)]
 pub(crate) struct Args {
+    pub(super) request: Request,
     pub(crate) about: Option<About>,
     pub(crate) utility: Option<Utility>,
-    pub(crate) route: Route,
+    pub(crate) daemon_use: DaemonUse,
     pub(crate) watch: bool,
     /// What is wrong with the config file or a pattern file, short of an error.
     pub(crate) warnings: Vec<String>,
     pub(super) positional: Vec<OsString>,
     pub(super) no_config: bool,
 
-    pub(super) syntax: Syntax,
     pub(super) patterns: Vec<PatternSource>,
-    pub(super) conditions: Conditions,
     pub(super) snippet: Option<PathBuf>,
     pub(super) like: Option<PathBuf>,
     pub(super) shifts: bool,
     pub(super) no_unicode: bool,
-    pub(super) scheme: Scheme,
-    pub(super) seed: Option<u64>,
 
-    pub(super) filters: Filters,
     pub(super) unrestricted: u8,
     pub(super) no_ignore_files: bool,
-    pub(super) globs: Vec<String>,
-    pub(super) iglobs: Vec<String>,
-    pub(super) globs_ignore_case: bool,
-    pub(super) type_changes: Vec<TypeChange>,
-
-    pub(super) binary: Binary,
-    pub(super) decoding: Decoding,
-    pub(super) mmap: Option<bool>,
-    pub(super) pre: Option<PathBuf>,
-    pub(super) pre_globs: Vec<String>,
-    pub(super) selection: Selection,
-    pub(super) threads: Option<usize>,
-    pub(super) chunk_size: Option<usize>,
 
     pub(super) format: Format,
     pub(super) context: Context,
-    pub(super) order: Option<Order>,
     pub(super) color: Color,
     pub(super) colors: Vec<UserColorSpec>,
     pub(super) link_template: String,

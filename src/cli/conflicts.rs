@@ -28,10 +28,10 @@ pub(super) fn check(args: &Args) -> Result<()> {
         (context.passthru, "--passthru"),
     ];
     let not_literal = [
-        (args.syntax.boundary == Some(Boundary::Word), "-w/--word-regexp"),
-        (args.syntax.boundary == Some(Boundary::Line), "-x/--line-regexp"),
-        (args.syntax.dialect == Dialect::Pcre2, "-P/--pcre2"),
-        (args.selection.stop_on_nonmatch, "--stop-on-nonmatch"),
+        (args.request.syntax.boundary == Some(Boundary::Word), "-w/--word-regexp"),
+        (args.request.syntax.boundary == Some(Boundary::Line), "-x/--line-regexp"),
+        (args.request.syntax.dialect == Dialect::Pcre2, "-P/--pcre2"),
+        (args.request.selection.stop_on_nonmatch, "--stop-on-nonmatch"),
         mode(Mode::Files, "--files"),
     ];
     if args.watch {
@@ -45,9 +45,9 @@ pub(super) fn check(args: &Args) -> Result<()> {
             (format.stats, "--stats"),
             (args.shifts, "--shifts"),
             (format.limit.is_some(), "--limit"),
-            (args.selection.max_count == Some(0), "-m 0"),
-            (args.order.is_some_and(|order| order.reverse), "--sortr"),
-            (args.order.is_some(), "--sort"),
+            (args.request.selection.max_count == Some(0), "-m 0"),
+            (args.request.order.is_some_and(|order| order.reverse), "--sortr"),
+            (args.request.order.is_some(), "--sort"),
         ];
         refuse("--watch", &[&summaries[..], &contexts].concat())?;
     }
@@ -61,15 +61,15 @@ pub(super) fn check(args: &Args) -> Result<()> {
         let by_line = [
             mode(Mode::Json, "--json"),
             (args.snippet.is_some(), "--snippet"),
-            (args.selection.invert, "-v/--invert-match"),
+            (args.request.selection.invert, "-v/--invert-match"),
             (format.replacement.is_some(), "-r/--replace"),
             (format.only_matching, "-o/--only-matching"),
             (format.per_match, "--vimgrep"),
             (format.stats, "--stats"),
-            (args.selection.max_count.is_some(), "-m/--max-count"),
-            (args.syntax.terminator == Terminator::NUL, "--null-data"),
-            (matches!(args.decoding, Decoding::As(_)), "-E/--encoding"),
-            (args.decoding == Decoding::Detected, "--any-encoding"),
+            (args.request.selection.max_count.is_some(), "-m/--max-count"),
+            (args.request.syntax.terminator == Terminator::NUL, "--null-data"),
+            (matches!(args.request.decoding, Decoding::As(_)), "-E/--encoding"),
+            (args.request.decoding == Decoding::Detected, "--any-encoding"),
         ];
         refuse("--shifts", &[&by_line[..], &not_literal, &contexts].concat())?;
     }
@@ -83,12 +83,12 @@ pub(super) fn check(args: &Args) -> Result<()> {
             (args.snippet.is_some(), "--snippet"),
             (args.shifts, "--shifts"),
             (args.watch, "--watch"),
-            (args.selection.invert, "-v/--invert-match"),
-            (args.selection.max_count.is_some(), "-m/--max-count"),
+            (args.request.selection.invert, "-v/--invert-match"),
+            (args.request.selection.max_count.is_some(), "-m/--max-count"),
             (format.replacement.is_some(), "-r/--replace"),
             (format.only_matching, "-o/--only-matching"),
             (format.per_match, "--vimgrep"),
-            (args.order.is_some(), "--sort or --sortr"),
+            (args.request.order.is_some(), "--sort or --sortr"),
             mode(Mode::Count, "-c/--count"),
             mode(Mode::CountMatches, "--count-matches"),
             mode(Mode::WithoutMatch, "--files-without-match"),
@@ -99,14 +99,14 @@ pub(super) fn check(args: &Args) -> Result<()> {
 }
 
 fn check_conditions(args: &Args) -> Result<()> {
-    let Conditions { line_has, line_lacks, file_has, file_lacks } = &args.conditions;
+    let Conditions { line_has, line_lacks, file_has, file_lacks } = &args.request.conditions;
     let with_any = [
         (args.format.mode == Mode::Files, "--files"),
         (args.shifts, "--shifts"),
-        (args.syntax.boundary == Some(Boundary::Line), "-x/--line-regexp"),
+        (args.request.syntax.boundary == Some(Boundary::Line), "-x/--line-regexp"),
     ];
     let with_lines = [
-        (args.selection.invert, "-v/--invert-match"),
+        (args.request.selection.invert, "-v/--invert-match"),
         (args.snippet.is_some(), "--snippet"),
         (args.like.is_some(), "--like"),
     ];

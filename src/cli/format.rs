@@ -3,9 +3,10 @@
 use std::process::{Command, Stdio};
 
 use super::args::{Args, Color};
-use super::resolve::Paths;
 use crate::config::Caller;
+use crate::matcher::Terminator;
 use crate::printer::{Format, Links, Mode, Palette};
+use crate::search::Paths;
 
 impl Args {
     pub(super) fn format(&mut self, caller: &Caller, paths: &Paths) -> Format {
@@ -14,21 +15,22 @@ impl Args {
         format.mode = match format.mode {
             Mode::Lines if self.shifts => Mode::Shifts,
             Mode::Count | Mode::CountMatches if self.shifts => Mode::CountShifts,
-            Mode::CountMatches if self.selection.invert => Mode::Count,
+            Mode::CountMatches if self.request.selection.invert => Mode::Count,
             Mode::Count if format.only_matching => Mode::CountMatches,
             mode => mode,
         };
         format.stats = (format.stats || format.mode == Mode::Json)
             && format.mode != Mode::Files
             && !self.watch;
-        format.terminator = self.syntax.terminator;
+        format.terminator =
+            if self.shifts { Terminator::LF } else { self.request.syntax.terminator };
         format.eager = self.line_buffered.unwrap_or(is_terminal);
         format.column = self.column.unwrap_or(vimgrep);
         format.heading = self.heading.unwrap_or(is_terminal) && !vimgrep && !self.watch;
         format.with_path =
-            self.with_filename.unwrap_or(vimgrep || !paths.is_one_file || self.like.is_some());
+            self.with_filename.unwrap_or(vimgrep || !paths.is_one_file() || self.like.is_some());
         let wants_numbers = format.mode == Mode::Json
-            || is_terminal && !paths.is_only_stdin
+            || is_terminal && !paths.is_only_stdin()
             || format.column
             || vimgrep;
         format.line_number = format.shows_lines() && self.line_number.unwrap_or(wants_numbers);
@@ -40,7 +42,7 @@ impl Args {
         format.gap = separator.map_or(Vec::new(), |separator| [separator, ending.clone()].concat());
         if format.heading {
             format.file_gap = ending;
-        } else if self.selection.has_context() {
+        } else if self.request.selection.has_context() {
             format.file_gap = format.gap.clone();
         }
 

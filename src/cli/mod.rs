@@ -9,19 +9,20 @@ mod flags;
 mod format;
 mod host;
 mod local;
+mod local_route;
 mod parse;
 mod patterns;
 mod resolve;
 
 use anyhow::Result;
 
-use crate::client::{self, Answer, Console};
+use crate::client::{self, Answer, Console, Decline};
 use crate::config::Caller;
 use crate::destination::Destination;
 pub(crate) use args::Args;
 use host::ThisProcess;
 pub(crate) use host::{Host, read_limited};
-pub(crate) use resolve::Resolved;
+pub(crate) use resolve::Invocation;
 
 pub(crate) fn run(caller: &Caller, console: &mut Console) -> Result<u8> {
     let args = Args::parse(caller, &mut ThisProcess::default())?;
@@ -30,12 +31,12 @@ pub(crate) fn run(caller: &Caller, console: &mut Console) -> Result<u8> {
         return Ok(code);
     }
     let answer = match args.needs_caller(caller) {
-        Some(reason) => Answer::Declined(reason.into()),
+        Some(reason) => Answer::Declined(Decline::Because(reason.into())),
         None => client::ask(caller, args.watch, console)?,
     };
     match answer {
         Answer::Done(code) => Ok(code),
-        Answer::Declined(reason) => local::search(args, &reason, caller, console),
+        Answer::Declined(decline) => local::search(args, &decline, caller, console),
         Answer::CandidateList(list, messages) => {
             local::read_candidates(args, list, &messages, caller, console)
         }

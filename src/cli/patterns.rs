@@ -75,7 +75,7 @@ impl Patterns {
             let contents =
                 patterns.read(path, host).map_err(|error| point_to_stdin(error, flag, path))?;
             let snippet = decode_file(&contents);
-            let is_converted = args.like.is_some() && args.decoding == Decoding::Detected;
+            let is_converted = args.like.is_some() && args.request.decoding == Decoding::Detected;
             let snippet = if is_converted {
                 to_utf8(&snippet, &show(path), &mut Vec::new())
             } else {
@@ -107,13 +107,13 @@ impl Patterns {
                     let contents = patterns.read(path, host)?;
                     let text = to_utf8(&contents, &show(path), &mut args.warnings);
                     text.lines().try_for_each(|line| patterns.list.push(line))?;
-                    if args.syntax.fixed {
+                    if args.request.syntax.fixed {
                         let name =
                             if path == Path::new("-") { "the list".into() } else { show(path) };
                         patterns.remarks.check_list(
                             &text,
                             &name,
-                            args.syntax.boundary == Some(Boundary::Line),
+                            args.request.syntax.boundary == Some(Boundary::Line),
                         );
                     }
                 }

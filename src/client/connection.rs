@@ -12,7 +12,7 @@ use crate::text::show;
 /// A working daemon sends something at least twice a second.
 pub(crate) const SEARCH_PATIENCE: Duration = Duration::from_millis(1200);
 
-pub(crate) const NO_DAEMON: &str = "no daemon is running";
+pub(super) const NO_DAEMON: &str = "no daemon is running";
 
 pub(super) struct Connection {
     stream: BufReader<UnixStream>,

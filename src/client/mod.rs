@@ -29,9 +29,10 @@ use crate::text::{printable, show};
 #[cfg(feature = "mcp")]
 pub(crate) use autostart::announce_search;
 pub(crate) use autostart::{hint_at_setup, start_for_search};
-pub(crate) use connection::{NO_DAEMON, SEARCH_PATIENCE};
+use connection::NO_DAEMON;
+pub(crate) use connection::SEARCH_PATIENCE;
 pub(crate) use console::Console;
-pub(crate) use search::{Answer, ask};
+pub(crate) use search::{Answer, Decline, ask};
 
 const fn command(
     name: &'static str,
@@ -189,13 +190,13 @@ fn print(console: &mut Console, text: &str) -> Result<u8> {
 fn search(caller: &Caller, console: &mut Console) -> Result<u8> {
     // Only `karp` can carry a live query on if the daemon goes.
     let is_live = caller.args.iter().any(|arg| arg == "--watch");
-    let reason = match (!is_live).then(|| ask(caller, false, console)).transpose()? {
+    let decline = match (!is_live).then(|| ask(caller, false, console)).transpose()? {
         Some(Answer::Done(code)) => return Ok(code),
-        Some(Answer::Declined(reason)) => Some(reason),
+        Some(Answer::Declined(decline)) => Some(decline),
         _ => None,
     };
     let mut karp = Command::new(launch::sibling("karp"));
-    karp.envs(reason.as_deref().map(search::hand_over));
+    karp.envs(decline.map(search::hand_over));
     Err(karp.arg0(&caller.name).args(&caller.args).exec()).context("cannot run karp")
 }
 

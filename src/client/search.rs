@@ -1,11 +1,12 @@
 //! Asking the daemon for a search.
 
+use std::fmt;
 use std::io::{self, Read, Seek, Write};
 
 use anyhow::{Context, Result, bail};
 
 use super::Console;
-use super::connection::Connection;
+use super::connection::{Connection, NO_DAEMON, is_absent};
 use super::live::LiveState;
 use crate::config::Caller;
 use crate::destination::Destination;
@@ -14,37 +15,64 @@ use crate::text::printable;
 
 pub(crate) enum Answer {
     Done(u8),
-    /// Nothing has been printed. The text says why, in words that can follow "because".
-    Declined(String),
+    /// Nothing has been printed.
+    Declined(Decline),
     /// With the messages of the daemon's walk.
     CandidateList(CandidateList, Vec<String>),
     /// The daemon went away during a live query. These are the states of its files with matches.
     Interrupted(Vec<Vec<u8>>),
 }
 
+/// Why the daemon did not do a search. It prints as words that can follow "because".
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum Decline {
+    NoDaemon,
+    /// Any other reason. Only people read it.
+    Because(String),
+}
+
+impl fmt::Display for Decline {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::NoDaemon => NO_DAEMON,
+            Self::Because(reason) => reason,
+        })
+    }
+}
+
 /// Tells the `karp` that `karpc` becomes not to ask, and wait for, the same daemon again. The
-/// value starts with the process id, so that no child takes it for its own.
+/// value starts with the process id, so that no child takes it for its own. A space and the reason
+/// follow, unless no daemon is running.
 const HAND_OVER: &str = "KARP_DECLINED";
 
 /// The variable and the value that [`handed_over`] reads.
-pub(super) fn hand_over(reason: &str) -> (&'static str, String) {
-    (HAND_OVER, format!("{} {}", std::process::id(), printable(reason.as_bytes())))
+pub(super) fn hand_over(decline: Decline) -> (&'static str, String) {
+    let pid = std::process::id();
+    match decline {
+        Decline::NoDaemon => (HAND_OVER, pid.to_string()),
+        Decline::Because(reason) => (HAND_OVER, format!("{pid} {}", printable(reason.as_bytes()))),
+    }
 }
 
-fn handed_over() -> Option<String> {
-    Some(std::env::var(HAND_OVER).ok()?.strip_prefix(&format!("{} ", std::process::id()))?.into())
+fn handed_over() -> Option<Decline> {
+    let value = std::env::var(HAND_OVER).ok()?;
+    match value.strip_prefix(&std::process::id().to_string())? {
+        "" => Some(Decline::NoDaemon),
+        rest => Some(Decline::Because(rest.strip_prefix(' ')?.into())),
+    }
 }
 
 /// Prints the daemon's answer as it comes. Once any of it is out, a failure is an error, since to
 /// search again would print lines twice. But a live query can be carried on, if it `is_live`.
 pub(crate) fn ask(caller: &Caller, is_live: bool, console: &mut Console) -> Result<Answer> {
-    if let Some(reason) = handed_over() {
-        return Ok(Answer::Declined(reason));
+    if let Some(decline) = handed_over() {
+        return Ok(Answer::Declined(decline));
     }
     let wanted = if is_live { SearchReply::OutputAndState } else { SearchReply::Output };
     let mut connection = match Connection::search(caller.clone(), wanted) {
         Ok(connection) => connection,
-        Err(error) => return Ok(Answer::Declined(error.to_string())),
+        Err(error) if is_absent(&error) => return Ok(Answer::Declined(Decline::NoDaemon)),
+        Err(error) => return Ok(Answer::Declined(Decline::Because(error.to_string()))),
     };
     // Messages wait a moment, since a search that is done over would give them again.
     let (mut has_printed, mut messages) = (false, Vec::<String>::new());
@@ -97,7 +125,7 @@ pub(crate) fn ask(caller: &Caller, is_live: bool, console: &mut Console) -> Resu
     } else if has_printed {
         bail!("the search was cut short, because {failure}; run it again");
     }
-    Ok(Answer::Declined(failure))
+    Ok(Answer::Declined(Decline::Because(failure)))
 }
 
 /// Reads standard input and puts a copy in its place, for a scan to read if the daemon fails.

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
 use crate::paths::as_path;
+use crate::search::CompileError;
 use crate::text::show;
 use crate::walk::Notice;
 
@@ -36,6 +37,14 @@ pub struct Error {
 impl Error {
     pub(super) fn new(kind: ErrorKind, reason: impl fmt::Display) -> Self {
         Self { kind, path: None, reason: format!("{reason:#}") }
+    }
+
+    pub(super) fn from_compile(error: CompileError) -> Self {
+        match error {
+            CompileError::Pattern(cause) => Self::new(ErrorKind::Pattern, cause),
+            CompileError::Glob(cause) => Self::new(ErrorKind::Glob, cause),
+            CompileError::FileType(cause) => Self::new(ErrorKind::FileType, cause),
+        }
     }
 
     pub(super) fn io(error: &io::Error) -> Self {

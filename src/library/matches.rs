@@ -42,6 +42,10 @@ impl Sink for Forwarder {
         Arc::new(MakeMatches { is_by_file: self.is_by_file })
     }
 
+    fn begin(&mut self, remarks_if_matched: &[String]) {
+        self.hints_if_matched = remarks_if_matched.to_vec();
+    }
+
     fn take(&mut self, page: &mut Page<MakeMatches>) -> io::Result<ControlFlow<()>> {
         let is_wanted = page.items.is_empty() || self.send(std::mem::take(&mut page.items));
         Ok(if is_wanted { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })

@@ -2,10 +2,10 @@
 //! grow.
 
 mod builder;
-mod compile;
 mod error;
 mod found;
 mod matches;
+mod request;
 mod search;
 
 pub use builder::{Case, SearchBuilder};

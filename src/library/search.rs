@@ -10,9 +10,9 @@ use super::matches::{Forwarder, Matches};
 use crate::config::Caller;
 use crate::paths::as_path;
 use crate::search::{
-    self, BELL_PATIENCE, Detail, Needs, Outcome, Passes, Query, Ranking, Sink, StoredRoute,
+    BELL_PATIENCE, CompiledSearch, Detail, Needs, Outcome, Ranking, Report, Route, RunOptions,
+    Scan, StoredRoute, run,
 };
-use crate::walk::{Filters, Location, Scope, Start};
 
 /// A search of a tree, which can be run any number of times.
 ///
@@ -24,11 +24,8 @@ use crate::walk::{Filters, Location, Scope, Start};
 /// of threads, one for each core, which later searches share.
 #[derive(Clone)]
 pub struct Search {
-    pub(super) query: Arc<Query>,
-    pub(super) filters: Filters,
-    pub(super) starts: Vec<Start>,
+    pub(super) compiled: CompiledSearch,
     pub(super) uses_index: bool,
-
     pub(super) refuses_links: bool,
 }
 
@@ -69,37 +66,32 @@ impl Search {
             detail,
             line_numbers: has_lines,
             submatches: has_lines,
-            ..self.query.needs.clone()
+            ..self.compiled.query.needs.clone()
         };
-        let own = Self { query: Arc::new(self.query.with_needs(needs)), ..self.clone() };
+        let search = Self { compiled: self.compiled.with_needs(needs), ..*self };
         let caller = Caller::environment();
-        Matches::start(!has_lines, select, move |sink, cancel| own.search(&caller, sink, cancel))
+        Matches::start(!has_lines, select, move |sink, cancel| {
+            search.forward(&caller, sink, cancel)
+        })
     }
 
-    fn search(
-        self,
+    /// Runs the search on this thread, and passes on all that it finds.
+    fn forward(
+        &self,
         caller: &Caller,
         sink: &mut Forwarder,
         cancel: Arc<AtomicBool>,
     ) -> io::Result<Outcome> {
-        let Self { query, filters, starts, uses_index, refuses_links } = self;
-        let mut cwd = Location::default();
-        cwd.refuses_links = refuses_links;
-        let scope_for = &mut |query: &Query| {
-            let (filters, mut starts, cwd) = (filters.clone(), starts.clone(), cwd.clone());
-            if uses_index {
-                StoredRoute::attach(query, &mut starts, BELL_PATIENCE);
-            }
-            Scope { filters, starts, caller, cwd, observer: None, totals: None }
+        let route: &mut dyn Route = match self.uses_index {
+            true => &mut StoredRoute::new(BELL_PATIENCE, String::new()),
+            false => &mut Scan::default(),
         };
-        let mut passes = Passes { scope_for, cancel: &cancel };
-        if let Some(ranking) = passes.rank(&query)? {
-            return forward(ranking, query.needs.limit, sink);
-        }
-        let query = passes.settle_snippet(query)?;
-        sink.hints_if_matched = query.remarks.if_matched.clone();
-        let outcome = search::Search::new(query.clone(), scope_for(&query), sink, cancel).run()?;
-        if !outcome.matched {
+        let mut options = RunOptions { cancel, ..RunOptions::new(caller, route) };
+        options.cwd.refuses_links = self.refuses_links;
+        let Report { query, outcome, ranking, .. } = run(&self.compiled, options, sink)?;
+        if let Some(ranking) = ranking {
+            forward_ranking(ranking, query.needs.limit, sink);
+        } else if !outcome.matched {
             sink.hints_if_matched.clear();
             sink.send(query.remarks_on(&outcome).into_iter().map(Found::Hint).collect());
         }
@@ -107,16 +99,17 @@ impl Search {
     }
 }
 
-fn forward(mut ranking: Ranking, limit: Option<u64>, sink: &mut Forwarder) -> io::Result<Outcome> {
-    ranking.pass.notices.drain(..).try_for_each(|notice| sink.notice(notice))?;
+fn forward_ranking(mut ranking: Ranking, limit: Option<u64>, sink: &mut Forwarder) {
     sink.hints_if_matched = std::mem::take(&mut ranking.remarks);
     let best = ranking.pass.regions.iter().take(limit.map_or(usize::MAX, |limit| limit as usize));
-    let regions = best.map(|(path, own)| {
-        let (path, lines) = (as_path(path).into(), own.first_line..=own.last_line);
-        Found::Region(SimilarRegion { path, lines, share: ranking.share(own) })
+    let regions = best.map(|(path, region)| {
+        Found::Region(SimilarRegion {
+            path: as_path(path).into(),
+            lines: region.first_line..=region.last_line,
+            share: ranking.share(region),
+        })
     });
     sink.send(regions.collect());
-    Ok(ranking.pass.outcome)
 }
 
 impl fmt::Debug for Search {

@@ -18,9 +18,10 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
-use crate::search::{Query, Search};
+use crate::config::Caller;
+use crate::search::{CompiledSearch, Route, RunOptions, Scan, run};
 use crate::sync::lock;
-use crate::walk::Scope;
+use crate::walk::Location;
 use crate::watcher::{Listener, Watcher};
 use changes::Changes;
 use dependencies::{Dependencies, Rescan};
@@ -55,15 +56,19 @@ impl Subscription {
     }
 
     /// Runs until the output has no reader, or `cancel` is set. Returns the exit code.
+    ///
+    /// `route` serves the first search only, since its index is current only for that.
     pub(crate) fn follow(
         mut self,
-        query: Arc<Query>,
-        mut scope: Scope<'_>,
-        route: &[String],
+        search: &CompiledSearch,
+        mut route: Box<dyn Route + '_>,
+        caller: &Caller,
+        cwd: &Location,
         mut matches: ReportedMatches<'_>,
-        cancel: Arc<AtomicBool>,
+        cancel: &Arc<AtomicBool>,
     ) -> io::Result<u8> {
-        let (mut caller, mut changed) = (scope.caller.clone(), RescanScope::everything());
+        let mut caller = caller.clone();
+        let mut changed = RescanScope::everything();
         while !cancel.load(Relaxed) && !matches.printer.destination.is_closed() {
             self.watcher.check_mounts();
             if changed.is_empty() {
@@ -74,21 +79,22 @@ impl Subscription {
             self.changes.begin_walk();
             if changed.is_everything() {
                 // The working directory may have been moved.
-                caller.cwd = scope.cwd.current_path().unwrap_or(caller.cwd);
-                lock(&self.dependencies).note_starts(&caller.cwd, &scope.starts);
+                caller.cwd = cwd.current_path().unwrap_or(caller.cwd);
+                lock(&self.dependencies).note_starts(&caller.cwd, &search.starts);
             }
             let rescan = Rescan::begin(&self.dependencies, std::mem::take(&mut changed));
-            let narrowed =
-                Scope { caller: &caller, observer: Some(rescan.clone()), ..scope.clone() };
-            let outcome =
-                Search::new(query.clone(), narrowed, &mut matches, cancel.clone()).run()?;
+            let options = RunOptions {
+                cwd: cwd.clone(),
+                cancel: cancel.clone(),
+                observer: Some(rescan.clone()),
+                ..RunOptions::new(&caller, &mut *route)
+            };
+            let report = run(search, options, &mut matches)?;
             let is_first = !matches.has_reported();
             if is_first {
-                matches.printer.finish(&query, outcome, route)?;
-                // The index was current for the first search only.
-                scope.starts.iter_mut().for_each(|start| start.index = None);
-                if scope.starts.iter().all(|start| scope.cwd.stat(start.openable(), true).is_err())
-                {
+                matches.printer.finish(report, &*route)?;
+                route = Box::new(Scan::default());
+                if search.starts.iter().all(|start| cwd.stat(start.openable(), true).is_err()) {
                     return Ok(2);
                 }
             }

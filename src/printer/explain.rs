@@ -1,10 +1,10 @@
 //! The report of `--explain`.
 
 use crate::matcher::{FingerprintCounts, Literals, MIN_RUN, Shape};
-use crate::search::{Query, Work};
+use crate::search::{Query, Route, Work};
 
-pub(super) fn lines(query: &Query, route: &[String], work: &Work) -> Vec<String> {
-    let mut lines = route.to_vec();
+pub(super) fn lines(query: &Query, route: &dyn Route, work: &Work) -> Vec<String> {
+    let mut lines = route.explain();
     for (reason, count) in work.stamps.iter() {
         lines.push(format!("stamps: {count} checked, because {}", reason.text()));
     }

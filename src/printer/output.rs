@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use super::format::{Format, Mode};
 use super::{explain, json, lines};
 use crate::destination::Destination;
-use crate::search::{Outcome, Page, Query, Record, Sink};
+use crate::search::{Outcome, Page, Record, Report, Route, Sink};
 use crate::walk::{Notice, Severity};
 
 /// Output is held back until there is this much of it, or it has waited this long.
@@ -111,13 +111,12 @@ impl<'a> Printer<'a> {
         self.flush()
     }
 
-    /// Prints what closes a search, and returns its exit code. `route` is for `--explain`.
-    pub(crate) fn finish(
-        &mut self,
-        query: &Query,
-        outcome: Outcome,
-        route: &[String],
-    ) -> io::Result<u8> {
+    /// Prints what closes a search that came by `route`, and returns its exit code.
+    pub(crate) fn finish(&mut self, report: Report, route: &dyn Route) -> io::Result<u8> {
+        let Report { query, mut outcome, ranking, .. } = report;
+        if let Some(ranking) = ranking {
+            self.ranking(&ranking, &mut outcome)?;
+        }
         let Outcome { matched, has_failed, has_files, mut stats, work, .. } = outcome;
         let lacks_files = self.format.expects_files && !has_files;
         if lacks_files && !self.format.mutes_errors {
@@ -132,7 +131,7 @@ impl<'a> Printer<'a> {
             self.destination
                 .write(stats.summary(&self.format, self.started.elapsed()).as_bytes())?;
         }
-        let explanation = self.format.explain.then(|| explain::lines(query, route, &work));
+        let explanation = self.format.explain.then(|| explain::lines(&query, route, &work));
         let remarks =
             if self.format.mutes_errors { Vec::new() } else { query.remarks_on(&outcome) };
         for line in remarks.into_iter().chain(explanation.unwrap_or_default()) {

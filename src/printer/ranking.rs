@@ -1,15 +1,14 @@
-//! Printing a search that takes several passes, and the ranking of `--like`.
+//! Printing the ranking of `--like`.
 
 use std::collections::HashSet;
 use std::io::{self, Write};
-use std::sync::Arc;
 
 use super::format::Mode;
 use super::json;
 use super::line_writer::LineWriter;
 use super::output::Printer;
 use crate::matcher::SimilarRegion;
-use crate::search::{Page, Passes, Query, Ranking, Search, Sink};
+use crate::search::{Outcome, Page, Ranking, Sink};
 
 fn write_region(out: &mut LineWriter<'_>, region: &SimilarRegion, share: f64) {
     let (format, path, SimilarRegion { first_line, last_line, .. }) =
@@ -39,27 +38,12 @@ fn write_region(out: &mut LineWriter<'_>, region: &SimilarRegion, share: f64) {
 }
 
 impl Printer<'_> {
-    /// Runs and prints a search that [takes passes](Query::takes_passes). Returns the exit code.
-    pub(crate) fn run_passes(
-        &mut self,
-        query: Arc<Query>,
-        mut passes: Passes<'_, '_>,
-        route: &dyn Fn() -> Vec<String>,
-    ) -> io::Result<u8> {
-        if let Some(ranking) = passes.rank(&query)? {
-            return self.ranking(&query, ranking, &route());
-        }
-        let query = passes.settle_snippet(query)?;
-        let scope = (passes.scope_for)(&query);
-        let outcome = Search::new(query.clone(), scope, self, passes.cancel.clone()).run()?;
-        self.finish(&query, outcome, &route())
-    }
-
-    /// Prints a whole ranking, and returns the exit code. `route` is for `--explain`.
-    fn ranking(&mut self, query: &Query, mut ranking: Ranking, route: &[String]) -> io::Result<u8> {
-        ranking.pass.notices.drain(..).try_for_each(|notice| self.notice(notice))?;
-        let (format, mut page, mut files) = (self.renderer(), Page::default(), HashSet::new());
-        let (mut printed, mut outcome) = (0, std::mem::take(&mut ranking.pass.outcome));
+    /// Prints a whole ranking, and puts its figures in `outcome`.
+    pub(super) fn ranking(&mut self, ranking: &Ranking, outcome: &mut Outcome) -> io::Result<()> {
+        let format = self.renderer();
+        let mut page = Page::default();
+        let mut files = HashSet::new();
+        let mut printed = 0;
         for (path, region) in &ranking.pass.regions {
             if format.quiet || Some(printed) == format.limit {
                 break;
@@ -76,9 +60,7 @@ impl Printer<'_> {
         outcome.stats.bytes_printed = page.items.len() as u64;
         let _ = self.take(&mut page)?;
         self.flush()?;
-        for remark in ranking.remarks.iter().filter(|_| !format.mutes_errors) {
-            self.message(remark)?;
-        }
-        self.finish(query, outcome, route)
+        let mut remarks = ranking.remarks.iter().filter(|_| !format.mutes_errors);
+        remarks.try_for_each(|remark| self.message(remark))
     }
 }

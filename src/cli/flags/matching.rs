@@ -12,7 +12,7 @@ use crate::search::{Binary, Decoding};
 const ENGINES: &[&str] = &["default", "pcre2", "auto"];
 
 fn dialect(args: &mut Args, is_on: bool, dialect: Dialect) {
-    args.syntax.dialect = if is_on { dialect } else { Dialect::Default };
+    args.request.syntax.dialect = if is_on { dialect } else { Dialect::Default };
 }
 
 pub(super) const PATTERNS: &[Flag] = &[
@@ -35,10 +35,12 @@ pub(super) const PATTERNS: &[Flag] = &[
         "- is standard input. An empty line matches everything. With -F the list may hold \
          millions of literals.",
     ),
-    switch("fixed-strings", "Take patterns as literals, not regexes.", |a, on| a.syntax.fixed = on)
-        .short('F')
-        .common()
-        .undo("no-fixed-strings"),
+    switch("fixed-strings", "Take patterns as literals, not regexes.", |a, on| {
+        a.request.syntax.fixed = on
+    })
+    .short('F')
+    .common()
+    .undo("no-fixed-strings"),
     value("snippet", "FILE", "Find FILE's text, whatever its white space.", |a, v| {
         put(&mut a.snippet, Some(v.into()))
     })
@@ -60,44 +62,46 @@ pub(super) const PATTERNS: &[Flag] = &[
          PATH:FIRST-LAST:SHARE%, best first. Only shared runs of 32 bytes or more count, white \
          space aside.",
     ),
-    switch("ignore-case", "Ignore case.", |a, _| a.syntax.case = Case::Insensitive)
+    switch("ignore-case", "Ignore case.", |a, _| a.request.syntax.case = Case::Insensitive)
         .short('i')
         .common()
         .more("Uses Unicode's simple case folding. The last of -i, -s and -S wins."),
     switch("smart-case", "Ignore case unless a pattern has a capital.", |a, _| {
-        a.syntax.case = Case::Smart
+        a.request.syntax.case = Case::Smart
     })
     .short('S')
     .common(),
     switch("case-sensitive", "Mind case, as is the default.", |a, _| {
-        a.syntax.case = Case::Sensitive
+        a.request.syntax.case = Case::Sensitive
     })
     .short('s'),
     switch("word-regexp", "Match only whole words.", |a, _| {
-        a.syntax.boundary = Some(Boundary::Word)
+        a.request.syntax.boundary = Some(Boundary::Word)
     })
     .short('w')
     .common()
     .more("No word character may touch either end of a match. The last of -w and -x wins."),
     switch("line-regexp", "Match only whole lines.", |a, _| {
-        a.syntax.boundary = Some(Boundary::Line)
+        a.request.syntax.boundary = Some(Boundary::Line)
     })
     .short('x')
     .common(),
-    switch("invert-match", "Select the lines that do not match.", |a, on| a.selection.invert = on)
-        .short('v')
-        .common()
-        .undo("no-invert-match"),
+    switch("invert-match", "Select the lines that do not match.", |a, on| {
+        a.request.selection.invert = on
+    })
+    .short('v')
+    .common()
+    .undo("no-invert-match"),
     switch("multiline", "Let a match span lines.", |a, on| {
-        a.syntax.multi_line = on;
-        a.selection.stop_on_nonmatch &= !on;
+        a.request.syntax.multi_line = on;
+        a.request.selection.stop_on_nonmatch &= !on;
     })
     .short('U')
     .common()
     .undo("no-multiline")
     .more("If the pattern can match a line end, each file is held in memory whole."),
     switch("multiline-dotall", "With -U, let a dot match a line end.", |a, on| {
-        a.syntax.dot_all = on
+        a.request.syntax.dot_all = on
     })
     .undo("no-multiline-dotall"),
     switch("pcre2", "Use PCRE2, for look-around and backreferences.", |a, on| {
@@ -108,7 +112,7 @@ pub(super) const PATTERNS: &[Flag] = &[
     .undo("no-pcre2"),
     value("engine", "ENGINE", "Choose the regex engine.", |a, v| {
         let meanings = [Dialect::Default, Dialect::Pcre2, Dialect::Auto];
-        put(&mut a.syntax.dialect, choice(v, ENGINES, &meanings)?)
+        put(&mut a.request.syntax.dialect, choice(v, ENGINES, &meanings)?)
     })
     .offer(Offer::Choices(ENGINES))
     .more("auto turns to PCRE2 for what the default engine refuses."),
@@ -121,18 +125,18 @@ pub(super) const PATTERNS: &[Flag] = &[
     switch("no-pcre2-unicode", "An old name for --no-unicode.", |a, on| a.no_unicode = on)
         .undo("pcre2-unicode"),
     value("regex-size-limit", "SIZE", "Allow a compiled regex this much memory.", |a, v| {
-        put(&mut a.syntax.size_limit, Some(size(v)? as usize))
+        put(&mut a.request.syntax.size_limit, Some(size(v)? as usize))
     })
     .more("The default is 100M. A size may end in K, M or G."),
     value("dfa-size-limit", "SIZE", "Allow a regex's cache this much memory.", |a, v| {
-        put(&mut a.syntax.dfa_size_limit, Some(size(v)? as usize))
+        put(&mut a.request.syntax.dfa_size_limit, Some(size(v)? as usize))
     })
     .more("Past it the search slows down but goes on."),
 ];
 
 pub(super) const CONDITIONS: &[Flag] = &[
     value("and", "PATTERN", "Keep only the lines that also match PATTERN.", |a, v| {
-        add(&mut a.conditions.line_has, text(v)?)
+        add(&mut a.request.conditions.line_has, text(v)?)
     })
     .common()
     .more(
@@ -140,16 +144,16 @@ pub(super) const CONDITIONS: &[Flag] = &[
          Only the pattern's own matches are coloured, counted by --count-matches or printed by -o.",
     ),
     value("not", "PATTERN", "Leave out the lines that match PATTERN.", |a, v| {
-        add(&mut a.conditions.line_lacks, text(v)?)
+        add(&mut a.request.conditions.line_lacks, text(v)?)
     })
     .common(),
     value("file-has", "PATTERN", "Keep only the files in which PATTERN matches too.", |a, v| {
-        add(&mut a.conditions.file_has, text(v)?)
+        add(&mut a.request.conditions.file_has, text(v)?)
     })
     .common()
     .more("A file that fails a condition counts as having no matching line."),
     value("file-lacks", "PATTERN", "Leave out the files in which PATTERN matches.", |a, v| {
-        add(&mut a.conditions.file_lacks, text(v)?)
+        add(&mut a.request.conditions.file_lacks, text(v)?)
     })
     .common(),
 ];
@@ -164,7 +168,7 @@ fn decoding(label: &str) -> anyhow::Result<Decoding> {
 }
 
 fn binary(args: &mut Args, is_on: bool, binary: Binary) {
-    args.binary = if is_on { binary } else { Binary::Skip };
+    args.request.binary = if is_on { binary } else { Binary::Skip };
 }
 
 pub(super) const READING: &[Flag] = &[
@@ -184,16 +188,16 @@ pub(super) const READING: &[Flag] = &[
          unless the file was named.",
     ),
     value("encoding", "LABEL", "Read files in this encoding.", |a, v| {
-        put(&mut a.decoding, decoding(&text(v)?)?)
+        put(&mut a.request.decoding, decoding(&text(v)?)?)
     })
     .short('E')
-    .unset("no-encoding", |a| a.decoding = Decoding::Marked)
+    .unset("no-encoding", |a| a.request.decoding = Decoding::Marked)
     .more(
         "Takes the labels of the WHATWG Encoding Standard. The default, auto, follows a \
          byte-order mark; none does not.",
     ),
     switch("any-encoding", "Detect each file's encoding.", |a, on| {
-        a.decoding = if on { Decoding::Detected } else { Decoding::Marked }
+        a.request.decoding = if on { Decoding::Detected } else { Decoding::Marked }
     })
     .common()
     .undo("no-any-encoding")
@@ -202,46 +206,46 @@ pub(super) const READING: &[Flag] = &[
          UTF-8. Composed and decomposed accents match alike. The last of this and -E wins.",
     ),
     switch("crlf", "Let $ match before a carriage return.", |a, on| {
-        let terminator = &mut a.syntax.terminator;
+        let terminator = &mut a.request.syntax.terminator;
         *terminator = if on { Terminator::CRLF } else { Terminator { crlf: false, ..*terminator } };
     })
     .undo("no-crlf"),
     switch("null-data", "End lines at NUL bytes, in input and output.", |a, _| {
-        a.syntax.terminator = Terminator::NUL
+        a.request.syntax.terminator = Terminator::NUL
     })
     .more("Implies -a."),
     switch("search-zip", "Search inside compressed files.", |a, on| {
-        a.filters.archives = on;
-        a.pre.take_if(|_| on);
+        a.request.filters.archives = on;
+        a.request.preprocessor.take_if(|_| on);
     })
     .short('z')
     .common()
     .undo("no-search-zip")
     .more("Runs gzip, bzip2, xz, lz4, brotli, zstd or uncompress, by the file's extension."),
     value("pre", "COMMAND", "Search what COMMAND prints for each file.", |a, v| {
-        a.filters.archives &= v.is_empty();
-        put(&mut a.pre, optional_path(v))
+        a.request.filters.archives &= v.is_empty();
+        put(&mut a.request.preprocessor, optional_path(v))
     })
-    .unset("no-pre", |a| a.pre = None)
+    .unset("no-pre", |a| a.request.preprocessor = None)
     .offer(Offer::Files)
     .more(
         "COMMAND gets the path as its argument and the file on standard input. The index is not \
          used.",
     ),
     value("pre-glob", "GLOB", "Use --pre only for files that match GLOB.", |a, v| {
-        add(&mut a.pre_globs, text(v)?)
+        add(&mut a.request.preprocessor_globs, text(v)?)
     }),
     value("max-count", "NUM", "Stop each file after NUM matching lines.", |a, v| {
-        put(&mut a.selection.max_count, Some(number(v)?))
+        put(&mut a.request.selection.max_count, Some(number(v)?))
     })
     .short('m')
     .common(),
     switch("stop-on-nonmatch", "Stop each file after its first run of matching lines.", |a, _| {
-        a.selection.stop_on_nonmatch = true;
-        a.syntax.multi_line = false;
+        a.request.selection.stop_on_nonmatch = true;
+        a.request.syntax.multi_line = false;
     }),
     switch("mmap", "Detect binary files as ripgrep does when it maps them.", |a, on| {
-        a.mmap = Some(on)
+        a.request.mmap = Some(on)
     })
     .undo("no-mmap")
     .more(

@@ -3,7 +3,7 @@
 use anyhow::ensure;
 
 use super::{Flag, choice, number, positive, put, size, switch, text, value};
-use crate::cli::args::{About, Args, Context, Route, Utility};
+use crate::cli::args::{About, Args, Context, DaemonUse, Utility};
 use crate::fingerprint::Scheme;
 use crate::manual::{KINDS, Offer, Topic};
 use crate::printer::Mode;
@@ -103,14 +103,16 @@ pub(super) const PRINTING: &[Flag] = &[
 fn chunk_size(args: &mut Args, value: std::ffi::OsString) -> anyhow::Result<()> {
     let size = size(value)?;
     ensure!((1..=1 << 30).contains(&size), "a chunk must be between 1 byte and 1G");
-    put(&mut args.chunk_size, Some(size as usize))
+    put(&mut args.request.chunk_size, Some(size as usize))
 }
 
 pub(super) const RUNNING: &[Flag] = &[
-    switch("no-daemon", "Scan, using no daemon and no index.", |a, _| a.route = Route::Scan)
-        .common(),
+    switch("no-daemon", "Scan, using no daemon and no index.", |a, _| {
+        a.daemon_use = DaemonUse::Never
+    })
+    .common(),
     switch("require-daemon", "Exit with 2 unless a daemon vouches for the index.", |a, _| {
-        a.route = Route::Daemon
+        a.daemon_use = DaemonUse::Required
     })
     .more("The last of this and --no-daemon wins."),
     switch("explain", "Say on stderr how the search was done.", |a, on| a.format.explain = on)
@@ -121,15 +123,17 @@ pub(super) const RUNNING: &[Flag] = &[
              had to be checked and why, the matcher, the prime, what was read, and the \
              fingerprint hits and false matches.",
         ),
-    value("threads", "NUM", "Use at most NUM threads.", |a, v| put(&mut a.threads, positive(v)?))
-        .short('j')
-        .more("0, the default, means one for each core."),
+    value("threads", "NUM", "Use at most NUM threads.", |a, v| {
+        put(&mut a.request.threads, positive(v)?)
+    })
+    .short('j')
+    .more("0, the default, means one for each core."),
     value("chunk-size", "SIZE", "Share out large files in chunks of SIZE.", chunk_size).more(
         "The default is 256K. A file is large from 16 chunks on. The output does not \
          depend on it.",
     ),
     value("fingerprint", "SCHEME", "Choose what is random in a fingerprint.", |a, v| {
-        put(&mut a.scheme, choice(v, SCHEMES, &[Scheme::Prime, Scheme::Polynomial])?)
+        put(&mut a.request.scheme, choice(v, SCHEMES, &[Scheme::Prime, Scheme::Polynomial])?)
     })
     .offer(Offer::Choices(SCHEMES))
     .more(
@@ -137,7 +141,7 @@ pub(super) const RUNNING: &[Flag] = &[
          not depend on it.",
     ),
     value("seed", "NUM", "Draw the prime or base from NUM, to repeat a run.", |a, v| {
-        put(&mut a.seed, Some(number(v)?))
+        put(&mut a.request.seed, Some(number(v)?))
     }),
     switch("no-config", "Read no config file.", |a, _| a.no_config = true),
     switch("no-messages", "Say nothing of files that cannot be read.", |a, on| {
@@ -149,9 +153,11 @@ pub(super) const RUNNING: &[Flag] = &[
         a.format.mutes_ignore_errors = on
     })
     .undo("ignore-messages"),
-    switch("debug", "Say on stderr why each file is skipped.", |a, _| a.filters.debug = true),
+    switch("debug", "Say on stderr why each file is skipped.", |a, _| {
+        a.request.filters.debug = true
+    }),
     switch("trace", "The same as --debug and --explain together.", |a, _| {
-        (a.filters.debug, a.format.explain) = (true, true)
+        (a.request.filters.debug, a.format.explain) = (true, true)
     }),
 ];
 

@@ -19,7 +19,7 @@ const STREAMED_PAGE: usize = 64 << 10;
 const EAGER_PAGE: usize = 4 << 10;
 
 /// One run of a query. An error means that the sink failed, or that the search was cancelled.
-pub(crate) struct Search<'a, S: Sink> {
+pub(crate) struct Pipeline<'a, S: Sink> {
     context: Arc<SearchContext<S::Renderer>>,
     sink: &'a mut S,
     /// The figures of the files that gave records. They are all that a search which reaches its limit
@@ -28,7 +28,7 @@ pub(crate) struct Search<'a, S: Sink> {
     pub(crate) outcome: Outcome,
 }
 
-impl<'a, S: Sink> Search<'a, S> {
+impl<'a, S: Sink> Pipeline<'a, S> {
     pub(crate) fn new(
         query: Arc<Query>,
         scope: Scope<'_>,

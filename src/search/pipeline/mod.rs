@@ -4,5 +4,5 @@ mod merge;
 mod scheduler;
 mod walk_task;
 
-pub(crate) use merge::Search;
+pub(crate) use merge::Pipeline;
 pub(crate) use walk_task::FoundFile;

@@ -26,6 +26,14 @@ pub(crate) struct Remarks {
     pub(crate) if_unmatched: Vec<String>,
 }
 
+impl Remarks {
+    /// Tells, whatever the outcome, that other text was looked for than was given.
+    pub(crate) fn note_cleaning(&mut self, note: String) {
+        self.if_matched.push(note.clone());
+        self.if_unmatched.push(note);
+    }
+}
+
 /// A pasted text with something taken off.
 #[derive(Clone)]
 pub(crate) struct CleanedVersion {
@@ -101,12 +109,6 @@ impl Query {
         let (file_conditions, selection, order) = Default::default();
         let needs = Needs { detail: Detail::Presence, ..Needs::default() };
         Self { needs, file_conditions, selection, order, ..self.with_matcher(matcher) }
-    }
-
-    /// Whether it is run by [`Passes`](super::Passes), at least at first.
-    pub(crate) fn takes_passes(&self) -> bool {
-        !self.cleaned_versions.is_empty()
-            || self.matcher.as_ref().is_some_and(|own| own.syntax.form == Form::Like)
     }
 
     pub(super) fn threads(&self) -> usize {

@@ -69,7 +69,7 @@ impl Ranking {
 
 impl Passes<'_, '_> {
     /// `None` unless the query is for what is like a text.
-    pub(crate) fn rank(&mut self, query: &Query) -> io::Result<Option<Ranking>> {
+    pub(super) fn rank(&mut self, query: &Query) -> io::Result<Option<Ranking>> {
         let Some(mut best) = self.rank_version(query, query.matcher.as_deref())? else {
             return Ok(None);
         };

@@ -3,20 +3,20 @@
 use std::io;
 use std::ops::ControlFlow;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 
+use super::options::RunOptions;
 use crate::matcher::SimilarRegion;
 use crate::search::outcome::Outcome;
-use crate::search::pipeline::Search;
+use crate::search::pipeline::Pipeline;
 use crate::search::query::Query;
+use crate::search::request::CompiledSearch;
 use crate::search::sink::{FileOutput, Page, Record, Renderer, Sink, Stop};
 use crate::walk::{Notice, Scope};
 
-/// Runs one query after another over the same paths.
-pub(crate) struct Passes<'a, 's> {
-    /// Gives the scope, with its indexes narrowed for a query.
-    pub(crate) scope_for: &'a mut dyn FnMut(&Query) -> Scope<'s>,
-    pub(crate) cancel: &'a Arc<AtomicBool>,
+/// Runs one query after another over the paths of a search.
+pub(super) struct Passes<'s, 'a> {
+    pub(super) search: &'s CompiledSearch,
+    pub(super) options: RunOptions<'a>,
 }
 
 /// All that one pass came to.
@@ -62,12 +62,28 @@ impl Sink for Pass {
     }
 }
 
-impl Passes<'_, '_> {
+impl<'a> Passes<'_, 'a> {
+    /// What to walk, with the indexes narrowed for `query`.
+    pub(super) fn scope_for(&mut self, query: &Query) -> io::Result<Scope<'a>> {
+        let options = &mut self.options;
+        let mut starts = self.search.starts.clone();
+        options.route.attach(query, &mut starts)?;
+        Ok(Scope {
+            filters: self.search.filters.clone(),
+            starts,
+            caller: options.caller,
+            cwd: options.cwd.clone(),
+            observer: options.observer.clone(),
+            totals: options.totals,
+        })
+    }
+
     pub(super) fn run(&mut self, query: Query) -> io::Result<Pass> {
-        let scope = (self.scope_for)(&query);
+        let scope = self.scope_for(&query)?;
         let used_index = scope.starts.iter().any(|start| start.index.is_some());
         let mut pass = Pass { used_index, ..Pass::default() };
-        pass.outcome = Search::new(Arc::new(query), scope, &mut pass, self.cancel.clone()).run()?;
+        let cancel = self.options.cancel.clone();
+        pass.outcome = Pipeline::new(Arc::new(query), scope, &mut pass, cancel).run()?;
         Ok(pass)
     }
 }

@@ -1,12 +1,13 @@
 //! Giving a search in this process the stored indexes of its paths.
 
-use std::io::ErrorKind::PermissionDenied;
+use std::io::{self, ErrorKind::PermissionDenied};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::route::Route;
 use crate::config::Folders;
 use crate::freshness::Standing;
 use crate::index::{Candidates, StoredIndex, find_root};
@@ -26,8 +27,13 @@ struct OpenRoot {
     index: Result<Arc<Candidates>, String>,
 }
 
-/// How each path of a search is covered.
+/// The route by the indexes that a daemon has stored. It keeps how each path of the last pass was
+/// covered.
 pub(crate) struct StoredRoute {
+    /// How long to wait for a daemon to answer its bell.
+    patience: Duration,
+    /// Why the daemon's socket was not used, in words that can follow "because".
+    declined: String,
     roots: Vec<OpenRoot>,
     /// Each path that lies in a root, as a real path, with its index or the reason why it has none.
     paths: Vec<(PathBuf, Result<Arc<Candidates>, String>)>,
@@ -38,7 +44,7 @@ pub(crate) struct StoredRoute {
 /// Whether this process may read what the catalog says is at `real`. Rules such as Landlock's
 /// grant whole trees, so one folder and one file tell.
 fn check_access(index: &Candidates, real: &Path, reads_files: bool) -> Result<()> {
-    let is_denied = |error: std::io::Error| error.kind() == PermissionDenied;
+    let is_denied = |error: io::Error| error.kind() == PermissionDenied;
     let folder = Location::absolute(real);
     let file = reads_files.then(|| index.catalog().any_file_in(real)).flatten();
     if folder.open_to_list().is_err_and(is_denied)
@@ -50,18 +56,11 @@ fn check_access(index: &Candidates, real: &Path, reads_files: bool) -> Result<()
 }
 
 impl StoredRoute {
-    /// Gives each of `starts` the index of its root, as of now, if it has one that can be used.
-    pub(crate) fn attach(query: &Query, starts: &mut [Start], patience: Duration) -> Self {
-        let mut route = Self { roots: Vec::new(), paths: Vec::new(), uncovered: None };
-        for start in starts {
-            if let Err(reason) = route.attach_one(query, start, patience) {
-                route.uncovered.get_or_insert(format!("{reason:#}"));
-            }
-        }
-        route
+    pub(crate) fn new(patience: Duration, declined: String) -> Self {
+        Self { patience, declined, roots: Vec::new(), paths: Vec::new(), uncovered: None }
     }
 
-    fn attach_one(&mut self, query: &Query, start: &mut Start, patience: Duration) -> Result<()> {
+    fn attach_one(&mut self, query: &Query, start: &mut Start) -> Result<()> {
         ensure!(!start.is_stdin(), "the search reads standard input");
         let named = as_path(start.openable());
         // The walk reports a path that is missing.
@@ -72,7 +71,7 @@ impl StoredRoute {
         let place = self.roots.iter().position(|root| root.path == file.record.path);
         let place = place.unwrap_or_else(|| {
             let StoredIndex { is_answered, state } =
-                StoredIndex::open(&cache, &mut file, patience, query.threads());
+                StoredIndex::open(&cache, &mut file, self.patience, query.threads());
             let narrow =
                 |state| Arc::new(Candidates::new(state, query.index_lookup(), Box::new(|| ())));
             let index = state.map(narrow).map_err(|error| format!("{error:#}"));
@@ -100,10 +99,29 @@ impl StoredRoute {
         self.uncovered.clone().or(silent).or_else(no_root)
     }
 
-    /// The lines for `--explain`. `declined` says why the daemon's socket was not used.
-    pub(crate) fn explain(&self, declined: &str) -> Vec<String> {
+    /// Whether any path has an index that can be used.
+    pub(crate) fn has_index(&self) -> bool {
+        self.paths.iter().any(|(_, index)| index.is_ok())
+    }
+}
+
+impl Route for StoredRoute {
+    fn attach(&mut self, query: &Query, starts: &mut [Start]) -> io::Result<()> {
+        self.roots.clear();
+        self.paths.clear();
+        self.uncovered = None;
+        for start in starts {
+            if let Err(reason) = self.attach_one(query, start) {
+                self.uncovered.get_or_insert(format!("{reason:#}"));
+            }
+        }
+        Ok(())
+    }
+
+    fn explain(&self) -> Vec<String> {
+        let declined = &self.declined;
         let mut lines = Vec::new();
-        if self.paths.iter().all(|(_, index)| index.is_err()) {
+        if !self.has_index() {
             lines.push(format!("route: scan, because {declined}"));
         } else {
             for root in &self.roots {

@@ -21,6 +21,9 @@ pub(crate) trait Sink {
     type Renderer: Renderer;
 
     fn renderer(&self) -> Arc<Self::Renderer>;
+    /// Called before the first page, with what the user should be told if anything matches. A sink
+    /// that is sure to see the end of the run can get the same from its [`Report`](super::Report).
+    fn begin(&mut self, _remarks_if_matched: &[String]) {}
     /// Takes the next items. The page is emptied afterwards.
     fn take(&mut self, page: &mut Page<Self::Renderer>) -> io::Result<ControlFlow<()>>;
     fn notice(&mut self, notice: Notice) -> io::Result<()>;
