@@ -11,7 +11,7 @@ use crate::search::lines::{Flow, proceed};
 use crate::search::options::Binary;
 use crate::search::outcome::Work;
 use crate::search::ripgrep_buffers::{FIRST_READ, NUL_REACH};
-use crate::search::sink::Renderer;
+use crate::search::sink::{Renderer, Stop};
 use crate::walk::Region;
 
 /// The threads that search a file's chunks.
@@ -54,7 +54,7 @@ impl<R: Renderer> FileReader<'_, R> {
         size: u64,
         workers: &mut dyn ChunkWorkers,
         work: &mut Work,
-    ) -> Flow {
+    ) -> Result<Flow, Stop> {
         let nul_check = match self.selector.reporter.summary.binary {
             _ if self.checks_every_byte() => NulCheck::Everywhere,
             Binary::Skip => NulCheck::InMatchingLines,
@@ -71,7 +71,7 @@ impl<R: Renderer> FileReader<'_, R> {
         mut size: u64,
         work: &mut Work,
         mut result_at: impl FnMut(u64) -> io::Result<ChunkResult>,
-    ) -> Flow {
+    ) -> Result<Flow, Stop> {
         let wait = if self.checks_every_byte() { NUL_REACH } else { 0 };
         let mut waiting: VecDeque<Pending> = VecDeque::new();
         let mut open = Region { start: 0, end: u64::MAX, line: 1 };
@@ -121,12 +121,12 @@ impl<R: Renderer> FileReader<'_, R> {
         // Literals have been looked for in the last line, which may be too long to hold.
         if self.selector.matcher.max_match_len().is_some() && self.input.fill(1)? == 0 {
             self.selector.searched = size;
-            return Ok(false);
+            return Ok(Flow::EndFile);
         }
         self.region(open)
     }
 
-    fn report(&mut self, pending: Pending) -> Flow {
+    fn report(&mut self, pending: Pending) -> Result<Flow, Stop> {
         let (found, start, line) = match pending {
             Pending::Region(region) => return self.region(region),
             Pending::Lines { found, start, line, .. } => (found, start, line),
@@ -134,18 +134,18 @@ impl<R: Renderer> FileReader<'_, R> {
         // A region is read a little past its end, and the matches there are reported with it.
         let offset = |place: u32| start + u64::from(place);
         let reported = found.starts.partition_point(|&own| offset(own) < self.selector.searched);
-        let Some(&last) = found.starts[reported..].last() else { return Ok(true) };
+        let Some(&last) = found.starts[reported..].last() else { return Ok(Flow::Continue) };
         self.is_mid_line = false;
         if found.lines.is_empty() {
-            proceed!(self.selector.is_admitted(&[]));
+            proceed!(self.selector.admit(&[]));
             self.selector.reporter.summary.count += (found.starts.len() - reported) as u64;
             self.selector.searched = offset(last) + 1;
-            return Ok(true);
+            return Ok(Flow::Continue);
         }
         for (&place, own) in found.starts.iter().zip(&found.lines).skip(reported) {
             let (text, line) = (&found.text[own.text.clone()], line + own.lines_before);
             proceed!(self.selector.feed_match(text, offset(place), line));
         }
-        Ok(true)
+        Ok(Flow::Continue)
     }
 }

@@ -104,7 +104,7 @@ impl<'a, R: Renderer> FileReader<'a, R> {
     /// Searches on from the window, until past `until` and the context that it calls for.
     /// `first` is the most to take in the first step.
     #[inline]
-    pub(super) fn lines(&mut self, first: usize, until: u64) -> Flow {
+    pub(super) fn lines(&mut self, first: usize, until: u64) -> Result<Flow, Stop> {
         let terminator = self.selector.terminator.byte;
         let (mut most, mut capacity, mut seen) = (first, WINDOW, 0);
         loop {
@@ -117,9 +117,9 @@ impl<'a, R: Renderer> FileReader<'a, R> {
             most = usize::MAX;
             let len = self.fill(seen, want)?;
             let offset = self.input.offset;
-            if !self.selector.as_mapped && !self.handle_nul(seen, len) {
+            if !self.selector.as_mapped && self.handle_nul(seen, len) == Flow::EndFile {
                 self.selector.searched = offset;
-                return Ok(false);
+                return Ok(Flow::EndFile);
             }
             let (window, is_last) = (&self.input.window()[..len], self.input.ends_at(len));
             let cuts_at_nul =
@@ -140,7 +140,7 @@ impl<'a, R: Renderer> FileReader<'a, R> {
             let is_last = is_last && whole == len;
             self.look_for_hint(whole);
             if is_last || self.selector.searched >= until && !self.selector.has_context_left() {
-                return Ok(!is_last);
+                return Ok(Flow::continue_if(!is_last));
             }
             let released = self.selector.release(&self.input.window()[..whole]);
             self.input.consume(released);
@@ -148,19 +148,19 @@ impl<'a, R: Renderer> FileReader<'a, R> {
         }
     }
 
-    /// Returns whether to go on. In a binary file that is searched, NUL bytes end lines.
+    /// In a binary file that is searched, NUL bytes end lines.
     #[inline]
-    fn handle_nul(&mut self, seen: usize, len: usize) -> bool {
-        let goes_on = self
+    fn handle_nul(&mut self, seen: usize, len: usize) -> Flow {
+        let flow = self
             .selector
             .check_for_nul(&self.input.window()[seen..len], self.input.offset + seen as u64);
-        if goes_on && self.selector.reporter.summary.nul_offset.is_some() {
+        if flow == Flow::Continue && self.selector.reporter.summary.nul_offset.is_some() {
             let terminator = self.selector.terminator.byte;
             for byte in &mut self.input.window_mut()[seen..len] {
                 *byte = if *byte == 0 { terminator } else { *byte };
             }
         }
-        goes_on
+        flow
     }
 
     #[inline]
@@ -175,7 +175,7 @@ impl<'a, R: Renderer> FileReader<'a, R> {
         }
     }
 
-    pub(super) fn whole(&mut self) -> Flow {
+    pub(super) fn whole(&mut self) -> Result<Flow, Stop> {
         self.input.fill_to_end()?;
         let flow = self.selector.feed_whole(self.input.window());
         self.look_for_hint(self.input.window().len());
@@ -183,9 +183,9 @@ impl<'a, R: Renderer> FileReader<'a, R> {
     }
 
     /// Searches one region of a file. Regions come in order, and may overlap.
-    pub(super) fn region(&mut self, mut region: Region) -> Flow {
+    pub(super) fn region(&mut self, mut region: Region) -> Result<Flow, Stop> {
         if region.end <= self.selector.searched {
-            return Ok(true);
+            return Ok(Flow::Continue);
         }
         let start = if self.is_mid_line {
             region.start = region.start.max(self.selector.searched);
@@ -220,25 +220,25 @@ impl<'a, R: Renderer> FileReader<'a, R> {
     }
 
     /// Reports every occurrence from the window on. Successive windows overlap by m − 1 bytes.
-    pub(super) fn shifts(&mut self) -> Flow {
+    pub(super) fn shifts(&mut self) -> Result<Flow, Stop> {
         let matcher = self.selector.matcher;
         let overlap = matcher.max_match_len().unwrap_or(1) - 1;
         let (mut seen, mut next) = (0, self.input.offset);
         loop {
             let len = self.fill(seen, overlap + WINDOW.max(4 * overlap))?;
             let (offset, mut counts) = (self.input.offset, FingerprintCounts::default());
-            let mut flow = Ok(true);
+            let mut flow = Ok(Flow::Continue);
             let from = next.saturating_sub(offset) as usize;
             matcher.scan(&self.input.window()[..len], from, false, &mut counts, &mut |span| {
                 next = offset + span.start as u64 + 1;
                 flow = self.selector.reporter.shift(next - 1);
-                matches!(flow, Ok(true)).then_some(span.start + 1)
+                matches!(flow, Ok(Flow::Continue)).then_some(span.start + 1)
             })?;
             self.selector.counts += counts;
             self.selector.searched = offset + len as u64;
             proceed!(flow);
             if self.input.ends_at(len) {
-                return Ok(false);
+                return Ok(Flow::EndFile);
             }
             seen = len.min(overlap);
             self.input.consume(len - seen);

@@ -31,7 +31,7 @@ impl FileRoute<'_> {
         reader: &mut FileReader<'_, R>,
         workers: Option<&mut dyn ChunkWorkers>,
         work: &mut Work,
-    ) -> Flow {
+    ) -> Result<Flow, Stop> {
         let (query, matcher) = (reader.query, reader.selector.matcher);
         let file = reader.input.file();
         if let Some((regions, size)) = file.and_then(|file| self.regions(file)) {
@@ -41,7 +41,7 @@ impl FileRoute<'_> {
                 proceed!(reader.region(region));
             }
             reader.selector.searched = size;
-            return Ok(false);
+            return Ok(Flow::EndFile);
         }
         let is_raw = prepare_decoding(&mut reader.input, query.decoding, matcher)?;
         let file = file.filter(|_| is_raw);
@@ -52,8 +52,8 @@ impl FileRoute<'_> {
         reader.selector.as_mapped = matcher.spans_lines || query.as_mapped && file.is_some();
         if reader.selector.as_mapped {
             let len = reader.input.fill_fully(WINDOW)?;
-            if !reader.selector.check_for_nul(&reader.input.window()[..len], 0) {
-                return Ok(false);
+            if reader.selector.check_for_nul(&reader.input.window()[..len], 0) == Flow::EndFile {
+                return Ok(Flow::EndFile);
             }
         }
         if matcher.spans_lines {

@@ -2,26 +2,26 @@
 
 use std::ops::Range;
 
-use super::reporter::Flow;
-use super::selector::{LineSelector, proceed};
+use super::flow::{Flow, proceed};
+use super::selector::LineSelector;
 use crate::matcher::FingerprintCounts;
-use crate::search::sink::Renderer;
+use crate::search::sink::{Renderer, Stop};
 
 impl<R: Renderer> LineSelector<'_, R> {
     /// Matches whose lines touch are reported as one block.
-    pub(crate) fn feed_whole(&mut self, text: &[u8]) -> Flow {
+    pub(crate) fn feed_whole(&mut self, text: &[u8]) -> Result<Flow, Stop> {
         let (matcher, mut counts) = (self.matcher, FingerprintCounts::default());
         if let Some(regions) = matcher.similar_regions(text, &mut self.counts) {
             self.searched = text.len() as u64;
             for region in regions {
-                proceed!(self.is_admitted(text));
+                proceed!(self.admit(text));
                 self.reporter.summary.count += 1;
                 R::similar_region(&mut self.reporter.out, region);
             }
-            return Ok(false);
+            return Ok(Flow::EndFile);
         }
         let mut block: Option<Range<usize>> = None;
-        let mut flow = Ok(true);
+        let mut flow = Ok(Flow::Continue);
         if !text.is_empty() {
             matcher.scan(text, 0, true, &mut counts, &mut |span| {
                 self.count += 1;
@@ -42,10 +42,10 @@ impl<R: Renderer> LineSelector<'_, R> {
                     _ => {
                         flow = block
                             .replace(lines)
-                            .map_or(Ok(true), |last| self.select_block(text, last))
+                            .map_or(Ok(Flow::Continue), |last| self.select_block(text, last))
                     }
                 }
-                (matches!(flow, Ok(true)) && next < text.len() && !self.is_at_limit())
+                (matches!(flow, Ok(Flow::Continue)) && next < text.len() && !self.is_at_limit())
                     .then_some(next)
             })?;
         }
@@ -67,17 +67,17 @@ impl<R: Renderer> LineSelector<'_, R> {
         }
     }
 
-    fn surround(&mut self, text: &[u8], start: usize) -> Flow {
+    fn surround(&mut self, text: &[u8], start: usize) -> Result<Flow, Stop> {
         proceed!(self.context_after(text, start));
         self.context_before(text, start)
     }
 
-    fn select_block(&mut self, text: &[u8], block: Range<usize>) -> Flow {
+    fn select_block(&mut self, text: &[u8], block: Range<usize>) -> Result<Flow, Stop> {
         proceed!(self.surround(text, block.start));
-        if block.is_empty() { Ok(false) } else { self.select(text, block) }
+        if block.is_empty() { Ok(Flow::EndFile) } else { self.select(text, block) }
     }
 
-    fn select_each(&mut self, text: &[u8], lines: Range<usize>) -> Flow {
+    fn select_each(&mut self, text: &[u8], lines: Range<usize>) -> Result<Flow, Stop> {
         if !lines.is_empty() {
             proceed!(self.surround(text, lines.start));
             for line in self.terminator.lines(text, lines) {
@@ -87,6 +87,6 @@ impl<R: Renderer> LineSelector<'_, R> {
                 }
             }
         }
-        Ok(true)
+        Ok(Flow::Continue)
     }
 }

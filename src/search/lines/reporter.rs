@@ -3,14 +3,12 @@
 use std::ops::Range;
 use std::time::Instant;
 
+use super::flow::Flow;
 use crate::matcher::Matcher;
 use crate::search::options::{Binary, Detail, Needs};
 use crate::search::outcome::Outcome;
 use crate::search::query::Query;
 use crate::search::sink::{FileOutput, FileSummary, Record, Renderer, Stop, Submatches};
-
-/// Whether to go on with the file.
-pub(crate) type Flow = Result<bool, Stop>;
 
 pub(crate) struct Reporter<'a, R: Renderer> {
     pub(crate) out: FileOutput<'a, R>,
@@ -56,9 +54,9 @@ impl<'a, R: Renderer> Reporter<'a, R> {
         offset: u64,
         line: Option<u64>,
         is_match: bool,
-    ) -> Flow {
+    ) -> Result<Flow, Stop> {
         if self.needs.detail != Detail::Records {
-            return if is_match { self.count_only(text, range) } else { Ok(true) };
+            return if is_match { self.count_only(text, range) } else { Ok(Flow::Continue) };
         }
         if self.needs.submatches {
             self.locate(text, range.clone(), is_match)?;
@@ -68,11 +66,11 @@ impl<'a, R: Renderer> Reporter<'a, R> {
             && self.summary.binary == Binary::Summarize
             && !self.needs.binary_lines
         {
-            return Ok(false);
+            return Ok(Flow::EndFile);
         }
         let (text, len, submatches) = (&text[range.start..], range.len(), &*self.submatches);
         R::record(&mut self.out, &Record { text, len, offset, line, is_match, submatches })?;
-        self.out.drain_if_full().map(|()| true)
+        self.out.drain_if_full().map(|()| Flow::Continue)
     }
 
     fn locate(&mut self, text: &[u8], range: Range<usize>, is_match: bool) -> Result<(), Stop> {
@@ -89,7 +87,7 @@ impl<'a, R: Renderer> Reporter<'a, R> {
         Ok(())
     }
 
-    fn count_only(&mut self, text: &[u8], range: Range<usize>) -> Flow {
+    fn count_only(&mut self, text: &[u8], range: Range<usize>) -> Result<Flow, Stop> {
         let mut matches = 1;
         if self.needs.submatches || self.matcher.spans_lines {
             self.submatches.locate(self.matcher, text, range.clone(), None)?;
@@ -97,7 +95,7 @@ impl<'a, R: Renderer> Reporter<'a, R> {
         }
         self.summary.count += if self.matcher.spans_lines { matches as u64 } else { 1 };
         self.add_stats(text, range, matches);
-        Ok(self.needs.detail != Detail::Presence)
+        Ok(Flow::continue_if(self.needs.detail != Detail::Presence))
     }
 
     #[inline]
@@ -110,13 +108,13 @@ impl<'a, R: Renderer> Reporter<'a, R> {
     }
 
     #[inline]
-    pub(crate) fn shift(&mut self, offset: u64) -> Flow {
+    pub(crate) fn shift(&mut self, offset: u64) -> Result<Flow, Stop> {
         self.summary.count += 1;
         if self.needs.detail == Detail::Records {
             R::shift(&mut self.out, offset);
             self.out.drain_if_full()?;
         }
-        Ok(self.needs.detail != Detail::Presence && !self.is_full())
+        Ok(Flow::continue_if(self.needs.detail != Detail::Presence && !self.is_full()))
     }
 
     /// Ends the file. Returns whether it is one that the search is for.

@@ -6,22 +6,13 @@
 
 use std::ops::Range;
 
-use super::reporter::{Flow, Reporter};
+use super::flow::{Flow, proceed};
+use super::reporter::Reporter;
 use crate::matcher::{FingerprintCounts, Matcher, Terminator};
 use crate::search::options::{Binary, Selection};
 use crate::search::query::Query;
 use crate::search::ripgrep_buffers::{Quirks, lines_kept};
 use crate::search::sink::{Renderer, Stop};
-
-/// Leaves the function unless the step says to go on.
-macro_rules! proceed {
-    ($step:expr) => {
-        if !$step? {
-            return Ok(false);
-        }
-    };
-}
-pub(crate) use proceed;
 
 /// Decides whether a file's lines are reported at all.
 pub(crate) trait FileTest {
@@ -93,14 +84,14 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
         self.selection.max_count.is_some_and(|max| self.count >= max) || self.reporter.is_full()
     }
 
-    /// Whether the file's lines are to be reported. `text` is some of them.
+    /// Ends the file unless its lines are to be reported. `text` is some of them.
     #[inline(always)]
-    pub(crate) fn is_admitted(&mut self, text: &[u8]) -> Flow {
+    pub(crate) fn admit(&mut self, text: &[u8]) -> Result<Flow, Stop> {
         if let Admission::Pending(test) = &mut self.admission {
             let passes = test.passes(text, self.is_fed_whole_file)?;
             self.admission = if passes { Admission::Granted } else { Admission::Refused };
         }
-        Ok(matches!(self.admission, Admission::Granted))
+        Ok(Flow::continue_if(matches!(self.admission, Admission::Granted)))
     }
 
     /// Passes over everything before `offset`, where line `line` starts.
@@ -120,33 +111,34 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
 
     /// Searches the whole lines of `text`, which lies at `base`, that have not been searched yet.
     #[inline]
-    pub(crate) fn feed(&mut self, text: &[u8], base: u64) -> Flow {
+    pub(crate) fn feed(&mut self, text: &[u8], base: u64) -> Result<Flow, Stop> {
         self.base = base;
-        let goes_on = self.search(text)?;
-        if !goes_on
+        let flow = self.search(text)?;
+        if flow == Flow::EndFile
             && self.quirks.stops_per_buffer(self.as_mapped)
             && !self.is_at_limit()
             && !matches!(self.admission, Admission::Refused)
         {
             (self.searched, self.context_left) = (base + text.len() as u64, 0);
-            return Ok(true);
+            return Ok(Flow::Continue);
         }
-        Ok(goes_on)
+        Ok(flow)
     }
 
     /// Takes a line that is known to match, in a search that has no use for any other.
     #[inline]
-    pub(crate) fn feed_match(&mut self, text: &[u8], offset: u64, line: u64) -> Flow {
+    pub(crate) fn feed_match(&mut self, text: &[u8], offset: u64, line: u64) -> Result<Flow, Stop> {
         self.base = offset;
         self.jump(offset, line);
-        Ok(self.matching(text, 0..text.len())? && !self.is_at_limit())
+        proceed!(self.matching(text, 0..text.len()));
+        Ok(Flow::continue_if(!self.is_at_limit()))
     }
 
     #[inline]
-    fn search(&mut self, text: &[u8]) -> Flow {
+    fn search(&mut self, text: &[u8]) -> Result<Flow, Stop> {
         let from = self.index(self.searched);
         if from >= text.len() {
-            return Ok(true);
+            return Ok(Flow::Continue);
         }
         if self.is_at_limit()
             && self.quirks.stops_per_buffer(self.as_mapped)
@@ -155,10 +147,10 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
             proceed!(self.select(text, from..self.terminator.line_end(text, from)));
         } else if !self.is_at_limit() {
             let (matcher, mut counts) = (self.matcher, FingerprintCounts::default());
-            let mut flow = Ok(true);
+            let mut flow = Ok(Flow::Continue);
             matcher.lines(&text[from..], &mut counts, &mut |line| {
                 flow = self.matching(text, from + line.start..from + line.end);
-                matches!(flow, Ok(true)) && !self.is_at_limit()
+                matches!(flow, Ok(Flow::Continue)) && !self.is_at_limit()
             })?;
             self.counts += counts;
             proceed!(flow);
@@ -167,12 +159,12 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
             proceed!(self.take(text, text.len(), self.selection.invert));
             self.pass_over(text.len());
         }
-        if self.is_at_limit() { self.finish_context(text) } else { Ok(true) }
+        if self.is_at_limit() { self.finish_context(text) } else { Ok(Flow::Continue) }
     }
 
     /// Takes a matching line, and the others since the last one.
     #[inline(always)]
-    fn matching(&mut self, text: &[u8], line: Range<usize>) -> Flow {
+    fn matching(&mut self, text: &[u8], line: Range<usize>) -> Result<Flow, Stop> {
         if self.is_plain {
             (self.searched, self.count) = (self.base + line.end as u64, self.count + 1);
             return self.emit(text, line, true);
@@ -180,7 +172,7 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
         proceed!(self.take(text, line.start, self.selection.invert));
         if self.is_at_limit() {
             self.pass_over(line.end);
-            return Ok(true);
+            return Ok(Flow::Continue);
         }
         self.take(text, line.end, !self.selection.invert)
     }
@@ -194,7 +186,7 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
 
     /// Takes the lines up to `end`, all of which are selected or all not.
     #[inline]
-    fn take(&mut self, text: &[u8], end: usize, are_selected: bool) -> Flow {
+    fn take(&mut self, text: &[u8], end: usize, are_selected: bool) -> Result<Flow, Stop> {
         let stops = self.selection.stop_on_nonmatch && self.count > 0;
         if are_selected || self.context_left > 0 || self.selection.passthru || stops {
             for line in self.terminator.lines(text, self.index(self.searched)..end) {
@@ -204,7 +196,7 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
                     proceed!(self.context_before(text, line.start));
                     proceed!(self.select(text, line));
                     if self.is_at_limit() {
-                        return Ok(true);
+                        return Ok(Flow::Continue);
                     }
                     continue;
                 }
@@ -213,19 +205,19 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
                     proceed!(self.context(text, line));
                 }
                 if stops && !std::mem::take(&mut self.quirks.excuses_first_miss) {
-                    return Ok(false);
+                    return Ok(Flow::EndFile);
                 } else if !is_context && !stops {
                     break;
                 }
             }
         }
         self.searched = self.base + end as u64;
-        Ok(true)
+        Ok(Flow::Continue)
     }
 
     /// Reports the context that is still owed once `--max-count` is reached.
     #[cold]
-    fn finish_context(&mut self, text: &[u8]) -> Flow {
+    fn finish_context(&mut self, text: &[u8]) -> Result<Flow, Stop> {
         if self.reporter.is_full() {
             return self.last_context(text);
         }
@@ -234,36 +226,40 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
             if self.context_left > 0 {
                 self.searched = self.base + text.len() as u64;
             }
-            return Ok(self.context_left > 0);
+            return Ok(Flow::continue_if(self.has_context_left()));
         }
         for line in self.terminator.lines(text, self.index(self.searched)..text.len()) {
-            proceed!(Ok::<_, Stop>(self.context_left > 0 || self.selection.passthru));
+            if !self.has_context_left() && !self.selection.passthru {
+                return Ok(Flow::EndFile);
+            }
             self.searched = self.base + line.end as u64;
             proceed!(if self.selection.invert {
                 self.select(text, line)
             } else {
                 self.context(text, line)
             });
-            proceed!(Ok::<_, Stop>(self.selection.invert || !self.selection.stop_on_nonmatch));
+            if self.selection.stop_on_nonmatch && !self.selection.invert {
+                return Ok(Flow::EndFile);
+            }
         }
-        Ok(true)
+        Ok(Flow::Continue)
     }
 
     /// Reports the context after the last line of a search that has reached its limit. A line in it
     /// that matches is one too many to be shown as such.
-    pub(super) fn last_context(&mut self, text: &[u8]) -> Flow {
+    pub(super) fn last_context(&mut self, text: &[u8]) -> Result<Flow, Stop> {
         for line in
             self.terminator.lines(text, self.unreported()..text.len()).take(self.context_left)
         {
             proceed!(self.context(text, line));
         }
         self.searched = self.reported.unwrap_or(self.searched);
-        Ok(self.has_context_left())
+        Ok(Flow::continue_if(self.has_context_left()))
     }
 
     /// Reports the context before the line at `start`.
     #[inline]
-    pub(super) fn context_before(&mut self, text: &[u8], start: usize) -> Flow {
+    pub(super) fn context_before(&mut self, text: &[u8], start: usize) -> Result<Flow, Stop> {
         if self.selection.before > 0 {
             let first =
                 self.terminator.lines_back(text, self.unreported(), start, self.selection.before);
@@ -271,12 +267,12 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
                 proceed!(self.emit(text, line, false));
             }
         }
-        Ok(true)
+        Ok(Flow::Continue)
     }
 
     /// Reports the context after the last selected line, short of `end`. Past `--max-count`, a
     /// line in it that would have been selected is shown as such.
-    pub(super) fn context_after(&mut self, text: &[u8], end: usize) -> Flow {
+    pub(super) fn context_after(&mut self, text: &[u8], end: usize) -> Result<Flow, Stop> {
         for line in self.terminator.lines(text, self.unreported()..end) {
             if self.context_left == 0 && !self.selection.passthru {
                 break;
@@ -290,31 +286,31 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
             self.context_left = self.context_left.saturating_sub(1);
             proceed!(self.emit(text, line, is_selected));
         }
-        Ok(true)
+        Ok(Flow::Continue)
     }
 
     #[inline]
-    pub(super) fn select(&mut self, text: &[u8], lines: Range<usize>) -> Flow {
+    pub(super) fn select(&mut self, text: &[u8], lines: Range<usize>) -> Result<Flow, Stop> {
         self.context_left = self.selection.after;
         self.emit(text, lines, true)
     }
 
-    fn context(&mut self, text: &[u8], line: Range<usize>) -> Flow {
+    fn context(&mut self, text: &[u8], line: Range<usize>) -> Result<Flow, Stop> {
         self.context_left = self.context_left.saturating_sub(1);
         self.emit(text, line, false)
     }
 
     #[inline(always)]
-    fn emit(&mut self, text: &[u8], range: Range<usize>, is_match: bool) -> Flow {
-        proceed!(self.is_admitted(text));
+    fn emit(&mut self, text: &[u8], range: Range<usize>, is_match: bool) -> Result<Flow, Stop> {
+        proceed!(self.admit(text));
         let offset = self.base + range.start as u64;
         let follows_gap =
             self.selection.has_context() && self.reported.is_some_and(|reported| reported < offset);
         if follows_gap && !is_match {
             R::gap(&mut self.reporter.out);
         }
-        if self.as_mapped {
-            proceed!(Ok::<_, Stop>(self.check_for_nul(&text[range.clone()], offset)));
+        if self.as_mapped && self.check_for_nul(&text[range.clone()], offset) == Flow::EndFile {
+            return Ok(Flow::EndFile);
         }
         if follows_gap && is_match {
             R::gap(&mut self.reporter.out);
@@ -324,14 +320,14 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
         self.reporter.record(text, range, offset, line, is_match)
     }
 
-    /// Notes the file's first NUL byte, if it is among `bytes`. Returns whether to go on.
+    /// Notes the file's first NUL byte, if it is among `bytes`.
     #[inline]
-    pub(crate) fn check_for_nul(&mut self, bytes: &[u8], offset: u64) -> bool {
+    pub(crate) fn check_for_nul(&mut self, bytes: &[u8], offset: u64) -> Flow {
         let summary = &mut self.reporter.summary;
         if summary.binary != Binary::Text && summary.nul_offset.is_none() {
             summary.nul_offset = memchr::memchr(0, bytes).map(|at| offset + at as u64);
         }
-        !summary.is_skipped()
+        Flow::continue_if(!summary.is_skipped())
     }
 
     /// The number of the line at `at`. Lines are counted only as far as one is needed.
