@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::search::Search;
-use crate::search::Conditions;
+use crate::search::{Conditions, RemedyNames};
 
 /// Whether letters match in either case.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -44,6 +44,7 @@ pub struct SearchBuilder {
     pub(super) crlf: bool,
     pub(super) checks_misses: bool,
     pub(super) refuses_links: bool,
+    pub(super) remedy_names: Option<RemedyNames>,
 }
 
 impl Search {
@@ -202,6 +203,13 @@ impl SearchBuilder {
     /// with [`any_encoding`](Self::any_encoding) or [`crlf`](Self::crlf). It may read more files.
     pub fn check_misses(mut self, checks: bool) -> Self {
         self.checks_misses = checks;
+        self
+    }
+
+    /// Has hints name options in this way, and not as flags.
+    #[cfg(feature = "mcp")]
+    pub(crate) fn name_remedies(mut self, names: RemedyNames) -> Self {
+        self.remedy_names = Some(names);
         self
     }
 

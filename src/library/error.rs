@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
+#[cfg(feature = "mcp")]
+use crate::matcher::{RegexError, RegexFault};
 use crate::paths::as_path;
 use crate::search::CompileError;
 use crate::text::show;
@@ -32,16 +34,37 @@ pub struct Error {
     kind: ErrorKind,
     path: Option<PathBuf>,
     reason: String,
+    /// If a regex was refused: why, and the reason without its advice about flags.
+    #[cfg(feature = "mcp")]
+    pub(crate) regex_fault: Option<(RegexFault, String)>,
+}
+
+#[cfg(feature = "mcp")]
+fn regex_fault(error: &anyhow::Error) -> Option<(RegexFault, String)> {
+    let regex: &RegexError = error.downcast_ref()?;
+    let contexts = error.chain().take_while(|link| !link.is::<RegexError>());
+    let contexts: String = contexts.map(|context| format!("{context}: ")).collect();
+    Some((regex.fault, contexts + &regex.cause))
 }
 
 impl Error {
     pub(super) fn new(kind: ErrorKind, reason: impl fmt::Display) -> Self {
-        Self { kind, path: None, reason: format!("{reason:#}") }
+        Self {
+            kind,
+            path: None,
+            reason: format!("{reason:#}"),
+            #[cfg(feature = "mcp")]
+            regex_fault: None,
+        }
     }
 
     pub(super) fn from_compile(error: CompileError) -> Self {
         match error {
-            CompileError::Pattern(cause) => Self::new(ErrorKind::Pattern, cause),
+            CompileError::Pattern(cause) => Self {
+                #[cfg(feature = "mcp")]
+                regex_fault: regex_fault(&cause),
+                ..Self::new(ErrorKind::Pattern, &cause)
+            },
             CompileError::Glob(cause) => Self::new(ErrorKind::Glob, cause),
             CompileError::FileType(cause) => Self::new(ErrorKind::FileType, cause),
         }

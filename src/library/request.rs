@@ -11,7 +11,7 @@ use super::matches::Matches;
 use super::search::Search;
 use crate::matcher::{self, Boundary, Form, PatternList, Syntax, Terminator};
 use crate::paths::as_bytes;
-use crate::search::{Decoding, Needs, Paths, Remarks, Request, Selection, compile};
+use crate::search::{Decoding, Needs, Paths, Remarks, Remedy, Request, Selection, compile};
 use crate::walk::{Filters, IgnoreOptions, Location, Start, TypeChange};
 
 impl SearchBuilder {
@@ -53,7 +53,12 @@ impl SearchBuilder {
         for path in &self.ignore_files {
             path.metadata().map_err(|error| Error::io(&error).at(path))?;
         }
-        Ok(Search { compiled, uses_index: !self.always_scans, refuses_links: self.refuses_links })
+        Ok(Search {
+            compiled,
+            uses_index: !self.always_scans,
+            refuses_links: self.refuses_links,
+            remedy_names: self.remedy_names.unwrap_or(Remedy::flag),
+        })
     }
 
     /// The request that lists the files.

@@ -10,8 +10,8 @@ use super::matches::{Forwarder, Matches};
 use crate::config::Caller;
 use crate::paths::as_path;
 use crate::search::{
-    BELL_PATIENCE, CompiledSearch, Detail, Needs, Outcome, Ranking, Report, Route, RunOptions,
-    Scan, StoredRoute, run,
+    BELL_PATIENCE, CompiledSearch, Detail, Needs, Outcome, Ranking, RemedyNames, Report, Route,
+    RunOptions, Scan, StoredRoute, run,
 };
 
 /// A search of a tree, which can be run any number of times.
@@ -27,6 +27,7 @@ pub struct Search {
     pub(super) compiled: CompiledSearch,
     pub(super) uses_index: bool,
     pub(super) refuses_links: bool,
+    pub(super) remedy_names: RemedyNames,
 }
 
 impl Search {
@@ -93,7 +94,13 @@ impl Search {
             forward_ranking(ranking, query.needs.limit, sink);
         } else if !outcome.matched {
             sink.hints_if_matched.clear();
-            sink.send(query.remarks_on(&outcome).into_iter().map(Found::Hint).collect());
+            sink.send(
+                query
+                    .remarks_on(&outcome, self.remedy_names)
+                    .into_iter()
+                    .map(Found::Hint)
+                    .collect(),
+            );
         }
         Ok(outcome)
     }

@@ -25,6 +25,8 @@ pub(crate) use pattern::{
     cleaned_versions, has_line_end,
 };
 use regex::Regex;
+#[cfg(feature = "mcp")]
+pub(crate) use regex::{RegexError, RegexFault};
 pub(crate) use regex::{loosen, smart_case_ignores};
 #[cfg(target_arch = "x86_64")]
 pub(crate) use text::GATHER;

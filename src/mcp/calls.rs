@@ -10,6 +10,8 @@ use super::folders::Folders;
 use super::page::{Cursor, Page};
 use super::tools::{Arguments, CaseChoice, Output};
 use crate::library::{Canceller, Case, Error, ErrorKind, Matches, Search, SearchBuilder};
+use crate::matcher::RegexFault;
+use crate::search::Remedy;
 use crate::sync::lock;
 use crate::text::show;
 
@@ -48,22 +50,25 @@ fn shortened(text: &str) -> String {
         .map_or_else(|| text.into(), |(end, _)| format!("{}…", &text[..end]))
 }
 
-/// A hint, with the arguments in place of the flags that it names.
-fn for_agent(hint: &str) -> String {
-    let flags = [("--any-encoding", r#""any_encoding": true"#), ("--crlf", r#""crlf": true"#)];
-    let replace =
-        |(flag, argument): &(&str, &str)| Some(format!("{}{argument}", hint.strip_suffix(flag)?));
-    flags.iter().find_map(replace).unwrap_or_else(|| hint.into())
+/// The argument that a hint names, where the command line's would name a flag.
+fn argument_for(remedy: Remedy) -> &'static str {
+    match remedy {
+        Remedy::AnyEncoding => r#""any_encoding": true"#,
+        Remedy::Crlf => r#""crlf": true"#,
+    }
 }
 
 /// An error of the library, with the way to mend it. Its own advice is about flags.
 fn with_remedy(error: Error) -> anyhow::Error {
-    let cause = error.reason().split("\n\n").next().unwrap_or_default();
+    let (fault, cause) = match &error.regex_fault {
+        Some((fault, cause)) => (Some(*fault), cause.as_str()),
+        None => (None, error.reason()),
+    };
     let remedy = match error.kind() {
-        ErrorKind::Pattern if cause.contains("look-around") || cause.contains("backreferences") => {
+        _ if fault == Some(RegexFault::NeedsPcre2) => {
             "Use \"and\" or \"not\" for what else the line must or must not have."
         }
-        ErrorKind::Pattern if cause.contains("is not allowed in a regex") => {
+        _ if fault == Some(RegexFault::SpansLines) => {
             "A pattern matches within one line. Use find_snippet for several, or \"file_has\"."
         }
         ErrorKind::Pattern => {
@@ -89,7 +94,8 @@ impl Call<'_> {
     /// The options that choose files.
     fn scope(&self) -> Result<SearchBuilder> {
         let Arguments { path, globs, types, hidden, ignored, any_encoding, .. } = self.arguments;
-        let mut builder = Search::builder().refuse_links().check_misses(true);
+        let mut builder =
+            Search::builder().refuse_links().check_misses(true).name_remedies(argument_for);
         builder = builder.hidden(*hidden).ignore_rules(!ignored).any_encoding(*any_encoding);
         builder = self.folders.resolve(path)?.into_iter().fold(builder, SearchBuilder::path);
         builder = globs
@@ -122,7 +128,7 @@ impl Call<'_> {
                 Err(error) => page.add_fault(error.path(), shortened(&error.to_string())),
             }
         }
-        Ok(results.hints().iter().map(|hint| for_agent(hint)).collect())
+        Ok(results.hints().to_vec())
     }
 
     fn search(&self, scope: SearchBuilder, mut page: Page) -> Result<String> {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use super::format::{Format, Mode};
 use super::{explain, json, lines};
 use crate::destination::Destination;
-use crate::search::{Outcome, Page, Record, Report, Route, Sink};
+use crate::search::{Outcome, Page, Record, Remedy, Report, Route, Sink};
 use crate::walk::{Notice, Severity};
 
 /// Output is held back until there is this much of it, or it has waited this long.
@@ -132,8 +132,11 @@ impl<'a> Printer<'a> {
                 .write(stats.summary(&self.format, self.started.elapsed()).as_bytes())?;
         }
         let explanation = self.format.explain.then(|| explain::lines(&query, route, &work));
-        let remarks =
-            if self.format.mutes_errors { Vec::new() } else { query.remarks_on(&outcome) };
+        let remarks = if self.format.mutes_errors {
+            Vec::new()
+        } else {
+            query.remarks_on(&outcome, Remedy::flag)
+        };
         for line in remarks.into_iter().chain(explanation.unwrap_or_default()) {
             self.message(&line)?;
         }

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use crate::freshness::ReasonCounts;
 use crate::matcher::FingerprintCounts;
+use crate::text::printable;
 use crate::walk::{Notice, RuledOut};
 
 /// The figures of `--stats`.
@@ -68,6 +69,44 @@ impl AddAssign for Work {
     }
 }
 
+/// An option with which a search would find more.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Remedy {
+    AnyEncoding,
+    Crlf,
+}
+
+/// How a front end names the option of a remedy to its user.
+pub(crate) type RemedyNames = fn(Remedy) -> &'static str;
+
+impl Remedy {
+    pub(crate) fn flag(self) -> &'static str {
+        match self {
+            Self::AnyEncoding => "--any-encoding",
+            Self::Crlf => "--crlf",
+        }
+    }
+}
+
+/// A file that would match with another option.
+pub(crate) struct Hint {
+    pub(super) path: Vec<u8>,
+    /// In words that can follow the path.
+    pub(super) cause: &'static str,
+    pub(super) remedy: Remedy,
+}
+
+impl Hint {
+    pub(super) fn message(&self, names: RemedyNames) -> String {
+        let Self { path, cause, remedy } = self;
+        format!(
+            "no matches, but {} {cause} and would match with {}",
+            printable(path),
+            names(*remedy)
+        )
+    }
+}
+
 /// For a whole search, or for one task of it.
 #[derive(Default)]
 pub(crate) struct Outcome {
@@ -84,7 +123,7 @@ pub(crate) struct Outcome {
     /// Those that have not yet gone to the sink.
     pub(super) notices: Vec<Notice>,
     /// For the first file that would match with another flag.
-    pub(crate) hint: Option<String>,
+    pub(crate) hint: Option<Hint>,
 }
 
 impl Outcome {

@@ -3,9 +3,10 @@
 use std::io;
 use std::ops::Range;
 
-use anyhow::{Result, anyhow, bail, ensure};
+use anyhow::{Result, anyhow, ensure};
 use grep_matcher::{Captures, LineMatchKind, Matcher};
 
+use super::error::RegexError;
 use crate::matcher::{Boundary, Case, Dialect, PatternList, Syntax};
 
 /// The most bytes of regex source in one search. Parsing takes some 200 bytes of memory for each.
@@ -83,25 +84,10 @@ impl Compiled {
         if let Some(limit) = syntax.dfa_size_limit {
             builder.dfa_size_limit(limit);
         }
-        let error = match builder.build_many(sources) {
-            Ok(matcher) => return Ok(Self::Default(Box::new(matcher))),
-            Err(error) => error,
-        };
-        let text = error.to_string();
-        let advice = match error.kind() {
-            grep_regex::ErrorKind::NotAllowed(_) => "To match across lines, add -U (--multiline).",
-            grep_regex::ErrorKind::Banned(_) => {
-                "A NUL byte marks a file as binary. To match one, add -a (--text)."
-            }
-            _ if text.contains("size limit") => "To allow a larger one, raise --regex-size-limit.",
-            _ if syntax.dialect == Dialect::Default
-                && (text.contains("look-around") || text.contains("backreferences")) =>
-            {
-                "PCRE2 has look-around and backreferences: add -P (--pcre2)."
-            }
-            _ => bail!(text),
-        };
-        bail!("{text}\n\n{advice}")
+        let matcher = builder
+            .build_many(sources)
+            .map_err(|error| RegexError::new(&error, sources, syntax))?;
+        Ok(Self::Default(Box::new(matcher)))
     }
 
     #[cfg(feature = "pcre2")]
@@ -119,7 +105,7 @@ impl Compiled {
 
     #[cfg(not(feature = "pcre2"))]
     fn pcre2(_: &[&str], _: &Syntax) -> Result<Self> {
-        bail!("this build has no PCRE2; rebuild with the `pcre2` feature")
+        anyhow::bail!("this build has no PCRE2; rebuild with the `pcre2` feature")
     }
 
     pub(super) fn is_pcre2(&self) -> bool {

@@ -6,6 +6,7 @@
 
 mod class_filter;
 mod engine;
+mod error;
 mod filter;
 mod parse;
 mod pcre;
@@ -25,6 +26,8 @@ use super::{Dialect, PatternList, Syntax, Terminator};
 use crate::fingerprint::Fingerprinter;
 use engine::Compiled;
 pub(super) use engine::expand_whole;
+#[cfg(feature = "mcp")]
+pub(crate) use error::{RegexError, RegexFault};
 use filter::LineFilter;
 pub(crate) use parse::smart_case_ignores;
 pub(crate) use pcre::loosen;

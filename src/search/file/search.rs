@@ -156,7 +156,7 @@ impl<R: Renderer> FileSearch<'_, R> {
             if is_match {
                 finder.is_needless.store(true, Relaxed);
             } else if let Some(cause) = hint.filter(|_| outcome.hint.is_none()) {
-                outcome.hint = Some(cause.advice(&scratch.path));
+                outcome.hint = Some(cause.in_file(&scratch.path));
             }
         }
         Ok(())

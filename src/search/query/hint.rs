@@ -11,8 +11,9 @@ use crate::matcher::{
     Boundary, Form, Matcher, PatternList, Syntax, Terminator, has_line_end, may_compose,
 };
 use crate::search::input::{Input, Legacy, is_utf8, transcode};
+use crate::search::outcome::{Hint, Remedy};
 use crate::search::ripgrep_buffers::WINDOW;
-use crate::text::{printable, unmarked_utf16};
+use crate::text::unmarked_utf16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Cause {
@@ -23,14 +24,14 @@ pub(crate) enum Cause {
 }
 
 impl Cause {
-    pub(crate) fn advice(self, path: &[u8]) -> String {
-        let (cause, flag) = match self {
-            Self::Legacy => ("is not UTF-8", "--any-encoding"),
-            Self::Utf16 => ("is UTF-16 with no byte-order mark", "--any-encoding"),
-            Self::Accents => ("composes its accents differently", "--any-encoding"),
-            Self::Crlf => ("has CRLF line ends", "--crlf"),
+    pub(crate) fn in_file(self, path: &[u8]) -> Hint {
+        let (cause, remedy) = match self {
+            Self::Legacy => ("is not UTF-8", Remedy::AnyEncoding),
+            Self::Utf16 => ("is UTF-16 with no byte-order mark", Remedy::AnyEncoding),
+            Self::Accents => ("composes its accents differently", Remedy::AnyEncoding),
+            Self::Crlf => ("has CRLF line ends", Remedy::Crlf),
         };
-        format!("no matches, but {} {cause} and would match with {flag}", printable(path))
+        Hint { path: path.into(), cause, remedy }
     }
 }
 

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::input::{Commands, Decoding};
 use super::options::{Binary, Detail, Needs, Order, Selection};
-use super::outcome::Outcome;
+use super::outcome::{Outcome, RemedyNames};
 use crate::matcher::{Form, Matcher};
 use crate::pool::cores;
 use crate::walk::Globs;
@@ -159,10 +159,11 @@ impl Query {
     }
 
     /// The remarks and the hint that apply to how a search came out.
-    pub(crate) fn remarks_on(&self, outcome: &Outcome) -> Vec<String> {
+    pub(crate) fn remarks_on(&self, outcome: &Outcome, names: RemedyNames) -> Vec<String> {
+        let hint = outcome.hint.as_ref().map(|hint| hint.message(names));
         match outcome.matched {
             true => self.remarks.if_matched.clone(),
-            false => self.remarks.if_unmatched.iter().chain(&outcome.hint).cloned().collect(),
+            false => self.remarks.if_unmatched.iter().cloned().chain(hint).collect(),
         }
     }
 
