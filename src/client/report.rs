@@ -8,7 +8,7 @@ use anyhow::Result;
 use crate::clock::SYSTEM_CLOCK;
 use crate::config::{Origin, Registered, StateFolder, Usage};
 use crate::manual::VERSION;
-use crate::protocol::{self, RootStatus, StampChecks, Status};
+use crate::protocol::{self, RootCondition, RootStatus, StampChecks, Status};
 use crate::text::{amount, printable};
 
 /// What the state folder says, for when no daemon is running.
@@ -25,7 +25,7 @@ pub(super) fn stored_status() -> Result<Status> {
             (known.iter().find(|own| own.path.0 == *path), added.contains(path));
         RootStatus {
             path: path.to_string_lossy().into(),
-            state: if path.is_dir() { "stopped" } else { "missing" }.into(),
+            state: if path.is_dir() { RootCondition::Stopped } else { RootCondition::Missing },
             origin: usage
                 .filter(|_| !registered)
                 .map_or(Origin::Added, |own| own.origin)
@@ -52,7 +52,7 @@ pub(super) fn other_release(status: &Status) -> Option<String> {
 }
 
 pub(super) fn is_outdated(status: &Status) -> bool {
-    other_release(status).is_some() || status.problems.iter().any(|own| own == protocol::REPLACED)
+    other_release(status).is_some() || status.is_replaced != Some(false)
 }
 
 pub(super) fn started(status: &Status, is_new: bool) -> String {
@@ -74,7 +74,12 @@ fn last_use(root: &RootStatus) -> String {
 pub(super) fn list(status: &Status) -> String {
     let line = |root: &RootStatus| {
         let (size, path) = (amount(root.index_bytes), printable(root.path.as_bytes()));
-        format!("{:<9}{:<11}{size:>9}  {:<17}{path}\n", root.state, root.origin, last_use(root))
+        format!(
+            "{:<9}{:<11}{size:>9}  {:<17}{path}\n",
+            root.state.name(),
+            root.origin,
+            last_use(root)
+        )
     };
     status.roots.iter().map(line).collect()
 }
@@ -112,7 +117,7 @@ pub(super) fn status(status: &Status) -> String {
         } else {
             String::new()
         };
-        out += &format!("\n{}\n  state      {}\n", line(&root.path), root.state);
+        out += &format!("\n{}\n  state      {}\n", line(&root.path), root.state.name());
         out += &format!("  files      {} ({}){pending}\n", root.files, amount(root.bytes));
         out +=
             &format!("  index      {}\n  watches    {}\n", amount(root.index_bytes), root.watches);

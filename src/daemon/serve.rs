@@ -17,7 +17,7 @@ use crate::indexer::Root;
 use crate::log::log;
 use crate::manual::VERSION;
 use crate::platform;
-use crate::protocol::{self, Reply, Request, RootStatus, SearchRequest, Status};
+use crate::protocol::{self, Reply, Request, RootCondition, RootStatus, SearchRequest, Status};
 use crate::sync::lock;
 use crate::text::{amount, printable, show};
 use crate::watcher::Cookie;
@@ -29,8 +29,10 @@ const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 /// The last line of `karpc add`.
 fn summary(root: &RootStatus, has_waited: bool) -> String {
     let path = printable(root.path.as_bytes());
-    if !has_waited && root.state != "ready" {
-        return format!("indexing {path} in the background; searches there are right meanwhile");
+    if !has_waited && root.state != RootCondition::Ready {
+        return format!(
+            "indexing {path} in the background; until that is done, searches there are slower"
+        );
     }
     let (text, index) = (amount(root.bytes), amount(root.index_bytes));
     format!("indexed {path}: {} files, {text}, in an index of {index}", root.files)
@@ -153,7 +155,11 @@ impl Daemon {
                 "indexes take {size}, which is over max_disk, {limit}; raise that, or remove a root"
             )
         });
-        let replaced = self.program.is_replaced().then(|| protocol::REPLACED.to_owned());
+        let is_replaced = self.program.is_replaced();
+        let replaced = is_replaced.then(|| {
+            "the running daemon is not the installed version; `karpc restart` starts that"
+                .to_owned()
+        });
         let problems =
             [lock(&self.config_problem).clone(), warning, list_problem, barrier, no_room, replaced];
         Status {
@@ -161,6 +167,7 @@ impl Daemon {
             protocol: protocol::VERSION,
             pid: std::process::id(),
             cache_bytes: Some(cache_bytes),
+            is_replaced: Some(is_replaced),
             connections: self.peers.count(),
             subscriptions: Arc::strong_count(&self.subscriptions) - 1,
             problems: problems.into_iter().flatten().collect(),

@@ -12,7 +12,7 @@ use crate::config::Caller;
 use crate::paths::as_bytes;
 use crate::platform::Proof;
 use crate::walk::RuledOut;
-pub(crate) use status::{REPLACED, RootStatus, StampChecks, Status};
+pub(crate) use status::{RootCondition, RootStatus, StampChecks, Status};
 pub(crate) use wire::{Decoder, Encoder, header, malformed, read_frame};
 
 pub(crate) const VERSION: u64 = 1;

@@ -2,10 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The problem that a daemon reports once its program's file has been replaced.
-pub(crate) const REPLACED: &str =
-    "the running daemon is not the installed version; `karpc restart` starts that";
-
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Status {
@@ -20,14 +16,44 @@ pub(crate) struct Status {
     pub(crate) roots: Vec<RootStatus>,
     /// The size of all the indexes. `None` from a daemon of release 0.1.0.
     pub(crate) cache_bytes: Option<u64>,
+    /// Whether the daemon's program file has been replaced since it started. `None` from a daemon of
+    /// release 0.2.0 or earlier.
+    pub(crate) is_replaced: Option<bool>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum RootCondition {
+    Indexing,
+    Ready,
+    Dormant,
+    Missing,
+    /// No daemon is running.
+    Stopped,
+    /// A daemon of a later release has a condition that this one does not know.
+    #[default]
+    #[serde(other)]
+    Unknown,
+}
+
+impl RootCondition {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Indexing => "indexing",
+            Self::Ready => "ready",
+            Self::Dormant => "dormant",
+            Self::Missing => "missing",
+            Self::Stopped => "stopped",
+            Self::Unknown => "unknown",
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct RootStatus {
     pub(crate) path: String,
-    /// `indexing`, `ready`, `dormant` or `missing`. With no daemon, `stopped` or `missing`.
-    pub(crate) state: String,
+    pub(crate) state: RootCondition,
     pub(crate) registered: bool,
     pub(crate) files: u64,
     pub(crate) bytes: u64,

@@ -4,7 +4,7 @@ use super::{Root, identity};
 use crate::freshness::Marks;
 use crate::index::PathKey;
 use crate::platform::is_local;
-use crate::protocol::{RootStatus, StampChecks};
+use crate::protocol::{RootCondition, RootStatus, StampChecks};
 use crate::sync::lock;
 
 /// About the heap that an awake root takes for each file, and for each folder that it watches.
@@ -79,12 +79,12 @@ impl Root {
                 .push("its file system does not answer; check the disk or the server".into());
         }
         let state = match found.flatten() {
-            None => "missing",
-            _ if is_dormant => "dormant",
+            None => RootCondition::Missing,
+            _ if is_dormant => RootCondition::Dormant,
             own if is_behind || own != snapshot.identity && report.problems.is_empty() => {
-                "indexing"
+                RootCondition::Indexing
             }
-            _ => "ready",
+            _ => RootCondition::Ready,
         };
         let freshness = match is_dormant || snapshot.catalog.has(Marks::UNWATCHED) {
             _ if self.shared.watcher.misses_changes() => "sweeps",
@@ -94,7 +94,7 @@ impl Root {
         };
         RootStatus {
             path: self.path.to_string_lossy().into(),
-            state: state.into(),
+            state,
             freshness: freshness.into(),
             files: totals.files,
             bytes: totals.bytes,
