@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io;
-use std::ops::{AddAssign, Range};
+use std::ops::Range;
 use std::sync::Arc;
 
 use rustix::fs::OFlags;
@@ -40,20 +40,6 @@ pub(crate) enum Target {
 pub(crate) struct Item {
     name: Range<u32>,
     pub(crate) target: Target,
-}
-
-/// Files in a search's scope that the index ruled out, so that they were not read.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct RuledOut {
-    pub(crate) files: u64,
-    pub(crate) bytes: u64,
-}
-
-impl AddAssign for RuledOut {
-    fn add_assign(&mut self, other: Self) {
-        self.files += other.files;
-        self.bytes += other.bytes;
-    }
 }
 
 /// The entries of one folder that a search goes on to.

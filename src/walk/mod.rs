@@ -22,6 +22,6 @@ mod walker;
 
 pub(crate) use globs::{Globs, globs};
 pub(crate) use ignore_file::Verdict;
-pub(crate) use totals::TotalsCache;
+pub(crate) use totals::{RuledOut, TotalsCache};
 pub(crate) use {filters::*, folder::*, index_view::*, listing::*, location::*};
 pub(crate) use {notice::*, observer::*, repository::*, rules::*, walker::*};

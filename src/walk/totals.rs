@@ -10,12 +10,11 @@
 
 use std::collections::{HashMap, VecDeque};
 use std::hash::{BuildHasherDefault, Hasher};
-use std::ops::RangeInclusive;
+use std::ops::{AddAssign, RangeInclusive};
 use std::sync::{Arc, Mutex};
 
 use super::folder::Folder;
 use super::index_view::{FolderId, IndexView};
-use super::listing::RuledOut;
 use super::rules::{RulesDigest, hash};
 use crate::sync::lock;
 
@@ -23,6 +22,20 @@ use crate::sync::lock;
 const MAX_TABLES: usize = 8;
 /// Renames and new rules leave totals behind that nothing leads to. A table this large starts over.
 const MAX_FOLDERS: usize = 200_000;
+
+/// Files in a search's scope that the index ruled out, so that they were not read.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct RuledOut {
+    pub(crate) files: u64,
+    pub(crate) bytes: u64,
+}
+
+impl AddAssign for RuledOut {
+    fn add_assign(&mut self, other: Self) {
+        self.files += other.files;
+        self.bytes += other.bytes;
+    }
+}
 
 /// Stands for the way by which a walk came to a folder: the names, and the rules along it.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
