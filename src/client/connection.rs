@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::config::{Caller, socket_path};
 use crate::platform::{PeerProcess, connect, peer_of, proof_for};
-use crate::protocol::{self, MAX_REPLY, Reply, Request, SearchReply, SearchRequest};
+use crate::protocol::{self, ClientRequest, MAX_REPLY, Reply, SearchReply, SearchRequest};
 use crate::text::show;
 
 /// A working daemon sends something at least twice a second.
@@ -35,7 +35,7 @@ fn explained(error: io::Error) -> io::Error {
 }
 
 impl Connection {
-    pub(super) fn open(request: &Request, patience: Duration) -> io::Result<Self> {
+    pub(super) fn open(request: &ClientRequest, patience: Duration) -> io::Result<Self> {
         let (mut connection, _) = Self::connect(patience)?;
         connection.send(&request.encode())?;
         Ok(connection)
@@ -44,7 +44,7 @@ impl Connection {
     pub(super) fn search(caller: Caller, reply: SearchReply) -> io::Result<Self> {
         let (mut connection, daemon) = Self::connect(SEARCH_PATIENCE)?;
         let proof = proof_for(daemon);
-        connection.send(&Request::Search(SearchRequest { caller, proof, reply }).encode())?;
+        connection.send(&ClientRequest::Search(SearchRequest { caller, proof, reply }).encode())?;
         Ok(connection)
     }
 

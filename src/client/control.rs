@@ -11,13 +11,17 @@ use super::report::ProgressBar;
 use super::systemd::{UNITS, manages_daemon, systemctl};
 use crate::config::StateFolder;
 use crate::destination::Destination;
-use crate::protocol::{Reply, Request, Status};
+use crate::protocol::{ClientRequest, Reply, Status};
 
 /// There is no scan to fall back on, so a daemon that is starting up is given time.
 const PATIENCE: Duration = Duration::from_secs(5);
 
 /// Shows the replies to a request, and returns its output.
-fn follow(mut connection: Connection, request: &Request, console: &mut Console) -> Result<Vec<u8>> {
+fn follow(
+    mut connection: Connection,
+    request: &ClientRequest,
+    console: &mut Console,
+) -> Result<Vec<u8>> {
     let (mut bar, mut output) = (ProgressBar::default(), Vec::new());
     loop {
         match connection.receive()? {
@@ -36,20 +40,20 @@ fn follow(mut connection: Connection, request: &Request, console: &mut Console) 
         }
     }
     // The connection closes when the process ends, after which a new daemon can start.
-    while *request == Request::Stop && connection.receive().is_ok() {}
+    while *request == ClientRequest::Stop && connection.receive().is_ok() {}
     Ok(output)
 }
 
 /// Returns the output, or `None` if no daemon is running.
-fn try_send(request: &Request, console: &mut Console) -> Result<Option<Vec<u8>>> {
+fn try_send(request: &ClientRequest, console: &mut Console) -> Result<Option<Vec<u8>>> {
     match Connection::open(request, PATIENCE) {
         Err(error) if is_absent(&error) => Ok(None),
         connection => follow(connection?, request, console).map(Some),
     }
 }
 
-pub(super) fn send(request: &Request, console: &mut Console) -> Result<()> {
-    if let Request::Add { .. } = request {
+pub(super) fn send(request: &ClientRequest, console: &mut Console) -> Result<()> {
+    if let ClientRequest::Add { .. } = request {
         StateFolder::from_env().iter().for_each(StateFolder::allow_starts);
     }
     if try_send(request, console)?.is_some() {
@@ -57,9 +61,9 @@ pub(super) fn send(request: &Request, console: &mut Console) -> Result<()> {
     }
     let mut start_and_send = || follow(start_daemon(request, PATIENCE)?, request, console);
     match request {
-        Request::Add { .. } => start_and_send().map(drop),
+        ClientRequest::Add { .. } => start_and_send().map(drop),
         // Only a daemon changes the roots and the indexes, so one is run for the moment.
-        Request::Remove(_) | Request::Prune => {
+        ClientRequest::Remove(_) | ClientRequest::Prune => {
             let done = start_and_send();
             stop(console).and(done).map(drop)
         }
@@ -73,7 +77,7 @@ pub(super) fn absent() -> String {
 
 /// The daemon's own JSON, or `None` if none is running.
 pub(super) fn status_json(console: &mut Console) -> Result<Option<Vec<u8>>> {
-    try_send(&Request::Status, console)
+    try_send(&ClientRequest::Status, console)
 }
 
 pub(super) fn status(console: &mut Console) -> Result<Option<Status>> {
@@ -86,7 +90,8 @@ pub(super) fn start(console: &mut Console) -> Result<(Status, bool)> {
     if let Some(status) = status(console)? {
         return Ok((status, false));
     }
-    let json = follow(start_daemon(&Request::Status, PATIENCE)?, &Request::Status, console)?;
+    let json =
+        follow(start_daemon(&ClientRequest::Status, PATIENCE)?, &ClientRequest::Status, console)?;
     Ok((serde_json::from_slice(&json)?, true))
 }
 
@@ -96,5 +101,5 @@ pub(super) fn stop(console: &mut Console) -> Result<bool> {
     let is_stopped = StateFolder::from_env().is_ok_and(|state| manages_daemon(&state))
         && systemctl(&["is-active"], &UNITS).is_ok()
         && systemctl(&["stop"], &UNITS).is_ok();
-    Ok(try_send(&Request::Stop, console)?.is_some() || is_stopped)
+    Ok(try_send(&ClientRequest::Stop, console)?.is_some() || is_stopped)
 }

@@ -14,7 +14,7 @@ use super::launchd;
 use super::systemd::{self, UNITS, systemctl};
 use crate::config::{StateFolder, home, private_folder};
 use crate::platform::close_others_on_exec;
-use crate::protocol::Request;
+use crate::protocol::ClientRequest;
 use crate::text::show;
 
 const START_TIMEOUT: Duration = Duration::from_secs(10);
@@ -71,7 +71,7 @@ fn start_by_manager(state: &StateFolder) -> bool {
 }
 
 /// Starts the daemon, by the service manager if it has the care of it, and sends it `request`.
-pub(super) fn start_daemon(request: &Request, patience: Duration) -> Result<Connection> {
+pub(super) fn start_daemon(request: &ClientRequest, patience: Duration) -> Result<Connection> {
     let state = StateFolder::from_env()?;
     if start_by_manager(&state) {
         // launchd does not wait for the daemon to listen.

@@ -24,7 +24,7 @@ use lexopt::Arg;
 use crate::config::{Caller, StateFolder};
 use crate::destination::Destination;
 use crate::manual::{Manual, Topic, VERSION, similar};
-use crate::protocol::{Request, WHOLE_MACHINE};
+use crate::protocol::{ClientRequest, WHOLE_MACHINE};
 use crate::text::{printable, show};
 #[cfg(feature = "mcp")]
 pub(crate) use autostart::announce_search;
@@ -215,13 +215,13 @@ fn change_roots(
             .or_else(|_| std::path::absolute(given))
             .with_context(|| show(given))?;
         Ok(match command {
-            "remove" => Request::Remove(path),
-            "reindex" => Request::Reindex(path),
+            "remove" => ClientRequest::Remove(path),
+            "reindex" => ClientRequest::Reindex(path),
             _ => {
                 let metadata = given.metadata().with_context(|| show(given))?;
                 ensure!(metadata.is_dir(), "{}: not a folder", show(given));
                 ensure!(has("force") || path.parent().is_some(), WHOLE_MACHINE);
-                Request::Add {
+                ClientRequest::Add {
                     path,
                     waits: has("wait"),
                     is_forced: has("force"),
@@ -230,7 +230,7 @@ fn change_roots(
             }
         })
     };
-    let requests = folders.iter().map(request).collect::<Result<Vec<Request>>>()?;
+    let requests = folders.iter().map(request).collect::<Result<Vec<ClientRequest>>>()?;
     requests.iter().try_for_each(|request| control::send(request, console))
 }
 
@@ -243,8 +243,8 @@ fn perform(command: &str, has: &dyn Fn(&str) -> bool, console: &mut Console) -> 
         }
         "setup" => setup::install(has("link-rg"), console),
         "status" | "list" => show_roots(command == "list", has("json"), console),
-        "wait" => control::send(&Request::Wait, console),
-        "prune" => control::send(&Request::Prune, console),
+        "wait" => control::send(&ClientRequest::Wait, console),
+        "prune" => control::send(&ClientRequest::Prune, console),
         "start" | "restart" => {
             if command == "restart" {
                 control::stop(console)?;

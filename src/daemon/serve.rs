@@ -17,7 +17,9 @@ use crate::indexer::Root;
 use crate::log::log;
 use crate::manual::VERSION;
 use crate::platform;
-use crate::protocol::{self, Reply, Request, RootCondition, RootStatus, SearchRequest, Status};
+use crate::protocol::{
+    self, ClientRequest, Reply, RootCondition, RootStatus, SearchRequest, Status,
+};
 use crate::sync::lock;
 use crate::text::{amount, printable, show};
 use crate::watcher::Cookie;
@@ -64,13 +66,13 @@ impl Daemon {
         // Read while the client is still putting its request together.
         let rights = platform::Rights::of(client.pid).ok();
         peer.stream.set_read_timeout(Some(REQUEST_TIMEOUT))?;
-        let request = Request::read(&mut io::BufReader::new(&peer.stream));
+        let request = ClientRequest::read(&mut io::BufReader::new(&peer.stream));
         let request = request.map_err(|error| match error.kind() {
             ErrorKind::WouldBlock => io::Error::other("the request did not come in time"),
             _ => error,
         })?;
         match request {
-            Request::Search(SearchRequest { caller, proof, reply }) => {
+            ClientRequest::Search(SearchRequest { caller, proof, reply }) => {
                 // The watcher gets to it while the query is being prepared.
                 let cookie = cookie.insert(self.shared.watcher.cookie());
                 let checked = self.rights.check(rights, proof.as_ref());
@@ -79,7 +81,7 @@ impl Daemon {
                     Err(reason) => Reply::Declined(format!("{reason:#}").into()),
                 });
             }
-            Request::Add { path, waits, is_forced, wants_summary } => {
+            ClientRequest::Add { path, waits, is_forced, wants_summary } => {
                 let root = self.roots.add(&path, is_forced)?;
                 self.send_errand(Errand::CheckAll);
                 let outer = root.path.parent().and_then(|parent| self.roots.covering(parent));
@@ -96,16 +98,16 @@ impl Daemon {
                     (&**peer).message(&summary(&root.status(), waits))?;
                 }
             }
-            Request::Remove(path) => self.roots.remove(&path)?,
-            Request::Reindex(path) => self.roots.find(&path)?.reindex(),
-            Request::Prune => {
+            ClientRequest::Remove(path) => self.roots.remove(&path)?,
+            ClientRequest::Reindex(path) => self.roots.find(&path)?.reindex(),
+            ClientRequest::Prune => {
                 self.roots.prune()?.iter().try_for_each(|line| (&**peer).message(line))?
             }
-            Request::Wait => self.wait_for(&self.roots.all(), peer)?,
-            Request::Status => (&**peer)
+            ClientRequest::Wait => self.wait_for(&self.roots.all(), peer)?,
+            ClientRequest::Status => (&**peer)
                 .write(format!("{}\n", serde_json::to_string(&self.status())?).as_bytes())?,
             // The connection stays open until the process ends, which tells the client that it has.
-            Request::Stop => {
+            ClientRequest::Stop => {
                 peer.send(&Reply::Exit(0))?;
                 self.signals.send(Signal::Stop)?;
                 loop {

@@ -58,7 +58,7 @@ fn is_younger(time: Option<SystemTime>, limit: Duration) -> bool {
 }
 
 /// A working tree of a repository.
-struct Found {
+struct WorkingTree {
     top: PathBuf,
     /// `None` for the main one.
     git_folder: Option<PathBuf>,
@@ -68,9 +68,9 @@ struct Found {
 }
 
 /// Also returns whether any is still being checked out, and so has been left out.
-fn list(repository: &Path) -> (Vec<Found>, bool) {
+fn list(repository: &Path) -> (Vec<WorkingTree>, bool) {
     let main = repository.parent().filter(|_| repository.ends_with(".git"));
-    let mut all = Vec::from_iter(main.map(|top| Found {
+    let mut all = Vec::from_iter(main.map(|top| WorkingTree {
         top: top.into(),
         git_folder: None,
         made_at: None,
@@ -84,7 +84,7 @@ fn list(repository: &Path) -> (Vec<Found>, bool) {
         {
             is_unfinished = true;
         } else if let Some(top) = linked_working_tree(&folder) {
-            all.push(Found {
+            all.push(WorkingTree {
                 repository: common_git_folder(&top),
                 top,
                 made_at: changed_at(&folder.join("gitdir")),
@@ -173,12 +173,17 @@ impl Worktrees {
     }
 
     /// Returns the new roots, in the order of `found`.
-    fn add_new(&self, roots: &Roots, sources: &mut Sources, found: Vec<Found>) -> Vec<PathBuf> {
+    fn add_new(
+        &self,
+        roots: &Roots,
+        sources: &mut Sources,
+        found: Vec<WorkingTree>,
+    ) -> Vec<PathBuf> {
         let (known, settings, mut added) = (sources.origins(), roots.settings(), Vec::new());
         // A root may have been removed since the repositories were found.
         let is_base =
             |path: &PathBuf| known.get(path).is_some_and(|&origin| origin != Origin::Worktree);
-        for Found { top, git_folder, repository, .. } in found {
+        for WorkingTree { top, git_folder, repository, .. } in found {
             let repository = repository.and_then(|path| self.repositories.get(&path));
             let is_new = !known.contains_key(&top)
                 && sources.dismissal(&top).is_none()
@@ -197,7 +202,7 @@ impl Worktrees {
 }
 
 /// The roots to forget. Unless `found` `is_complete`, one that it lacks may still be on git's list.
-fn removed_roots(roots: &Roots, found: &[Found], is_complete: bool) -> Vec<PathBuf> {
+fn removed_roots(roots: &Roots, found: &[WorkingTree], is_complete: bool) -> Vec<PathBuf> {
     let tops: BTreeSet<&Path> = found.iter().map(|tree| &*tree.top).collect();
     let mut git_folders = roots.change(|sources| sources.git_folders.clone());
     let mut all = roots.with_origins();

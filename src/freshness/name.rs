@@ -8,7 +8,7 @@ use super::new_folder::Coming;
 use super::shared::{FileKey, SharedFiles};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Origin {
+pub(super) enum NameOrigin {
     /// It was made, or linked, and is no folder.
     NewFile,
     NewFolder,
@@ -23,15 +23,15 @@ pub(super) enum Origin {
 /// How a name came to a watched place.
 #[derive(Debug)]
 pub(super) struct Arrival {
-    pub(super) origin: Origin,
+    pub(super) origin: NameOrigin,
     pub(super) coming: Coming,
     /// Where it came first, if it has been renamed since.
     first_path: Option<PathBuf>,
 }
 
 impl Arrival {
-    pub(super) fn new(origin: Origin, not_before: i64) -> Self {
-        let was_just_moved = matches!(origin, Origin::MovedIn | Origin::Renamed);
+    pub(super) fn new(origin: NameOrigin, not_before: i64) -> Self {
+        let was_just_moved = matches!(origin, NameOrigin::MovedIn | NameOrigin::Renamed);
         Self { origin, coming: Coming { not_before, was_just_moved }, first_path: None }
     }
 }
@@ -90,7 +90,7 @@ impl Name {
     }
 
     pub(super) fn listed(serial: u64, not_before: i64) -> Self {
-        Self::new(serial, Arrival::new(Origin::Listed, not_before))
+        Self::new(serial, Arrival::new(NameOrigin::Listed, not_before))
     }
 
     /// The same name, once it has been renamed from `from` by the event numbered `serial`.
@@ -104,7 +104,7 @@ impl Name {
                 arrival.first_path.get_or_insert_with(|| from.into());
             }
             None if self.file.is_none() => {
-                self.arrival = Some(Arrival::new(Origin::Renamed, not_before));
+                self.arrival = Some(Arrival::new(NameOrigin::Renamed, not_before));
             }
             None => {}
         }
@@ -148,13 +148,14 @@ impl Name {
     }
 
     pub(super) fn is_listed(&self) -> bool {
-        self.arrival.as_ref().is_some_and(|arrival| arrival.origin == Origin::Listed)
+        self.arrival.as_ref().is_some_and(|arrival| arrival.origin == NameOrigin::Listed)
     }
 
     pub(super) fn may_be_folder(&self) -> bool {
         // A folder can seem to be written to, but is never closed.
         let is_file = self.has_been_used && !self.is_open || self.is_never_closed;
-        !is_file && self.arrival.as_ref().is_some_and(|arrival| arrival.origin != Origin::NewFile)
+        !is_file
+            && self.arrival.as_ref().is_some_and(|arrival| arrival.origin != NameOrigin::NewFile)
     }
 
     /// `path`, which it has now, and the one that it had first, if that is another.

@@ -18,7 +18,7 @@ use std::time::{Duration, Instant};
 
 use super::event::{Event, Heard};
 use super::evidence::Evidence;
-use super::name::{Arrival, Look, Name, Origin};
+use super::name::{Arrival, Look, Name, NameOrigin};
 use super::new_folder::Coming;
 use super::reason::Reason;
 use super::shared::{MEMORY, SharedFiles};
@@ -180,7 +180,7 @@ impl Names {
             Some(name) if name.is_listed() => name,
             before => {
                 self.replace(&heard.path, before);
-                let origin = if is_file { Origin::NewFile } else { Origin::NewFolder };
+                let origin = if is_file { NameOrigin::NewFile } else { NameOrigin::NewFolder };
                 Name::new(heard.serial, Arrival::new(origin, heard.not_before))
             }
         };
@@ -195,7 +195,7 @@ impl Names {
         self.replace(&heard.path, before);
         let name = match heard.rename.and_then(|rename| self.in_transit.remove(&rename)) {
             Some((from, name)) => name.renamed(&from, heard.serial, heard.not_before),
-            None => Name::new(heard.serial, Arrival::new(Origin::MovedIn, heard.not_before)),
+            None => Name::new(heard.serial, Arrival::new(NameOrigin::MovedIn, heard.not_before)),
         };
         self.put(&heard.path, name);
     }
@@ -305,7 +305,7 @@ impl Names {
         // Making a link raises no close, which making a file always does in the end.
         if name.has_been_written || name.is_never_closed || name.is_listed() {
             self.findings.doubt = Some(Reason::UnknownWrite);
-        } else if name.arrival.is_none_or(|arrival| arrival.origin != Origin::Renamed) {
+        } else if name.arrival.is_none_or(|arrival| arrival.origin != NameOrigin::Renamed) {
             self.findings.has_gap = true;
         }
     }
@@ -366,7 +366,8 @@ impl Names {
         if file.kind != Kind::File {
             return;
         }
-        let is_new = name.arrival.as_ref().is_some_and(|arrival| arrival.origin != Origin::Renamed);
+        let is_new =
+            name.arrival.as_ref().is_some_and(|arrival| arrival.origin != NameOrigin::Renamed);
         if file.link_count > 1 && (self.shared.note_links(file) || is_new) {
             self.findings.linked.push(file.stamp.inode);
         } else if name.is_never_closed {

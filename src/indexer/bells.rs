@@ -73,7 +73,7 @@ impl HeldFile {
 
 /// A bell that is being listened to.
 #[derive(Clone)]
-struct Heard {
+struct OpenBell {
     owner: Weak<dyn BellOwner>,
     answerer: Arc<Worker>,
 }
@@ -81,7 +81,7 @@ struct Heard {
 pub(crate) struct Bells {
     listener: BellListener,
     watcher: Arc<Watcher>,
-    heard: Mutex<HashMap<BellId, Heard>>,
+    heard: Mutex<HashMap<BellId, OpenBell>>,
 }
 
 impl Bells {
@@ -97,7 +97,7 @@ impl Bells {
         let (weak, watcher) = (Arc::downgrade(file), self.watcher.clone());
         let answer = move || weak.upgrade().iter().for_each(|file| file.answer(&watcher));
         let answerer = Worker::new("answer", MAX_IDLE, answer);
-        lock(&self.heard).insert(id, Heard { owner: file.owner.clone(), answerer });
+        lock(&self.heard).insert(id, OpenBell { owner: file.owner.clone(), answerer });
     }
 
     fn serve(&self) -> ! {
@@ -113,7 +113,7 @@ impl Bells {
         }
     }
 
-    fn await_rings(&self, buffer: &mut [MaybeUninit<u8>]) -> Vec<Heard> {
+    fn await_rings(&self, buffer: &mut [MaybeUninit<u8>]) -> Vec<OpenBell> {
         let (mut rung, mut deleted, mut has_overflowed) = (HashSet::new(), Vec::new(), false);
         self.listener.wait(buffer, |event| match event {
             BellEvent::Rung(id) => _ = rung.insert(id),

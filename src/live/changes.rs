@@ -22,7 +22,7 @@ const MAX_DELAY: Duration = Duration::from_millis(300);
 const MAX_PATHS: usize = 8192;
 
 #[derive(Default)]
-struct Pending {
+struct PendingChanges {
     /// Each path, with how long to wait for more to happen to it.
     paths: HashMap<PathBuf, Duration>,
     is_everything: bool,
@@ -47,7 +47,7 @@ struct Pending {
 
 pub(super) struct Changes {
     clock: Arc<dyn Clock>,
-    state: Mutex<Pending>,
+    state: Mutex<PendingChanges>,
     signal: Condvar,
 }
 
@@ -58,7 +58,7 @@ fn looks_temporary(path: &Path) -> bool {
     name.starts_with(b"tmp") || marks.iter().any(|mark| bstr::ByteSlice::contains_str(name, mark))
 }
 
-impl Pending {
+impl PendingChanges {
     fn concerns(&self, path: &Path) -> bool {
         let is_inside = path.parent().is_some_and(|parent| self.folders.contains(parent));
         let is_above = || {
@@ -193,8 +193,8 @@ impl Changes {
     /// paths, or `None` if anything may have changed.
     pub(super) fn next(&self, limit: Duration) -> Option<Vec<PathBuf>> {
         let clock = &*self.clock;
-        let has_any = |state: &Pending| state.is_everything || !state.paths.is_empty();
-        let is_called = |state: &Pending| has_any(state) || state.has_news;
+        let has_any = |state: &PendingChanges| state.is_everything || !state.paths.is_empty();
+        let is_called = |state: &PendingChanges| has_any(state) || state.has_news;
         let mut state = clock.wait_until(&self.signal, &self.state, limit, is_called);
         let began = clock.now();
         while has_any(&state) && clock.since(began) < MAX_DELAY {

@@ -17,14 +17,14 @@ const GAP: Duration = Duration::from_secs(1);
 const DUTY: u32 = 50;
 
 /// A hash of what an entry was. `None` if a change to it might not show in that.
-type State = Option<u64>;
-type Listing = BTreeMap<Box<[u8]>, State>;
+type EntryHash = Option<u64>;
+type EntryHashes = BTreeMap<Box<[u8]>, EntryHash>;
 
 pub(super) struct Listings {
     clock: Arc<dyn Clock>,
     hasher: RandomState,
     /// By the folder's real path. Each was made before its entries were last searched.
-    folders: HashMap<PathBuf, Listing>,
+    folders: HashMap<PathBuf, EntryHashes>,
     polls_at: Instant,
 }
 
@@ -34,7 +34,7 @@ impl Listings {
         Self { clock, hasher: RandomState::new(), folders: HashMap::new(), polls_at }
     }
 
-    fn state(&self, entry: &Inode) -> State {
+    fn state(&self, entry: &Inode) -> EntryHash {
         // A folder's own stamp changes with its names, which are compared one by one.
         let stamp = match entry.kind {
             Kind::Folder => None,
@@ -43,7 +43,7 @@ impl Listings {
         Some(self.hasher.hash_one((entry.id(), entry.permissions(), stamp)))
     }
 
-    fn list(&self, folder: &Path) -> Listing {
+    fn list(&self, folder: &Path) -> EntryHashes {
         entries_in(folder)
             .iter()
             .map(|(name, entry)| (name[..].into(), self.state(entry)))

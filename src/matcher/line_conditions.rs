@@ -34,7 +34,7 @@ pub(super) struct LineConditions<P> {
     may_change_leader: bool,
 }
 
-enum Verdict {
+enum LineResult {
     Passes,
     /// The required pattern at this place does not match.
     Lacks(usize),
@@ -75,14 +75,14 @@ impl<P: LinePattern> LineConditions<P> {
                 &mut |line| {
                     let line = from + line.start..from + line.end;
                     match self.judge(own, leader, &text[line.clone()]) {
-                        Ok(Verdict::Passes) => return on_match(line),
-                        Ok(Verdict::Excluded) => {}
-                        Ok(Verdict::Lacks(_))
+                        Ok(LineResult::Passes) => return on_match(line),
+                        Ok(LineResult::Excluded) => {}
+                        Ok(LineResult::Lacks(_))
                             if turned_down < patience || !self.may_change_leader =>
                         {
                             turned_down += 1
                         }
-                        Ok(Verdict::Lacks(place)) => successor = Ok(Some((place, line.end))),
+                        Ok(LineResult::Lacks(place)) => successor = Ok(Some((place, line.end))),
                         Err(error) => successor = Err(error),
                     }
                     matches!(successor, Ok(None))
@@ -96,17 +96,17 @@ impl<P: LinePattern> LineConditions<P> {
         }
     }
 
-    fn judge(&self, own: &P, leader: usize, line: &[u8]) -> io::Result<Verdict> {
+    fn judge(&self, own: &P, leader: usize, line: &[u8]) -> io::Result<LineResult> {
         for (place, pattern) in self.required.iter().chain([own]).enumerate() {
             if place != leader && !matches(pattern, line)? {
-                return Ok(Verdict::Lacks(place));
+                return Ok(LineResult::Lacks(place));
             }
         }
         for pattern in &self.excluded {
             if matches(pattern, line)? {
-                return Ok(Verdict::Excluded);
+                return Ok(LineResult::Excluded);
             }
         }
-        Ok(Verdict::Passes)
+        Ok(LineResult::Passes)
     }
 }

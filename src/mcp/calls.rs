@@ -6,8 +6,8 @@ use std::sync::Mutex;
 use anyhow::{Result, anyhow, bail};
 use serde_json::json;
 
-use super::folders::Folders;
-use super::page::{Cursor, Page};
+use super::folders::AllowedFolders;
+use super::page::{Cursor, ReplyPage};
 use super::tools::{Arguments, CaseChoice, Output};
 use crate::library::{Canceller, Case, Error, ErrorKind, Matches, Search, SearchBuilder};
 use crate::matcher::RegexFault;
@@ -39,7 +39,7 @@ impl Cancellation {
 }
 
 pub(super) struct Call<'a> {
-    pub(super) folders: &'a Folders,
+    pub(super) folders: &'a AllowedFolders,
     pub(super) arguments: &'a Arguments,
     pub(super) cancellation: &'a Cancellation,
 }
@@ -83,7 +83,7 @@ fn with_remedy(error: Error) -> anyhow::Error {
 
 impl Call<'_> {
     pub(super) fn run(&self, tool: &str) -> Result<String> {
-        let (scope, page) = (self.scope()?, Page::new(&self.arguments.cursor)?);
+        let (scope, page) = (self.scope()?, ReplyPage::new(&self.arguments.cursor)?);
         match tool {
             "search" => self.search(scope, page),
             "find_files" => self.find_files(scope, page),
@@ -112,9 +112,9 @@ impl Call<'_> {
     /// Gives results to `add` until it has no room. Returns the hints.
     fn fill<T>(
         &self,
-        page: &mut Page,
+        page: &mut ReplyPage,
         mut results: Matches<T>,
-        mut add: impl FnMut(&mut Page, T) -> bool,
+        mut add: impl FnMut(&mut ReplyPage, T) -> bool,
     ) -> Result<Vec<String>> {
         self.cancellation.cover(results.canceller());
         for result in &mut results {
@@ -131,7 +131,7 @@ impl Call<'_> {
         Ok(results.hints().to_vec())
     }
 
-    fn search(&self, scope: SearchBuilder, mut page: Page) -> Result<String> {
+    fn search(&self, scope: SearchBuilder, mut page: ReplyPage) -> Result<String> {
         let own = self.arguments;
         let mut builder =
             scope.pattern(&own.pattern).literal(own.literal).whole_words(own.word).crlf(own.crlf);
@@ -167,7 +167,7 @@ impl Call<'_> {
         ))
     }
 
-    fn find_files(&self, scope: SearchBuilder, mut page: Page) -> Result<String> {
+    fn find_files(&self, scope: SearchBuilder, mut page: ReplyPage) -> Result<String> {
         let glob = match self.arguments.pattern.as_str() {
             // As globs, these would let in all that is ignored.
             "" | "*" | "**" | "**/*" => None,
@@ -181,7 +181,7 @@ impl Call<'_> {
         Ok(page.finish(&self.nothing(&format!("No files{like}")), hints))
     }
 
-    fn find_snippet(&self, scope: SearchBuilder, mut page: Page) -> Result<String> {
+    fn find_snippet(&self, scope: SearchBuilder, mut page: ReplyPage) -> Result<String> {
         let (text, mut is_found) = (&self.arguments.text, false);
         let exact = scope.clone().snippet(text).build().map_err(|error| match error.kind() {
             ErrorKind::Pattern => error.into(),
@@ -199,7 +199,7 @@ impl Call<'_> {
         // A text that is too short to compare has only exact matches.
         if let Some(regions) = (!is_found).then(|| scope.like(text).ok()).flatten() {
             let mut rank = 0;
-            page = Page::new(&self.arguments.cursor)?;
+            page = ReplyPage::new(&self.arguments.cursor)?;
             hints.extend(self.fill(&mut page, regions, |page, region| {
                 let (path, (first, last)) = (show(region.path()), region.lines().into_inner());
                 let percent = (region.share() * 100.0) as u32;
@@ -240,7 +240,7 @@ impl Call<'_> {
     }
 }
 
-fn add_path(page: &mut Page, path: PathBuf) -> bool {
+fn add_path(page: &mut ReplyPage, path: PathBuf) -> bool {
     let row = show(&path);
     page.add_row(Cursor(path, 0), &row)
 }

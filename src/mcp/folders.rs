@@ -7,12 +7,12 @@ use anyhow::{Context, Result, ensure};
 use crate::text::show;
 
 /// With one folder, paths are shown from there. With several, they are absolute.
-pub(super) struct Folders {
+pub(super) struct AllowedFolders {
     /// Sorted, and none inside another.
     pub(super) real: Vec<PathBuf>,
 }
 
-impl Folders {
+impl AllowedFolders {
     /// Makes the first of them the working directory. With none named, that is the only one.
     pub(super) fn enter(named: &[PathBuf]) -> Result<Self> {
         let resolve = |path: &PathBuf| {

@@ -18,7 +18,7 @@ use lexopt::Arg;
 use crate::client::{Console, announce_search};
 use crate::destination::Destination;
 use crate::manual::{Manual, Topic, VERSION};
-use folders::Folders;
+use folders::AllowedFolders;
 
 const ABOUT: &str = "karp-mcp is a server of the Model Context Protocol, which a coding agent starts \
 and talks to on standard input and output. Its tools are search, find_files and find_snippet. They \
@@ -54,7 +54,7 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
         console.write(answer.as_bytes())?;
         return Ok(0);
     }
-    let folders = Folders::enter(&named)?;
+    let folders = AllowedFolders::enter(&named)?;
     let announced = folders.real.clone();
     std::thread::Builder::new()
         .spawn(move || announced.iter().for_each(|own| announce_search(own)))?;

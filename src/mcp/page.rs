@@ -37,7 +37,7 @@ impl Cursor {
 }
 
 #[derive(Default)]
-pub(super) struct Page {
+pub(super) struct ReplyPage {
     /// The results before this were on earlier pages.
     first: Option<Cursor>,
     text: String,
@@ -64,7 +64,7 @@ fn excerpt(line: &[u8], matched: Option<&Range<usize>>) -> (String, bool) {
     (format!("{before}{}{after}", line[part.clone()].to_str_lossy()), part.len() < line.len())
 }
 
-impl Page {
+impl ReplyPage {
     /// `cursor` is empty for the first page.
     pub(super) fn new(cursor: &str) -> Result<Self> {
         let decode = || {

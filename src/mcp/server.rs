@@ -11,17 +11,17 @@ use rmcp::service::{RequestContext, ServerInitializeError};
 use rmcp::{ErrorData, RoleServer, ServerHandler, ServiceExt};
 
 use super::calls::{Call, Cancellation};
-use super::folders::Folders;
+use super::folders::AllowedFolders;
 use super::tools::{self, Arguments};
 use crate::manual::VERSION;
 
 struct Server {
-    folders: Arc<Folders>,
+    folders: Arc<AllowedFolders>,
     tools: Vec<Tool>,
 }
 
 /// Returns once the client has closed its end.
-pub(super) fn serve(folders: Folders) -> Result<()> {
+pub(super) fn serve(folders: AllowedFolders) -> Result<()> {
     let server = Server { folders: Arc::new(folders), tools: tools::all() };
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let result = runtime.block_on(async {

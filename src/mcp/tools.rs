@@ -7,18 +7,18 @@ use serde_json::{Map, Value, json};
 /// A list, for which a lone string will do too.
 #[derive(Deserialize)]
 #[serde(untagged, expecting = "expected a string or a list of strings")]
-pub(super) enum Strings {
+pub(super) enum OneOrMany {
     One(String),
     Many(Vec<String>),
 }
 
-impl Default for Strings {
+impl Default for OneOrMany {
     fn default() -> Self {
         Self::Many(Vec::new())
     }
 }
 
-impl Strings {
+impl OneOrMany {
     pub(super) fn all(&self) -> &[String] {
         match self {
             Self::One(one) => std::slice::from_ref(one),
@@ -52,8 +52,8 @@ pub(super) struct Arguments {
     pub(super) pattern: String,
     pub(super) text: String,
     pub(super) path: String,
-    pub(super) globs: Strings,
-    pub(super) types: Strings,
+    pub(super) globs: OneOrMany,
+    pub(super) types: OneOrMany,
     pub(super) hidden: bool,
     pub(super) ignored: bool,
     pub(super) cursor: String,
@@ -61,10 +61,10 @@ pub(super) struct Arguments {
     pub(super) literal: bool,
     pub(super) word: bool,
     pub(super) context: usize,
-    pub(super) and: Strings,
-    pub(super) not: Strings,
-    pub(super) file_has: Strings,
-    pub(super) file_lacks: Strings,
+    pub(super) and: OneOrMany,
+    pub(super) not: OneOrMany,
+    pub(super) file_has: OneOrMany,
+    pub(super) file_lacks: OneOrMany,
     pub(super) output: Output,
     pub(super) any_encoding: bool,
     pub(super) crlf: bool,

@@ -9,7 +9,7 @@ use grep_printer::HyperlinkFormat;
 use crate::paths::{as_bytes, as_path};
 
 #[derive(Clone, PartialEq, Eq)]
-enum Part {
+enum TemplatePart {
     Text(String),
     Path,
     Line,
@@ -18,7 +18,7 @@ enum Part {
 
 #[derive(Clone)]
 pub(crate) struct Links {
-    parts: Vec<Part>,
+    parts: Vec<TemplatePart>,
     cwd: PathBuf,
 }
 
@@ -33,21 +33,21 @@ impl Links {
 
     /// `template` comes from [`Self::template`].
     pub(crate) fn new(template: &str, host: &str, wsl_prefix: &str, cwd: PathBuf) -> Self {
-        let text = |text: &str| Part::Text(text.into());
+        let text = |text: &str| TemplatePart::Text(text.into());
         let tokens = [
             ("{{", text("{")),
             ("}}", text("}")),
             ("{host}", text(host)),
             ("{wslprefix}", text(wsl_prefix)),
-            ("{path}", Part::Path),
-            ("{line}", Part::Line),
-            ("{column}", Part::Column),
+            ("{path}", TemplatePart::Path),
+            ("{line}", TemplatePart::Line),
+            ("{column}", TemplatePart::Column),
         ];
         let (mut parts, mut rest) = (Vec::new(), template);
         while let Some(first) = rest.chars().next() {
             let (len, part) = match tokens.iter().find(|(token, _)| rest.starts_with(token)) {
                 Some((token, part)) => (token.len(), part.clone()),
-                None => (first.len_utf8(), Part::Text(first.into())),
+                None => (first.len_utf8(), TemplatePart::Text(first.into())),
             };
             parts.push(part);
             rest = &rest[len..];
@@ -56,7 +56,7 @@ impl Links {
     }
 
     pub(super) fn name_lines(&self) -> bool {
-        self.parts.contains(&Part::Line)
+        self.parts.contains(&TemplatePart::Line)
     }
 
     /// The real path of a file, escaped for a URL.
@@ -77,10 +77,10 @@ impl Links {
         out.extend_from_slice(b"\x1b]8;;");
         for part in &self.parts {
             match part {
-                Part::Text(text) => out.extend_from_slice(text.as_bytes()),
-                Part::Path => out.extend_from_slice(target),
-                Part::Line => super::push_number(out, line),
-                Part::Column => super::push_number(out, column),
+                TemplatePart::Text(text) => out.extend_from_slice(text.as_bytes()),
+                TemplatePart::Path => out.extend_from_slice(target),
+                TemplatePart::Line => super::push_number(out, line),
+                TemplatePart::Column => super::push_number(out, column),
             }
         }
         out.extend_from_slice(b"\x1b\\");

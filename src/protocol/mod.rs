@@ -50,7 +50,7 @@ pub(crate) enum SearchReply {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Request {
+pub(crate) enum ClientRequest {
     Search(SearchRequest),
     Add { path: PathBuf, waits: bool, is_forced: bool, wants_summary: bool },
     Prune,
@@ -83,7 +83,7 @@ impl SearchRequest {
     }
 }
 
-impl Request {
+impl ClientRequest {
     /// The greeting and the request.
     pub(crate) fn encode(&self) -> Vec<u8> {
         let frame = match self {
@@ -236,8 +236,8 @@ impl<'a> Reply<'a> {
 /// Whatever `bytes` are, decoding them must not panic, and what decodes must survive a round trip.
 #[cfg(any(test, fuzzing))]
 pub fn fuzz(bytes: &[u8]) {
-    if let Ok(request) = Request::read(&mut &bytes[..]) {
-        assert_eq!(Request::read(&mut &request.encode()[..]).ok(), Some(request));
+    if let Ok(request) = ClientRequest::read(&mut &bytes[..]) {
+        assert_eq!(ClientRequest::read(&mut &request.encode()[..]).ok(), Some(request));
     }
     let reply = bytes.split_first().map(|(&kind, payload)| Reply::decode(kind, payload));
     if let Some(Ok(reply)) = reply {
@@ -263,9 +263,12 @@ mod tests {
             ..Caller::default()
         };
         let proof = Some(Proof { pid: 7, secret: vec![1] });
-        let request =
-            Request::Search(SearchRequest { caller, proof, reply: SearchReply::OutputAndState });
-        assert_eq!(Request::read(&mut &request.encode()[..]).unwrap(), request);
+        let request = ClientRequest::Search(SearchRequest {
+            caller,
+            proof,
+            reply: SearchReply::OutputAndState,
+        });
+        assert_eq!(ClientRequest::read(&mut &request.encode()[..]).unwrap(), request);
         let (paths, route) = (vec![(b"a".to_vec(), true)], vec!["r".into()]);
         let list = CandidateList { paths, route, ..CandidateList::default() };
         let mut reply = Reply::CandidateList(list).encode();

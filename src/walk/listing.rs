@@ -10,7 +10,7 @@ use rustix::fs::OFlags;
 use super::index_view::{FileId, FolderId, IndexView};
 use super::location::Location;
 use super::rules::Rules;
-use super::totals::TotalsKey;
+use super::totals::{RuledOut, TotalsKey};
 use crate::freshness::{Cached, Reason, Standing, Trust, trust};
 use crate::platform::{Stamp, open_on_same_mount};
 

@@ -11,7 +11,7 @@ use super::listing::{Listing, Target};
 use super::notice::{Notice, Severity};
 use super::observer::Observer;
 use super::rules::RuleLoader;
-use super::totals::{RuledOut, Subfolder, Tally, Totals, Visited};
+use super::totals::{KnownTotals, RuledOut, Subfolder, Tally, Visited};
 use crate::freshness::{Cached, Trust, trust};
 use crate::paths::as_path;
 use crate::platform::{Kind, id_of, kind_of};
@@ -28,7 +28,7 @@ pub(super) struct Criteria {
     pub(super) output: Option<(u64, u64)>,
     /// Given if the files that the index rules out are still counted.
     pub(super) counting: Option<Counting>,
-    pub(super) totals: Option<Totals>,
+    pub(super) totals: Option<KnownTotals>,
     /// Files' contents or sizes matter, and not only their names.
     pub(super) needs_documents: bool,
     /// Whether any file has passed the filters.

@@ -84,27 +84,27 @@ struct FolderTotals {
     tally: Tally,
 }
 
-type Table = HashMap<TotalsKey, FolderTotals, BuildHasherDefault<KeyHasher>>;
+type TotalsTable = HashMap<TotalsKey, FolderTotals, BuildHasherDefault<KeyHasher>>;
 
 /// A table for each recent kind of search, the latest first.
 #[derive(Default)]
-pub(crate) struct TotalsCache(Mutex<VecDeque<(u64, Arc<Mutex<Table>>)>>);
+pub(crate) struct TotalsCache(Mutex<VecDeque<(u64, Arc<Mutex<TotalsTable>>)>>);
 
 impl TotalsCache {
     /// `digest` stands for the filters and the paths. `output` is the inode that output goes to.
-    pub(super) fn totals(&self, digest: u64, output: Option<u64>) -> Totals {
+    pub(super) fn totals(&self, digest: u64, output: Option<u64>) -> KnownTotals {
         let mut tables = lock(&self.0);
         let known = tables.iter().position(|(own, _)| *own == digest);
         let (_, table) = known.and_then(|place| tables.remove(place)).unwrap_or_default();
         tables.truncate(MAX_TABLES - 1);
         tables.push_front((digest, table.clone()));
-        Totals { table, output }
+        KnownTotals { table, output }
     }
 }
 
 /// One search's view of its table.
-pub(super) struct Totals {
-    table: Arc<Mutex<Table>>,
+pub(super) struct KnownTotals {
+    table: Arc<Mutex<TotalsTable>>,
     /// This search leaves that file out and others do not, so its folder is always counted anew.
     output: Option<u64>,
 }
@@ -118,14 +118,14 @@ pub(super) struct Visited<'a> {
     pub(super) rules: RulesDigest,
 }
 
-impl Totals {
+impl KnownTotals {
     fn holds_output(&self, folder: &Folder) -> bool {
         self.output.is_some_and(|output| folder.entries.iter().any(|entry| entry.inode == output))
     }
 
     fn current<'t>(
         &self,
-        table: &'t Table,
+        table: &'t TotalsTable,
         index: &dyn IndexView,
         id: FolderId,
         key: TotalsKey,
@@ -136,7 +136,7 @@ impl Totals {
     }
 
     /// Of a subfolder and all below it. `None` if any of them has to be counted anew.
-    fn sum(&self, table: &Table, index: &dyn IndexView, top: &Subfolder) -> Option<RuledOut> {
+    fn sum(&self, table: &TotalsTable, index: &dyn IndexView, top: &Subfolder) -> Option<RuledOut> {
         let (mut sum, mut pending, mut next) = (RuledOut::default(), Vec::new(), Some(top));
         while let Some(folder) = next {
             let tally = &self.current(table, index, folder.id, folder.key)?.tally;

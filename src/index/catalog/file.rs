@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 
-use super::snapshot::{DocRun, Snapshot, Totals};
+use super::snapshot::{CatalogSize, DocRun, Snapshot};
 use super::{Catalog, CatalogFolder, Change, Known};
 use crate::freshness::Marks;
 use crate::index::document::{Doc, DocId};
@@ -177,7 +177,7 @@ impl Snapshot {
         let mut head = blocks.head(MAGIC, HEAD, &mut buffer)?;
         let generation = head.u64()?;
         let totals =
-            Totals { files: head.u64()?, bytes: head.u64()?, pending: head.u64()?, shared: 0 };
+            CatalogSize { files: head.u64()?, bytes: head.u64()?, pending: head.u64()?, shared: 0 };
         let (folders, runs) = (head.u32()?, head.u32()?);
         ensure!(folders > 0, "it has no root");
         let [mut parents, mut marks, mut ends] = [(); 3].map(|()| Vec::new());

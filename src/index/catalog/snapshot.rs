@@ -13,7 +13,7 @@ pub(crate) fn indexing_cost(size: u64) -> u64 {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Totals {
+pub(crate) struct CatalogSize {
     pub(crate) files: u64,
     pub(crate) bytes: u64,
     pub(crate) pending: u64,
@@ -39,7 +39,7 @@ pub(crate) struct Snapshot {
     pub(crate) runs: Arc<[DocRun]>,
     /// The mount, device and inode of the folder that was listed as the root.
     pub(crate) identity: Option<[u64; 3]>,
-    pub(crate) totals: Totals,
+    pub(crate) totals: CatalogSize,
 }
 
 impl Snapshot {
@@ -56,7 +56,7 @@ impl Snapshot {
 
     /// Notes the folder of each document, which must follow any change to an entry's document.
     pub(crate) fn count_documents(&mut self) {
-        let (mut runs, mut totals) = (Vec::<DocRun>::new(), Totals::default());
+        let (mut runs, mut totals) = (Vec::<DocRun>::new(), CatalogSize::default());
         for id in self.catalog.ids() {
             let folder = self.catalog.folder(id);
             for ((entry, known), stamp) in folder.entries().zip(&folder.stamps) {

@@ -27,7 +27,7 @@ const PAYLOAD: usize = BLOCK - 4;
 const BLOCKS_PER_WRITE: usize = 4096;
 const BLOCKS_PER_CHECK: usize = 256;
 
-enum Source {
+enum Backing {
     File(File),
     /// With the stamp that the file had when it was checked.
     Mapped(File, Mmap, Stamp),
@@ -40,7 +40,7 @@ pub(crate) struct Blocks {
     pub(crate) id: u64,
     /// Of the contents, without the checksums.
     len: usize,
-    source: Source,
+    source: Backing,
 }
 
 /// Holds the blocks that were read last, in case the next read falls in them too.
@@ -90,16 +90,16 @@ impl Blocks {
     pub(super) fn of_file(file: File, id: u64) -> io::Result<Self> {
         let size = stamp_of(&file)?.size as usize;
         let len = size / BLOCK * PAYLOAD + (size % BLOCK).saturating_sub(4);
-        Ok(Self { id, len, source: Source::File(file) })
+        Ok(Self { id, len, source: Backing::File(file) })
     }
 
     pub(crate) fn in_memory(id: u64, contents: Vec<u8>) -> Self {
-        Self { id, len: contents.len(), source: Source::Memory(contents) }
+        Self { id, len: contents.len(), source: Backing::Memory(contents) }
     }
 
     /// Checks every block, and maps the file.
     pub(crate) fn mapped(self) -> Result<Self> {
-        let Source::File(file) = &self.source else { return Ok(self) };
+        let Backing::File(file) = &self.source else { return Ok(self) };
         let (stamp, mut buffer) = (stamp_of(file)?, ReadBuffer::default());
         for start in (0..self.len).step_by(BLOCKS_PER_CHECK * PAYLOAD) {
             self.read(start, (self.len - start).min(BLOCKS_PER_CHECK * PAYLOAD), &mut buffer)?;
@@ -109,29 +109,29 @@ impl Blocks {
 
     /// Maps a file that this process has just written.
     pub(crate) fn mapped_unchecked(self) -> Result<Self> {
-        let Source::File(file) = &self.source else { return Ok(self) };
+        let Backing::File(file) = &self.source else { return Ok(self) };
         let stamp = stamp_of(file)?;
         self.map_with(stamp)
     }
 
     fn map_with(self, stamp: Stamp) -> Result<Self> {
-        let Source::File(file) = &self.source else { return Ok(self) };
+        let Backing::File(file) = &self.source else { return Ok(self) };
         // SAFETY: only the owner can write to the file, and karp never does once it has its name.
         // Queries check the stamp before they read, in case something else has.
         let map = unsafe { Mmap::map(file) }?;
         ensure!(map.len() == self.size() as usize, "it is cut short");
-        Ok(Self { source: Source::Mapped(file.try_clone()?, map, stamp), ..self })
+        Ok(Self { source: Backing::Mapped(file.try_clone()?, map, stamp), ..self })
     }
 
     /// Whether a mapped file is still there, and is as it was when it was checked.
     pub(crate) fn is_intact(&self) -> bool {
-        let Source::Mapped(file, _, stamp) = &self.source else { return true };
+        let Backing::Mapped(file, _, stamp) = &self.source else { return true };
         rustix::fs::fstat(file).is_ok_and(|stat| stat.st_nlink > 0 && Stamp::from(&stat) == *stamp)
     }
 
     /// Whether what is read can be trusted. A mapping outlives the deletion of its file.
     pub(crate) fn is_readable(&self) -> bool {
-        let Source::Mapped(file, _, stamp) = &self.source else { return true };
+        let Backing::Mapped(file, _, stamp) = &self.source else { return true };
         rustix::fs::fstat(file).is_ok_and(|stat| {
             let now = Stamp::from(&stat);
             now == Stamp {
@@ -143,12 +143,12 @@ impl Blocks {
 
     /// The contents, if they have no file yet.
     pub(crate) fn unsaved(&self) -> Option<&[u8]> {
-        if let Source::Memory(contents) = &self.source { Some(contents) } else { None }
+        if let Backing::Memory(contents) = &self.source { Some(contents) } else { None }
     }
 
     /// Whether a read costs no system call.
     pub(crate) fn is_in_memory(&self) -> bool {
-        !matches!(self.source, Source::File(_))
+        !matches!(self.source, Backing::File(_))
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -168,7 +168,7 @@ impl Blocks {
         buffer: &'a mut ReadBuffer,
     ) -> Result<Fields<'a>> {
         let head = self.read(0, len.min(self.len), buffer);
-        if let (Err(_), Source::File(file)) = (&head, &self.source) {
+        if let (Err(_), Backing::File(file)) = (&head, &self.source) {
             // A later format may have other checksums, and its version is the better reason.
             let mut preamble = [0; PREAMBLE];
             file.read_exact_at(&mut preamble, 0).context("it is cut short")?;
@@ -188,9 +188,9 @@ impl Blocks {
             start.checked_add(len).filter(|&end| end <= self.len).context("it is cut short")?;
         match &self.source {
             _ if len == 0 => Ok(&[]),
-            Source::Memory(contents) => Ok(&contents[start..end]),
-            Source::Mapped(_, map, _) => Ok(gather(map, start..end, buffer)),
-            Source::File(file) => {
+            Backing::Memory(contents) => Ok(&contents[start..end]),
+            Backing::Mapped(_, map, _) => Ok(gather(map, start..end, buffer)),
+            Backing::File(file) => {
                 let (id, held) = &buffer.held;
                 if *id != self.id || start < held.start || held.end < end {
                     self.load(file, start / PAYLOAD..end.div_ceil(PAYLOAD), buffer)?;
@@ -222,7 +222,7 @@ impl Blocks {
     /// Starts loading the cache line at a place in the contents.
     #[inline]
     pub(crate) fn prefetch(&self, at: usize) {
-        if let Source::Mapped(_, map, _) = &self.source
+        if let Backing::Mapped(_, map, _) = &self.source
             && let Some(byte) = map.get(offset_of(at))
         {
             prefetch(byte);

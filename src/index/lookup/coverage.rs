@@ -13,7 +13,7 @@ use crate::index::document::DocId;
 use crate::index::encoding::{ReadBuffer, insert, members};
 use crate::index::plan::Plan;
 use crate::index::signature::{Probe, Weights};
-use crate::index::store::{Chunk, Segment};
+use crate::index::store::{IndexedChunk, Segment};
 use crate::matcher::{Goal, LikeFinder, MIN_RUN};
 
 const STRIDE: usize = 8;
@@ -61,7 +61,7 @@ impl CoveragePlan {
     /// The documents of `segment` that may cover enough, in order.
     pub(super) fn docs(&self, segment: &Segment, buffer: &mut ReadBuffer) -> Result<Vec<DocId>> {
         let amounts = self.amounts(segment, buffer)?;
-        let mut chunks_with = |least: usize| -> Result<Vec<(Chunk, usize)>> {
+        let mut chunks_with = |least: usize| -> Result<Vec<(IndexedChunk, usize)>> {
             let mut set = vec![0; amounts.len() / 64];
             let places = (0..amounts.len()).filter(|&place| usize::from(amounts[place]) >= least);
             places.for_each(|place| insert(&mut set, place));
@@ -101,7 +101,7 @@ impl CoveragePlan {
     }
 
     /// Whether some of one document's `chunks` that a region could touch add up to enough.
-    fn may_suffice(&self, chunks: &[(Chunk, usize)]) -> bool {
+    fn may_suffice(&self, chunks: &[(IndexedChunk, usize)]) -> bool {
         (0..chunks.len()).any(|first| {
             let limit = chunks[first].0.end as usize + self.max_span;
             let touched =

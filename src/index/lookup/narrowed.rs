@@ -9,7 +9,7 @@ use crate::index::document::{ChunkSize, DocId};
 use crate::index::encoding::{Blocks, ReadBuffer, count, insert, members};
 use crate::index::plan::Plan;
 use crate::index::signature::Probe;
-use crate::index::store::{Chunk, Segment, SegmentSet};
+use crate::index::store::{IndexedChunk, Segment, SegmentSet};
 use crate::matcher::{Matcher, Shape};
 use crate::pool;
 use crate::walk::Region;
@@ -41,17 +41,17 @@ enum Planned {
 }
 
 /// What one segment lets through.
-struct Part {
+struct NarrowedSegment {
     /// In order. As a set of bits it would have the size of the whole store, in every segment.
     docs: Vec<DocId>,
     /// For each pattern, in the order of their documents and offsets. `None` if documents are taken
     /// whole.
-    chunks: Vec<Option<Vec<Chunk>>>,
+    chunks: Vec<Option<Vec<IndexedChunk>>>,
 }
 
 pub(super) struct Narrowed {
     pub(super) docs: Vec<u64>,
-    parts: Vec<Part>,
+    parts: Vec<NarrowedSegment>,
 }
 
 impl Planned {
@@ -82,7 +82,7 @@ impl Planned {
     }
 }
 
-impl Part {
+impl NarrowedSegment {
     #[inline]
     fn has(&self, doc: DocId) -> bool {
         self.docs.last().is_some_and(|&last| doc <= last) && self.docs.binary_search(&doc).is_ok()
@@ -110,7 +110,7 @@ impl Narrowed {
             }
             .part(&plans)
         });
-        let parts = parts.into_iter().collect::<Result<Vec<Part>>>()?;
+        let parts = parts.into_iter().collect::<Result<Vec<NarrowedSegment>>>()?;
         let docs = doc_set(parts.iter().flat_map(|part| &part.docs).copied(), store.next_doc)?;
         Ok(Some(Self { docs, parts }))
     }
@@ -161,7 +161,7 @@ fn common(mut docs: Vec<DocId>, others: Vec<DocId>) -> Vec<DocId> {
 }
 
 impl SegmentLookup<'_> {
-    fn part(mut self, plans: &[Planned]) -> Result<Part> {
+    fn part(mut self, plans: &[Planned]) -> Result<NarrowedSegment> {
         let sets = plans.iter().map(|planned| self.set_of(planned)).collect::<Result<Vec<_>>>()?;
         let required = sets.iter().zip(plans).filter(|(_, planned)| planned.is_required());
         let rarest = required.filter_map(|(set, _)| set.as_deref().map(count)).min();
@@ -173,7 +173,7 @@ impl SegmentLookup<'_> {
                 set.map(|set| self.segment.chunks(&set, &mut self.buffer)).transpose()?;
             if let Some(chunks) = &mut chunks {
                 // Each class is in order already, which this sort makes use of.
-                chunks.sort_by_key(Chunk::order);
+                chunks.sort_by_key(IndexedChunk::order);
                 if planned.is_required() {
                     let by_doc = chunks.chunk_by(|a, b| a.doc == b.doc);
                     docs_by_pattern.push(by_doc.map(|own| own[0].doc).collect());
@@ -187,7 +187,7 @@ impl SegmentLookup<'_> {
         }
         let docs = docs_by_pattern.into_iter().reduce(common);
         let docs = docs.expect("the rarest required pattern is always looked up");
-        Ok(Part { docs, chunks: chunks_by_pattern })
+        Ok(NarrowedSegment { docs, chunks: chunks_by_pattern })
     }
 
     /// The set of chunks that a plan for chunks lets through.

@@ -3,7 +3,7 @@
 //! ASCII letters are lowered. A run of three or four bytes that has a capital also counts as it is
 //! written, which tells `TODO` from `todo`.
 
-use super::sieve::{BATCH, Sieve, keep_differing, room};
+use super::repeats::{BATCH, RepeatFilter, keep_differing, room};
 use crate::matcher::{Isa, squeeze};
 
 pub(crate) const SHORTEST: usize = 2;
@@ -106,11 +106,11 @@ impl GramList {
         &self.grams[..self.len.next_multiple_of(BATCH)]
     }
 
-    /// Appends those of `grams` that get through `sieve`.
+    /// Appends those of `grams` that get through `repeats`.
     #[inline(always)]
-    fn extend_new(&mut self, sieve: &mut Sieve, isa: Isa, grams: &[Gram]) {
+    fn extend_new(&mut self, repeats: &mut RepeatFilter, isa: Isa, grams: &[Gram]) {
         let len = self.len;
-        let count = sieve.sift(isa, grams, &mut self.room(len + grams.len())[len..]);
+        let count = repeats.sift(isa, grams, &mut self.room(len + grams.len())[len..]);
         self.set_len(len + count);
     }
 
@@ -132,7 +132,7 @@ pub(super) struct GramCollector {
     text: Vec<u8>,
     /// Its four-byte words as they are written, from which all its grams follow.
     words: GramList,
-    sieve: Sieve,
+    repeats: RepeatFilter,
     unsifted: GramList,
     /// In the order of [`GramKind`].
     lists: [GramList; 5],
@@ -141,13 +141,13 @@ pub(super) struct GramCollector {
 impl GramCollector {
     pub(super) fn new() -> Self {
         let (text, words, unsifted, lists) = Default::default();
-        let sieve = Sieve::new();
-        Self { isa: Isa::detect(), text, words, sieve, unsifted, lists }
+        let repeats = RepeatFilter::new();
+        Self { isa: Isa::detect(), text, words, repeats, unsifted, lists }
     }
 
     /// Takes in at most [`PIECE`] bytes, none of them NUL. Returns how many are not white space.
     pub(super) fn add(&mut self, piece: &[u8]) -> usize {
-        let Self { isa, text, words, sieve, unsifted, .. } = self;
+        let Self { isa, text, words, repeats, unsifted, .. } = self;
         let carried = text.len();
         squeeze(piece, text);
         let (non_blank, count) =
@@ -169,7 +169,7 @@ impl GramCollector {
                             | Gram::from(c[at]) << 16
                             | Gram::from(d[at]) << 24;
                     }
-                    words.extend_new(sieve, *isa, all);
+                    words.extend_new(repeats, *isa, all);
                 },
             );
         }
@@ -188,7 +188,7 @@ impl GramCollector {
             isa,
             text,
             words,
-            sieve,
+            repeats,
             unsifted,
             lists: [two, three, three_written, four, four_written],
         } = self;
@@ -208,15 +208,19 @@ impl GramCollector {
                     keep_differing(*isa, words.padded(), lowered, four_written.room(lowered.len()));
                 four_written.set_len(count);
                 three_written.extend_new(
-                    sieve,
+                    repeats,
                     *isa,
                     unsifted.derive(four_written.padded(), three_as_written),
                 );
-                three.extend_new(sieve, *isa, unsifted.derive(lowered, |gram| gram & 0xff_ffff));
-                two.extend_new(sieve, *isa, unsifted.derive(three.padded(), |gram| gram & 0xffff));
+                three.extend_new(repeats, *isa, unsifted.derive(lowered, |gram| gram & 0xff_ffff));
+                two.extend_new(
+                    repeats,
+                    *isa,
+                    unsifted.derive(three.padded(), |gram| gram & 0xffff),
+                );
             },
         );
-        sieve.clear();
+        repeats.clear();
         words.len = 0;
         &self.lists
     }

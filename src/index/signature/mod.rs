@@ -4,14 +4,14 @@
 //! whatever the chunk holds.
 
 mod grams;
-mod sieve;
+mod repeats;
 mod weights;
 
 use std::sync::Arc;
 
 pub(crate) use grams::{Gram, SHORTEST, grams_of};
 use grams::{GramCollector, GramKind, PIECE};
-use sieve::BATCH;
+use repeats::BATCH;
 use weights::ProbeList;
 pub(crate) use weights::{Probe, WeightTable, Weights};
 

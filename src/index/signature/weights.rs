@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 
 use super::grams::{Gram, GramCollector, GramKind, PIECE, is_in_identifier};
-use super::sieve::{BATCH, room};
+use super::repeats::{BATCH, room};
 use crate::fingerprint::ShortFingerprinter;
 use crate::index::encoding::{Blocks, Magic, PREAMBLE, ReadBuffer, Writer};
 

@@ -5,5 +5,5 @@ mod segment;
 mod segment_set;
 
 pub(crate) use manifest::{FileKind, Manifest, PathKey, StoreFolder};
-pub(crate) use segment::{Chunk, Segment};
+pub(crate) use segment::{IndexedChunk, Segment};
 pub(crate) use segment_set::SegmentSet;

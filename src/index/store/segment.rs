@@ -32,7 +32,7 @@ const FRUITLESS_ROWS: usize = 8;
 
 /// Whole lines of a document.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Chunk {
+pub(crate) struct IndexedChunk {
     pub(crate) doc: DocId,
     pub(crate) start: u32,
     pub(crate) end: u32,
@@ -40,7 +40,7 @@ pub(crate) struct Chunk {
     pub(crate) lines: u32,
 }
 
-impl Chunk {
+impl IndexedChunk {
     /// Sorts chunks by their documents and offsets.
     pub(crate) fn order(&self) -> u64 {
         u64::from(self.doc.0) << 32 | u64::from(self.start)
@@ -64,7 +64,7 @@ impl Class {
 }
 
 /// A document's size, the start of its hash, and its place in the segment.
-type Lookup = (u32, u32, u32);
+type ContentRow = (u32, u32, u32);
 
 pub(crate) struct Segment {
     pub(crate) blocks: Blocks,
@@ -73,7 +73,7 @@ pub(crate) struct Segment {
     /// One for each of [`WIDTHS`].
     classes: Vec<Class>,
     /// Sorted. Only the indexer needs it.
-    by_content: OnceLock<Vec<Lookup>>,
+    by_content: OnceLock<Vec<ContentRow>>,
 }
 
 fn rows_len(count: usize, words: usize) -> usize {
@@ -216,7 +216,7 @@ impl Segment {
     }
 
     /// The chunks that `set` holds, class by class.
-    pub(crate) fn chunks(&self, set: &[u64], buffer: &mut ReadBuffer) -> Result<Vec<Chunk>> {
+    pub(crate) fn chunks(&self, set: &[u64], buffer: &mut ReadBuffer) -> Result<Vec<IndexedChunk>> {
         let mut chunks = Vec::with_capacity(count(set));
         for class in &self.classes {
             let places: Vec<usize> = members(&set[class.span.clone()]).collect();
@@ -231,7 +231,7 @@ impl Segment {
                 let records = self.blocks.read(first, end - first, buffer)?;
                 for &place in group {
                     let record = rows(&records[at(place) - first..][..CHUNK_RECORD]);
-                    chunks.extend(record.map(|[doc, start, end, lines]| Chunk {
+                    chunks.extend(record.map(|[doc, start, end, lines]| IndexedChunk {
                         doc: DocId(doc),
                         start,
                         end,
@@ -252,10 +252,10 @@ impl Segment {
     }
 
     /// The documents of this size, by the start of their hashes.
-    fn of_size(&self, size: u32) -> &[Lookup] {
+    fn of_size(&self, size: u32) -> &[ContentRow] {
         let all = self.by_content.get_or_init(|| {
             let docs = self.docs().unwrap_or_default().into_iter().zip(0..);
-            let mut all: Vec<Lookup> = docs
+            let mut all: Vec<ContentRow> = docs
                 .map(|((_, key), place)| (key.size, word_of(&key.hash) as u32, place))
                 .collect();
             all.sort_unstable();
@@ -293,8 +293,11 @@ impl Segment {
         let document = |(Doc { id, traits }, key): (Doc, ContentKey)| {
             let later = &chunks[chunks.partition_point(|(chunk, _)| chunk.doc < id)..];
             let own = &later[..later.partition_point(|(chunk, _)| chunk.doc == id)];
-            let head =
-                |&(Chunk { start, lines, .. }, (class, _))| ChunkHead { start, lines, class };
+            let head = |&(IndexedChunk { start, lines, .. }, (class, _))| ChunkHead {
+                start,
+                lines,
+                class,
+            };
             let signatures = own.iter().map(|(_, (_, words))| *words).collect::<Vec<_>>().concat();
             (id, Document { key, traits, chunks: own.iter().map(head).collect(), signatures })
         };
@@ -364,8 +367,9 @@ mod tests {
                 let probes = weights.probes(&grams_of(&non_blank), buffer).unwrap();
                 segment.require(&probes, &mut set, buffer).unwrap();
                 let chunks = segment.chunks(&set, buffer).unwrap();
-                let holds_line =
-                    |own: &&Chunk| own.start as usize <= line.start && line.end <= own.end as usize;
+                let holds_line = |own: &&IndexedChunk| {
+                    own.start as usize <= line.start && line.end <= own.end as usize
+                };
                 let chunk = chunks.iter().filter(|own| own.doc == id).find(holds_line).unwrap();
                 assert_eq!(
                     u64::from(chunk.lines),

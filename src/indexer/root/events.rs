@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::Root;
-use super::requests::Request;
+use super::requests::IndexerRequest;
 use super::rules::RootRules;
 use crate::freshness::{Event, Evidence, Inodes, Marks, Reason};
 use crate::index::Change;
@@ -57,7 +57,7 @@ impl Listener for Root {
             Evidence::Written(inodes) => (none, inodes),
             Evidence::Doubt(_) | Evidence::Gap => {
                 if state.doubts.note(evidence, self.shared.watcher.clock.now()) {
-                    self.push_request(&mut state, Request::CheckStamps);
+                    self.push_request(&mut state, IndexerRequest::CheckStamps);
                 }
                 return;
             }
@@ -87,7 +87,7 @@ impl Listener for Root {
         let mut state = lock(&self.state);
         if state.phase.is_active() && !state.phase.is_closing() {
             state.interim.watches.push(watches);
-            self.push_request(&mut state, Request::Refresh);
+            self.push_request(&mut state, IndexerRequest::Refresh);
         }
         Ok(())
     }
@@ -116,7 +116,7 @@ impl Root {
         let is_open = state.interim.blind_spots.iter().any(|spot| spot.device == device);
         if !is_open && state.phase.is_active() && !state.phase.is_closing() {
             state.interim.blind_spots.push(self.shared.watcher.open_blind_spot(device, reason));
-            self.push_request(&mut state, Request::Refresh);
+            self.push_request(&mut state, IndexerRequest::Refresh);
         }
     }
 }

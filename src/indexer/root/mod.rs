@@ -29,7 +29,7 @@ use crate::worker::Watchdog;
 use logged::write_logs;
 pub(crate) use logged::{CatalogFiles, HEAVY_LAG, LoggedCatalog};
 use recent::RecentSearches;
-pub(crate) use requests::{Phase, Request, Requests};
+pub(crate) use requests::{IndexerRequest, IndexerRequests, Phase};
 pub(crate) use rules::RootRules;
 
 /// If more paths than this change during one step of the indexer, the whole root is checked.
@@ -56,7 +56,7 @@ pub(crate) struct SharedState {
 
 /// What the indexer publishes for `karpc status` and `karpc wait`.
 #[derive(Clone, Default)]
-pub(super) struct Report {
+pub(super) struct IndexerReport {
     /// How many tickets it has dealt with.
     pub(super) tickets_met: u64,
     /// The bytes that are indexed, and those that will be.
@@ -103,7 +103,7 @@ pub(super) struct Interim {
 /// No I/O is done under its lock, which every event in the root has to take.
 pub(crate) struct RootState {
     pub(super) phase: Phase,
-    pub(super) requests: Requests,
+    pub(super) requests: IndexerRequests,
     pub(super) snapshot: Arc<Snapshot>,
     /// `None` unless its indexer runs.
     pub(super) store: Option<Arc<Store>>,
@@ -115,7 +115,7 @@ pub(crate) struct RootState {
     pub(super) devices: Vec<u64>,
     pub(super) doubts: Doubts,
     pub(super) interim: Interim,
-    pub(super) report: Report,
+    pub(super) report: IndexerReport,
     pub(super) last_use: LastUse,
     pub(super) recent_searches: RecentSearches,
 }
@@ -153,7 +153,7 @@ impl Root {
     pub(super) fn new(path: PathBuf, shared: Arc<SharedState>) -> Arc<Self> {
         let state = RootState {
             phase: Phase::Dormant,
-            requests: Requests::default(),
+            requests: IndexerRequests::default(),
             snapshot: Arc::new(Snapshot::new(path.clone())),
             store: None,
             logged: Vec::new(),
@@ -161,7 +161,7 @@ impl Root {
             devices: Vec::new(),
             doubts: Doubts::default(),
             interim: Interim::default(),
-            report: Report::default(),
+            report: IndexerReport::default(),
             last_use: LastUse::default(),
             recent_searches: RecentSearches::default(),
         };
@@ -199,11 +199,11 @@ impl Root {
         !self.phase().is_active()
     }
 
-    pub(super) fn request(&self, request: Request) {
+    pub(super) fn request(&self, request: IndexerRequest) {
         self.push_request(&mut lock(&self.state), request);
     }
 
-    pub(super) fn push_request(&self, state: &mut RootState, request: Request) {
+    pub(super) fn push_request(&self, state: &mut RootState, request: IndexerRequest) {
         if state.requests.push(request) {
             self.signal.notify_all();
         }
@@ -224,14 +224,14 @@ impl Root {
         }
         let is_news = !Arc::make_mut(&mut state.snapshot).catalog.touch(path, change).is_empty();
         if state.log(path, change) || is_news {
-            self.push_request(&mut state, Request::Refresh);
+            self.push_request(&mut state, IndexerRequest::Refresh);
         }
     }
 
     /// Has everything listed, watched and checked again.
     pub(super) fn touch_all(&self) {
         self.touch(&self.path, Change::Replaced);
-        self.request(Request::Refresh);
+        self.request(IndexerRequest::Refresh);
     }
 
     /// Nothing is trusted from here on, so the watches can then be given up.
@@ -278,7 +278,7 @@ impl Root {
         if !ids.is_empty() {
             let mut state = lock(&self.state);
             state.logged.retain(|logged| !ids.contains(&logged.files.id));
-            self.push_request(&mut state, Request::Refresh);
+            self.push_request(&mut state, IndexerRequest::Refresh);
         }
     }
 
@@ -322,7 +322,7 @@ impl Root {
         for (path, change) in changes.into_iter().chain(reached.map(|path| (path, Change::Closed)))
         {
             if !copy.catalog.touch(&path, change).is_empty() {
-                self.push_request(&mut state, Request::Refresh);
+                self.push_request(&mut state, IndexerRequest::Refresh);
             }
         }
         let _old = std::mem::replace(&mut state.snapshot, Arc::new(copy));
@@ -363,13 +363,13 @@ impl Root {
     /// Has the indexer deal at once with all that it knows of. Returns a ticket to wait with.
     pub(crate) fn catch_up(&self) -> u64 {
         let mut state = lock(&self.state);
-        self.push_request(&mut state, Request::CatchUp);
+        self.push_request(&mut state, IndexerRequest::CatchUp);
         state.requests.tickets
     }
 
     /// Has the indexer give up its watches and ask for them again, in its next round.
     pub(crate) fn rewatch(&self) {
-        self.request(Request::Rewatch);
+        self.request(IndexerRequest::Rewatch);
     }
 
     /// Whether the ticket's request has been met within `limit`.

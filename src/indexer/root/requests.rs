@@ -33,7 +33,7 @@ impl Phase {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Request {
+pub(crate) enum IndexerRequest {
     /// List and index what events have marked, once they have paused.
     Refresh,
     /// A check of all stamps has been called for, or has become more urgent.
@@ -52,22 +52,22 @@ pub(crate) enum Request {
 
 /// The requests that the indexer has yet to take, in order, and each at most once.
 #[derive(Default)]
-pub(crate) struct Requests {
-    queue: Vec<Request>,
-    /// How often [`Request::CatchUp`] has been made. Each caller waits with its number as a ticket.
+pub(crate) struct IndexerRequests {
+    queue: Vec<IndexerRequest>,
+    /// How often [`IndexerRequest::CatchUp`] has been made. Each caller waits with its number as a ticket.
     pub(crate) tickets: u64,
 }
 
-impl Requests {
+impl IndexerRequests {
     /// Returns whether it is news.
-    pub(super) fn push(&mut self, request: Request) -> bool {
-        self.tickets += u64::from(request == Request::CatchUp);
+    pub(super) fn push(&mut self, request: IndexerRequest) -> bool {
+        self.tickets += u64::from(request == IndexerRequest::CatchUp);
         let is_news = !self.has(request);
         self.queue.extend(is_news.then_some(request));
         is_news
     }
 
-    pub(crate) fn has(&self, request: Request) -> bool {
+    pub(crate) fn has(&self, request: IndexerRequest) -> bool {
         self.queue.contains(&request)
     }
 
@@ -76,7 +76,7 @@ impl Requests {
     }
 
     /// Returns whether it was there.
-    pub(crate) fn remove(&mut self, request: Request) -> bool {
+    pub(crate) fn remove(&mut self, request: IndexerRequest) -> bool {
         self.queue.extract_if(.., |queued| *queued == request).count() > 0
     }
 

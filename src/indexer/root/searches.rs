@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::requests::{Phase, Request};
+use super::requests::{IndexerRequest, Phase};
 use super::{Root, RootState, identity};
 use crate::freshness::{Marks, Reason, Standing};
 use crate::index::traits::WEAK_STAMP;
@@ -30,7 +30,7 @@ impl Root {
         let blind_spot = watcher.blind_spot_on(&devices);
         let mut state = lock(&self.state);
         if state.doubts.hurry() {
-            self.push_request(&mut state, Request::CheckStamps);
+            self.push_request(&mut state, IndexerRequest::CheckStamps);
         }
         Assurance { barrier, doubt: blind_spot.or(state.doubts.reason()) }
     }
@@ -76,7 +76,11 @@ impl Root {
                 IndexState::stored(&self.shared.stores.cache, &self.path, store).unwrap_or(index);
         }
         let root = self.clone();
-        Candidates::new(index, query.index_lookup(), Box::new(move || root.request(Request::Sweep)))
+        Candidates::new(
+            index,
+            query.index_lookup(),
+            Box::new(move || root.request(IndexerRequest::Sweep)),
+        )
     }
 }
 
@@ -99,11 +103,11 @@ impl BellOwner for Root {
     fn on_answered(&self) {
         self.note_search();
         if !self.is_intact() {
-            self.request(Request::Repair);
+            self.request(IndexerRequest::Repair);
         }
     }
 
     fn on_bell_deleted(&self) {
-        self.request(Request::Repair);
+        self.request(IndexerRequest::Repair);
     }
 }

@@ -169,7 +169,7 @@ fn is_outgrown(set: &SegmentSet, text: u64) -> bool {
 }
 
 /// What each thread has for reading files.
-struct FileReader<'a> {
+struct FileIndexer<'a> {
     documents: DocumentReader,
     catalog: &'a Catalog,
     known: &'a SegmentSet,
@@ -178,7 +178,7 @@ struct FileReader<'a> {
     last_mount: Option<((u64, u64), bool)>,
 }
 
-impl FileReader<'_> {
+impl FileIndexer<'_> {
     fn read(&mut self, file: &PendingFile) -> io::Result<ReadOutcome> {
         let opened = file.open(self.catalog)?;
         let inode = inspect_open(opened.as_fd())?;
@@ -202,7 +202,7 @@ impl FileReader<'_> {
 }
 
 /// Some files that are to make at most one segment, and what it takes to index them.
-struct Part<'a> {
+struct FileBatch<'a> {
     root: &'a Root,
     files: &'a [PendingFile],
     /// The store as it was before the files were read.
@@ -220,7 +220,7 @@ fn index_part(root: &Root, store: &Store, files: &[PendingFile]) -> bool {
     let Some(known) = store.current() else { return false };
     let chunk_size = ChunkSize(lock(&shared.settings).chunk_size.get());
     let pool = shared.pools.get(files.len().min((cost / TEXT_PER_THREAD) as usize));
-    let part = Part { root, files, known, chunk_size, pool, turn };
+    let part = FileBatch { root, files, known, chunk_size, pool, turn };
     // It is held until the store has been told which documents the new snapshot uses.
     let mut writer = None;
     let is_whole = root.update(|snapshot| {
@@ -234,14 +234,14 @@ fn index_part(root: &Root, store: &Store, files: &[PendingFile]) -> bool {
     is_whole.unwrap_or(false)
 }
 
-impl Part<'_> {
+impl FileBatch<'_> {
     /// One outcome for each file, in order.
     fn read_all(&self, catalog: &Catalog) -> Result<Vec<ReadOutcome>> {
         let table = Arc::new(self.known.weights.table()?);
         let user = rustix::process::geteuid().as_raw();
         let new_reader = || {
             let documents = DocumentReader::new(table.clone(), self.chunk_size, skips_whole_file);
-            FileReader { documents, catalog, known: &self.known, user, last_mount: None }
+            FileIndexer { documents, catalog, known: &self.known, user, last_mount: None }
         };
         // Files differ in size a millionfold, so each thread takes the next as it is free.
         let next = AtomicUsize::new(0);
@@ -260,7 +260,7 @@ impl Part<'_> {
         Ok(outcomes.into_iter().map(|(_, outcome)| outcome).collect())
     }
 
-    fn read(&self, reader: &mut FileReader<'_>, file: &PendingFile) -> ReadOutcome {
+    fn read(&self, reader: &mut FileIndexer<'_>, file: &PendingFile) -> ReadOutcome {
         self.turn.iter().for_each(Turn::note_progress);
         let mut state = lock(&self.root.state);
         state.report.progress.0 += file.size();

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use super::publish::hang_bell;
 use super::thread::Indexer;
 use crate::index::{RootFile, RootRecord};
-use crate::indexer::root::{LastUse, Phase, Request, Root, SharedState};
+use crate::indexer::root::{IndexerRequest, LastUse, Phase, Root, SharedState};
 use crate::log::log;
 use crate::sync::lock;
 use crate::text::show;
@@ -65,7 +65,7 @@ impl Root {
         state.phase = next(before);
         let needs_indexer = state.phase.is_active() && !before.is_active();
         if needs_indexer || state.phase != before && state.phase != Phase::Awake {
-            self.push_request(&mut state, Request::CatchUp);
+            self.push_request(&mut state, IndexerRequest::CatchUp);
             self.signal.notify_all();
         }
         drop(state);
@@ -107,7 +107,7 @@ impl Root {
     }
 
     pub(crate) fn reindex(&self) {
-        self.request(Request::Reindex);
+        self.request(IndexerRequest::Reindex);
         self.note_wanted();
         self.catch_up();
     }
@@ -137,7 +137,7 @@ impl Root {
     /// Hangs a dormant root's bell again, if it has been deleted.
     pub(crate) fn mend_bell(&self) {
         let mut state = lock(&self.state);
-        if state.phase == Phase::Dormant && state.requests.remove(Request::Repair) {
+        if state.phase == Phase::Dormant && state.requests.remove(IndexerRequest::Repair) {
             drop(state);
             // It is tried again when the root wakes.
             let _ = hang_bell(self);

@@ -11,7 +11,7 @@ use super::refresh::Refresher;
 use super::{build, sweep};
 use crate::clock::Clock;
 use crate::freshness::Marks;
-use crate::indexer::root::{Phase, Request, Requests, Root, RootState};
+use crate::indexer::root::{IndexerRequest, IndexerRequests, Phase, Root, RootState};
 use crate::log::log;
 use crate::sync::lock;
 use crate::text::{amount, show};
@@ -37,7 +37,7 @@ pub(super) struct Indexer {
     publisher: Publisher,
     disk_problem: Option<String>,
     swept_at: Instant,
-    /// [`Request::Sweep`] has been made since then.
+    /// [`IndexerRequest::Sweep`] has been made since then.
     is_sweep_requested: bool,
     /// This root's part of the shared cost of checking stamps.
     check_cost: u64,
@@ -101,7 +101,7 @@ impl Indexer {
     fn load(&mut self) {
         if panic::catch_unwind(AssertUnwindSafe(|| self.publisher.load())).is_err() {
             self.log("its stored index could not be loaded, and is to be rebuilt");
-            self.root.request(Request::Reindex);
+            self.root.request(IndexerRequest::Reindex);
         }
     }
 
@@ -144,16 +144,18 @@ impl Indexer {
     }
 
     /// Sleeps for at most `rest`, and takes the requests that have come, with the root's phase.
-    pub(super) fn await_requests(&self, rest: Duration) -> (Requests, Phase) {
+    pub(super) fn await_requests(&self, rest: Duration) -> (IndexerRequests, Phase) {
         let root = &*self.root;
         // It only asks for the time of the next check to be worked out again.
-        lock(&root.state).requests.remove(Request::CheckStamps);
+        lock(&root.state).requests.remove(IndexerRequest::CheckStamps);
         let rest = rest.min(self.sweep_in()).min(self.check_in().unwrap_or(FOREVER));
-        let is_urgent =
-            |state: &RootState| state.requests.has(Request::CatchUp) || state.phase.is_closing();
+        let is_urgent = |state: &RootState| {
+            state.requests.has(IndexerRequest::CatchUp) || state.phase.is_closing()
+        };
         let is_called = |state: &RootState| is_urgent(state) || !state.requests.is_empty();
         let state = self.clock.wait_until(&root.signal, &root.state, rest, is_called);
-        let pause = if state.requests.has(Request::Repair) { DAMAGE_PAUSE } else { DEBOUNCE };
+        let pause =
+            if state.requests.has(IndexerRequest::Repair) { DAMAGE_PAUSE } else { DEBOUNCE };
         drop(state);
         root.write_logs();
         let mut state = self.clock.wait_until(&root.signal, &root.state, pause, is_urgent);
@@ -161,16 +163,16 @@ impl Indexer {
     }
 
     /// Returns how long to rest if nothing more happens.
-    pub(super) fn round(&mut self, requests: &Requests) -> Duration {
-        let is_urgent = requests.has(Request::CatchUp);
-        self.is_sweep_requested |= requests.has(Request::Sweep);
+    pub(super) fn round(&mut self, requests: &IndexerRequests) -> Duration {
+        let is_urgent = requests.has(IndexerRequest::CatchUp);
+        self.is_sweep_requested |= requests.has(IndexerRequest::Sweep);
         self.publisher.check();
-        if requests.has(Request::Reindex) {
+        if requests.has(IndexerRequest::Reindex) {
             self.publisher.store.writer().empty();
         }
         // A failure is reported when the round tries again at its end.
         let _ = hang_bell(&self.root);
-        if requests.has(Request::Reindex) || requests.has(Request::Rewatch) {
+        if requests.has(IndexerRequest::Reindex) || requests.has(IndexerRequest::Rewatch) {
             self.root.touch_all();
             self.refresher.watches.release_all();
         }

@@ -39,7 +39,7 @@ const HOLD_ATTEMPTS: usize = 10;
 const HOLD_PAUSE: Duration = Duration::from_millis(20);
 
 /// An open root that keeps its documents in the store.
-struct Member {
+struct StoreUser {
     runs: Arc<[DocRun]>,
     /// Has its indexer run a round.
     wake: Arc<dyn Fn() + Send + Sync>,
@@ -50,16 +50,16 @@ pub(crate) struct Store {
     pub(super) folder: StoreFolder,
     /// `None` while it has no weights. Queries take only this.
     current: Mutex<Option<Arc<SegmentSet>>>,
-    members: Mutex<HashMap<PathKey, Member>>,
+    members: Mutex<HashMap<PathKey, StoreUser>>,
     /// That of the manifest when it was last written. `None` while it is being replaced.
     manifest_stamp: Mutex<Option<Stamp>>,
     /// How many the manifest names.
     catalog_count: AtomicUsize,
-    state: Mutex<WriterState>,
+    state: Mutex<StoreState>,
 }
 
 #[derive(Default)]
-pub(super) struct WriterState {
+pub(super) struct StoreState {
     is_loaded: bool,
     /// The folder, open and locked.
     lock: Option<File>,
@@ -73,7 +73,7 @@ pub(super) struct WriterState {
 /// The sole right to change a store.
 pub(crate) struct StoreWriter<'a> {
     pub(super) store: &'a Store,
-    pub(super) state: MutexGuard<'a, WriterState>,
+    pub(super) state: MutexGuard<'a, StoreState>,
 }
 
 pub(crate) fn stamp_at(path: &Path) -> Option<Stamp> {
@@ -119,7 +119,7 @@ impl Store {
     }
 
     pub(super) fn join(&self, root: PathKey, wake: Arc<dyn Fn() + Send + Sync>) {
-        lock(&self.members).insert(root, Member { runs: Arc::default(), wake });
+        lock(&self.members).insert(root, StoreUser { runs: Arc::default(), wake });
     }
 
     /// Its stored catalog still keeps its documents.

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::runs::Run;
+use super::runs::SharedRun;
 
 const LOOK_BACK: usize = 32;
 /// This many bytes added or removed cost as much as one byte covered gains.
@@ -27,12 +27,12 @@ struct Link {
 }
 
 /// How many bytes at the end of `run` reach past `before`, in both the file and the text.
-fn gain(before: &Run, run: &Run) -> usize {
+fn gain(before: &SharedRun, run: &SharedRun) -> usize {
     let past = |earlier: usize, own: usize| (own + run.len).saturating_sub(earlier + before.len);
     past(before.in_file, run.in_file).min(past(before.in_text, run.in_text)).min(run.len)
 }
 
-fn link(runs: &[Run], spans: &[Range<usize>], max_span: usize) -> Vec<Link> {
+fn link(runs: &[SharedRun], spans: &[Range<usize>], max_span: usize) -> Vec<Link> {
     let mut links: Vec<Link> = Vec::with_capacity(runs.len());
     for (place, (run, span)) in runs.iter().zip(spans).enumerate() {
         let mut best = Link { score: run.len, previous: None, start: span.start };
@@ -53,7 +53,7 @@ fn link(runs: &[Run], spans: &[Range<usize>], max_span: usize) -> Vec<Link> {
 /// The best chains that are `wanted` and do not interleave, in the order of the file. `spans` are
 /// where the runs lie in the file with its white space. No chain is longer than `max_span` there.
 pub(super) fn best(
-    runs: &[Run],
+    runs: &[SharedRun],
     spans: &[Range<usize>],
     max_span: usize,
     is_wanted: impl Fn(&Chain) -> bool,

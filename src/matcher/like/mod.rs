@@ -14,7 +14,7 @@ use anyhow::{Result, ensure};
 
 use super::literal::FingerprintCounts;
 use super::pattern::has_capital;
-use super::text::{Cursor, squeeze};
+use super::text::{SqueezePosition, squeeze};
 use super::{Case, PatternList, Terminator};
 use crate::fingerprint::Fingerprinter;
 pub(crate) use runs::MIN_RUN;
@@ -133,7 +133,7 @@ impl LikeFinder {
         if runs.iter().map(|run| run.len).sum::<usize>() < self.goal.least {
             return Vec::new();
         }
-        let (mut starts, mut ends) = (Cursor::at(0), Cursor::at(0));
+        let (mut starts, mut ends) = (SqueezePosition::at(0), SqueezePosition::at(0));
         let spans = runs.iter().map(|run| {
             starts.seek(file, run.in_file)..ends.seek(file, run.in_file + run.len - 1) + 1
         });
@@ -150,7 +150,7 @@ impl LikeFinder {
         regions.collect()
     }
 
-    fn runs_in(&self, file: &[u8], counts: &mut FingerprintCounts) -> Vec<runs::Run> {
+    fn runs_in(&self, file: &[u8], counts: &mut FingerprintCounts) -> Vec<runs::SharedRun> {
         let mut squeezed = SQUEEZED.take();
         squeezed.clear();
         squeeze(file, &mut squeezed);

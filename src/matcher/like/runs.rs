@@ -19,7 +19,7 @@ const MAX_PLACES_TRIED: usize = 4;
 const MAX_GROWTH_BACK: usize = 8 * MIN_RUN;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Run {
+pub(super) struct SharedRun {
     pub(super) in_file: usize,
     pub(super) in_text: usize,
     pub(super) len: usize,
@@ -80,8 +80,8 @@ impl RunFinder {
     }
 
     /// The runs in `file`, which has no white space, in the order of their ends.
-    pub(super) fn runs(&self, file: &[u8], counts: &mut FingerprintCounts) -> Vec<Run> {
-        let (mut runs, mut next) = (Vec::<Run>::new(), 0);
+    pub(super) fn runs(&self, file: &[u8], counts: &mut FingerprintCounts) -> Vec<SharedRun> {
+        let (mut runs, mut next) = (Vec::<SharedRun>::new(), 0);
         while next + MIN_RUN <= file.len() {
             // The windows from `next` to `last` all hold the sample at `last`.
             let last = next + MIN_RUN - SAMPLE;
@@ -103,9 +103,9 @@ impl RunFinder {
         file: &[u8],
         first: usize,
         last: usize,
-        previous: Option<&Run>,
+        previous: Option<&SharedRun>,
         counts: &mut FingerprintCounts,
-    ) -> Option<Run> {
+    ) -> Option<SharedRun> {
         let mut rolled: Option<(usize, u64)> = None;
         let has_both_halves = |&shift: &usize| {
             self.may_have(&file[shift..]) && self.may_have(&file[shift + SAMPLE..])
@@ -136,8 +136,8 @@ impl RunFinder {
         file: &[u8],
         shift: usize,
         places: &[(u64, u32)],
-        previous: Option<&Run>,
-    ) -> Option<Run> {
+        previous: Option<&SharedRun>,
+    ) -> Option<SharedRun> {
         let expected = previous.map_or(0, |run| run.in_text + run.len.min(shift - run.in_file));
         let (earlier, later) =
             places.split_at(places.partition_point(|own| (own.1 as usize) < expected));
@@ -149,7 +149,7 @@ impl RunFinder {
             .filter(|&(_, len)| len >= MIN_RUN)?;
         let before = file[..shift].iter().rev().zip(self.text[..place].iter().rev());
         let back = before.take(MAX_GROWTH_BACK).take_while(|(a, b)| a == b).count();
-        Some(Run { in_file: shift - back, in_text: place - back, len: back + len })
+        Some(SharedRun { in_file: shift - back, in_text: place - back, len: back + len })
     }
 }
 
@@ -181,8 +181,9 @@ mod tests {
                 assert_eq!(file[run.in_file..][..run.len], text[run.in_text..][..run.len]);
             }
             for (shift, window) in file.windows(MIN_RUN).enumerate() {
-                let holds =
-                    |run: &Run| run.in_file <= shift && shift + MIN_RUN <= run.in_file + run.len;
+                let holds = |run: &SharedRun| {
+                    run.in_file <= shift && shift + MIN_RUN <= run.in_file + run.len
+                };
                 assert_eq!(runs.iter().any(holds), text.windows(MIN_RUN).any(|own| own == window));
             }
         }

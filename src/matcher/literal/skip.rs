@@ -12,13 +12,13 @@ use crate::matcher::vector::{BLOCK, Isa, Simd, with_simd};
 
 /// At a matching shift s, `text[s + offset] | case == byte`.
 #[derive(Clone, Copy, Debug)]
-struct Probe {
+struct ByteTest {
     offset: usize,
     byte: u8,
     case: u8,
 }
 
-impl Probe {
+impl ByteTest {
     #[inline]
     fn passes(self, byte: u8) -> bool {
         byte | self.case == self.byte
@@ -49,7 +49,7 @@ impl Batch {
 
 #[derive(Clone, Debug)]
 pub(super) struct Skip {
-    probes: [Probe; 4],
+    tests: [ByteTest; 4],
     len: usize,
     pub(super) isa: Isa,
 }
@@ -61,7 +61,7 @@ impl Skip {
         if let Some(pair) = Pair::new(pattern) {
             offsets.extend([pair.index1(), pair.index2()].map(usize::from));
         }
-        // Bytes not probed yet tell the most, and those near the end are furthest from the pair.
+        // Bytes not tested yet tell the most, and those near the end are furthest from the pair.
         for want_new_byte in [true, false] {
             for (offset, byte) in pattern.iter().enumerate().rev() {
                 let is_new = |&o: &usize| o != offset && !(want_new_byte && pattern[o] == *byte);
@@ -70,12 +70,16 @@ impl Skip {
                 }
             }
         }
-        let probes = std::array::from_fn(|i| {
+        let tests = std::array::from_fn(|i| {
             let offset = offsets[i % offsets.len()];
             let byte = pattern[offset];
-            Probe { offset, byte, case: if fold && byte.is_ascii_lowercase() { 0x20 } else { 0 } }
+            ByteTest {
+                offset,
+                byte,
+                case: if fold && byte.is_ascii_lowercase() { 0x20 } else { 0 },
+            }
         });
-        Self { probes, len: pattern.len(), isa }
+        Self { tests, len: pattern.len(), isa }
     }
 
     /// The next possible shifts from `from` on, as a base and a mask with bit i for shift
@@ -87,7 +91,7 @@ impl Skip {
             return None;
         }
         if shifts < BLOCK {
-            let passes = |s: usize| self.probes.iter().all(|p| p.passes(text[s + p.offset]));
+            let passes = |s: usize| self.tests.iter().all(|p| p.passes(text[s + p.offset]));
             let mask = (from..shifts).filter(|&s| passes(s)).fold(0, |mask, s| mask | 1 << s);
             return (mask != 0).then_some((0, mask));
         }
@@ -111,25 +115,26 @@ impl Skip {
         let masks = &mut batch.masks[..blocks];
         batch.base = from;
         batch.left = with_simd!(self.isa, simd => {
-            let (columns, mut left) = (self.columns(simd, text), 0);
-            for (block, mask) in masks.iter_mut().enumerate() {
-                // SAFETY: the block has only shifts at which the pattern fits.
-                *mask = unsafe { block_mask::<FOLD, false, _>(simd, &columns, from + block * BLOCK) };
-                left |= u64::from(*mask != 0) << block;
-            }
-            left
-        });
+                   let tests = self.load_tests(simd, text);
+        let mut left = 0;
+                   for (block, mask) in masks.iter_mut().enumerate() {
+                       // SAFETY: the block has only shifts at which the pattern fits.
+                       *mask = unsafe { block_mask::<FOLD, false, _>(simd, &tests, from + block * BLOCK) };
+                       left |= u64::from(*mask != 0) << block;
+                   }
+                   left
+               });
         from + blocks * BLOCK
     }
 
     #[inline(always)]
-    fn columns<S: Simd>(&self, simd: S, text: &[u8]) -> [Column<S>; 4] {
-        let [a, b, c, d] = self.probes;
+    fn load_tests<S: Simd>(&self, simd: S, text: &[u8]) -> [LoadedByteTest<S>; 4] {
+        let [a, b, c, d] = self.tests;
         [
-            Column::new(simd, text, a),
-            Column::new(simd, text, b),
-            Column::new(simd, text, c),
-            Column::new(simd, text, d),
+            LoadedByteTest::new(simd, text, a),
+            LoadedByteTest::new(simd, text, b),
+            LoadedByteTest::new(simd, text, c),
+            LoadedByteTest::new(simd, text, d),
         ]
     }
 
@@ -146,11 +151,11 @@ impl Skip {
         from: usize,
         shifts: usize,
     ) -> Option<(usize, u64)> {
-        let columns = self.columns(simd, text);
+        let tests = self.load_tests(simd, text);
         let (mut base, last) = (from, shifts - BLOCK);
         while base <= last {
-            // SAFETY: the block ends by `shifts`, and every probe's offset is below `self.len`.
-            let mask = unsafe { block_mask::<FOLD, true, S>(simd, &columns, base) };
+            // SAFETY: the block ends by `shifts`, and every test's offset is below `self.len`.
+            let mask = unsafe { block_mask::<FOLD, true, S>(simd, &tests, base) };
             if mask != 0 {
                 return Some((base, mask));
             }
@@ -160,23 +165,23 @@ impl Skip {
             return None;
         }
         // SAFETY: as above.
-        let mask = unsafe { block_mask::<FOLD, true, S>(simd, &columns, last) } >> (base - last);
+        let mask = unsafe { block_mask::<FOLD, true, S>(simd, &tests, last) } >> (base - last);
         (mask != 0).then_some((base, mask))
     }
 }
 
-/// A probe, and the text from its offset on.
-struct Column<S: Simd> {
+/// A test, and the text from its offset on.
+struct LoadedByteTest<S: Simd> {
     text: *const u8,
     byte: S::Vector,
     case: S::Vector,
 }
 
-impl<S: Simd> Column<S> {
+impl<S: Simd> LoadedByteTest<S> {
     #[inline(always)]
-    fn new(simd: S, text: &[u8], probe: Probe) -> Self {
-        let text = text[probe.offset..].as_ptr();
-        Self { text, byte: simd.splat(probe.byte), case: simd.splat(probe.case) }
+    fn new(simd: S, text: &[u8], test: ByteTest) -> Self {
+        let text = text[test.offset..].as_ptr();
+        Self { text, byte: simd.splat(test.byte), case: simd.splat(test.case) }
     }
 
     /// # Safety
@@ -196,7 +201,7 @@ impl<S: Simd> Column<S> {
 #[inline(always)]
 unsafe fn block_mask<const FOLD: bool, const IS_RARE: bool, S: Simd>(
     simd: S,
-    [a, b, c, d]: &[Column<S>; 4],
+    [a, b, c, d]: &[LoadedByteTest<S>; 4],
     base: usize,
 ) -> u64 {
     let mut any = simd.splat(0);

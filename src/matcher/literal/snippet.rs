@@ -6,7 +6,7 @@
 use super::Literals;
 use super::finder::FingerprintCounts;
 use crate::matcher::OnMatch;
-use crate::matcher::text::{Cursor, squeeze};
+use crate::matcher::text::{SqueezePosition, squeeze};
 
 /// Small enough for the squeezed copy to stay in the cache.
 const PIECE: usize = 16 * 1024;
@@ -21,7 +21,7 @@ pub(crate) fn scan_snippet(
 ) {
     let overlap = non_blank.max_match_len() - 1;
     let mut squeezed = Vec::new();
-    let mut cursor = Cursor::at(from);
+    let mut cursor = SqueezePosition::at(from);
     // The number of non-blank bytes dropped from the front of `squeezed`, and the lowest rank at
     // which a match may start.
     let (mut dropped, mut floor) = (0, 0);

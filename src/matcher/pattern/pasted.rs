@@ -17,22 +17,22 @@ pub(crate) struct Cleaned {
     pub(crate) removed: Vec<&'static str>,
 }
 
-type Step = (fn(&str) -> Option<Vec<String>>, &'static str);
+type Cleaner = (fn(&str) -> Option<Vec<String>>, &'static str);
 
-const CHARACTERS: Step = (plain_characters, "special spaces and curly quotes");
-const FRAMES: [Step; 3] = [
+const CHARACTERS: Cleaner = (plain_characters, "special spaces and curly quotes");
+const FRAMES: [Cleaner; 3] = [
     (unquoted, "the > before each line"),
     (unfenced, "its Markdown fence"),
     (unnumbered, "line numbers"),
 ];
-const SIDES: [Step; 2] = [
+const SIDES: [Cleaner; 2] = [
     (|text| side_of_diff(text, '+'), "diff markers and removed lines"),
     (|text| side_of_diff(text, '-'), "diff markers and added lines"),
 ];
 
 impl Cleaned {
     /// `None` if the step finds nothing to take off.
-    fn after(&self, (step, removed): Step) -> Option<Self> {
+    fn after(&self, (step, removed): Cleaner) -> Option<Self> {
         let results: Vec<Option<Vec<String>>> =
             self.pieces.iter().map(|piece| step(piece)).collect();
         results.iter().any(Option::is_some).then_some(())?;

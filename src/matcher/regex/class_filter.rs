@@ -8,7 +8,7 @@
 //! The time does not depend on the text, but for this: once no marker is left, the remaining steps
 //! and their classes are skipped.
 
-use super::steps::{MAX_RUNS, Run, Step, Steps};
+use super::steps::{ClassRun, MAX_RUNS, Step, Steps};
 use crate::matcher::vector::{BLOCK, Isa, with_simd};
 
 const WORDS: usize = 64;
@@ -122,8 +122,8 @@ impl<'a> ClassFilter<'a> {
     }
 
     fn find_ends(&mut self, run: usize) {
-        let Run { class, len } = self.steps.runs[run];
-        let single = self.steps.runs.iter().position(|own| *own == Run { class, len: 1 });
+        let ClassRun { class, len } = self.steps.runs[run];
+        let single = self.steps.runs.iter().position(|own| *own == ClassRun { class, len: 1 });
         if let Some(single) = single.filter(|_| len > 1) {
             self.ends[run] = *self.ends(single);
             let ends = &mut self.ends[run];

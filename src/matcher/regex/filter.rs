@@ -30,7 +30,7 @@ const MAX_DEBT: usize = 4 * MISS_COST;
 const UNFILTERED: usize = 8 * PIECE;
 
 /// Runs the engine over some whole lines. Says whether any matched, or `None` to stop.
-type Engine<'a> = &'a mut dyn FnMut(Range<usize>) -> io::Result<Option<bool>>;
+type RunEngine<'a> = &'a mut dyn FnMut(Range<usize>) -> io::Result<Option<bool>>;
 
 pub(super) struct LineFilter {
     /// For the two rarest literals that a match must hold.
@@ -97,7 +97,7 @@ impl LineFilter {
         &self,
         text: &[u8],
         counts: &mut FingerprintCounts,
-        engine: Engine<'_>,
+        engine: RunEngine<'_>,
     ) -> io::Result<()> {
         // These are the last bytes of the two characters.
         let is_odd = self.has_odd_case && memchr::memchr2(0xaa, 0xbf, text).is_some();
@@ -107,7 +107,8 @@ impl LineFilter {
             from = rest;
         }
         let usable = if is_odd { &[][..] } else { &self.finders };
-        let mut cursors = [0, 1].map(|place| usable.get(place).map(|own| Cursor::new(own, text)));
+        let mut cursors =
+            [0, 1].map(|place| usable.get(place).map(|own| LiteralSearch::new(own, text)));
         let result = self.run_with(text, from, &mut cursors, engine);
         cursors.iter().flatten().for_each(|cursor| *counts += cursor.shifts.counts);
         result
@@ -118,7 +119,7 @@ impl LineFilter {
         text: &[u8],
         mut at: usize,
         cursors: &mut Cursors<'_>,
-        engine: Engine<'_>,
+        engine: RunEngine<'_>,
     ) -> io::Result<()> {
         let (mut debt, mut classes) = (0usize, None);
         while at < text.len() {
@@ -161,7 +162,7 @@ fn lines_with_any(
     set: &SetFinder,
     text: &[u8],
     counts: &mut FingerprintCounts,
-    engine: Engine<'_>,
+    engine: RunEngine<'_>,
 ) -> io::Result<Option<usize>> {
     let (mut result, mut cost) = (Ok(None), 0);
     set.scan(text, 0, counts, &|_| true, &mut |found| {
@@ -192,7 +193,7 @@ fn filter_piece<'a>(
     classes: &mut ClassFilter<'a>,
     text: &'a [u8],
     piece: Range<usize>,
-    engine: Engine<'_>,
+    engine: RunEngine<'_>,
 ) -> io::Result<Option<usize>> {
     const CALL_COST: usize = 24;
     let (start, piece) = (piece.start, &text[piece]);
@@ -214,14 +215,14 @@ fn filter_piece<'a>(
 }
 
 /// A search for one literal, which only moves forward.
-struct Cursor<'a> {
+struct LiteralSearch<'a> {
     shifts: Shifts<'a>,
     last: Option<usize>,
 }
 
-type Cursors<'a> = [Option<Cursor<'a>>; 2];
+type Cursors<'a> = [Option<LiteralSearch<'a>>; 2];
 
-impl<'a> Cursor<'a> {
+impl<'a> LiteralSearch<'a> {
     fn new(finder: &'a Finder, text: &'a [u8]) -> Self {
         Self { shifts: finder.shifts(text), last: None }
     }

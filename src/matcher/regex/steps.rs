@@ -19,7 +19,7 @@ const MAX_COPIES: u32 = 5;
 
 /// So many successive bytes of a class.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Run {
+pub(super) struct ClassRun {
     pub(super) class: ByteClass,
     pub(super) len: u32,
 }
@@ -41,7 +41,7 @@ pub(super) enum Step {
 #[derive(Default)]
 pub(super) struct Steps {
     pub(super) steps: Vec<Step>,
-    pub(super) runs: Vec<Run>,
+    pub(super) runs: Vec<ClassRun>,
     count: usize,
     heeds_words: bool,
 }
@@ -73,7 +73,7 @@ impl Steps {
         } else {
             self.count += 1;
         }
-        let run = Run { class, len };
+        let run = ClassRun { class, len };
         let place = self.runs.iter().position(|own| *own == run).unwrap_or(self.runs.len());
         (place < MAX_RUNS && self.count <= MAX_STEPS).then_some(())?;
         if place == self.runs.len() {

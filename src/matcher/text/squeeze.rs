@@ -26,12 +26,12 @@ fn squeeze_with(isa: Isa, text: &[u8], out: &mut Vec<u8>) {
 
 /// A place in the text, with the number of non-blank bytes before it. It only moves when there
 /// is a match to locate.
-pub(crate) struct Cursor {
+pub(crate) struct SqueezePosition {
     at: usize,
     rank: usize,
 }
 
-impl Cursor {
+impl SqueezePosition {
     /// Ranks count from `offset`.
     pub(crate) fn at(offset: usize) -> Self {
         Self { at: offset, rank: 0 }

@@ -27,7 +27,7 @@ pub(crate) trait ChunkWorkers {
 }
 
 /// What is to be reported once no NUL byte can come soon enough to hide it.
-enum Pending {
+enum HeldOutput {
     Region(Region),
     /// With the offsets of their chunk's start and end, and the number of the line at its start.
     Lines {
@@ -38,7 +38,7 @@ enum Pending {
     },
 }
 
-impl Pending {
+impl HeldOutput {
     fn end(&self) -> u64 {
         match *self {
             Self::Region(Region { end, .. }) | Self::Lines { end, .. } => end,
@@ -73,7 +73,7 @@ impl<R: Renderer> FileReader<'_, R> {
         mut result_at: impl FnMut(u64) -> io::Result<ChunkResult>,
     ) -> Result<Flow, Stop> {
         let wait = if self.checks_every_byte() { NUL_REACH } else { 0 };
-        let mut waiting: VecDeque<Pending> = VecDeque::new();
+        let mut waiting: VecDeque<HeldOutput> = VecDeque::new();
         let mut open = Region { start: 0, end: u64::MAX, line: 1 };
         let step = self.query.chunk_size();
         for offset in (0..size).step_by(step) {
@@ -92,11 +92,11 @@ impl<R: Renderer> FileReader<'_, R> {
             let mut regions =
                 result.regions.into_iter().map(|PartialRegion { start, end, lines_before }| {
                     let (start, line) = (start.unwrap_or(open.start), open.line + lines_before);
-                    Pending::Region(Region { start, end, line })
+                    HeldOutput::Region(Region { start, end, line })
                 });
             if let Some(found) = result.found {
                 waiting.extend(regions.by_ref().take(found.regions_before));
-                waiting.push_back(Pending::Lines { found, start: offset, end, line: open.line });
+                waiting.push_back(HeldOutput::Lines { found, start: offset, end, line: open.line });
             }
             waiting.extend(regions);
             open.start = result.open_line.unwrap_or(open.start);
@@ -126,10 +126,10 @@ impl<R: Renderer> FileReader<'_, R> {
         self.region(open)
     }
 
-    fn report(&mut self, pending: Pending) -> Result<Flow, Stop> {
+    fn report(&mut self, pending: HeldOutput) -> Result<Flow, Stop> {
         let (found, start, line) = match pending {
-            Pending::Region(region) => return self.region(region),
-            Pending::Lines { found, start, line, .. } => (found, start, line),
+            HeldOutput::Region(region) => return self.region(region),
+            HeldOutput::Lines { found, start, line, .. } => (found, start, line),
         };
         // A region is read a little past its end, and the matches there are reported with it.
         let offset = |place: u32| start + u64::from(place);

@@ -8,7 +8,7 @@ use std::io::{self, Read};
 use std::sync::atomic::AtomicBool;
 
 use super::reader::FileReader;
-use super::strategy::FileRoute;
+use super::strategy::ReadStrategy;
 use crate::matcher::Matcher;
 use crate::search::input::{Decoding, Input, Source};
 use crate::search::lines::{FileTest, LineSelector, Reporter};
@@ -49,7 +49,7 @@ pub(super) struct ConditionTester<'a, R> {
     /// It is given nothing to render.
     pub(super) renderer: &'a R,
     pub(super) cancel: &'a AtomicBool,
-    pub(super) route: FileRoute<'a>,
+    pub(super) route: ReadStrategy<'a>,
     pub(super) binary: Binary,
     pub(super) contents: Contents<'a>,
     pub(super) buffer: &'a mut Vec<u8>,
@@ -93,7 +93,7 @@ impl<R: Renderer> ConditionTester<'_, R> {
             LineSelector::new(query, matcher, reporter),
         );
         let mut reader = FileReader::new(query, input, selector, self.cancel);
-        FileRoute { condition: Some(place), ..self.route }.read(
+        ReadStrategy { condition: Some(place), ..self.route }.read(
             &mut reader,
             None,
             &mut self.work,

@@ -7,7 +7,7 @@ use crate::search::input::Input;
 use crate::search::lines::{Admission, Flow, LineSelector, proceed};
 use crate::search::options::{Binary, Detail};
 use crate::search::outcome::Work;
-use crate::search::query::{Cause, Query};
+use crate::search::query::{MissCause, Query};
 use crate::search::ripgrep_buffers::{GROWTH, WINDOW, joins_last_line};
 use crate::search::sink::{Renderer, Stop};
 use crate::walk::Region;
@@ -26,7 +26,7 @@ pub(super) struct FileReader<'a, R: Renderer> {
     pub(super) cancel: &'a AtomicBool,
     /// Someone may be waiting for output before writing more input.
     pub(super) is_interactive: bool,
-    pub(super) hint: Option<Cause>,
+    pub(super) hint: Option<MissCause>,
     /// The searched text ends inside a line, where that was cut.
     pub(super) is_mid_line: bool,
 }

@@ -10,7 +10,7 @@ use rustix::fs::OFlags;
 use super::chunk_merge::ChunkWorkers;
 use super::conditions::{ConditionTester, Contents};
 use super::reader::FileReader;
-use super::strategy::FileRoute;
+use super::strategy::ReadStrategy;
 use crate::matcher::Matcher;
 use crate::paths::as_path;
 use crate::search::input::{Input, Source};
@@ -116,7 +116,7 @@ impl<R: Renderer> FileSearch<'_, R> {
         outlet: Outlet<'_, R>,
     ) -> Result<(), Stop> {
         let (query, matcher, cancel) = (&*self.context.query, self.matcher, &*self.context.cancel);
-        let route = FileRoute { listing: self.listing, item: self.item, condition: None };
+        let route = ReadStrategy { listing: self.listing, item: self.item, condition: None };
         let is_named = !matches!(self.item.target, Target::File { .. });
         let binary =
             if query.binary == Binary::Skip && is_named { Binary::Summarize } else { query.binary };

@@ -10,20 +10,20 @@ use crate::search::input::{Input, Source, prepare_decoding};
 use crate::search::lines::{Flow, proceed};
 use crate::search::options::Binary;
 use crate::search::outcome::Work;
-use crate::search::query::Cause;
+use crate::search::query::MissCause;
 use crate::search::ripgrep_buffers::{FIRST_READ, WINDOW};
 use crate::search::sink::{Renderer, Stop};
 use crate::walk::{Item, Listing, Region, Target};
 
 #[derive(Clone, Copy)]
-pub(super) struct FileRoute<'a> {
+pub(super) struct ReadStrategy<'a> {
     pub(super) listing: &'a Listing,
     pub(super) item: &'a Item,
     /// The place of the file condition that is tested. `None` for the search's own pattern.
     pub(super) condition: Option<usize>,
 }
 
-impl FileRoute<'_> {
+impl ReadStrategy<'_> {
     /// Only the merge has `workers`. Without them, a file that would need them is deferred.
     #[inline]
     pub(super) fn read<R: Renderer>(
@@ -98,7 +98,7 @@ fn large_size<R: Renderer>(file: &File, reader: &FileReader<'_, R>) -> io::Resul
 }
 
 #[cold]
-fn hint_for_binary<R: Renderer>(reader: &FileReader<'_, R>) -> Option<Cause> {
+fn hint_for_binary<R: Renderer>(reader: &FileReader<'_, R>) -> Option<MissCause> {
     let input = &reader.input;
     let finder = reader.query.hints().filter(|finder| finder.risks.utf16)?;
     crate::text::unmarked_utf16(input.window())?;

@@ -16,14 +16,14 @@ use crate::search::ripgrep_buffers::WINDOW;
 use crate::text::unmarked_utf16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Cause {
+pub(crate) enum MissCause {
     Legacy,
     Utf16,
     Accents,
     Crlf,
 }
 
-impl Cause {
+impl MissCause {
     pub(crate) fn in_file(self, path: &[u8]) -> Hint {
         let (cause, remedy) = match self {
             Self::Legacy => ("is not UTF-8", Remedy::AnyEncoding),
@@ -113,13 +113,13 @@ impl HintFinder {
     }
 
     /// Looks at whole lines in which `matcher` found nothing.
-    pub(crate) fn look(&self, matcher: &Matcher, text: &[u8]) -> Option<Cause> {
+    pub(crate) fn look(&self, matcher: &Matcher, text: &[u8]) -> Option<MissCause> {
         let finds = |matcher: &Matcher, text: &[u8]| matcher.is_found(text).unwrap_or(false);
         if self.risks.crlf && memchr::memchr(b'\r', text).is_some() {
             let variant = self
                 .variant(&self.with_crlf, matcher, |syntax| syntax.terminator = Terminator::CRLF);
             if variant.is_some_and(|variant| finds(variant, text)) {
-                return Some(Cause::Crlf);
+                return Some(MissCause::Crlf);
             }
         }
         if !self.risks.wide || text.is_ascii() {
@@ -127,14 +127,19 @@ impl HintFinder {
         }
         if !is_utf8(text) {
             let lenient = self.lenient(matcher)?;
-            return finds(lenient, &Legacy::new().convert(text, lenient)).then_some(Cause::Legacy);
+            return finds(lenient, &Legacy::new().convert(text, lenient))
+                .then_some(MissCause::Legacy);
         }
         ((self.risks.composed || may_compose(text)) && finds(self.lenient(matcher)?, text))
-            .then_some(Cause::Accents)
+            .then_some(MissCause::Accents)
     }
 
     /// Looks at an input whose head has NUL bytes, from its start.
-    pub(crate) fn look_at_binary(&self, matcher: &Matcher, mut input: Input<'_>) -> Option<Cause> {
+    pub(crate) fn look_at_binary(
+        &self,
+        matcher: &Matcher,
+        mut input: Input<'_>,
+    ) -> Option<MissCause> {
         input.fill(WINDOW).ok()?;
         let encoding = unmarked_utf16(input.window())?;
         transcode(&mut input, encoding);
@@ -152,7 +157,7 @@ impl HintFinder {
                 .filter(|_| !input.ends_at(len))
                 .map_or(len, |end| end + 1);
             if lenient.is_found(&text[..whole]).ok()? {
-                return Some(Cause::Utf16);
+                return Some(MissCause::Utf16);
             }
             input.consume(whole);
         }

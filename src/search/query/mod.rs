@@ -12,7 +12,7 @@ use super::outcome::{Outcome, RemedyNames};
 use crate::matcher::{Form, Matcher};
 use crate::pool::cores;
 use crate::walk::Globs;
-pub(crate) use hint::{Cause, HintFinder};
+pub(crate) use hint::{HintFinder, MissCause};
 
 const MAX_THREADS: usize = 128;
 const CHUNK: usize = 256 << 10;

@@ -23,7 +23,7 @@ use crate::matcher::{OnMatch, PatternList};
 use nibble::NibbleSieve;
 use stretch::{STRETCH, ShiftMask};
 use strided::StridedSieve;
-use table::{Prefixes, Table};
+use table::{PatternTable, Prefixes};
 
 /// The shortest pattern of each group.
 const GROUP_FLOORS: [usize; 7] = [1, 2, 3, 4, 8, 16, 32];
@@ -35,7 +35,7 @@ enum Sieve {
 
 struct Group {
     sieve: Sieve,
-    table: Table,
+    table: PatternTable,
 }
 
 /// Finds the leftmost occurrence of any pattern and, among those that start there, the one listed
@@ -68,7 +68,7 @@ impl SetFinder {
                 } else {
                     Sieve::Strided(StridedSieve::new(members(), shortest, fold, fingerprinter, isa))
                 };
-                let table = Table::new(&patterns, &ids, shortest, fingerprinter);
+                let table = PatternTable::new(&patterns, &ids, shortest, fingerprinter);
                 Group { sieve, table }
             })
             .collect();

@@ -33,7 +33,7 @@ struct Node {
     reach: u8,
 }
 
-struct Member {
+struct PatternEntry {
     id: u32,
     /// The low bits of the whole pattern's fingerprint.
     tag: u32,
@@ -43,17 +43,17 @@ struct Member {
     first: u32,
 }
 
-pub(super) struct Table {
+pub(super) struct PatternTable {
     head: usize,
     /// Open addressing, at most half full.
     nodes: Vec<Node>,
     multiplier: u64,
-    members: Vec<Member>,
+    members: Vec<PatternEntry>,
     /// b^len for each long node's length.
     powers: HashMap<usize, Factor>,
 }
 
-impl Table {
+impl PatternTable {
     pub(super) fn new(
         patterns: &PatternList,
         ids: &[u32],
@@ -119,7 +119,7 @@ impl Table {
             let parent = parent.unwrap_or(NONE);
             let first = self.member(parent).map_or(id, |parent| parent.first.min(id));
             let tag = fingerprinter.extend::<false>(head_print, &pattern[head..]) as u32;
-            self.members.push(Member { id, tag, parent, first });
+            self.members.push(PatternEntry { id, tag, parent, first });
             self.note_length(pattern.len(), fingerprinter);
             if rank == 0 {
                 self.insert(patterns, head_print, head, reach as u8);
@@ -150,7 +150,7 @@ impl Table {
         member
     }
 
-    fn member(&self, index: u32) -> Option<&Member> {
+    fn member(&self, index: u32) -> Option<&PatternEntry> {
         self.members.get(index as usize)
     }
 

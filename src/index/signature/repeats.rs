@@ -19,7 +19,7 @@ pub(super) fn room<T: Copy + Default>(buffer: &mut Vec<T>, len: usize) -> &mut [
     &mut buffer[..len]
 }
 
-pub(super) struct Sieve {
+pub(super) struct RepeatFilter {
     /// The numbers that were seen last, each in the place that its hash gives.
     recent: Box<[u32; 1 << RECENT_BITS]>,
     places: Vec<u16>,
@@ -27,7 +27,7 @@ pub(super) struct Sieve {
     found: Vec<u32>,
 }
 
-impl Sieve {
+impl RepeatFilter {
     pub(super) fn new() -> Self {
         Self { recent: Box::new([0; _]), places: Vec::new(), found: Vec::new() }
     }
