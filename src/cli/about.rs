@@ -14,11 +14,23 @@ PATTERN. It takes ripgrep's flags and prints what `rg --sort path` prints. Like 
 ignored, hidden and binary files, and searches standard input if that is a pipe or a file and no \
 PATH is given.
 
-When karpd watches a root that covers the paths, karp asks it and has the same answer in \
-milliseconds. `karpc add DIR` sets that up. Otherwise karp scans on all cores.
+Run `karpc setup` once. After that, each large repository is indexed when you first search it, and \
+later searches there take milliseconds. With no index, karp reads every file on all cores. The \
+answer is the same either way, and always includes your latest edits.
 
 PATTERN is a regex in the syntax of Rust's regex crate. Literals, and regexes that only \
 spell out literals, are found by Karp-Rabin fingerprints.";
+
+const EXAMPLES: &[(&str, &str)] = &[
+    ("Find a word below the working directory, with line numbers.", "-n TODO"),
+    ("Find text that has regex characters in it, in one folder.", "-F 'len()' src"),
+    ("Find a whole word in either case, in Python files only.", "-iw -t py config"),
+    ("Show three lines around each match, and leave out a folder.", "-C3 -g '!tests/' panic"),
+    ("List the files that have one word and lack another.", "-l malloc --file-lacks free"),
+    ("List the files whose names match a glob.", "--files -g '*.toml'"),
+    ("Find where a pasted block of code comes from.", "--snippet pasted.txt"),
+    ("See whether a search used the index, and if not, why.", "--explain TODO"),
+];
 
 const NOTES: &[(&str, &str)] = &[
     (
@@ -28,9 +40,9 @@ const NOTES: &[(&str, &str)] = &[
     ),
     (
         "Ignore files",
-        "From the strongest: .rgignore, .ignore, .gitignore, .git/info/exclude, git's global \
-         ignore file, --ignore-file. Git's count only inside a repository. A path that is \
-         named outright is always searched.",
+        "Where rules disagree, the first of these wins: .rgignore, .ignore, .gitignore, \
+         .git/info/exclude, git's global ignore file, --ignore-file. Git's files apply only inside \
+         a repository. A path that you name on the command line is always searched.",
     ),
     (
         "Exit code",
@@ -50,6 +62,8 @@ fn manual(called: &str) -> Manual {
             "[FLAGS] --files [PATH...]",
         ],
         about: ABOUT,
+        examples: EXAMPLES,
+        tip: Some("Run `karpc setup` once to have your repositories indexed."),
         commands: &[],
         takes_folders: false,
         groups: GROUPS

@@ -47,7 +47,7 @@ const COMMANDS: &[Topic] = &[
     command(
         "setup",
         Some("[--link-rg|--undo]"),
-        "Index what you search, from now on.",
+        "Index the large repositories that you search.",
         "Turns on automatic indexing, starts the daemon, and installs its systemd units or \
          launchd agent if there is a service manager. It is safe to repeat.",
     ),
@@ -72,7 +72,7 @@ const COMMANDS: &[Topic] = &[
     command("status", Some("[--json]"), "Show each root, and anything that is wrong.", ""),
     command("list", Some("[--json]"), "Show one line for each root.", ""),
     command("remove", Some("DIR..."), "Forget DIR, and delete its index.", ""),
-    command("reindex", Some("DIR..."), "Build DIR's index again from nothing.", ""),
+    command("reindex", Some("DIR..."), "Rebuild DIR's index.", ""),
     command(
         "prune",
         None,
@@ -95,7 +95,7 @@ const FLAGS: [(Topic, &[&str]); 5] = [
     (Topic::new("force", "With add: allow /."), &["add"]),
     (Topic::new("json", "With status or list: print JSON."), &["status", "list"]),
     (Topic::new("link-rg", "With setup: link ~/.local/bin/rg to karp."), &["setup"]),
-    (Topic::new("undo", "With setup: remove all, indexes too."), &["setup"]),
+    (Topic::new("undo", "With setup: undo it, and delete the indexes."), &["setup"]),
 ];
 
 pub(crate) fn is_command(word: &str) -> bool {
@@ -108,8 +108,15 @@ fn manual() -> Manual {
         name: "karpc",
         summary: "control the karp daemon, and search through it",
         usage: &["COMMAND [ARGS...]"],
-        about: "karpc is the small client of karpd. It exits with 0 on success and 2 on an \
-                error, except that `search` has karp's exit codes.",
+        about: "karpc controls karpd, the daemon that keeps karp's indexes up to date. A root is a \
+                folder that the daemon indexes, with everything below it.\n\nkarpc exits with 0 on \
+                success and 2 on an error, except that `search` has karp's exit codes.",
+        examples: &[
+            ("Set karp up, once.", "setup"),
+            ("Index a folder that is small, or is not a repository.", "add --wait ~/notes"),
+            ("See what is indexed.", "list"),
+        ],
+        tip: None,
         commands: COMMANDS,
         takes_folders: true,
         groups: vec![(

@@ -47,6 +47,8 @@ fn manual() -> Manual {
         summary: "keep an index of source trees that is never stale",
         usage: &["[ROOT...] [--config FILE]"],
         about: ABOUT,
+        examples: &[],
+        tip: None,
         commands: &[],
         takes_folders: true,
         groups: vec![(

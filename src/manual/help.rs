@@ -12,13 +12,20 @@ impl Manual {
         out.extend(self.usage.iter().map(|usage| format!("  {name} {usage}\n")));
         if is_full {
             out += &paragraphs(self.about, 0);
+            if !self.examples.is_empty() {
+                out += "\nExamples:\n";
+            }
+            for (task, args) in self.examples {
+                out += &format!("  {name} {args}\n{}", wrap(task, 6));
+            }
         }
         section(&mut out, "Commands", self.commands, Topic::command_form, is_full);
         for (heading, flags) in &self.groups {
             section(&mut out, heading, flags, Topic::flag_form, is_full);
         }
         if !is_full {
-            return format!("{out}\n`{name} --help` has the rest.\n");
+            let tip = self.tip.map_or(String::new(), |tip| wrap(tip, 0));
+            return format!("{out}\n{tip}`{name} --help` has the rest.\n");
         }
         out.extend(
             self.notes.iter().map(|(heading, text)| format!("\n{heading}:{}", paragraphs(text, 2))),

@@ -13,6 +13,12 @@ pub(super) fn page(manual: &Manual) -> String {
         manual.usage.iter().map(|usage| format!(".B {name}\n{}\n", line(usage))).collect();
     out += &usage.join(".br\n");
     out += &format!(".SH DESCRIPTION\n{}", paragraphs(manual.about));
+    if !manual.examples.is_empty() {
+        out += ".SH EXAMPLES\n";
+    }
+    for (task, args) in manual.examples {
+        out += &format!(".TP\n\\fB{name} {}\\fR\n{}\n", escape(args), line(task));
+    }
     if !manual.commands.is_empty() {
         out += &format!(".SH COMMANDS\n{}", list(manual.commands, Topic::command_form));
     }

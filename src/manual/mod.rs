@@ -93,6 +93,10 @@ pub(crate) struct Manual {
     /// Each way to call it, without the name.
     pub(crate) usage: &'static [&'static str],
     pub(crate) about: &'static str,
+    /// Each is what to do, and the arguments that do it.
+    pub(crate) examples: &'static [(&'static str, &'static str)],
+    /// The last line of the short help, before it points to the full one.
+    pub(crate) tip: Option<&'static str>,
     pub(crate) commands: &'static [Topic],
     /// Its plain arguments are never files.
     pub(crate) takes_folders: bool,

@@ -31,6 +31,8 @@ fn manual() -> Manual {
         summary: "serve karp's searches to a coding agent",
         usage: &["[DIR...]"],
         about: ABOUT,
+        examples: &[],
+        tip: None,
         commands: &[],
         takes_folders: true,
         groups: vec![("Flags", vec![Topic::GENERATE, Topic::HELP, Topic::VERSION])],

@@ -124,7 +124,7 @@ pub(super) const LAYOUT: &[Flag] = &[
     ),
     value("sort", "KEY", "Order files by KEY, ascending.", |a, v| sort(a, v, false))
         .offer(Offer::Choices(SORT_KEYS))
-        .more("Output is in path order anyway, and sorting does not cost the other threads."),
+        .more("Output is in path order by default. A sorted search still uses every core."),
     value("sortr", "KEY", "Order files by KEY, descending.", |a, v| sort(a, v, true))
         .offer(Offer::Choices(SORT_KEYS)),
     switch("sort-files", "An old name for --sort=path.", |a, _| a.request.order = None)

@@ -41,7 +41,7 @@ pub(super) const PATTERNS: &[Flag] = &[
     .short('F')
     .common()
     .undo("no-fixed-strings"),
-    value("snippet", "FILE", "Find FILE's text, whatever its white space.", |a, v| {
+    value("snippet", "FILE", "Find FILE's text, ignoring white space.", |a, v| {
         put(&mut a.snippet, Some(v.into()))
     })
     .common()
@@ -71,7 +71,7 @@ pub(super) const PATTERNS: &[Flag] = &[
     })
     .short('S')
     .common(),
-    switch("case-sensitive", "Mind case, as is the default.", |a, _| {
+    switch("case-sensitive", "Match case exactly, as by default.", |a, _| {
         a.request.syntax.case = Case::Sensitive
     })
     .short('s'),

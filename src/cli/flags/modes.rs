@@ -86,10 +86,10 @@ pub(super) const PRINTING: &[Flag] = &[
              overlapping occurrences are included. Files are taken as raw bytes, binary or not. \
              With -c, the occurrences are counted.",
         ),
-    switch("quiet", "Print nothing; the exit code tells.", |a, _| a.format.quiet = true)
+    switch("quiet", "Print nothing; only set the exit code.", |a, _| a.format.quiet = true)
         .short('q')
         .common(),
-    switch("stats", "End with figures on the search.", |a, on| a.format.stats = on)
+    switch("stats", "Print statistics after the results.", |a, on| a.format.stats = on)
         .undo("no-stats"),
     switch("watch", "Keep running, and print matches that come and go.", |a, on| a.watch = on)
         .common()
@@ -111,7 +111,7 @@ pub(super) const RUNNING: &[Flag] = &[
         a.daemon_use = DaemonUse::Never
     })
     .common(),
-    switch("require-daemon", "Exit with 2 unless a daemon vouches for the index.", |a, _| {
+    switch("require-daemon", "Exit with 2 unless a daemon is watching the paths.", |a, _| {
         a.daemon_use = DaemonUse::Required
     })
     .more("The last of this and --no-daemon wins."),
@@ -128,7 +128,7 @@ pub(super) const RUNNING: &[Flag] = &[
     })
     .short('j')
     .more("0, the default, means one for each core."),
-    value("chunk-size", "SIZE", "Share out large files in chunks of SIZE.", chunk_size).more(
+    value("chunk-size", "SIZE", "Split large files among threads in chunks of SIZE.", chunk_size).more(
         "The default is 256K. A file is large from 16 chunks on. The output does not \
          depend on it.",
     ),
@@ -137,19 +137,19 @@ pub(super) const RUNNING: &[Flag] = &[
     })
     .offer(Offer::Choices(SCHEMES))
     .more(
-        "prime, the default, draws the modulus. polynomial draws the base. The output does \
+        "prime, the default, picks a random modulus. polynomial picks a random base. The output does \
          not depend on it.",
     ),
-    value("seed", "NUM", "Draw the prime or base from NUM, to repeat a run.", |a, v| {
+    value("seed", "NUM", "Pick the prime or base from NUM, to repeat a run.", |a, v| {
         put(&mut a.request.seed, Some(number(v)?))
     }),
     switch("no-config", "Read no config file.", |a, _| a.no_config = true),
-    switch("no-messages", "Say nothing of files that cannot be read.", |a, on| {
+    switch("no-messages", "Hide hints, and errors about unreadable files.", |a, on| {
         a.format.mutes_errors = on
     })
     .undo("messages")
-    .more("The exit code is still 2."),
-    switch("no-ignore-messages", "Say nothing of faults in ignore files.", |a, on| {
+    .more("After such an error the exit code is still 2."),
+    switch("no-ignore-messages", "Hide errors about invalid ignore rules.", |a, on| {
         a.format.mutes_ignore_errors = on
     })
     .undo("ignore-messages"),
