@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use crate::world::files_in;
+use crate::support::world::files_in;
 
 /// A module may use only those that come after it.
 const LAYERS: &str = "daemon mcp cli library client live printer indexer watcher search index protocol \

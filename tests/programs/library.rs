@@ -5,8 +5,8 @@ use std::path::Path;
 
 use karp::{Case, ErrorKind, Search, SearchBuilder};
 
-use crate::random::{Dice, WORDS, rounds};
-use crate::world::{Run, World, eventually, has, in_own_process};
+use crate::support::random::{Dice, WORDS, rounds};
+use crate::support::world::{Run, World, eventually, has, in_own_process};
 
 /// Runs `test` in a process whose environment and working directory are the world's.
 fn inside(world: impl FnOnce() -> World, test: impl FnOnce(&World)) {
@@ -215,7 +215,7 @@ fn files_counts_limits_and_conditions_are_those_of_the_flags() {
 
 #[test]
 fn snippets_similar_texts_and_hints_reach_the_caller() {
-    let code = crate::like::fresh_lines(&mut Dice::new(1), 10);
+    let code = crate::search::like::fresh_lines(&mut Dice::new(1), 10);
     inside(
         || World::with(&[("code", &code.concat()), ("dos", "key\r\n")]).indexed(),
         |_| {

@@ -6,10 +6,10 @@ use std::panic::AssertUnwindSafe;
 use rustix::process::Signal;
 use serde_json::Value;
 
-use crate::hazards::Hazards;
-use crate::random::{Dice, rounds};
-use crate::watcher::flood;
-use crate::world::{Run, Running, World, eventually, signal};
+use crate::freshness::watcher::flood;
+use crate::support::hazards::Hazards;
+use crate::support::random::{Dice, rounds};
+use crate::support::world::{Run, Running, World, eventually, signal};
 
 pub const ROUTES: [&str; 2] = ["--no-daemon", "--require-daemon"];
 
@@ -104,7 +104,7 @@ fn replaying_the_events_always_gives_a_fresh_search() {
 #[test]
 #[cfg(not(portable))]
 fn so_does_replaying_them_among_mounts() {
-    crate::world::in_namespace(|| {
+    crate::support::world::in_namespace(|| {
         (53..).zip(ROUTES).for_each(|(seed, route)| replay_changes(seed, route, &[], true))
     });
 }

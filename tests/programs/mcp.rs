@@ -7,9 +7,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use serde_json::{Value, json};
 
-use crate::like::fresh_lines;
-use crate::random::Dice;
-use crate::world::{Run, Running, World, eventually};
+use crate::search::like::fresh_lines;
+use crate::support::random::Dice;
+use crate::support::world::{Run, Running, World, eventually};
 
 struct Client {
     server: Running,

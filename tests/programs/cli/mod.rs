@@ -1,0 +1,4 @@
+//! The command line, and ripgrep's answers to it.
+
+mod differential;
+mod flags;

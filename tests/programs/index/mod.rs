@@ -1,0 +1,8 @@
+//! The index, in memory and as it is stored.
+
+mod compatibility;
+mod damage;
+mod filters;
+mod scope;
+mod sharing;
+mod stored;

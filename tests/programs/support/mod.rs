@@ -1,0 +1,5 @@
+//! What the tests share.
+
+pub mod hazards;
+pub mod random;
+pub mod world;
