@@ -99,12 +99,15 @@ impl<'a> Input<'a> {
         self.fill(want)
     }
 
+    /// Reads all that is left. Whatever the buffer grows by is written to and so takes memory, which
+    /// is why it grows by small steps past the size that is known.
     pub(super) fn fill_to_end(&mut self) -> io::Result<()> {
         let size = self.file().filter(|_| !self.is_exhausted).map(File::metadata).transpose()?;
-        let mut want = size.map_or(0, |metadata| metadata.len() as usize).max(WINDOW);
+        // One byte more than there is, so that the end is seen.
+        let mut want = size.map_or(0, |metadata| metadata.len() as usize + 1).max(WINDOW);
         while !self.is_exhausted {
             self.fill_fully(want)?;
-            want = want.saturating_mul(2);
+            want = want.saturating_add(WINDOW.max(want / 16));
         }
         Ok(())
     }
