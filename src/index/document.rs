@@ -101,7 +101,9 @@ impl TextReader {
         size: u32,
         mut take: impl FnMut(&[u8]),
     ) -> io::Result<(ContentKey, Traits)> {
-        let (mut hasher, mut found, mut at) = (blake3::Hasher::new(), 0, 0);
+        let mut hasher = blake3::Hasher::new();
+        let mut found = 0;
+        let mut at = 0;
         while at < size as usize && found & traits::LATE_NUL == 0 {
             let len = (size as usize - at).min(BLOCK);
             file.read_exact_at(&mut self.buffer[..len], at as u64)?;
@@ -114,7 +116,8 @@ impl TextReader {
                 break;
             }
             if let Some(nul) = memchr::memchr(0, block) {
-                (block, found) = (&block[..nul], found | traits::LATE_NUL);
+                block = &block[..nul];
+                found |= traits::LATE_NUL;
             } else if at + len < size as usize {
                 // The next block starts with the last character, which may not be whole.
                 let tail = block.iter().rev().take(4).position(|byte| byte & 0xc0 != 0x80);

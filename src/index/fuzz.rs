@@ -28,7 +28,8 @@ fn samples() -> [Vec<u8>; KINDS] {
     let empty = SegmentSet { weights: opened, segments: Vec::new(), next_doc: 3 };
     let table = Arc::new(empty.weights.table().expect("it is sound"));
     let mut reader = DocumentReader::new(table, ChunkSize(8), |_| false);
-    let (mut documents, mut snapshot) = (Vec::new(), Snapshot::new("/root".into()));
+    let mut documents = Vec::new();
+    let mut snapshot = Snapshot::new("/root".into());
     let kinds = [Kind::File, Kind::File, Kind::File, Kind::Folder];
     let entries = kinds.into_iter().map(|kind| (1, kind, 9, [Verdict::Silent; 2]));
     let listing = Folder::from_parts(b"abcd".into(), entries).expect("each name has one byte");
@@ -45,7 +46,8 @@ fn samples() -> [Vec<u8>; KINDS] {
     snapshot.catalog.set(Catalog::ROOT, root, Marks::NONE);
     snapshot.generation = empty.generation();
     snapshot.count_documents();
-    let (store, answer) = (PathKey(1), BellAnswer::default());
+    let store = PathKey(1);
+    let answer = BellAnswer::default();
     let record =
         RootRecord { path: "/root".into(), store, boot: vec![7], begun: 1, done: 1, answer };
     let manifest = Manifest::new(&empty, [(store, 1)].into()).encode();
@@ -58,7 +60,7 @@ fn samples() -> [Vec<u8>; KINDS] {
 pub fn fuzz(bytes: &[u8]) -> bool {
     static SAMPLES: LazyLock<[Vec<u8>; KINDS]> = LazyLock::new(samples);
     let Some((&kind, contents)) = bytes.split_first() else { return false };
-    let mut files = SAMPLES.each_ref().map(|own| &own[..]);
+    let mut files = SAMPLES.each_ref().map(|sample| &sample[..]);
     files[usize::from(kind) % KINDS] = contents;
     search(files).is_ok()
 }
@@ -66,7 +68,8 @@ pub fn fuzz(bytes: &[u8]) -> bool {
 fn search([weights, segment, catalog, edits, manifest, record]: [&[u8]; KINDS]) -> Result<()> {
     RootRecord::decode(record)?;
     let next_doc = Manifest::decode(&blocks(manifest))?.next_doc.min(1 << 16);
-    let (weights, segment) = (Weights::open(blocks(weights))?, Segment::open(blocks(segment))?);
+    let weights = Weights::open(blocks(weights))?;
+    let segment = Segment::open(blocks(segment))?;
     weights.table()?;
     for (_, document) in segment.decode(|_| true)? {
         segment.find(&document.key);
@@ -84,12 +87,14 @@ fn search([weights, segment, catalog, edits, manifest, record]: [&[u8]; KINDS]) 
     }
     snapshot.catalog.touch(Path::new("/root/d/e"), Change::Replaced);
     snapshot.catalog.ids().for_each(|id| _ = snapshot.catalog.path_of(id));
-    let (snapshot, mut patterns) = (Arc::new(snapshot), PatternList::default());
+    let snapshot = Arc::new(snapshot);
+    let mut patterns = PatternList::default();
     patterns.push(b"needle")?;
     let matcher =
         Matcher::new(patterns, Syntax::default(), &Fingerprinter::from_seed(Scheme::Prime, 1))?;
     for is_by_line in [false, true] {
-        let (snapshot, segments) = (snapshot.clone(), Some(set.clone()));
+        let snapshot = snapshot.clone();
+        let segments = Some(set.clone());
         let state = IndexState { snapshot, segments, standing: Standing::Current, untrusted: 0 };
         let pattern = Ok(Sought { matcher: &matcher, is_by_line, is_required: true });
         let options = LookupOptions { forcing: 1, ..LookupOptions::default() };
@@ -130,7 +135,8 @@ mod tests {
 
     #[test]
     fn damage_under_good_checksums_never_panics() {
-        let (mut rng, mut searched) = (StdRng::seed_from_u64(8), 0);
+        let mut rng = StdRng::seed_from_u64(8);
+        let mut searched = 0;
         for (kind, sound) in (0..).zip(samples()) {
             assert!(fuzz(&[&[kind], &sound[..]].concat()));
             // `tests/fuzz` starts from these.

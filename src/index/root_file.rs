@@ -72,11 +72,14 @@ impl RootRecord {
     /// `None` if the checksum is wrong.
     pub(super) fn decode(contents: &[u8]) -> Result<Option<Self>> {
         let mut fields = Fields::after_preamble(contents, MAGIC)?;
-        let (done, begun, edits) = (fields.u32()?, fields.u32()?, fields.u32()?);
+        let done = fields.u32()?;
+        let begun = fields.u32()?;
+        let edits = fields.u32()?;
         let passed_barrier = fields.u32()? != 0;
         let doubt = Reason::from_number(fields.u32()?);
         let answer = BellAnswer { catalog: fields.u64()?, edits, passed_barrier, doubt };
-        let (store, boot) = (PathKey(fields.u64()?), fields.bytes()?.to_vec());
+        let store = PathKey(fields.u64()?);
+        let boot = fields.bytes()?.to_vec();
         let path = as_path(fields.bytes()?).into();
         let checksum = crc32fast::hash(&contents[..contents.len() - fields.0.len()]);
         Ok((fields.u32()? == checksum).then_some(Self { path, store, boot, begun, done, answer }))
@@ -139,7 +142,8 @@ impl RootFile {
     pub(super) fn await_answer(&mut self, begun: u32, patience: Duration) -> Option<BellAnswer> {
         /// How often a search that is waiting checks that the daemon is still alive.
         const PULSE: Duration = Duration::from_millis(20);
-        let (began, mut done) = (std::time::Instant::now(), None);
+        let began = std::time::Instant::now();
+        let mut done = None;
         loop {
             self.record = read_record(&self.file, self.len).ok()?;
             if self.record.done.wrapping_sub(begun).cast_signed() > 0 {

@@ -39,17 +39,19 @@ impl StoredIndex {
         patience: Duration,
         threads: usize,
     ) -> Self {
-        let (mut attempts, mut is_silent) = (0, false);
+        let mut attempts = 0;
+        let mut is_silent = false;
         loop {
             let rung = root.ring().filter(|_| !is_silent);
             // The daemon passes its barrier meanwhile.
             let opened = Opened::new(cache, &root.record.path, root.record.store, threads);
             let answer = rung.and_then(|begun| root.await_answer(begun, patience));
             let state = opened.and_then(|opened| opened.bring_up_to_date(answer));
-            (attempts, is_silent) = (attempts + 1, answer.is_none());
+            attempts += 1;
+            is_silent = answer.is_none();
             let is_outdated = |state: &IndexState| {
                 matches!(state.standing, Standing::Suspect(_))
-                    && answer.is_some_and(|own| own.passed_barrier && own.catalog != 0)
+                    && answer.is_some_and(|answer| answer.passed_barrier && answer.catalog != 0)
             };
             if state.as_ref().is_ok_and(|state| !is_outdated(state)) || attempts == ATTEMPTS {
                 return Self { is_answered: answer.is_some(), state };
@@ -136,7 +138,7 @@ fn mark_other_mounts(catalog: &mut Catalog) -> bool {
     points.push(root);
     points.retain(|point| {
         let stored = catalog.locate(point).map(|(id, _)| catalog.folder(id).identity);
-        stored.is_none() || stored != inspect(point).ok().map(|own| own.id())
+        stored.is_none() || stored != inspect(point).ok().map(|inode| inode.id())
     });
     points.iter().for_each(|point| _ = catalog.touch(point, Change::Entry));
     !points.is_empty()

@@ -80,9 +80,10 @@ pub(super) fn replay(
     catalog: &mut Catalog,
 ) -> Result<Option<(u32, u32)>> {
     let mut fields = Fields::after_preamble(contents, MAGIC)?;
-    let (len, expected) = (fields.u32()?, fields.u32()?);
+    let len = fields.u32()?;
+    let expected = fields.u32()?;
     let records = fields.0.get(..len as usize * RECORD);
-    let Some(records) = records.filter(|own| checksum(id as u32, own) == expected) else {
+    let Some(records) = records.filter(|records| checksum(id as u32, records) == expected) else {
         return Ok(None);
     };
     apply_log(records, catalog).map(|()| Some((len, expected)))

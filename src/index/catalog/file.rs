@@ -25,8 +25,8 @@ const ROW: usize = 12;
 const KINDS: [Kind; 4] = [Kind::File, Kind::Folder, Kind::Link, Kind::Special];
 const VERDICTS: [Verdict; 3] = [Verdict::Silent, Verdict::Exclude, Verdict::Include];
 
-fn code_of<T: PartialEq>(all: &[T], own: T) -> u8 {
-    all.iter().position(|other| *other == own).unwrap_or_default() as u8
+fn code_of<T: PartialEq>(all: &[T], wanted: T) -> u8 {
+    all.iter().position(|other| *other == wanted).unwrap_or_default() as u8
 }
 
 /// What is known of an entry, as the top two bits of its byte of flags.
@@ -53,11 +53,12 @@ fn flags_of(entry: &Entry, known: Known) -> u8 {
 
 fn write_folder(out: &mut Writer, folder: &CatalogFolder) {
     let CatalogFolder { listing, known, stamps, identity: (device, inode), stamp, .. } = folder;
-    let (entries, is_repository) = (&listing.entries, listing.rules.is_repository);
+    let entries = &listing.entries;
+    let is_repository = listing.rules.is_repository;
     let head =
         [*device, *inode, is_repository.into(), entries.len() as u64, stamp.is_some().into()];
     head.into_iter().for_each(|number| out.varint(number));
-    stamp.inspect(|own| out.u64s([own.size, own.mtime as u64, own.ctime as u64]));
+    stamp.inspect(|stamp| out.u64s([stamp.size, stamp.mtime as u64, stamp.ctime as u64]));
     out.u64s([listing.digest.layers, listing.digest.global]);
     for contents in listing.rules.sound_contents() {
         out.bytes(contents.unwrap_or_default());
@@ -67,7 +68,9 @@ fn write_folder(out: &mut Writer, folder: &CatalogFolder) {
     out.column(entries.iter().map(|entry| Some(listing.name(entry).len() as u64)));
     out.column(entries.iter().map(|entry| Some(entry.inode)));
     out.column(
-        known.iter().map(|own| if let Known::Folder(id) = own { Some(id.0.into()) } else { None }),
+        known
+            .iter()
+            .map(|known| if let Known::Folder(id) = known { Some(id.0.into()) } else { None }),
     );
     let mut of_files = |value: &dyn Fn(usize, Doc) -> u64| {
         out.column((0..known.len()).map(|index| Some(value(index, known[index].doc()?))));
@@ -85,15 +88,20 @@ fn write_folder(out: &mut Writer, folder: &CatalogFolder) {
 /// `is_child` keeps the folders a tree, whatever the file says.
 fn read_folder(record: &[u8], is_child: impl Fn(FolderId) -> bool) -> Result<CatalogFolder> {
     let fields = &mut Fields(record);
-    let (identity, is_repository) = ((fields.varint()?, fields.varint()?), fields.varint()? != 0);
-    let (count, mut stamp) = (fields.varint()? as usize, None);
+    let identity = (fields.varint()?, fields.varint()?);
+    let is_repository = fields.varint()? != 0;
+    let count = fields.varint()? as usize;
+    let mut stamp = None;
     if fields.varint()? != 0 {
-        let (size, mtime, ctime) = (fields.u64()?, fields.u64()? as i64, fields.u64()? as i64);
+        let size = fields.u64()?;
+        let mtime = fields.u64()? as i64;
+        let ctime = fields.u64()? as i64;
         stamp = Some(Stamp { inode: identity.1, size, mtime, ctime });
     }
     let digest = RulesDigest { layers: fields.u64()?, global: fields.u64()? };
     let contents = [fields.bytes()?, fields.bytes()?, fields.bytes()?, fields.bytes()?];
-    let (names, flags) = (fields.bytes()?, fields.bytes()?);
+    let names = fields.bytes()?;
+    let flags = fields.bytes()?;
     ensure!(flags.len() == count, "it is cut short");
     let mut column = || fields.column(count);
     let [lens, inodes, folders, docs, traits] =
@@ -111,7 +119,8 @@ fn read_folder(record: &[u8], is_child: impl Fn(FolderId) -> bool) -> Result<Cat
     });
     let mut listing =
         Folder::from_parts(names.to_vec(), entries).context("its names are cut short")?;
-    (listing.rules, listing.digest) = (FolderRules::from_sound(contents, is_repository), digest);
+    listing.rules = FolderRules::from_sound(contents, is_repository);
+    listing.digest = digest;
     let mut is_tree = true;
     let known = flags.iter().enumerate().map(|(at, &flags)| match flags >> 6 {
         known_code::NOTHING => Known::Nothing,
@@ -129,8 +138,8 @@ fn read_folder(record: &[u8], is_child: impl Fn(FolderId) -> bool) -> Result<Cat
     let known = known.collect();
     ensure!(is_tree, "a folder is out of place");
     let stamps = (0..count).map(|at| {
-        let (inode, ctime) =
-            (inodes.get(at).wrapping_add(inode_shifts.get(at)), ctimes.get(at) as i64);
+        let inode = inodes.get(at).wrapping_add(inode_shifts.get(at));
+        let ctime = ctimes.get(at) as i64;
         Stamp {
             inode,
             size: sizes.get(at),
@@ -159,7 +168,8 @@ pub(crate) enum CatalogReader {
 impl Snapshot {
     /// The contents of a stored catalog.
     pub(crate) fn encode(&self) -> Vec<u8> {
-        let (catalog, mut records) = (&self.catalog, Writer::default());
+        let catalog = &self.catalog;
+        let mut records = Writer::default();
         let mut out = Writer::with_preamble(MAGIC);
         out.u64s([self.generation, self.totals.files, self.totals.bytes, self.totals.pending]);
         out.u32s([catalog.ids().len() as u32, self.runs.len() as u32]);
@@ -178,15 +188,17 @@ impl Snapshot {
         let generation = head.u64()?;
         let totals =
             CatalogSize { files: head.u64()?, bytes: head.u64()?, pending: head.u64()?, shared: 0 };
-        let (folders, runs) = (head.u32()?, head.u32()?);
+        let folders = head.u32()?;
+        let runs = head.u32()?;
         ensure!(folders > 0, "it has no root");
         let [mut parents, mut marks, mut ends] = [(); 3].map(|()| Vec::new());
-        read_table(&blocks, HEAD, folders, &mut buffer, |[parent, own, end]| {
+        read_table(&blocks, HEAD, folders, &mut buffer, |[parent, folder_marks, end]| {
             parents.push(parent);
-            marks.push(own);
+            marks.push(folder_marks);
             ends.push(end);
         })?;
-        let (runs_at, mut all) = (HEAD + folders as usize * ROW, Vec::new());
+        let runs_at = HEAD + folders as usize * ROW;
+        let mut all = Vec::new();
         read_table(&blocks, runs_at, runs, &mut buffer, |[first, len, folder]| {
             all.push(DocRun { first: DocId(first), len, folder: FolderId(folder) })
         })?;
@@ -204,8 +216,8 @@ impl Snapshot {
         let load = move |id: FolderId| {
             hidden.binary_search(&id.0).err()?;
             let start = id.0.checked_sub(1).map_or(0, |before| ends[before as usize]);
-            let (len, mut buffer) =
-                (ends[id.0 as usize].checked_sub(start)?, ReadBuffer::default());
+            let len = ends[id.0 as usize].checked_sub(start)?;
+            let mut buffer = ReadBuffer::default();
             let record =
                 blocks.read(records_at + start as usize, len as usize, &mut buffer).ok()?;
             read_folder(record, |child| child.0 != 0 && tree.get(child.0 as usize) == Some(&id))

@@ -234,8 +234,9 @@ impl Catalog {
     /// Adds `marks` to a folder and its ancestors in the result of [`Self::marks_below`].
     #[inline]
     pub(crate) fn raise(&self, below: &mut [Marks], mut id: FolderId, marks: Marks) {
-        while let Some(own) = below.get_mut(id.0 as usize).filter(|own| **own | marks != **own) {
-            *own |= marks;
+        while let Some(held) = below.get_mut(id.0 as usize).filter(|held| **held | marks != **held)
+        {
+            *held |= marks;
             id = self.parents[id.0 as usize];
         }
     }
@@ -250,13 +251,15 @@ impl Catalog {
             self.versions.push(next_version());
             FolderId(self.folders.len() as u32 - 1)
         });
-        (parents[id.0 as usize], self.marks[id.0 as usize]) = (parent, Marks::SUSPECT);
+        parents[id.0 as usize] = parent;
+        self.marks[id.0 as usize] = Marks::SUSPECT;
         id
     }
 
     pub(crate) fn set(&mut self, id: FolderId, folder: CatalogFolder, marks: Marks) {
         self.versions[id.0 as usize] = next_version();
-        (self.folders[id.0 as usize], self.marks[id.0 as usize]) = (Arc::new(folder).into(), marks);
+        self.folders[id.0 as usize] = Arc::new(folder).into();
+        self.marks[id.0 as usize] = marks;
     }
 
     /// Forgets a folder and all below it, and returns their paths.
@@ -289,7 +292,8 @@ impl Catalog {
         path: PathBuf,
         is_entered: impl Fn(FolderId) -> bool,
     ) -> Vec<(FolderId, PathBuf)> {
-        let (mut found, mut pending) = (Vec::new(), vec![(id, path)]);
+        let mut found = Vec::new();
+        let mut pending = vec![(id, path)];
         while let Some((id, path)) = pending.pop() {
             let first = pending.len();
             let children = self.folder(id).children().filter(|&(_, child)| is_entered(child));
@@ -393,7 +397,8 @@ impl Catalog {
             for (id, _) in self.descend(top, PathBuf::new()) {
                 let is_weak =
                     |known: &Known| known.doc().is_some_and(|doc| doc.traits & WEAK_STAMP != 0);
-                let weak = self.folder(id).known.iter().enumerate().filter(|(_, own)| is_weak(own));
+                let weak =
+                    self.folder(id).known.iter().enumerate().filter(|(_, known)| is_weak(known));
                 edits.extend(weak.map(|(index, _)| Edit::Forget(id, index)));
             }
         }
@@ -443,12 +448,12 @@ impl Catalog {
 
     /// Returns whether the folder lacked any of `marks`.
     pub(crate) fn mark(&mut self, id: FolderId, marks: Marks) -> bool {
-        let own = &mut self.marks[id.0 as usize];
-        std::mem::replace(own, *own | marks) != *own
+        let held = &mut self.marks[id.0 as usize];
+        std::mem::replace(held, *held | marks) != *held
     }
 
     pub(super) fn unmark_all(&mut self, marks: Marks) {
-        self.marks.iter_mut().for_each(|own| *own = own.without(marks));
+        self.marks.iter_mut().for_each(|held| *held = held.without(marks));
     }
 
     /// Leaves every file to be indexed again.

@@ -44,8 +44,13 @@ pub(crate) struct Snapshot {
 
 impl Snapshot {
     pub(crate) fn new(root: PathBuf) -> Self {
-        let (runs, totals) = Default::default();
-        Self { catalog: Catalog::new(root), generation: 0, runs, identity: None, totals }
+        Self {
+            catalog: Catalog::new(root),
+            generation: 0,
+            runs: Arc::default(),
+            identity: None,
+            totals: CatalogSize::default(),
+        }
     }
 
     /// Leaves every file to be indexed again, for a store of another generation.
@@ -56,7 +61,8 @@ impl Snapshot {
 
     /// Notes the folder of each document, which must follow any change to an entry's document.
     pub(crate) fn count_documents(&mut self) {
-        let (mut runs, mut totals) = (Vec::<DocRun>::new(), CatalogSize::default());
+        let mut runs = Vec::<DocRun>::new();
+        let mut totals = CatalogSize::default();
         for id in self.catalog.ids() {
             let folder = self.catalog.folder(id);
             for ((entry, known), stamp) in folder.entries().zip(&folder.stamps) {
@@ -75,6 +81,7 @@ impl Snapshot {
                 }
             }
         }
-        (self.runs, self.totals) = (runs.into(), totals);
+        self.runs = runs.into();
+        self.totals = totals;
     }
 }

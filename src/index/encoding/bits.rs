@@ -27,7 +27,8 @@ pub(crate) fn members(set: &[u64]) -> impl Iterator<Item = usize> + Clone {
 /// Whether `set` has any of the `len` numbers from `first` on.
 #[inline]
 pub(crate) fn has_any(set: &[u64], first: usize, len: usize) -> bool {
-    let (mut at, end) = (first, (first + len).min(set.len() * 64));
+    let mut at = first;
+    let end = (first + len).min(set.len() * 64);
     while at < end {
         match set[at / 64] >> (at % 64) {
             0 => at = (at / 64 + 1) * 64,
@@ -40,7 +41,8 @@ pub(crate) fn has_any(set: &[u64], first: usize, len: usize) -> bool {
 /// Keeps in `set` what `row`, a set of little-endian bytes, has too. Returns whether it shrank.
 #[inline]
 pub(crate) fn intersect(set: &mut [u64], row: &[u8]) -> bool {
-    let ((whole, rest), mut lost) = (row.as_chunks(), 0);
+    let (whole, rest) = row.as_chunks();
+    let mut lost = 0;
     let mut keep = |word: &mut u64, kept: u64| {
         lost |= *word & !kept;
         *word &= kept;

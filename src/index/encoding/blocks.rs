@@ -100,7 +100,8 @@ impl Blocks {
     /// Checks every block, and maps the file.
     pub(crate) fn mapped(self) -> Result<Self> {
         let Backing::File(file) = &self.source else { return Ok(self) };
-        let (stamp, mut buffer) = (stamp_of(file)?, ReadBuffer::default());
+        let stamp = stamp_of(file)?;
+        let mut buffer = ReadBuffer::default();
         for start in (0..self.len).step_by(BLOCKS_PER_CHECK * PAYLOAD) {
             self.read(start, (self.len - start).min(BLOCKS_PER_CHECK * PAYLOAD), &mut buffer)?;
         }
@@ -265,7 +266,8 @@ mod tests {
             let mut file = tempfile::tempfile().unwrap();
             write_blocks(&mut file, 7, &contents).unwrap();
             let open = |id| Blocks::of_file(file.try_clone().unwrap(), id).unwrap();
-            let (plain, mapped) = (open(7), open(7).mapped().unwrap());
+            let plain = open(7);
+            let mapped = open(7).mapped().unwrap();
             let mut buffer = ReadBuffer::default();
             for _ in 0..200 {
                 let start = rng.random_range(0..len);

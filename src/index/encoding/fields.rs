@@ -98,7 +98,8 @@ impl<'a> Fields<'a> {
     }
 
     pub(crate) fn column(&mut self, count: usize) -> Result<Column<'a>> {
-        let (base, [width]) = (self.varint()?, self.array()?.map(usize::from));
+        let base = self.varint()?;
+        let [width] = self.array()?.map(usize::from);
         let bytes = self.0;
         self.0 = bytes.get(count * width..).filter(|_| width <= 8).context("it is cut short")?;
         Ok(Column { base, width, mask: u64::MAX.unbounded_shr(64 - 8 * width as u32), bytes })

@@ -66,17 +66,18 @@ impl Candidates {
         lookup: IndexLookup<'_>,
         on_drift: Box<dyn Fn() + Send + Sync>,
     ) -> Self {
-        let (narrowed, marks) = (Err(String::new()), Vec::new());
-        let mut own = Self { state, narrowed, marks, options: lookup.options, on_drift };
-        own.narrowed = match lookup.pattern {
+        let narrowed = Err(String::new());
+        let marks = Vec::new();
+        let mut candidates = Self { state, narrowed, marks, options: lookup.options, on_drift };
+        candidates.narrowed = match lookup.pattern {
             Ok(names) if lookup.options.is_of_names => {
-                own.narrow_by_names(names.matcher);
+                candidates.narrow_by_names(names.matcher);
                 Err("files are only listed".into())
             }
             Err(reason) if lookup.conditions.is_empty() => Err(reason.into()),
-            pattern => own.narrow(&[&[pattern.ok()], &lookup.conditions[..]].concat()),
+            pattern => candidates.narrow(&[&[pattern.ok()], &lookup.conditions[..]].concat()),
         };
-        own
+        candidates
     }
 
     /// Marks the folders in which some name has a match. A stored catalog is better left to the walk,
@@ -102,7 +103,7 @@ impl Candidates {
 
     fn narrow(&mut self, sought: &[Option<Sought<'_>>]) -> Result<Narrowed, String> {
         let IndexState { snapshot, segments, standing, untrusted } = &self.state;
-        let segments = segments.as_ref().filter(|own| own.generation() == snapshot.generation);
+        let segments = segments.as_ref().filter(|set| set.generation() == snapshot.generation);
         let narrowed = Narrowed::new(segments.ok_or("it is being built")?, sought);
         let narrowed = narrowed.map_err(|error| {
             (self.on_drift)();
@@ -166,11 +167,13 @@ impl Candidates {
             Err(reason) => return format!("ruled out nothing, because {reason}"),
         };
         let folders = self.catalog().ids().map(|id| self.folder_of(id));
-        let docs = || folders.clone().flat_map(|folder| &folder.known).filter_map(|own| own.doc());
+        let docs =
+            || folders.clone().flat_map(|folder| &folder.known).filter_map(|known| known.doc());
         let is_kept = |doc: &Doc| {
             doc.traits & self.options.forcing != 0 || contains(&narrowed.docs, doc.id.0 as usize)
         };
-        let (files, ruled_out) = (docs().count(), docs().filter(|doc| !is_kept(doc)).count());
+        let files = docs().count();
+        let ruled_out = docs().filter(|doc| !is_kept(doc)).count();
         let mut summary = format!("ruled out {ruled_out} of {files} files in the root");
         if let Some((kept, set)) = narrowed.chunk_count().zip(self.state.segments.as_ref()) {
             let chunks: usize = set.segments.iter().map(|segment| segment.chunk_count()).sum();
@@ -270,7 +273,8 @@ impl IndexView for Candidates {
     }
 
     fn regions(&self, id: FileId, condition: Option<usize>) -> Option<Vec<Region>> {
-        let (narrowed, doc) = (self.narrowed.as_ref().ok()?, self.doc(id)?);
+        let narrowed = self.narrowed.as_ref().ok()?;
+        let doc = self.doc(id)?;
         if doc.traits & (self.options.forcing | UTF8_MARK | EARLY_NUL | LATE_NUL) != 0 {
             return None;
         } else if !contains(&narrowed.docs, doc.id.0 as usize) {

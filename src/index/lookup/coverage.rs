@@ -46,7 +46,8 @@ impl CoveragePlan {
         if needed == 0 || finder.text().len() > MAX_WINDOWS * STRIDE {
             return Ok(None);
         }
-        let (mut windows, buffer) = (Vec::new(), &mut ReadBuffer::default());
+        let mut windows = Vec::new();
+        let buffer = &mut ReadBuffer::default();
         for (start, window) in finder.text().windows(WINDOW).enumerate().step_by(STRIDE) {
             let reach = start.saturating_sub(STRIDE - 1)..start + MIN_RUN;
             if goal.counted(&reach) > 0 {
@@ -65,8 +66,8 @@ impl CoveragePlan {
             let mut set = vec![0; amounts.len() / 64];
             let places = (0..amounts.len()).filter(|&place| usize::from(amounts[place]) >= least);
             places.for_each(|place| insert(&mut set, place));
-            let own = members(&set).map(|place| usize::from(amounts[place]));
-            Ok(segment.chunks(&set, buffer)?.into_iter().zip(own).collect())
+            let chunk_amounts = members(&set).map(|place| usize::from(amounts[place]));
+            Ok(segment.chunks(&set, buffer)?.into_iter().zip(chunk_amounts).collect())
         };
         // One of a region's chunks has at least its share.
         let strong = chunks_with(self.needed.div_ceil(self.max_chunks))?;
@@ -79,14 +80,14 @@ impl CoveragePlan {
         chunks.retain(|(chunk, _)| docs.binary_search(&chunk.doc).is_ok());
         chunks.sort_by_key(|(chunk, _)| chunk.order());
         let by_doc = chunks.chunk_by(|(a, _), (b, _)| a.doc == b.doc);
-        Ok(by_doc.filter(|own| self.may_suffice(own)).map(|own| own[0].0.doc).collect())
+        Ok(by_doc.filter(|of_doc| self.may_suffice(of_doc)).map(|of_doc| of_doc[0].0.doc).collect())
     }
 
     /// For each place in a set of the segment's chunks, the most that the chunk can cover.
     fn amounts(&self, segment: &Segment, buffer: &mut ReadBuffer) -> Result<Vec<u16>> {
         let every = segment.every_chunk();
-        let (mut amounts, mut reached) =
-            (vec![0u16; 64 * every.len()], vec![0u16; 64 * every.len()]);
+        let mut amounts = vec![0u16; 64 * every.len()];
+        let mut reached = vec![0u16; 64 * every.len()];
         let mut set = every.clone();
         for (reach, plan) in &self.windows {
             set.copy_from_slice(&every);

@@ -96,16 +96,18 @@ impl Narrowed {
         sought: &[Option<Sought<'_>>],
     ) -> Result<Option<Self>> {
         ensure!(store.files().all(Blocks::is_readable), "a file of it has been changed");
-        let plans =
-            sought.iter().map(|&own| Planned::new(store, own)).collect::<Result<Vec<_>>>()?;
+        let plans = sought
+            .iter()
+            .map(|&pattern| Planned::new(store, pattern))
+            .collect::<Result<Vec<_>>>()?;
         if !plans.iter().any(Planned::is_required) {
             return Ok(None);
         }
-        let own = store.clone();
+        let shared_store = store.clone();
         let parts = pool::map(store.segments.len(), move |place| {
             SegmentLookup {
-                segment: &own.segments[place],
-                next_doc: own.next_doc,
+                segment: &shared_store.segments[place],
+                next_doc: shared_store.next_doc,
                 buffer: ReadBuffer::default(),
             }
             .part(&plans)
@@ -128,7 +130,8 @@ impl Narrowed {
         let later = &chunks[chunks.partition_point(|chunk| chunk.doc < doc)..];
         let mut regions: Vec<Region> = Vec::new();
         for chunk in later.iter().take_while(|chunk| chunk.doc == doc) {
-            let (start, end) = (chunk.start.into(), chunk.end.into());
+            let start = chunk.start.into();
+            let end = chunk.end.into();
             match regions.last_mut().filter(|last| last.end == start) {
                 Some(last) => last.end = end,
                 None => regions.push(Region { start, end, line: u64::from(chunk.lines) + 1 }),
@@ -166,7 +169,8 @@ impl SegmentLookup<'_> {
         let required = sets.iter().zip(plans).filter(|(_, planned)| planned.is_required());
         let rarest = required.filter_map(|(set, _)| set.as_deref().map(count)).min();
         let most = rarest.map_or(usize::MAX, |rarest| rarest * MAX_RATIO);
-        let (mut docs_by_pattern, mut chunks_by_pattern) = (Vec::new(), Vec::new());
+        let mut docs_by_pattern = Vec::new();
+        let mut chunks_by_pattern = Vec::new();
         for (planned, set) in plans.iter().zip(sets) {
             let set = set.filter(|set| count(set) <= most);
             let mut chunks =
@@ -176,7 +180,7 @@ impl SegmentLookup<'_> {
                 chunks.sort_by_key(IndexedChunk::order);
                 if planned.is_required() {
                     let by_doc = chunks.chunk_by(|a, b| a.doc == b.doc);
-                    docs_by_pattern.push(by_doc.map(|own| own[0].doc).collect());
+                    docs_by_pattern.push(by_doc.map(|of_doc| of_doc[0].doc).collect());
                 }
             } else if let Planned::Docs(plan) = planned {
                 docs_by_pattern.push(self.docs_with_pieces(plan)?);

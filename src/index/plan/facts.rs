@@ -32,8 +32,8 @@ pub(super) fn plan(hir: &Hir) -> Plan {
 /// plan is made in lower case, which stands for either.
 fn mixes_cases(hir: &Hir) -> bool {
     let has_both = |members: Strings| {
-        let mut capitals = members.iter().filter(|own| own[0].is_ascii_uppercase());
-        capitals.any(|own| members.contains(&own.to_ascii_lowercase()))
+        let mut capitals = members.iter().filter(|member| member[0].is_ascii_uppercase());
+        capitals.any(|capital| members.contains(&capital.to_ascii_lowercase()))
     };
     match hir.kind() {
         HirKind::Class(class) => members(class).is_some_and(has_both),
@@ -125,8 +125,8 @@ impl Facts {
         if tails.len() * next.heads.len() > MAX_STRINGS
             || tails.iter().any(|tail| tail.len() > MAX_LEN)
         {
-            let ((heads, before, tails), (next_heads, after, next_tails)) =
-                (self.loosened(), next.loosened());
+            let (heads, before, tails) = self.loosened();
+            let (next_heads, after, next_tails) = next.loosened();
             let middle = Plan::all([before, one_of(&tails), one_of(&next_heads), after]);
             return Self { heads, rest: Some((middle, next_tails)) };
         }

@@ -93,7 +93,8 @@ impl<T: PartialEq> Plan<T> {
             Self::Together(list) => require(list, set),
             Self::All(parts) => parts.iter().try_for_each(|part| part.narrow(set, require)),
             Self::Any(parts) => {
-                let (before, mut trial) = (set.to_vec(), set.to_vec());
+                let before = set.to_vec();
+                let mut trial = set.to_vec();
                 set.fill(0);
                 for part in parts {
                     trial.copy_from_slice(&before);
@@ -156,7 +157,7 @@ impl Plan {
 
     /// The plan holds of text that has no Kelvin sign and no long s.
     pub(super) fn of(matcher: &Matcher, min_non_blank: usize) -> Self {
-        Self::all(matcher.required().map(|own| Self::of_pattern(own, min_non_blank)))
+        Self::all(matcher.required().map(|required| Self::of_pattern(required, min_non_blank)))
     }
 
     fn of_pattern(matcher: &Matcher, min_non_blank: usize) -> Self {
@@ -254,7 +255,8 @@ pub fn fuzz(bytes: &[u8]) -> bool {
         Ok(())
     });
     assert!(narrowed.is_ok());
-    let (pattern, text) = (pattern.as_bstr(), text.as_bstr());
+    let pattern = pattern.as_bstr();
+    let text = text.as_bstr();
     assert_eq!(set, [1], "options {options}: the plan for {pattern:?} drops {text:?}");
     plan != Plan::ANYTHING
 }

@@ -117,8 +117,8 @@ impl GramList {
     /// Becomes what `derive` makes of each of `grams`.
     #[inline(always)]
     fn derive(&mut self, grams: &[Gram], derive: impl Fn(Gram) -> Gram) -> &[Gram] {
-        for (own, &gram) in self.room(grams.len()).iter_mut().zip(grams) {
-            *own = derive(gram);
+        for (derived, &gram) in self.room(grams.len()).iter_mut().zip(grams) {
+            *derived = derive(gram);
         }
         self.len = grams.len();
         self.padded()
@@ -140,9 +140,14 @@ pub(super) struct GramCollector {
 
 impl GramCollector {
     pub(super) fn new() -> Self {
-        let (text, words, unsifted, lists) = Default::default();
-        let repeats = RepeatFilter::new();
-        Self { isa: Isa::detect(), text, words, repeats, unsifted, lists }
+        Self {
+            isa: Isa::detect(),
+            text: Vec::new(),
+            words: GramList::default(),
+            repeats: RepeatFilter::new(),
+            unsifted: GramList::default(),
+            lists: Default::default(),
+        }
     }
 
     /// Takes in at most [`PIECE`] bytes, none of them NUL. Returns how many are not white space.
@@ -150,8 +155,8 @@ impl GramCollector {
         let Self { isa, text, words, repeats, unsifted, .. } = self;
         let carried = text.len();
         squeeze(piece, text);
-        let (non_blank, count) =
-            (text.len() - carried, text.len().saturating_sub(3) / BATCH * BATCH);
+        let non_blank = text.len() - carried;
+        let count = text.len().saturating_sub(3) / BATCH * BATCH;
         if count > 0 {
             isa.run(
                 #[inline(always)]
@@ -192,7 +197,9 @@ impl GramCollector {
             unsifted,
             lists: [two, three, three_written, four, four_written],
         } = self;
-        (two.len, three.len, three_written.len) = (0, 0, 0);
+        two.len = 0;
+        three.len = 0;
+        three_written.len = 0;
         if is_end {
             // No word starts with the last three bytes, or with the last two.
             text.last_chunk().inspect(|&&pair| two.push(lower(u16::from_le_bytes(pair).into())));

@@ -61,8 +61,9 @@ fn raise(flags: &mut BitBytes, bits: &[u32]) {
 
 impl SignatureBuilder {
     pub(super) fn new(table: Arc<WeightTable>) -> Self {
-        let (collector, probes, flags) =
-            (GramCollector::new(), ProbeList::default(), Box::new([0; _]));
+        let collector = GramCollector::new();
+        let probes = ProbeList::default();
+        let flags = Box::new([0; _]);
         Self { table, collector, probes, flags, has_overflowed: false, non_blank: 0 }
     }
 
@@ -86,8 +87,10 @@ impl SignatureBuilder {
     fn raise_flags(&mut self, is_end: bool) -> usize {
         let isa = self.collector.isa;
         let [two, three, three_written, four, four_written] = self.collector.take(is_end);
-        let (table, flags) = (&*self.table, &mut *self.flags);
-        let (probes, mut class) = (&mut self.probes, WIDEST);
+        let table = &*self.table;
+        let flags = &mut *self.flags;
+        let probes = &mut self.probes;
+        let mut class = WIDEST;
         isa.run(
             #[inline(always)]
             || {
@@ -117,7 +120,8 @@ impl SignatureBuilder {
         let words = flags.as_chunks::<8>().0.as_chunks::<8>().0;
         out.extend(words.iter().map(|word| u64::from_le_bytes(word.map(gather))));
         flags.fill(0);
-        (self.non_blank, self.has_overflowed) = (0, false);
+        self.non_blank = 0;
+        self.has_overflowed = false;
         class as u8
     }
 }
@@ -143,8 +147,9 @@ mod tests {
             let mut builder = SignatureBuilder::new(Arc::new(weights.table().unwrap()));
             builder.collector.isa = isa;
             for most in [[2, 3, 5, 12, 40].repeat(30), vec![200_000, 5000, 200_000, 9]].concat() {
-                let (text, mut non_blank, mut signature) =
-                    (random_text(&mut rng, &alphabet, most), Vec::new(), Vec::new());
+                let text = random_text(&mut rng, &alphabet, most);
+                let mut non_blank = Vec::new();
+                let mut signature = Vec::new();
                 text.chunks(rng.random_range(1..=most)).for_each(|piece| builder.add(piece));
                 assert_eq!(WIDTHS[usize::from(builder.finish(&mut signature))], signature.len());
                 squeeze(&text, &mut non_blank);

@@ -40,8 +40,8 @@ impl RepeatFilter {
     /// long. Returns how many there are.
     #[inline(always)]
     pub(super) fn sift(&mut self, isa: Isa, numbers: &[u32], out: &mut [u32]) -> usize {
-        let (places, found) =
-            (room(&mut self.places, numbers.len()), room(&mut self.found, numbers.len()));
+        let places = room(&mut self.places, numbers.len());
+        let found = room(&mut self.found, numbers.len());
         for (place, number) in places.iter_mut().zip(numbers) {
             *place = (number.wrapping_mul(0x9e37_79b1) >> (32 - RECENT_BITS)) as u16;
         }

@@ -134,8 +134,11 @@ impl Weights {
         let mut ranks: Vec<(usize, u8, Gram)> = Vec::new();
         for run in repeated {
             let share = run.len() as f32 / samples.len() as f32;
-            let reached =
-                scale(GramKind::of(run[0])).thresholds.iter().filter(|&&own| own <= share).count();
+            let reached = scale(GramKind::of(run[0]))
+                .thresholds
+                .iter()
+                .filter(|&&threshold| threshold <= share)
+                .count();
             ranks.extend((reached > 0).then_some((run.len(), reached as u8, run[0])));
         }
         // Of two grams with one place, the commoner keeps it.
@@ -143,7 +146,8 @@ impl Weights {
         let fingerprinter = ShortFingerprinter::from_seed(seed);
         let mut table = vec![0; (4 * ranks.len()).next_power_of_two().min(MAX_TABLE)];
         for (_, rank, gram) in ranks {
-            let (fingerprint, mask) = (fingerprinter.of(gram), table.len() - 1);
+            let fingerprint = fingerprinter.of(gram);
+            let mask = table.len() - 1;
             table[fingerprint as usize & mask] = tag(fingerprint) as u8 | rank;
         }
         let mut out = Writer::with_preamble(MAGIC);
@@ -156,8 +160,8 @@ impl Weights {
         let mut buffer = ReadBuffer::default();
         let mut head = blocks.head(MAGIC, HEAD, &mut buffer)?;
         let fingerprinter = ShortFingerprinter::new(head.u32()?, head.u32()?);
-        let (fingerprinter, sampled_from) =
-            (fingerprinter.context("it has no prime")?, head.u64()?);
+        let fingerprinter = fingerprinter.context("it has no prime")?;
+        let sampled_from = head.u64()?;
         ensure!((blocks.len() - HEAD).is_power_of_two(), "its length is wrong");
         Ok(Self { blocks, fingerprinter, sampled_from })
     }
@@ -180,14 +184,15 @@ impl Weights {
         grams.iter().for_each(|&gram| self.blocks.prefetch(place(self.fingerprinter.of(gram))));
         let mut ranked: Vec<((u32, usize), Probe)> = Vec::new();
         for &gram in grams {
-            let (kind, fingerprint) = (GramKind::of(gram), self.fingerprinter.of(gram));
+            let kind = GramKind::of(gram);
+            let fingerprint = self.fingerprinter.of(gram);
             let entry = self.blocks.read(place(fingerprint), 1, buffer)?[0];
             let weight = weigh(kind, gram, fingerprint, entry.into()) as usize;
             // Any bit of a gram that a chunk lacks may rule it out, and a rare gram is the most
             // often lacked. So every gram's first bit comes before any second one.
             let commonness = 100 - weight * 100 / most(kind);
-            let own = (0..).zip(probes(fingerprint)).take(weight);
-            ranked.extend(own.map(|(round, probe)| ((round, commonness), probe)));
+            let gram_probes = (0..).zip(probes(fingerprint)).take(weight);
+            ranked.extend(gram_probes.map(|(round, probe)| ((round, commonness), probe)));
         }
         ranked.sort_by_key(|&(rank, _)| rank);
         Ok(ranked.into_iter().take(MAX_PROBES).map(|(_, probe)| probe).collect())
@@ -218,9 +223,11 @@ impl ProbeList {
     /// Appends the probes of `grams`, which are whole batches.
     #[inline(always)]
     pub(super) fn extend(&mut self, table: &WeightTable, kind: GramKind, grams: &[Gram]) {
-        let (fingerprinter, entries) = (table.fingerprinter, &*table.entries);
+        let fingerprinter = table.fingerprinter;
+        let entries = &*table.entries;
         let fingerprints = room(&mut self.fingerprints, grams.len());
-        let (weights, most) = (room(&mut self.weights, grams.len()), most(kind));
+        let weights = room(&mut self.weights, grams.len());
+        let most = most(kind);
         for (fingerprint, &gram) in fingerprints.iter_mut().zip(grams) {
             *fingerprint = fingerprinter.of(gram);
         }
@@ -229,8 +236,8 @@ impl ProbeList {
             *weight = weigh(kind, gram, fingerprint, u32::from(*weight)) as u8;
         }
         const SPAN: usize = BATCH * (BATCH + 1);
-        let (mut len, list) =
-            (self.len, room(&mut self.probes, self.len + grams.len() * most + SPAN));
+        let mut len = self.len;
+        let list = room(&mut self.probes, self.len + grams.len() * most + SPAN);
         for (&batch, &weights) in
             fingerprints.as_chunks::<BATCH>().0.iter().zip(weights.as_chunks().0)
         {

@@ -103,10 +103,12 @@ impl Manifest {
     pub(crate) fn decode(blocks: &Blocks) -> Result<Self> {
         let mut buffer = ReadBuffer::default();
         let fields: &mut Fields<'_> = &mut blocks.head(MAGIC, usize::MAX, &mut buffer)?;
-        let (weights, next_doc) = (fields.u64()?, fields.u32()?);
-        let (segments, catalogs) = (fields.u32()?, fields.u32()?);
-        let segments = (0..segments).map(|_| fields.u64()).collect::<Result<_>>()?;
-        let catalogs = (0..catalogs).map(|_| Ok((PathKey(fields.u64()?), fields.u64()?)));
+        let weights = fields.u64()?;
+        let next_doc = fields.u32()?;
+        let segment_count = fields.u32()?;
+        let catalog_count = fields.u32()?;
+        let segments = (0..segment_count).map(|_| fields.u64()).collect::<Result<_>>()?;
+        let catalogs = (0..catalog_count).map(|_| Ok((PathKey(fields.u64()?), fields.u64()?)));
         let catalogs = catalogs.collect::<Result<_>>()?;
         ensure!(fields.0.is_empty(), "its length is wrong");
         Ok(Self { weights, next_doc, segments, catalogs })
@@ -115,7 +117,7 @@ impl Manifest {
     pub(crate) fn read(folder: &StoreFolder) -> Result<Self> {
         let path = folder.manifest();
         Blocks::open(&path, Self::ID)
-            .and_then(|own| Self::decode(&own))
+            .and_then(|blocks| Self::decode(&blocks))
             .with_context(|| show(&path))
     }
 
@@ -136,10 +138,11 @@ impl Manifest {
         folder: &StoreFolder,
         prepare: fn(Blocks) -> Result<Blocks>,
     ) -> Result<SegmentSet> {
-        let weights =
-            folder.open(FileKind::Weights, self.weights, |own| Weights::open(prepare(own)?))?;
-        let open =
-            |&id: &u64| folder.open(FileKind::Segment, id, |own| Segment::open(prepare(own)?));
+        let weights = folder
+            .open(FileKind::Weights, self.weights, |blocks| Weights::open(prepare(blocks)?))?;
+        let open = |&id: &u64| {
+            folder.open(FileKind::Segment, id, |blocks| Segment::open(prepare(blocks)?))
+        };
         let segments =
             self.segments.iter().map(|id| open(id).map(Arc::new)).collect::<Result<_>>()?;
         Ok(SegmentSet { weights: Arc::new(weights), segments, next_doc: self.next_doc })

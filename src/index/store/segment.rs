@@ -114,7 +114,8 @@ fn occupied(set: &[u64], mut span: Range<usize>) -> Range<usize> {
 impl Segment {
     /// The contents of a segment that holds `documents`, which are in the order of their ids.
     pub(crate) fn encode(min_non_blank: usize, documents: &[(DocId, Document)]) -> Vec<u8> {
-        let (mut docs, mut chunks) = (Writer::default(), WIDTHS.map(|_| Writer::default()));
+        let mut docs = Writer::default();
+        let mut chunks = WIDTHS.map(|_| Writer::default());
         let mut members: [Vec<&[u64]>; WIDTHS.len()] = Default::default();
         for (DocId(id), document) in documents {
             docs.u32s([*id, document.traits.into(), document.key.size]);
@@ -149,11 +150,13 @@ impl Segment {
     pub(crate) fn open(blocks: Blocks) -> Result<Self> {
         let mut buffer = ReadBuffer::default();
         let mut head = blocks.head(MAGIC, HEAD, &mut buffer)?;
-        let (min_non_blank, doc_count) = (head.u32()? as usize, head.u32()? as usize);
+        let min_non_blank = head.u32()? as usize;
+        let doc_count = head.u32()? as usize;
         let counts = WIDTHS.iter().map(|_| Ok(head.u32()? as usize)).collect::<Result<Vec<_>>>()?;
         let mut chunks_at = HEAD + doc_count * DOC_RECORD;
         let mut rows_at = chunks_at + counts.iter().sum::<usize>() * CHUNK_RECORD;
-        let (mut classes, mut first) = (Vec::with_capacity(WIDTHS.len()), 0);
+        let mut classes = Vec::with_capacity(WIDTHS.len());
+        let mut first = 0;
         for (count, words) in counts.into_iter().zip(WIDTHS) {
             let span = first..first + count.div_ceil(64);
             first = span.end;
@@ -195,7 +198,9 @@ impl Segment {
             for (class, words, _) in &live {
                 let lines = words.clone().step_by(8).take(4);
                 for offset in lines.map(|word| (word - class.span.start) * 8) {
-                    probes.iter().for_each(|&own| self.blocks.prefetch(class.row_at(own) + offset));
+                    probes
+                        .iter()
+                        .for_each(|&probe| self.blocks.prefetch(class.row_at(probe) + offset));
                 }
             }
             for (class, words, fruitless) in &mut live {
@@ -227,7 +232,8 @@ impl Segment {
                 b - a <= reach && a / MAX_RECORDS_PER_READ == b / MAX_RECORDS_PER_READ
             };
             for group in places.chunk_by(are_near) {
-                let (first, end) = (at(group[0]), at(group[group.len() - 1] + 1));
+                let first = at(group[0]);
+                let end = at(group[group.len() - 1] + 1);
                 let records = self.blocks.read(first, end - first, buffer)?;
                 for &place in group {
                     let record = rows(&records[at(place) - first..][..CHUNK_RECORD]);
@@ -261,7 +267,7 @@ impl Segment {
             all.sort_unstable();
             all
         });
-        &all[all.partition_point(|own| own.0 < size)..all.partition_point(|own| own.0 <= size)]
+        &all[all.partition_point(|row| row.0 < size)..all.partition_point(|row| row.0 <= size)]
     }
 
     pub(super) fn has_size(&self, size: u32) -> bool {
@@ -269,13 +275,15 @@ impl Segment {
     }
 
     pub(crate) fn find(&self, key: &ContentKey) -> Option<Doc> {
-        let (sized, start) = (self.of_size(key.size), word_of(&key.hash) as u32);
-        let later = &sized[sized.partition_point(|own| own.1 < start)..];
-        later.iter().take_while(|own| own.1 == start).find_map(|&(.., place)| {
-            let (at, mut buffer) = (HEAD + place as usize * DOC_RECORD, ReadBuffer::default());
-            let (doc, own) =
+        let sized = self.of_size(key.size);
+        let start = word_of(&key.hash) as u32;
+        let later = &sized[sized.partition_point(|row| row.1 < start)..];
+        later.iter().take_while(|row| row.1 == start).find_map(|&(.., place)| {
+            let at = HEAD + place as usize * DOC_RECORD;
+            let mut buffer = ReadBuffer::default();
+            let (doc, stored_key) =
                 doc_record(self.blocks.read(at, DOC_RECORD, &mut buffer).ok()?).ok()?;
-            (own == *key).then_some(doc)
+            (stored_key == *key).then_some(doc)
         })
     }
 
@@ -292,21 +300,23 @@ impl Segment {
         chunks.sort_unstable_by_key(|(chunk, _)| (chunk.doc, chunk.start));
         let document = |(Doc { id, traits }, key): (Doc, ContentKey)| {
             let later = &chunks[chunks.partition_point(|(chunk, _)| chunk.doc < id)..];
-            let own = &later[..later.partition_point(|(chunk, _)| chunk.doc == id)];
+            let of_doc = &later[..later.partition_point(|(chunk, _)| chunk.doc == id)];
             let head = |&(IndexedChunk { start, lines, .. }, (class, _))| ChunkHead {
                 start,
                 lines,
                 class,
             };
-            let signatures = own.iter().map(|(_, (_, words))| *words).collect::<Vec<_>>().concat();
-            (id, Document { key, traits, chunks: own.iter().map(head).collect(), signatures })
+            let signatures =
+                of_doc.iter().map(|(_, (_, words))| *words).collect::<Vec<_>>().concat();
+            (id, Document { key, traits, chunks: of_doc.iter().map(head).collect(), signatures })
         };
         Ok(self.docs()?.into_iter().filter(|(doc, _)| is_kept(doc.id)).map(document).collect())
     }
 
     /// Those of a class, one after another.
     fn signatures(&self, class: &Class, buffer: &mut ReadBuffer) -> Result<Vec<u64>> {
-        let (mut all, row_len) = (vec![0; class.count * class.words], class.count.div_ceil(8));
+        let mut all = vec![0; class.count * class.words];
+        let row_len = class.count.div_ceil(8);
         for word in 0..class.words {
             let rows =
                 self.blocks.read(class.rows_at + word * 64 * row_len, 64 * row_len, buffer)?;
@@ -317,7 +327,7 @@ impl Segment {
                 members
                     .chunks_mut(class.words)
                     .zip(square)
-                    .for_each(|(own, bits)| own[word] = bits);
+                    .for_each(|(signature, bits)| signature[word] = bits);
             }
         }
         Ok(all)
@@ -359,24 +369,28 @@ mod tests {
     #[test]
     fn every_line_is_found_in_a_chunk_that_knows_its_number() {
         let (texts, weights, segment) = sample(&mut StdRng::seed_from_u64(7));
-        let (mut kept, mut tried, buffer) = (0, 0, &mut ReadBuffer::default());
+        let mut kept = 0;
+        let mut tried = 0;
+        let buffer = &mut ReadBuffer::default();
         for (id, text) in (0..).map(DocId).zip(&texts) {
             for line in Terminator::LF.lines(text, 0..text.len()) {
-                let (mut non_blank, mut set) = (Vec::new(), segment.every_chunk());
+                let mut non_blank = Vec::new();
+                let mut set = segment.every_chunk();
                 squeeze(&text[line.clone()], &mut non_blank);
                 let probes = weights.probes(&grams_of(&non_blank), buffer).unwrap();
                 segment.require(&probes, &mut set, buffer).unwrap();
                 let chunks = segment.chunks(&set, buffer).unwrap();
-                let holds_line = |own: &&IndexedChunk| {
-                    own.start as usize <= line.start && line.end <= own.end as usize
+                let holds_line = |chunk: &&IndexedChunk| {
+                    chunk.start as usize <= line.start && line.end <= chunk.end as usize
                 };
-                let chunk = chunks.iter().filter(|own| own.doc == id).find(holds_line).unwrap();
+                let chunk = chunks.iter().filter(|chunk| chunk.doc == id).find(holds_line).unwrap();
                 assert_eq!(
                     u64::from(chunk.lines),
                     Terminator::LF.count(&text[..chunk.start as usize])
                 );
                 if non_blank.len() > 12 {
-                    (kept, tried) = (kept + chunks.len(), tried + 1);
+                    kept += chunks.len();
+                    tried += 1;
                 }
             }
         }
@@ -388,7 +402,7 @@ mod tests {
         let (.., segment) = sample(&mut StdRng::seed_from_u64(8));
         let documents = segment.decode(|_| true).unwrap();
         assert_eq!(Some(&Segment::encode(3, &documents)[..]), segment.blocks.unsaved());
-        assert!(documents.iter().all(|(_, own)| segment.find(&own.key).is_some()));
+        assert!(documents.iter().all(|(_, document)| segment.find(&document.key).is_some()));
         assert_eq!(segment.decode(|id| id.0 % 2 == 0).unwrap().len(), 75);
     }
 }
