@@ -57,7 +57,10 @@ impl HeldFile {
         self.update(|record| record.begun = record.begun.wrapping_add(1));
         let cookie = watcher.cookie();
         let answer = owner.answer(watcher.pass_barrier(&cookie));
-        self.update(|record| (record.done, record.answer) = (record.begun, answer));
+        self.update(|record| {
+            record.done = record.begun;
+            record.answer = answer;
+        });
         self.done.wake_all();
         drop(cookie);
         owner.on_answered();
@@ -94,7 +97,8 @@ impl Bells {
     }
 
     fn listen(&self, id: BellId, file: &Arc<HeldFile>) {
-        let (weak, watcher) = (Arc::downgrade(file), self.watcher.clone());
+        let weak = Arc::downgrade(file);
+        let watcher = self.watcher.clone();
         let answer = move || weak.upgrade().iter().for_each(|file| file.answer(&watcher));
         let answerer = Worker::new("answer", MAX_IDLE, answer);
         lock(&self.heard).insert(id, OpenBell { owner: file.owner.clone(), answerer });
@@ -114,7 +118,9 @@ impl Bells {
     }
 
     fn await_rings(&self, buffer: &mut [MaybeUninit<u8>]) -> Vec<OpenBell> {
-        let (mut rung, mut deleted, mut has_overflowed) = (HashSet::new(), Vec::new(), false);
+        let mut rung = HashSet::new();
+        let mut deleted = Vec::new();
+        let mut has_overflowed = false;
         self.listener.wait(buffer, |event| match event {
             BellEvent::Rung(id) => _ = rung.insert(id),
             BellEvent::Deleted(id) => deleted.push(id),
@@ -148,7 +154,7 @@ fn inodes(root_file: &Path) -> [Option<u64>; 2] {
 }
 
 fn is_held(root_file: &Path) -> bool {
-    RootFile::open(root_file.into()).is_ok_and(|own| own.is_some_and(|own| own.is_held()))
+    RootFile::open(root_file.into()).is_ok_and(|opened| opened.is_some_and(|file| file.is_held()))
 }
 
 impl Bell {
@@ -163,10 +169,11 @@ impl Bell {
         if is_held(&path) {
             return Err(io::Error::other("another karpd is using it"));
         }
-        let (boot, answer) = (boot_id().unwrap_or_default(), BellAnswer::default());
+        let boot = boot_id().unwrap_or_default();
+        let answer = BellAnswer::default();
         let record = RootRecord { path: root.into(), store, boot, begun: 0, done: 0, answer };
-        let (bell, draft) =
-            (path.with_extension(RootRecord::BELL_EXTENSION), path.with_extension("tmp"));
+        let bell = path.with_extension(RootRecord::BELL_EXTENSION);
+        let draft = path.with_extension("tmp");
         create_private(&bell)?;
         // A new file, so that no search that waits on the old one is answered by new counters.
         let file = create_private(&draft)?;
@@ -176,14 +183,14 @@ impl Bell {
             let held = Arc::new(HeldFile { file, done, record: Mutex::new(record), owner });
             let heard =
                 bells.and_then(|bells| Some((bells.clone(), bells.listener.add(&bell).ok()?)));
-            let mut own = Self { path, inodes: [None; 2], held, heard };
-            if let Some((bells, id)) = &own.heard {
-                bells.listen(*id, &own.held);
-                hold_lock(&own.held.file)?;
+            let mut hung = Self { path, inodes: [None; 2], held, heard };
+            if let Some((bells, id)) = &hung.heard {
+                bells.listen(*id, &hung.held);
+                hold_lock(&hung.held.file)?;
             }
-            fs::rename(&draft, &own.path)?;
-            own.inodes = inodes(&own.path);
-            Ok(own)
+            fs::rename(&draft, &hung.path)?;
+            hung.inodes = inodes(&hung.path);
+            Ok(hung)
         };
         hang().inspect_err(|_| _ = fs::remove_file(&draft))
     }

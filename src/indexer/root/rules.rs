@@ -62,7 +62,8 @@ impl<'a> RootRules<'a> {
     }
 
     fn top(&self, catalog: &Catalog) -> RuledFolder {
-        let (path, id) = (self.root.path.clone(), Some(Catalog::ROOT));
+        let path = self.root.path.clone();
+        let id = Some(Catalog::ROOT);
         let above =
             RuledFolder { path, id, standing: Standing::Current, rules: self.outermost.clone() };
         self.with_its_rules(catalog, above)

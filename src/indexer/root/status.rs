@@ -22,7 +22,8 @@ impl Root {
     pub(crate) fn recall_size(&self, files: u64, bytes: u64) {
         let mut state = lock(&self.state);
         let totals = &mut std::sync::Arc::make_mut(&mut state.snapshot).totals;
-        (totals.files, totals.bytes) = (files, bytes);
+        totals.files = files;
+        totals.bytes = bytes;
     }
 
     pub(crate) fn watches(&self) -> usize {
@@ -46,8 +47,8 @@ impl Root {
     /// Its catalog, and an equal share of its store's documents.
     pub(crate) fn index_bytes(&self) -> u64 {
         let state = lock(&self.state);
-        let (store, catalog) =
-            (state.store.clone(), state.logged.first().map_or(0, |logged| logged.files.size()));
+        let store = state.store.clone();
+        let catalog = state.logged.first().map_or(0, |logged| logged.files.size());
         drop(state);
         match store {
             Some(store) => catalog + store.share_of_size(),
@@ -64,11 +65,13 @@ impl Root {
             self.catch_up();
         }
         let state = lock(&self.state);
-        let (totals, mut report) = (snapshot.totals, state.report.clone());
+        let totals = snapshot.totals;
+        let mut report = state.report.clone();
         let is_dormant = !state.phase.is_active();
         let searches = state.recent_searches.last_hour(self.shared.watcher.clock.wall_millis());
         let is_behind = report.tickets_met < state.requests.tickets || totals.pending > 0;
-        let (store, searched_at) = (state.store.clone(), state.last_use.searched_at);
+        let store = state.store.clone();
+        let searched_at = state.last_use.searched_at;
         drop(state);
         if is_dormant {
             report.problems.clear();
@@ -81,7 +84,9 @@ impl Root {
         let state = match found.flatten() {
             None => RootCondition::Missing,
             _ if is_dormant => RootCondition::Dormant,
-            own if is_behind || own != snapshot.identity && report.problems.is_empty() => {
+            identity
+                if is_behind || identity != snapshot.identity && report.problems.is_empty() =>
+            {
                 RootCondition::Indexing
             }
             _ => RootCondition::Ready,

@@ -64,7 +64,8 @@ fn parts(mut files: &[PendingFile], total: u64) -> impl Iterator<Item = &[Pendin
 
 /// Returns when to come back for the files that have not rested yet.
 pub(super) fn run(root: &Root, store: &Store, is_urgent: bool) -> Option<Duration> {
-    let (mut pending, mut due) = (prepare(root, store, is_urgent), None);
+    let mut pending = prepare(root, store, is_urgent);
+    let mut due = None;
     let clock = &root.shared.watcher.clock;
     if !is_urgent {
         let now = clock.wall();

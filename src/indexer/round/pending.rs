@@ -78,7 +78,8 @@ pub(super) fn files(catalog: &Catalog) -> Vec<PendingFile> {
         let mut location = Location::clone(&files[0].location);
         location.anchor();
         for file in files {
-            file.stamp = location.stat(file.name(catalog), false).ok().map(|own| Stamp::from(&own));
+            file.stamp =
+                location.stat(file.name(catalog), false).ok().map(|stat| Stamp::from(&stat));
         }
     });
     files

@@ -31,7 +31,8 @@ pub(super) struct Publisher {
 }
 
 fn join(root: &Arc<Root>, key: PathKey) -> Arc<Store> {
-    let (store, weak) = (root.shared.stores.get(key), Arc::downgrade(root));
+    let store = root.shared.stores.get(key);
+    let weak = Arc::downgrade(root);
     store.join(root.key, Arc::new(move || _ = weak.upgrade().map(|root| root.catch_up())));
     let mut state = lock(&root.state);
     state.store = Some(store.clone());
@@ -46,8 +47,10 @@ pub(super) fn hang_bell(root: &Root) -> Result<()> {
         return Ok(());
     }
     *bell = None;
-    let (shared, owner) = (&root.shared, root.itself.clone() as Weak<dyn BellOwner>);
-    let (cache, place) = (&shared.stores.cache, (&*root.path, *lock(&root.store_key)));
+    let shared = &root.shared;
+    let owner = root.itself.clone() as Weak<dyn BellOwner>;
+    let cache = &shared.stores.cache;
+    let place = (&*root.path, *lock(&root.store_key));
     let hung =
         private_folder(cache).and_then(|()| Bell::hang(shared.bells.as_ref(), cache, place, owner));
     *bell = Some(hung.with_context(|| show(cache))?);
@@ -56,7 +59,8 @@ pub(super) fn hang_bell(root: &Root) -> Result<()> {
 
 impl Publisher {
     pub(super) fn new(root: &Arc<Root>) -> Self {
-        let (key, written_at) = (*lock(&root.store_key), root.shared.watcher.clock.now());
+        let key = *lock(&root.store_key);
+        let written_at = root.shared.watcher.clock.now();
         Self { root: root.clone(), store: join(root, key), written_at, lags_since: None }
     }
 
@@ -71,7 +75,8 @@ impl Publisher {
     }
 
     fn load_catalog(&self, writer: &StoreWriter<'_>) -> Result<()> {
-        let (root, folder) = (&self.root, &self.store.folder);
+        let root = &self.root;
+        let folder = &self.store.folder;
         let Some(&(id, _)) = writer.state.catalogs.get(&root.key) else { return Ok(()) };
         let open = |blocks| Snapshot::open(root.path.clone(), blocks, CatalogReader::Daemon);
         let mut stored = folder.open(FileKind::Catalog, id, open)?;
@@ -80,7 +85,8 @@ impl Publisher {
         let log = file
             .map_err(Into::into)
             .and_then(|file| ChangeLog::replay(file, id, &mut stored.catalog));
-        let (log, mut adopted) = (log.with_context(|| show(&path))?, stored.clone());
+        let log = log.with_context(|| show(&path))?;
+        let mut adopted = stored.clone();
         adopted.adopt().with_context(|| show(&folder.path(FileKind::Catalog, id)))?;
         // It is marked before any ring can be answered with it, since nothing is watched yet.
         let mut logged = LoggedCatalog::new(CatalogFiles::new(folder, id, log), stored.catalog);
@@ -151,8 +157,10 @@ impl Publisher {
     /// Saves all that is due, or all if it `is_urgent`. Returns when to come back for the rest.
     pub(super) fn save(&mut self, is_urgent: bool) -> Result<Option<Duration>> {
         hang_bell(&self.root)?;
-        let (store, now) = (self.store.clone(), self.root.shared.watcher.clock.now());
-        let (due, mut writer) = (self.due_in(now), store.writer());
+        let store = self.store.clone();
+        let now = self.root.shared.watcher.clock.now();
+        let due = self.due_in(now);
+        let mut writer = store.writer();
         writer.commit()?;
         if due.is_none_or(|due| !due.is_zero() && !is_urgent) {
             return Ok(due);
@@ -168,7 +176,8 @@ impl Publisher {
                 let _ = std::fs::remove_file(store.folder.path(kind, id));
             }
         }
-        (self.written_at, self.lags_since) = (now, None);
+        self.written_at = now;
+        self.lags_since = None;
         written.map(|_| None)
     }
 

@@ -40,6 +40,21 @@ struct FolderVisit {
     kept_marks: Marks,
 }
 
+impl FolderVisit {
+    fn new(
+        catalog: &Catalog,
+        id: FolderId,
+        parent: Option<(FolderId, usize)>,
+        path: PathBuf,
+        outer: Arc<Rules>,
+    ) -> Self {
+        let marks = catalog.marks(id);
+        let kept_marks = marks & (Marks::UNWATCHED | Marks::OVER_LIMIT);
+        let is_suspect = marks.any(Marks::SUSPECT);
+        Self { id, parent, path, outer, is_suspect, is_unwatched: false, kept_marks }
+    }
+}
+
 struct Examined {
     rules: Arc<Rules>,
     /// As for the visit, or because the folder's permissions have changed.
@@ -59,25 +74,26 @@ struct Examiner<'a> {
 
 impl Examiner<'_> {
     fn examine(&self, visit: &FolderVisit) -> io::Result<Examined> {
-        let (cached, marks) =
-            (self.snapshot.catalog.folder(visit.id), self.snapshot.catalog.marks(visit.id));
-        let (location, mut notices) = (Location::absolute(&visit.path), Vec::new());
+        let cached = self.snapshot.catalog.folder(visit.id);
+        let marks = self.snapshot.catalog.marks(visit.id);
+        let location = Location::absolute(&visit.path);
+        let mut notices = Vec::new();
         if !visit.is_suspect && !marks.any(Marks::STALE) {
-            let own = match marks.any(Marks::RECHECK) {
+            let folder_rules = match marks.any(Marks::RECHECK) {
                 true => &self.rules.loader.load(&location, cached.listing.present, &mut notices),
                 false => &cached.listing.rules,
             };
-            let rules = self.rules.loader.within(&visit.outer, own, location.path.len());
+            let rules = self.rules.loader.within(&visit.outer, folder_rules, location.path.len());
             if rules.digest == cached.listing.digest {
                 return Ok(Examined { rules, is_suspect: false, listing: None });
             }
         }
         let fd = location.open_to_list()?;
-        let own = inspect_open(fd.as_fd())?;
-        let is_restricted = !own.is_open_to(self.user);
+        let inode = inspect_open(fd.as_fd())?;
+        let is_restricted = !inode.is_open_to(self.user);
         let is_suspect = visit.is_suspect || is_restricted && !marks.any(Marks::RESTRICTED);
         // Only a stamp that has lasted a tick is sure to change with the names.
-        let is_settled = own.stamp.settled(self.clock.wall()).is_some();
+        let is_settled = inode.stamp.settled(self.clock.wall()).is_some();
         let is_telling = is_settled && has_true_folder_stamps(fd.as_fd());
         let mut listing = Folder::read(fd.as_fd())?;
         let location = location.anchored_at(fd);
@@ -91,20 +107,22 @@ impl Examiner<'_> {
         let has_unsure_rules = rule_files.iter().any(|(_, file)| may_differ(file));
         let mut marks = visit.kept_marks
             | Marks::RESTRICTED.when(is_restricted)
-            | Marks::MOUNT_POINT.when(own.is_mount_point && visit.parent.is_some())
+            | Marks::MOUNT_POINT.when(inode.is_mount_point && visit.parent.is_some())
             | Marks::RECHECK.when(!notices.is_empty() || has_unsure_rules);
         let mut known = vec![Known::Nothing; listing.entries.len()];
         let mut stamps = vec![Stamp::default(); known.len()];
         for (index, (known, stamp)) in known.iter_mut().zip(&mut stamps).enumerate() {
             let mut entry = listing.entries[index];
-            let (name, is_folder) = (listing.name(&entry), entry.kind == Kind::Folder);
+            let name = listing.name(&entry);
+            let is_folder = entry.kind == Kind::Folder;
             let path = [&location.path, name].concat();
             let [verdict, local_verdict] = self.rules.verdicts(&rules, &path, is_folder);
             entry.set_verdicts(verdict, local_verdict);
             if entry.verdict != Verdict::Exclude
                 && let Some(place) = cached.listing.find_kind(name, entry.kind)
             {
-                (*known, *stamp) = (cached.known[place], cached.stamps[place]);
+                *known = cached.known[place];
+                *stamp = cached.stamps[place];
                 if is_suspect && entry.kind == Kind::File {
                     *known = self.recognise(&location, name, *known, *stamp);
                 }
@@ -113,7 +131,8 @@ impl Examiner<'_> {
             listing.entries[index] = entry;
         }
         let rule_stamps = rule_files.iter().map(|(_, file)| file.stamp).collect();
-        let (identity, stamp) = (own.id(), is_telling.then_some(own.stamp));
+        let identity = inode.id();
+        let stamp = is_telling.then_some(inode.stamp);
         let folder =
             CatalogFolder { listing, known, stamps, rule_stamps, identity, stamp, is_lost: false };
         Ok(Examined { rules, is_suspect, listing: Some((folder, marks)) })
@@ -158,7 +177,8 @@ pub(super) struct Refresher {
 
 impl Refresher {
     pub(super) fn new(root: &Arc<Root>) -> Self {
-        let (watches, unwatched) = (WatchSet::new(&root.shared.watcher), HashMap::new());
+        let watches = WatchSet::new(&root.shared.watcher);
+        let unwatched = HashMap::new();
         Self { root: root.clone(), watches, unwatched, root_problem: None }
     }
 
@@ -167,7 +187,8 @@ impl Refresher {
         let root = self.root.clone();
         let path = root.path.clone();
         let rules = &RootRules::read(&root);
-        let (shared, user) = (self.root.shared.clone(), rustix::process::geteuid().as_raw());
+        let shared = self.root.shared.clone();
+        let user = rustix::process::geteuid().as_raw();
         let identity = identity(&path);
         if std::mem::replace(&mut snapshot.identity, identity) != identity {
             snapshot.catalog.touch(&path, Change::Replaced);
@@ -177,10 +198,11 @@ impl Refresher {
         let below = snapshot.catalog.marks_below(needs_visit());
         let outer = rules.outermost.clone();
         let mut has_new_watches = false;
-        let mut level = vec![visit(&snapshot.catalog, Catalog::ROOT, None, path, outer)];
+        let mut level = vec![FolderVisit::new(&snapshot.catalog, Catalog::ROOT, None, path, outer)];
         while !level.is_empty() {
             has_new_watches |= self.watch(&mut level);
-            let (shared_files, clock) = (shared.watcher.shared_files(), &*shared.watcher.clock);
+            let shared_files = shared.watcher.shared_files();
+            let clock = &*shared.watcher.clock;
             let examiner = Examiner { snapshot, rules, shared_files, user, clock };
             let examine = |visit: &FolderVisit| match visit.parent.is_none() && identity.is_none() {
                 true => Err(io::Error::from(io::ErrorKind::NotFound)),
@@ -235,15 +257,15 @@ impl Refresher {
     fn apply(
         &mut self,
         catalog: &mut Catalog,
-        own: &FolderVisit,
+        visit: &FolderVisit,
         examined: Examined,
         rules: &RootRules<'_>,
         below: &[Marks],
         next: &mut Vec<FolderVisit>,
     ) {
-        let has_new_rules = examined.rules.digest != catalog.folder(own.id).listing.digest;
-        if has_new_rules && !own.is_suspect {
-            self.note_new_rules(catalog.folder(own.id), &own.path, &examined);
+        let has_new_rules = examined.rules.digest != catalog.folder(visit.id).listing.digest;
+        if has_new_rules && !visit.is_suspect {
+            self.note_new_rules(catalog.folder(visit.id), &visit.path, &examined);
         }
         if let Some((mut folder, marks)) = examined.listing {
             for (entry, known) in folder.listing.entries.iter().zip(&mut folder.known) {
@@ -252,23 +274,24 @@ impl Refresher {
                     && entry.verdict != Verdict::Exclude;
                 let may_index =
                     |path: PathBuf| !rules.is_left_out(&path) && !is_kernel_folder(&path);
-                if is_new && may_index(own.path.join(as_path(folder.listing.name(entry)))) {
-                    *known = Known::Folder(catalog.add(own.id));
+                if is_new && may_index(visit.path.join(as_path(folder.listing.name(entry)))) {
+                    *known = Known::Folder(catalog.add(visit.id));
                 }
             }
-            self.replace(catalog, own, folder, marks);
+            self.replace(catalog, visit, folder, marks);
         }
-        let folder = catalog.folder(own.id);
+        let folder = catalog.folder(visit.id);
         for (index, (entry, known)) in folder.entries().enumerate() {
             let Known::Folder(id) = known else { continue };
             let marks = catalog.marks(id) | below.get(id.0 as usize).copied().unwrap_or_default();
             let is_marked = marks.any(needs_visit());
             if examined.is_suspect || has_new_rules || is_marked {
-                let (parent, rules) = (Some((own.id, index)), examined.rules.clone());
-                let path = own.path.join(as_path(folder.listing.name(entry)));
-                let mut child = visit(catalog, id, parent, path, rules);
+                let parent = Some((visit.id, index));
+                let rules = examined.rules.clone();
+                let path = visit.path.join(as_path(folder.listing.name(entry)));
+                let mut child = FolderVisit::new(catalog, id, parent, path, rules);
                 child.is_suspect |= examined.is_suspect;
-                child.is_unwatched = own.is_unwatched || own.kept_marks.any(Marks::UNWATCHED);
+                child.is_unwatched = visit.is_unwatched || visit.kept_marks.any(Marks::UNWATCHED);
                 next.push(child);
             }
         }
@@ -291,18 +314,18 @@ impl Refresher {
     fn replace(
         &mut self,
         catalog: &mut Catalog,
-        own: &FolderVisit,
+        visit: &FolderVisit,
         folder: CatalogFolder,
         marks: Marks,
     ) {
-        let old = catalog.folder(own.id).clone();
+        let old = catalog.folder(visit.id).clone();
         for (name, id) in old.children() {
             if folder.known(name, Kind::Folder) != Known::Folder(id) {
-                self.forget(catalog, id, own.path.join(as_path(name)));
+                self.forget(catalog, id, visit.path.join(as_path(name)));
             }
         }
-        catalog.set(own.id, folder, marks);
-        catalog.review(own.id);
+        catalog.set(visit.id, folder, marks);
+        catalog.review(visit.id);
     }
 
     /// Drops a folder and its watches. Queries still have it, so they are warned first.
@@ -312,15 +335,15 @@ impl Refresher {
     }
 
     /// Leaves a folder that cannot be listed to the queries, which report it as a scan would.
-    fn drop_unlistable(&mut self, snapshot: &mut Snapshot, own: &FolderVisit, error: &io::Error) {
+    fn drop_unlistable(&mut self, snapshot: &mut Snapshot, visit: &FolderVisit, error: &io::Error) {
         let catalog = &mut snapshot.catalog;
-        if let Some((parent, index)) = own.parent {
-            self.forget(catalog, own.id, own.path.clone());
+        if let Some((parent, index)) = visit.parent {
+            self.forget(catalog, visit.id, visit.path.clone());
             catalog.set_known(parent, index, Known::Nothing);
             return catalog.review(parent);
         }
-        self.replace(catalog, own, CatalogFolder::default(), Marks::SUSPECT);
-        self.root.distrust(&own.path);
+        self.replace(catalog, visit, CatalogFolder::default(), Marks::SUSPECT);
+        self.root.distrust(&visit.path);
         self.watches.release_all();
         snapshot.identity = None;
         self.root_problem = Some(format!(
@@ -328,17 +351,4 @@ impl Refresher {
              or `karpc remove` forgets it"
         ));
     }
-}
-
-fn visit(
-    catalog: &Catalog,
-    id: FolderId,
-    parent: Option<(FolderId, usize)>,
-    path: PathBuf,
-    outer: Arc<Rules>,
-) -> FolderVisit {
-    let marks = catalog.marks(id);
-    let kept_marks = marks & (Marks::UNWATCHED | Marks::OVER_LIMIT);
-    let is_suspect = marks.any(Marks::SUSPECT);
-    FolderVisit { id, parent, path, outer, is_suspect, is_unwatched: false, kept_marks }
 }

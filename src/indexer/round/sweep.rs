@@ -30,7 +30,8 @@ pub(super) fn check_listings(root: &Root) {
     let catalog = &snapshot.catalog;
     let mut pending = vec![(Catalog::ROOT, root.path.clone())];
     while let Some((id, path)) = pending.pop() {
-        let (folder, marks) = (catalog.folder(id), catalog.marks(id));
+        let folder = catalog.folder(id);
+        let marks = catalog.marks(id);
         let on_disk = WalkDir::new(&path).min_depth(1).max_depth(1).sort_by_file_name();
         let on_disk = on_disk.into_iter().flatten().map(|entry| entry.file_name().to_owned());
         let names =
@@ -54,7 +55,8 @@ pub(super) struct Checked {
 
 /// Treats each changed stamp as an event. Unless someone is waiting for it, it keeps to one thread.
 pub(super) fn check_stamps(root: &Root, is_awaited: bool) -> Checked {
-    let (shared_files, snapshot) = (root.shared.watcher.shared_files(), root.snapshot());
+    let shared_files = root.shared.watcher.shared_files();
+    let snapshot = root.snapshot();
     let catalog = &snapshot.catalog;
     let folders = catalog.descend(Catalog::ROOT, catalog.path.clone());
     let pool =
@@ -97,7 +99,8 @@ fn compare(
     if catalog.locate(path).is_none_or(|(_, above)| is_swept(above)) {
         return Vec::new();
     }
-    let (folder, mut location) = (catalog.folder(id), Location::absolute(path));
+    let folder = catalog.folder(id);
+    let mut location = Location::absolute(path);
     location.anchor();
     let mut differences = Vec::new();
     let mut add = |name: &[u8], changed_in_place: Option<Inode>| {

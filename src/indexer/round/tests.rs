@@ -168,7 +168,8 @@ fn a_link_that_came_and_went_before_a_prompt_look_is_found_in_the_background() {
 #[test]
 fn a_file_is_shared_for_a_while_after_its_other_name_goes() {
     let mut rig = Rig::new(&["f"]);
-    let (path, link) = (rig.top.join("f"), rig.top.join("link"));
+    let path = rig.top.join("f");
+    let link = rig.top.join("link");
     fs::hard_link(&path, &link).unwrap();
     fs::remove_file(&link).unwrap();
     rig.script.report(&link, &[Created, Deleted]);

@@ -82,8 +82,10 @@ impl Indexer {
                 RETRY
             });
             if self.tickets_met == 0 && !self.root.phase().is_closing() {
-                let (totals, taken) = (self.root.snapshot().totals, began.elapsed());
-                let (files, bytes) = (totals.files, amount(totals.bytes));
+                let totals = self.root.snapshot().totals;
+                let taken = began.elapsed();
+                let files = totals.files;
+                let bytes = amount(totals.bytes);
                 self.log(&format!("ready: {files} files, {bytes}, in {taken:.2?}"));
             }
             self.tickets_met = requests.tickets;
@@ -256,7 +258,8 @@ impl Indexer {
         }
         let mut state = lock(&self.root.state);
         let old = std::mem::replace(&mut state.report.problems, problems.clone());
-        (state.report.watches, state.report.tickets_met) = (watches.len(), self.tickets_met);
+        state.report.watches = watches.len();
+        state.report.tickets_met = self.tickets_met;
         drop(state);
         self.root.signal.notify_all();
         problems.iter().filter(|problem| !old.contains(problem)).for_each(|new| self.log(new));

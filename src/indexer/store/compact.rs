@@ -69,9 +69,10 @@ pub(crate) fn compact(
             documents.extend(segment.decode(|id| !dropped.contains(&id))?);
         }
         documents.sort_unstable_by_key(|&(id, _)| id);
-        next.segments.retain(|own| !group.iter().any(|merged| Arc::ptr_eq(own, merged)));
+        next.segments.retain(|segment| !group.iter().any(|merged| Arc::ptr_eq(segment, merged)));
         if !documents.is_empty() {
-            let min_non_blank = group.iter().map(|own| own.min_non_blank).min().unwrap_or(0);
+            let min_non_blank =
+                group.iter().map(|segment| segment.min_non_blank).min().unwrap_or(0);
             let pool = pools.get((text / TEXT_PER_THREAD) as usize);
             let contents = pool.install(move || Segment::encode(min_non_blank, &documents));
             next.segments.push(Arc::new(Segment::open(writer.keep(FileKind::Segment, contents))?));
@@ -94,7 +95,8 @@ fn to_drop(
         let ids = is_used.iter_mut().skip(run.first.0 as usize).take(run.len as usize);
         ids.for_each(|is_used| *is_used = true);
     }
-    let (mut in_use, mut idle) = (0, Vec::<(Instant, DocId, u64)>::new());
+    let mut in_use = 0;
+    let mut idle = Vec::<(Instant, DocId, u64)>::new();
     for &(id, cost) in costs.iter().flatten() {
         match is_used.get(id.0 as usize) {
             Some(true) => in_use += cost,
@@ -122,7 +124,8 @@ fn to_drop(
 fn to_merge(costs: &[Costs], dropped: &HashSet<DocId>, unused: Unused) -> Vec<Vec<usize>> {
     let sizes = costs.iter().enumerate().map(|(place, costs)| {
         let total: u64 = costs.iter().map(|&(_, cost)| cost).sum();
-        let lost: u64 = costs.iter().filter(|(id, _)| dropped.contains(id)).map(|own| own.1).sum();
+        let lost: u64 =
+            costs.iter().filter(|(id, _)| dropped.contains(id)).map(|&(_, cost)| cost).sum();
         let is_wasteful = lost > 0 && (unused == Unused::Drop || lost >= total / 10);
         (total - lost, place, is_wasteful)
     });
@@ -136,7 +139,9 @@ fn to_merge(costs: &[Costs], dropped: &HashSet<DocId>, unused: Unused) -> Vec<Ve
     };
     let small = Some(sizes.iter().take_while(is_small).count()).filter(|&count| count > 1);
     let (small, large) = sizes.split_at(small.unwrap_or(0));
-    let alone = large.iter().filter(|&&(.., is_wasteful)| is_wasteful).map(|own| vec![own.1]);
-    let merged = Some(small.iter().map(|own| own.1).collect()).filter(|_| !small.is_empty());
+    let alone =
+        large.iter().filter(|&&(.., is_wasteful)| is_wasteful).map(|&(_, place, _)| vec![place]);
+    let merged =
+        Some(small.iter().map(|&(_, place, _)| place).collect()).filter(|_| !small.is_empty());
     merged.into_iter().chain(alone).collect()
 }

@@ -97,15 +97,14 @@ pub(crate) fn new_id() -> u64 {
 
 impl Store {
     pub(super) fn new(cache: &Path, key: PathKey) -> Self {
-        let (current, members, manifest_stamp, catalog_count, state) = Default::default();
         Self {
             key,
             folder: StoreFolder::new(cache, key),
-            current,
-            members,
-            manifest_stamp,
-            catalog_count,
-            state,
+            current: Mutex::default(),
+            members: Mutex::default(),
+            manifest_stamp: Mutex::default(),
+            catalog_count: AtomicUsize::new(0),
+            state: Mutex::default(),
         }
     }
 
@@ -180,8 +179,9 @@ impl StoreWriter<'_> {
     fn hold(&mut self) -> Result<()> {
         let folder = &self.store.folder.0;
         let held = self.state.lock.as_ref().and_then(|lock| rustix::fs::fstat(lock).ok());
-        if held.is_none_or(|held| Some(held.st_ino) != stamp_at(folder).map(|own| own.inode)) {
-            (self.state.lock, self.state.committed) = (None, None);
+        if held.is_none_or(|held| Some(held.st_ino) != stamp_at(folder).map(|stamp| stamp.inode)) {
+            self.state.lock = None;
+            self.state.committed = None;
             let made = folder.parent().into_iter().chain([&**folder]).try_for_each(private_folder);
             self.state.lock =
                 Some(made.and_then(|()| lock_folder(folder)).with_context(|| show(folder))?);
@@ -232,7 +232,7 @@ impl StoreWriter<'_> {
             self.delete_all_but(&[]);
         }
         let wakes: Vec<_> =
-            lock(&self.store.members).values().map(|own| own.wake.clone()).collect();
+            lock(&self.store.members).values().map(|member| member.wake.clone()).collect();
         wakes.iter().for_each(|wake| wake());
     }
 
@@ -250,7 +250,7 @@ impl StoreWriter<'_> {
     /// The documents that any root uses.
     pub(super) fn runs_in_use(&self) -> Vec<Arc<[DocRun]>> {
         let stored = self.state.catalogs.values().map(|(_, runs)| runs.clone());
-        stored.chain(lock(&self.store.members).values().map(|own| own.runs.clone())).collect()
+        stored.chain(lock(&self.store.members).values().map(|member| member.runs.clone())).collect()
     }
 
     /// Takes a root out. Returns whether any other is left. If not, the store has been deleted.
@@ -317,7 +317,8 @@ impl StoreWriter<'_> {
         let Some(set) = self.store.current() else { return Ok(()) };
         self.save(SegmentSet::clone(&set))?;
         let catalogs = self.state.catalogs.iter().map(|(&root, &(id, _))| (root, id)).collect();
-        let (manifest, folder) = (Manifest::new(&set, catalogs), &self.store.folder);
+        let manifest = Manifest::new(&set, catalogs);
+        let folder = &self.store.folder;
         if self.state.committed.as_ref() != Some(&manifest) {
             let draft = folder.manifest().with_extension("tmp");
             self.write_at(&draft, Manifest::ID, &manifest.encode())?;

@@ -33,7 +33,9 @@ pub(crate) struct StoreSizes {
 impl StoreSizes {
     /// A root's catalog, and an equal share of the documents.
     pub(crate) fn share_of(&self, root: PathKey) -> u64 {
-        self.catalogs.get(&root).map_or(0, |own| own + self.documents / self.catalogs.len() as u64)
+        self.catalogs
+            .get(&root)
+            .map_or(0, |catalog| catalog + self.documents / self.catalogs.len() as u64)
     }
 }
 
@@ -67,8 +69,9 @@ impl Stores {
     pub(crate) fn sizes(&self, key: PathKey) -> StoreSizes {
         let folder = StoreFolder::new(&self.cache, key);
         let Ok(manifest) = Manifest::read(&folder) else { return StoreSizes::default() };
-        let size =
-            |kind: FileKind, id: u64| stamp_at(&folder.path(kind, id)).map_or(0, |own| own.size);
+        let size = |kind: FileKind, id: u64| {
+            stamp_at(&folder.path(kind, id)).map_or(0, |stamp| stamp.size)
+        };
         let segments: u64 = manifest.segments.iter().map(|&id| size(FileKind::Segment, id)).sum();
         let catalogs =
             manifest.catalogs.iter().map(|(&root, &id)| (root, size(FileKind::Catalog, id)));
@@ -83,8 +86,8 @@ impl Stores {
         let entries = WalkDir::new(&self.cache).max_depth(2).into_iter().flatten();
         entries
             .filter_map(|entry| entry.metadata().ok())
-            .filter(|own| own.is_file())
-            .map(|own| own.len())
+            .filter(|metadata| metadata.is_file())
+            .map(|metadata| metadata.len())
             .sum()
     }
 
@@ -141,7 +144,8 @@ impl Stores {
             let _ = fs::remove_file(bell);
         }
         self.entries("tmp").for_each(|draft| _ = fs::remove_file(draft));
-        for folder in self.entries(StoreFolder::EXTENSION).filter(|own| !in_use.contains(own)) {
+        for folder in self.entries(StoreFolder::EXTENSION).filter(|folder| !in_use.contains(folder))
+        {
             delete_unless_held(&folder);
         }
     }
@@ -156,7 +160,7 @@ impl Stores {
     fn entries(&self, extension: &str) -> impl Iterator<Item = PathBuf> {
         let entries = fs::read_dir(&self.cache).into_iter().flatten().flatten();
         let paths = entries.map(|entry| entry.path());
-        paths.filter(move |path| path.extension().is_some_and(|own| own == extension))
+        paths.filter(move |path| path.extension().is_some_and(|found| found == extension))
     }
 }
 
