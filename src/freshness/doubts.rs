@@ -79,7 +79,8 @@ mod tests {
 
     #[test]
     fn a_gap_slows_no_search_and_is_checked_at_a_bounded_pace() {
-        let (mut doubts, now) = (Doubts::default(), Instant::now());
+        let mut doubts = Doubts::default();
+        let now = Instant::now();
         assert!(doubts.note(&Evidence::Gap, now) && !doubts.hurry());
         assert_eq!((doubts.reason(), doubts.check_in(now)), (None, Some(GAP_DELAY)));
         doubts.begin_check();
@@ -93,7 +94,8 @@ mod tests {
 
     #[test]
     fn a_doubt_lasts_until_a_check_that_began_after_it_has_ended() {
-        let (mut doubts, now) = (Doubts::default(), Instant::now());
+        let mut doubts = Doubts::default();
+        let now = Instant::now();
         doubts.note(&DOUBT, now);
         doubts.begin_check();
         assert!(doubts.reason().is_some());

@@ -405,7 +405,8 @@ impl Names {
                 self.bury(&path, name, event);
             }
         }
-        let (now, mut is_waiting) = (self.clock.now(), false);
+        let now = self.clock.now();
+        let mut is_waiting = false;
         let is_overdue = |name: &mut Name| now - *name.missed_at.get_or_insert(now) >= PATIENCE;
         for path in std::mem::take(&mut self.looked_at) {
             let Some(mut name) = self.pending.remove(&path) else { continue };

@@ -47,7 +47,8 @@ impl Coming {
     /// A folder whose times are those of its making counts as changed, because a file system's clock
     /// ticks too slowly to prove otherwise.
     pub(crate) fn raises_doubt(self, look: &FolderLook) -> bool {
-        let (stamp, earliest) = (look.stamp, self.earliest(look));
+        let stamp = look.stamp;
+        let earliest = self.earliest(look);
         if stamp.holds_until() < earliest || self.rename_time(stamp).is_some() {
             return false;
         }

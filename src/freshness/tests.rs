@@ -44,7 +44,8 @@ impl Scene {
 
     fn raise(&mut self, name: &str, event: Event, rename: Option<usize>) {
         self.serial += 1;
-        let (path, not_before) = (Path::new(name).into(), self.clock.wall());
+        let path = Path::new(name).into();
+        let not_before = self.clock.wall();
         self.unheard.push(Heard { path, event, rename, serial: self.serial, not_before });
     }
 
@@ -59,7 +60,8 @@ impl Scene {
     }
 
     fn step(&mut self, step: &str) {
-        let (inode, rename) = (100 + self.serial, Some(self.serial as usize));
+        let inode = 100 + self.serial;
+        let rename = Some(self.serial as usize);
         match step.split(' ').collect::<Vec<_>>()[..] {
             ["create", name] => self.make(name, Event::Created, Kind::File, inode, 1),
             ["symlink", name] => self.make(name, Event::Created, Kind::Link, inode, 1),
