@@ -28,8 +28,13 @@ impl Barrier {
     pub(super) fn new(folder: PathBuf) -> Self {
         // A cookie that a killed daemon left behind could be taken for a new one.
         let _ = fs::remove_dir_all(&folder);
-        let (is_watched, issued, reached, signal) = Default::default();
-        Self { folder, is_watched, issued, reached, signal }
+        Self {
+            folder,
+            is_watched: AtomicBool::new(false),
+            issued: AtomicU64::new(0),
+            reached: Mutex::new(0),
+            signal: Condvar::new(),
+        }
     }
 
     pub(super) fn issued(&self) -> u64 {

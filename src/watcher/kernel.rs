@@ -56,8 +56,9 @@ impl KernelWatcher {
         while !operations.is_empty() {
             // One fails if its folder has gone, and notify has then dropped the watch by itself.
             let failure = lock(&self.0).update_paths(operations).err();
-            operations =
-                failure.filter(|own| own.origin.is_some()).map_or(vec![], |own| own.remaining);
+            operations = failure
+                .filter(|failure| failure.origin.is_some())
+                .map_or(vec![], |failure| failure.remaining);
         }
     }
 }

@@ -179,8 +179,10 @@ impl Lookout {
 
     /// Returns whether to go round again.
     fn round(&self, desk: &mut Desk) -> bool {
-        let (clock, is_search_waiting) = (&self.hub.clock, self.take_events(desk));
-        let (began, mut has_looked) = (clock.now(), false);
+        let clock = &self.hub.clock;
+        let is_search_waiting = self.take_events(desk);
+        let began = clock.now();
+        let mut has_looked = false;
         while (!has_looked || clock.since(began) < ROUND)
             && let Some(path) = desk.names.next_look(is_search_waiting)
         {

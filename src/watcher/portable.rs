@@ -64,10 +64,10 @@ fn receive(
     };
     let is_wanted = |path: &&PathBuf| {
         let folders = lock(folders);
-        path.ancestors().take(2).any(|own| folders.contains(own))
+        path.ancestors().take(2).any(|folder| folders.contains(folder))
     };
     for path in event.paths.iter().filter(is_wanted) {
-        let now = inspect(path).ok().map(|own| own.kind);
+        let now = inspect(path).ok().map(|inode| inode.kind);
         for &happening in translate(event.kind, now) {
             dispatcher.deliver(path, happening, None, event.user_data().unwrap_or(0));
         }
@@ -79,7 +79,7 @@ impl PortableEvents {
         // kqueue takes a descriptor for each watch, and notify allows FSEvents a path for every 12.
         raise_descriptor_limit();
         let descriptors =
-            getrlimit(Resource::Nofile).current.map_or(usize::MAX, |own| own as usize);
+            getrlimit(Resource::Nofile).current.map_or(usize::MAX, |limit| limit as usize);
         let reach = match RecommendedWatcher::kind() {
             WatcherKind::Fsevent => Reach::Tree { tops: Mutex::default() },
             WatcherKind::Kqueue => Reach::Folder { limit: descriptors / 2 },
@@ -237,7 +237,9 @@ mod tests {
     fn one_watch_serves_a_tree_for_as_long_as_any_folder_in_it_is_wanted() {
         let Rig { top, dispatcher, heard, _held } = rig();
         let source = PortableEvents::with_reach(Reach::Tree { tops: Mutex::default() }, dispatcher);
-        let (source, a, b) = (source.unwrap(), top.join("a"), top.join("a/b"));
+        let source = source.unwrap();
+        let a = top.join("a");
+        let b = top.join("a/b");
         let Reach::Tree { tops } = &source.reach else { unreachable!() };
         assert!(source.watch(&[(&top, 0), (&a, 0), (&b, 0)]).is_empty());
         source.unwatch(&[&top, &a]);

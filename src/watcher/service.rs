@@ -39,7 +39,9 @@ impl Watcher {
         #[cfg(not(portable))]
         let source = super::inotify::Inotify::start(dispatcher.clone(), cookies)?;
         #[cfg(portable)]
-        let (source, _) = (super::portable::PortableEvents::start(dispatcher.clone())?, cookies);
+        let source = super::portable::PortableEvents::start(dispatcher.clone())?;
+        #[cfg(portable)]
+        let _ = cookies;
         Ok(Self::new(Arc::new(source), dispatcher))
     }
 
@@ -60,7 +62,8 @@ impl Watcher {
     /// Applies to the folders that are watched from now on.
     pub(crate) fn restrict(&self, limit: Option<usize>, is_forced_off: bool) {
         let mut table = lock(&self.table);
-        (table.limit, table.is_forced_off) = (limit, is_forced_off);
+        table.limit = limit;
+        table.is_forced_off = is_forced_off;
     }
 
     /// The listener hears of every folder that anyone watches, until it is dropped.

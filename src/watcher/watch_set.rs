@@ -91,9 +91,11 @@ impl WatchSet {
     }
 
     pub(crate) fn release<'a>(&mut self, paths: impl IntoIterator<Item = &'a Path>) {
-        let own: Vec<&Path> = paths.into_iter().filter(|path| self.folders.remove(*path)).collect();
-        for batch in own.chunks(BATCH) {
-            let (mut table, mut unused) = (lock(&self.watcher.table), Vec::new());
+        let released: Vec<&Path> =
+            paths.into_iter().filter(|path| self.folders.remove(*path)).collect();
+        for batch in released.chunks(BATCH) {
+            let mut table = lock(&self.watcher.table);
+            let mut unused = Vec::new();
             for &path in batch {
                 let Some(holders) = table.holders.get_mut(path) else { continue };
                 *holders -= 1;
