@@ -94,7 +94,8 @@ pub(crate) struct Args {
 impl Args {
     /// The last mode or utility given wins.
     pub(super) fn set_mode(&mut self, mode: Mode) {
-        (self.format.mode, self.utility) = (mode, None);
+        self.format.mode = mode;
+        self.utility = None;
     }
 
     /// The flag that names a file of text to look for, and that file.

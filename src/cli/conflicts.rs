@@ -18,7 +18,8 @@ fn refuse(flag: &str, conflicts: &[Conflict<'_>]) -> Result<()> {
 }
 
 pub(super) fn check(args: &Args) -> Result<()> {
-    let (format, context) = (&args.format, args.context);
+    let format = &args.format;
+    let context = args.context;
     let mode = |mode: Mode, name: &'static str| (format.mode == mode, name);
     let lines = |count: Option<usize>| count.is_some_and(|count| count > 0);
     let contexts = [

@@ -11,7 +11,8 @@ use crate::search::Paths;
 impl Args {
     pub(super) fn format(&mut self, caller: &Caller, paths: &Paths) -> Format {
         let mut format = std::mem::take(&mut self.format);
-        let (is_terminal, vimgrep) = (caller.stdout_is_terminal, format.per_match);
+        let is_terminal = caller.stdout_is_terminal;
+        let vimgrep = format.per_match;
         format.mode = match format.mode {
             Mode::Lines if self.shifts => Mode::Shifts,
             Mode::Count | Mode::CountMatches if self.shifts => Mode::CountShifts,
@@ -57,7 +58,8 @@ impl Args {
 
     fn links(&self, caller: &Caller) -> Links {
         let run = |program| Command::new(program).stdin(Stdio::null()).output().ok();
-        let output = self.hostname_bin.as_ref().and_then(run).filter(|own| own.status.success());
+        let output =
+            self.hostname_bin.as_ref().and_then(run).filter(|output| output.status.success());
         let told = output.and_then(|output| String::from_utf8(output.stdout).ok());
         let host = (told.map(|host| host.trim().to_owned()).filter(|host| !host.is_empty()))
             .or_else(|| grep_cli::hostname().ok()?.into_string().ok());
@@ -65,7 +67,8 @@ impl Args {
             .var("WSL_DISTRO_NAME")
             .and_then(|name| name.to_str())
             .map(|name| format!("wsl$/{name}"));
-        let (host, wsl) = (host.unwrap_or_default(), wsl.unwrap_or_default());
+        let host = host.unwrap_or_default();
+        let wsl = wsl.unwrap_or_default();
         Links::new(&self.link_template, &host, &wsl, caller.cwd.clone())
     }
 }

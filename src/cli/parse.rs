@@ -107,7 +107,8 @@ fn find_long(name: &str) -> Result<(&'static Flag, bool)> {
     }
     let known =
         flags::all().flat_map(|flag| [Some(flag.topic.name), flag.topic.negation]).flatten();
-    let (near, name) = (similar(name, known), printable(name.as_bytes()));
+    let near = similar(name, known);
+    let name = printable(name.as_bytes());
     ensure!(!near.is_empty(), "unrecognized flag --{name}");
     bail!("unrecognized flag --{name}\n\nDid you mean --{}?", near.join(" or --"))
 }

@@ -136,7 +136,8 @@ impl Patterns {
 
     fn deduplicate(&mut self) -> Result<()> {
         if (2..=MAX_DEDUPLICATED).contains(&self.list.len()) {
-            let (all, mut seen) = (std::mem::take(&mut self.list), HashSet::new());
+            let all = std::mem::take(&mut self.list);
+            let mut seen = HashSet::new();
             all.iter()
                 .filter(|pattern| seen.insert(*pattern))
                 .try_for_each(|pattern| self.list.push(pattern))?;

@@ -62,7 +62,8 @@ impl Args {
     }
 
     fn reads_stdin(&self, caller: &Caller) -> bool {
-        let (searches, paths) = (self.format.mode != Mode::Files, self.paths());
+        let searches = self.format.mode != Mode::Files;
+        let paths = self.paths();
         let implies_stdin = paths.is_empty() && searches && caller.stdin_is_readable;
         paths.iter().any(|path| path == "-") || implies_stdin && !self.takes_patterns_from_stdin()
     }

@@ -25,7 +25,7 @@ pub(crate) fn start_for_search(paths: &[PathBuf]) {
     let mut roots = Registered::new(&state.0).read().unwrap_or_default();
     roots.extend(settings.roots.iter().filter_map(|root| root.canonicalize().ok()));
     let known = Usage::read(&state.0).unwrap_or_default().roots.into_iter();
-    roots.extend(known.filter(|own| own.origin.is_automatic()).map(|own| own.path.0));
+    roots.extend(known.filter(|root| root.origin.is_automatic()).map(|root| root.path.0));
     let is_automatic = settings.indexes_automatically(&state);
     if roots.is_empty() && !is_automatic {
         return;
@@ -53,7 +53,8 @@ pub(crate) fn start_for_search(paths: &[PathBuf]) {
 
 /// Tells someone at a terminal of `karpc setup`, once in all, after a scan that took `time`.
 pub(crate) fn hint_at_setup(time: Duration, console: &mut Console) -> io::Result<()> {
-    let is_news = || StateFolder::from_env().is_ok_and(|own| !own.is_set_up() && own.take_hint());
+    let is_news =
+        || StateFolder::from_env().is_ok_and(|state| !state.is_set_up() && state.take_hint());
     if time >= SLOW_SCAN && io::stdout().is_terminal() && io::stderr().is_terminal() && is_news() {
         console.message(
             "that search read every file. After `karpc setup`, repositories are indexed as you \

@@ -22,7 +22,8 @@ fn follow(
     request: &ClientRequest,
     console: &mut Console,
 ) -> Result<Vec<u8>> {
-    let (mut bar, mut output) = (ProgressBar::default(), Vec::new());
+    let mut bar = ProgressBar::default();
+    let mut output = Vec::new();
     loop {
         match connection.receive()? {
             Reply::Output(bytes) => output.extend(bytes),

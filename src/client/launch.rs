@@ -67,7 +67,8 @@ pub(super) fn spawn_daemon(state: &StateFolder, searched: &[PathBuf]) -> Result<
 /// Whether a service manager has the care of the daemon, and has agreed to start it.
 fn start_by_manager(state: &StateFolder) -> bool {
     systemd::manages_daemon(state) && systemctl(&["start"], &UNITS).is_ok()
-        || launchd::manages_daemon(state) && home().is_some_and(|own| launchd::start(&own).is_ok())
+        || launchd::manages_daemon(state)
+            && home().is_some_and(|home| launchd::start(&home).is_ok())
 }
 
 /// Starts the daemon, by the service manager if it has the care of it, and sends it `request`.

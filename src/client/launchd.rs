@@ -28,7 +28,10 @@ pub(super) fn agent_path(home: &Path) -> PathBuf {
 /// the account's own, whatever `HOME` says.
 pub(super) fn has_manager(home: &Path) -> bool {
     let is_own_home = |account: Vec<u8>| {
-        String::from_utf8_lossy(&account).rsplit(':').nth(1).is_some_and(|own| home == own)
+        String::from_utf8_lossy(&account)
+            .rsplit(':')
+            .nth(1)
+            .is_some_and(|account_home| home == account_home)
     };
     cfg!(portable)
         && has_usual_socket()
@@ -39,7 +42,7 @@ pub(super) fn has_manager(home: &Path) -> bool {
 /// Whether setup has installed the agent for the daemon that this process would talk to.
 pub(super) fn manages_daemon(state: &StateFolder) -> bool {
     has_usual_socket()
-        && state.setup_record().is_ok_and(|record| record.is_some_and(|own| own.has_agent))
+        && state.setup_record().is_ok_and(|record| record.is_some_and(|record| record.has_agent))
 }
 
 /// Has launchd start the daemon. Loading the agent does that too.
@@ -75,7 +78,8 @@ pub(super) fn agent_file(karpd: &Path, log: &Path) -> Result<String> {
             environment += &format!("\n    <key>{name}</key>{}", string(&value)?);
         }
     }
-    let (karpd, log) = (string(karpd.as_os_str())?, string(log.as_os_str())?);
+    let karpd = string(karpd.as_os_str())?;
+    let log = string(log.as_os_str())?;
     Ok(format!(
         r#"<?xml version="1.0" encoding="UTF-8"?>
 <!-- {MARK} -->

@@ -136,7 +136,8 @@ pub(crate) fn run(name: String, mut args: Vec<OsString>, console: &mut Console) 
         args.remove(0);
         return search(&Caller::current(name, args), console);
     }
-    let (mut words, mut flags) = (Vec::<PathBuf>::new(), Vec::<String>::new());
+    let mut words = Vec::<PathBuf>::new();
+    let mut flags = Vec::<String>::new();
     let mut parser = lexopt::Parser::from_args(args);
     while let Some(arg) = parser.next()? {
         match arg {

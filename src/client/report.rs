@@ -14,27 +14,28 @@ use crate::text::{amount, printable};
 /// What the state folder says, for when no daemon is running.
 pub(super) fn stored_status() -> Result<Status> {
     let state = StateFolder::from_env()?;
-    let (added, mut known) = (Registered::new(&state.0).read()?, Usage::read(&state.0)?.roots);
-    known.retain(|own| own.origin != Origin::Added || added.contains(&own.path.0));
+    let added = Registered::new(&state.0).read()?;
+    let mut known = Usage::read(&state.0)?.roots;
+    known.retain(|root| root.origin != Origin::Added || added.contains(&root.path.0));
     let mut paths: Vec<&PathBuf> =
-        added.iter().chain(known.iter().map(|own| &own.path.0)).collect();
+        added.iter().chain(known.iter().map(|root| &root.path.0)).collect();
     paths.sort();
     paths.dedup();
     let status = |path: &PathBuf| {
-        let (usage, registered) =
-            (known.iter().find(|own| own.path.0 == *path), added.contains(path));
+        let usage = known.iter().find(|root| root.path.0 == *path);
+        let registered = added.contains(path);
         RootStatus {
             path: path.to_string_lossy().into(),
             state: if path.is_dir() { RootCondition::Stopped } else { RootCondition::Missing },
             origin: usage
                 .filter(|_| !registered)
-                .map_or(Origin::Added, |own| own.origin)
+                .map_or(Origin::Added, |usage| usage.origin)
                 .name()
                 .into(),
-            last_used: usage.and_then(|own| own.searched_at).map(|millis| millis / 1000),
-            files: usage.map_or(0, |own| own.files),
-            bytes: usage.map_or(0, |own| own.bytes),
-            index_bytes: usage.map_or(0, |own| own.index_bytes),
+            last_used: usage.and_then(|usage| usage.searched_at).map(|millis| millis / 1000),
+            files: usage.map_or(0, |usage| usage.files),
+            bytes: usage.map_or(0, |usage| usage.bytes),
+            index_bytes: usage.map_or(0, |usage| usage.index_bytes),
             freshness: "sweeps".into(),
             registered,
             ..RootStatus::default()
@@ -73,7 +74,8 @@ fn last_use(root: &RootStatus) -> String {
 /// One line for each root, with its path last.
 pub(super) fn list(status: &Status) -> String {
     let line = |root: &RootStatus| {
-        let (size, path) = (amount(root.index_bytes), printable(root.path.as_bytes()));
+        let size = amount(root.index_bytes);
+        let path = printable(root.path.as_bytes());
         format!(
             "{:<9}{:<11}{size:>9}  {:<17}{path}\n",
             root.state.name(),
@@ -87,8 +89,8 @@ pub(super) fn list(status: &Status) -> String {
 /// The lines that say how many searches have had to check stamps lately, and why.
 fn recent_searches(root: &RootStatus) -> String {
     let checks = &root.recent_stamp_checks;
-    let (all, checking) =
-        (root.recent_searches, checks.iter().map(|each| each.searches).sum::<u64>());
+    let all = root.recent_searches;
+    let checking = checks.iter().map(|check| check.searches).sum::<u64>();
     if all == 0 {
         return String::new();
     }

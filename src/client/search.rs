@@ -74,8 +74,9 @@ pub(crate) fn ask(caller: &Caller, is_live: bool, console: &mut Console) -> Resu
         Err(error) if is_absent(&error) => return Ok(Answer::Declined(Decline::NoDaemon)),
         Err(error) => return Ok(Answer::Declined(Decline::Because(error.to_string()))),
     };
+    let mut has_printed = false;
     // Messages wait a moment, since a search that is done over would give them again.
-    let (mut has_printed, mut messages) = (false, Vec::<String>::new());
+    let mut messages = Vec::<String>::new();
     // The daemon announces that it will send state with an empty part.
     let mut live: Option<LiveState> = None;
     let failure = loop {

@@ -25,7 +25,8 @@ struct Setup<'a> {
 /// The first program of that name on the PATH.
 fn on_path(name: &str) -> Option<PathBuf> {
     let is_program = |path: &PathBuf| {
-        path.metadata().is_ok_and(|own| own.is_file() && own.permissions().mode() & 0o111 != 0)
+        path.metadata()
+            .is_ok_and(|metadata| metadata.is_file() && metadata.permissions().mode() & 0o111 != 0)
     };
     std::env::split_paths(&std::env::var_os("PATH")?)
         .map(|folder| folder.join(name))
@@ -41,13 +42,13 @@ fn program(name: &str) -> Result<PathBuf> {
 }
 
 /// Whether the file at `path` is one that setup would have made.
-fn is_own(path: &Path) -> bool {
+fn is_made_by_setup(path: &Path) -> bool {
     match fs::read_link(path) {
         Ok(target) => path.ends_with("rg") && target.ends_with("karp"),
         Err(_) => {
             path.extension().is_some()
                 && fs::read_to_string(path)
-                    .is_ok_and(|text| text.lines().take(2).any(|own| own.contains(MARK)))
+                    .is_ok_and(|text| text.lines().take(2).any(|line| line.contains(MARK)))
         }
     }
 }
@@ -117,7 +118,8 @@ pub(super) fn undo(console: &mut Console) -> Result<()> {
 
 impl<'a> Setup<'a> {
     fn new(console: &'a mut Console) -> Result<Self> {
-        let (folders, state) = (Folders::from_env()?, StateFolder::from_env()?);
+        let folders = Folders::from_env()?;
+        let state = StateFolder::from_env()?;
         let record =
             state.setup_record().context("the record of an earlier setup is damaged; delete it")?;
         Ok(Self { console, folders, state, record: record.unwrap_or_default() })
@@ -139,8 +141,9 @@ impl<'a> Setup<'a> {
         write: impl FnOnce(&Path) -> std::io::Result<()>,
     ) -> Result<()> {
         let folder = path.parent().unwrap_or(path);
-        let missing: Vec<&Path> = folder.ancestors().take_while(|own| !own.exists()).collect();
-        self.record.folders.extend(missing.into_iter().rev().map(|own| JsonPath(own.into())));
+        let missing: Vec<&Path> =
+            folder.ancestors().take_while(|ancestor| !ancestor.exists()).collect();
+        self.record.folders.extend(missing.into_iter().rev().map(|folder| JsonPath(folder.into())));
         self.claim(path)?;
         let made = fs::create_dir_all(folder)
             .and_then(|()| remove_if_there(path))
@@ -149,7 +152,7 @@ impl<'a> Setup<'a> {
     }
 
     fn claim(&mut self, path: &Path) -> Result<()> {
-        if !self.record.files.iter().any(|own| own.0 == path) {
+        if !self.record.files.iter().any(|file| file.0 == path) {
             self.record.files.push(JsonPath(path.into()));
         }
         self.save()
@@ -157,7 +160,7 @@ impl<'a> Setup<'a> {
 
     /// Writes a file for the service manager, unless it is there. Returns whether it was written.
     fn install_file(&mut self, path: &Path, text: &str) -> Result<bool> {
-        if path.symlink_metadata().is_ok() && !is_own(path) {
+        if path.symlink_metadata().is_ok() && !is_made_by_setup(path) {
             self.say(&format!("left {} as it is, since karp did not write it", show(path)))?;
             Ok(false)
         } else if fs::read(path).is_ok_and(|old| old == text.as_bytes()) {
@@ -189,7 +192,8 @@ impl<'a> Setup<'a> {
 
     /// Returns whether any was written.
     fn install_units(&mut self) -> Result<bool> {
-        let (folder, mut has_new) = (self.folders.config.with_file_name("systemd/user"), false);
+        let folder = self.folders.config.with_file_name("systemd/user");
+        let mut has_new = false;
         for (name, text) in UNITS.into_iter().zip(unit_files(&program("karpd")?)) {
             has_new |= self.install_file(&folder.join(name), &text)?;
         }
@@ -213,8 +217,9 @@ impl<'a> Setup<'a> {
     }
 
     fn link_rg(&mut self, link: &Path) -> Result<()> {
-        let (karp, name) = (program("karp")?, show(link));
-        if link.symlink_metadata().is_ok() && !is_own(link) {
+        let karp = program("karp")?;
+        let name = show(link);
+        if link.symlink_metadata().is_ok() && !is_made_by_setup(link) {
             return self.say(&format!(
                 "left {name} as it is, since it is not a link to karp; `rg` is not karp"
             ));
@@ -240,7 +245,7 @@ impl<'a> Setup<'a> {
 
     fn remove_files(&mut self) -> Result<()> {
         for JsonPath(path) in std::mem::take(&mut self.record.files) {
-            if is_own(&path) {
+            if is_made_by_setup(&path) {
                 remove_if_there(&path).with_context(|| show(&path))?;
                 self.say(&format!("removed {}", show(&path)))?;
             } else if path.symlink_metadata().is_ok() {

@@ -17,8 +17,9 @@ pub(super) fn systemctl(command: &[&str], units: &[&str]) -> Result<Vec<u8>> {
 /// Whether a manager runs for this home folder. One for another would not find the units.
 pub(super) fn has_manager(home: &Path) -> bool {
     let is_own_home = |line: &str| {
-        line.strip_prefix("HOME=")
-            .is_some_and(|own| home == Path::new(own) || own.starts_with("$'"))
+        line.strip_prefix("HOME=").is_some_and(|manager_home| {
+            home == Path::new(manager_home) || manager_home.starts_with("$'")
+        })
     };
     has_usual_socket()
         && systemctl(&["show-environment"], &[])
@@ -28,7 +29,7 @@ pub(super) fn has_manager(home: &Path) -> bool {
 /// Whether setup has enabled the units for the daemon that this process would talk to.
 pub(super) fn manages_daemon(state: &StateFolder) -> bool {
     has_usual_socket()
-        && state.setup_record().is_ok_and(|record| record.is_some_and(|own| own.has_units))
+        && state.setup_record().is_ok_and(|record| record.is_some_and(|record| record.has_units))
 }
 
 /// As one word of a unit's setting.

@@ -24,8 +24,10 @@ pub(crate) fn home() -> Option<PathBuf> {
             // Its users are not in that file, and its programs are never static.
             return std::env::home_dir();
         }
-        let (users, own) = (fs::read_to_string("/etc/passwd").ok()?, geteuid().as_raw());
-        let user = users.lines().find(|user| user.split(':').nth(2) == Some(&own.to_string()))?;
+        let users = fs::read_to_string("/etc/passwd").ok()?;
+        let user_id = geteuid().as_raw();
+        let user =
+            users.lines().find(|user| user.split(':').nth(2) == Some(&user_id.to_string()))?;
         user.split(':').nth(5).map(PathBuf::from)
     })
 }
@@ -50,7 +52,8 @@ pub(crate) fn socket_path() -> (PathBuf, bool) {
 pub(crate) fn private_folder(path: &Path) -> io::Result<()> {
     DirBuilder::new().recursive(true).mode(0o700).create(path)?;
     // Someone else's link could be pointed elsewhere later.
-    let (link, folder) = (fs::symlink_metadata(path)?, fs::metadata(path)?);
+    let link = fs::symlink_metadata(path)?;
+    let folder = fs::metadata(path)?;
     if [&link, &folder].iter().any(|metadata| metadata.uid() != geteuid().as_raw()) {
         return Err(io::Error::new(io::ErrorKind::PermissionDenied, "it belongs to another user"));
     }

@@ -59,7 +59,8 @@ pub(super) fn read<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
 
 /// Replaces the file in one step, but does not wait for the disk.
 pub(super) fn write(path: &Path, value: &impl Serialize) -> Result<()> {
-    let (draft, contents) = (path.with_extension("tmp"), serde_json::to_string(value)? + "\n");
+    let draft = path.with_extension("tmp");
+    let contents = serde_json::to_string(value)? + "\n";
     let written = (path.parent().into_iter().try_for_each(private_folder))
         .and_then(|()| fs::write(&draft, contents))
         .and_then(|()| fs::rename(&draft, path));

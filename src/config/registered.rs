@@ -39,7 +39,7 @@ impl Registered {
         let parse = |contents: Vec<u8>| {
             let stored: Stored = serde_json::from_slice(&contents)?;
             check_version(stored.version, VERSION)?;
-            let roots: Vec<PathBuf> = stored.roots.into_iter().map(|own| own.0).collect();
+            let roots: Vec<PathBuf> = stored.roots.into_iter().map(|root| root.0).collect();
             ensure!(roots.iter().all(|root| root.is_absolute()), "it has a relative path");
             Ok(roots)
         };

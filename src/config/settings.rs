@@ -154,7 +154,8 @@ impl Settings {
             let before = text.get(..error.span().map_or(0, |span| span.start)).unwrap_or_default();
             let index = before.matches('\n').count();
             let line = text.lines().nth(index).unwrap_or_default().trim();
-            let (cause, line) = (error.message().trim_end(), printable(line.as_bytes()));
+            let cause = error.message().trim_end();
+            let line = printable(line.as_bytes());
             anyhow!("line {}: {cause}, in `{line}`", index + 1)
         })
     }

@@ -82,7 +82,7 @@ impl StateFolder {
 
     pub(crate) fn setup_record(&self) -> Result<Option<SetupRecord>> {
         let record: Option<SetupRecord> = json::read(&self.setup_path())?;
-        let checked = record.iter().try_for_each(|own| check_version(own.version, VERSION));
+        let checked = record.iter().try_for_each(|record| check_version(record.version, VERSION));
         checked.map(|()| record).with_context(|| show(&self.setup_path()))
     }
 
@@ -106,11 +106,12 @@ impl StateFolder {
         } else {
             file.try_lock()?
         }
-        let (mut contents, boot) = (Vec::new(), boot_id().unwrap_or_default());
+        let mut contents = Vec::new();
+        let boot = boot_id().unwrap_or_default();
         let boot = String::from_utf8_lossy(&boot).into_owned();
         file.read_to_end(&mut contents)?;
         let stored =
-            serde_json::from_slice::<Starts>(&contents).ok().filter(|own| own.boot == boot);
+            serde_json::from_slice::<Starts>(&contents).ok().filter(|starts| starts.boot == boot);
         let mut starts = stored.unwrap_or(Starts {
             version: VERSION,
             boot,

@@ -107,7 +107,8 @@ pub(super) fn fish(manual: &Manual) -> String {
     let quote = |text: &str| format!("'{}'", text.replace('\\', "\\\\").replace('\'', "\\'"));
     let mut out = String::new();
     for command in manual.commands {
-        let (name, summary) = (command.name, quote(command.summary));
+        let name = command.name;
+        let summary = quote(command.summary);
         out += &format!("{start} -f -n __fish_use_subcommand -a {name} -d {summary}\n");
     }
     if !manual.commands.is_empty() {

@@ -63,7 +63,9 @@ pub(super) const LAYOUT: &[Flag] = &[
     })
     .common(),
     switch("pretty", "Use colour, headings and line numbers.", |a, _| {
-        (a.color, a.heading, a.line_number) = (Color::Always, Some(true), Some(true));
+        a.color = Color::Always;
+        a.heading = Some(true);
+        a.line_number = Some(true);
     })
     .short('p'),
     value("color", "WHEN", "Say when to use colour.", |a, v| {

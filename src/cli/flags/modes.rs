@@ -157,7 +157,8 @@ pub(super) const RUNNING: &[Flag] = &[
         a.request.filters.debug = true
     }),
     switch("trace", "The same as --debug and --explain together.", |a, _| {
-        (a.request.filters.debug, a.format.explain) = (true, true)
+        a.request.filters.debug = true;
+a.format.explain = true;
     }),
 ];
 
