@@ -25,10 +25,10 @@ pub(super) struct AutomaticIndexing {
 /// Stops at the first sign that it is.
 fn is_large_enough(top: &Path) -> bool {
     let entries = ignore::Walk::new(top).flatten();
-    let files = entries.filter(|entry| entry.file_type().is_some_and(|own| own.is_file()));
+    let files = entries.filter(|entry| entry.file_type().is_some_and(|kind| kind.is_file()));
     let mut bytes = 0;
     (1..).zip(files).any(|(count, file)| {
-        bytes += file.metadata().map_or(0, |own| own.len());
+        bytes += file.metadata().map_or(0, |metadata| metadata.len());
         count >= MIN_FILES || bytes >= MIN_BYTES
     })
 }
@@ -46,11 +46,13 @@ impl AutomaticIndexing {
             root.note_search();
             return false;
         }
-        let (settings, now) = (roots.settings(), roots.now());
+        let settings = roots.settings();
+        let now = roots.now();
         self.too_small.retain(|_, &mut at| now.abs_diff(at) < REMEASURE);
         let is_wanted = |top: &&Path| {
             let is_dismissed = || {
-                let until = roots.change(|sources| sources.dismissal(top).map(|own| own.until));
+                let until =
+                    roots.change(|sources| sources.dismissal(top).map(|dismissal| dismissal.until));
                 until.is_some_and(|until| until.is_none_or(|until| now < until))
             };
             settings.indexes_automatically(&roots.state)

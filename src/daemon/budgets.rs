@@ -42,13 +42,17 @@ impl Budgets {
     /// Has those roots go dormant that are idle, or that leave too little for the ones in use.
     /// Returns whether any root has gone dormant since the last call.
     pub(super) fn check_awake(&mut self, roots: &Roots) -> bool {
-        let (settings, now) = (roots.settings(), roots.now());
+        let settings = roots.settings();
+        let now = roots.now();
         let sleeps = roots.shared.sleeps.load(Relaxed);
         let has_freed = std::mem::replace(&mut self.sleeps, sleeps) != sleeps;
-        let (mut heap, mut is_short_of_watches, mut watch_donor) = (0, false, None);
+        let mut heap = 0;
+        let mut is_short_of_watches = false;
+        let mut watch_donor = None;
         let mut worktrees: HashMap<PathKey, usize> = HashMap::new();
         for (root, origin) in by_use(roots).into_iter().filter(|(root, _)| !root.is_dormant()) {
-            let (last_use, is_first) = (root.last_use(), heap == 0);
+            let last_use = root.last_use();
+            let is_first = heap == 0;
             let idle = now.saturating_sub(last_use.latest());
             heap += root.heap_estimate().max(1);
             let is_spare_worktree = origin == Origin::Worktree && {
@@ -109,7 +113,8 @@ pub(super) fn trim_catalogs(roots: &Roots) {
 
 /// Drops automatic roots, the one that was used longest ago first, until the cache fits.
 pub(super) fn check_disk(roots: &Roots) {
-    let (limit, stores) = (roots.settings().max_disk, &roots.shared.stores);
+    let limit = roots.settings().max_disk;
+    let stores = &roots.shared.stores;
     while stores.total_size() > limit && roots.leaving().is_empty() {
         let mut all = by_use(roots);
         all.retain(|(root, origin)| origin.is_automatic() && root.index_bytes() > 0);
@@ -123,7 +128,8 @@ pub(super) fn check_disk(roots: &Roots) {
         let Some(place) = (0..all.len()).rev().find(|&place| !is_base_in_use(place)) else {
             return;
         };
-        let (root, now) = (&all[place].0, roots.now());
+        let root = &all[place].0;
+        let now = roots.now();
         log(&format!(
             "{}: dropped, because indexes take more than max_disk, {}",
             show(&root.path),

@@ -86,8 +86,10 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
     let peers = daemon.peers.clone();
     thread::Builder::new().name("monitor".into()).spawn(move || peers.monitor())?;
     searched.into_iter().for_each(|path| daemon.send_errand(Errand::Searched(path)));
-    let own = daemon.clone();
-    thread::Builder::new().name("upkeep".into()).spawn(move || upkeep::run(&own.roots, &to_do))?;
+    let for_upkeep = daemon.clone();
+    thread::Builder::new()
+        .name("upkeep".into())
+        .spawn(move || upkeep::run(&for_upkeep.roots, &to_do))?;
     daemon.listen(&socket)?;
     tell_systemd("READY=1");
     daemon.run(&inbox, &mut socket)?;
@@ -206,7 +208,8 @@ impl Daemon {
 
     fn stop(self: &Arc<Self>) {
         self.is_stopping.store(true, Relaxed);
-        let (roots, daemon) = (self.roots.all(), self.clone());
+        let roots = self.roots.all();
+        let daemon = self.clone();
         roots.iter().for_each(|root| root.close(false));
         // An indexer may be stuck on a file system that has stopped answering.
         let (done, wait) = crossbeam_channel::bounded::<()>(0);

@@ -66,7 +66,9 @@ pub(super) enum Options {
 
 impl Options {
     pub(super) fn parse(args: Vec<OsString>) -> Result<Self> {
-        let (mut roots, mut config, mut searched) = (Vec::new(), None, Vec::new());
+        let mut roots = Vec::new();
+        let mut config = None;
+        let mut searched = Vec::new();
         let mut parser = lexopt::Parser::from_args(args);
         while let Some(arg) = parser.next()? {
             match arg {

@@ -154,7 +154,8 @@ impl Peers {
         listener: Arc<UnixListener>,
         service: Service,
     ) -> io::Result<()> {
-        let (peers, waiting) = (self.clone(), AtomicUsize::new(0));
+        let peers = self.clone();
+        let waiting = AtomicUsize::new(0);
         let acceptor = Arc::new(Acceptor { peers, listener, service, waiting });
         (0..SPARE_THREADS).try_for_each(|_| acceptor.add_thread())
     }

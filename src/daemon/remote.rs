@@ -24,7 +24,9 @@ fn unsupported(cause: &str) -> io::Error {
 
 /// Fails for pipes, devices and paths such as `/dev/stdin`, which mean something else here.
 pub(super) fn check_shareable(path: &Path) -> io::Result<()> {
-    match is_per_process(path) || path.metadata().is_ok_and(|own| !own.is_file() && !own.is_dir()) {
+    match is_per_process(path)
+        || path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
+    {
         true if path != Path::new("/dev/null") => Err(unsupported("only the client can read it")),
         _ => Ok(()),
     }

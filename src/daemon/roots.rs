@@ -45,11 +45,12 @@ impl Roots {
         let mut sources =
             Sources { given, dismissed: usage.dismissed.clone(), ..Sources::default() };
         for RootUsage { path: JsonPath(path), origin, git_folder, .. } in usage.roots.clone() {
-            sources.git_folders.extend(git_folder.map(|own| (path.clone(), own.0)));
+            sources.git_folders.extend(git_folder.map(|folder| (path.clone(), folder.0)));
             sources.automatic.extend(origin.is_automatic().then_some((path, origin)));
         }
-        let (list, sources, usage) =
-            (Registered::new(&state.0), Mutex::new(sources), Mutex::new(usage));
+        let list = Registered::new(&state.0);
+        let sources = Mutex::new(sources);
+        let usage = Mutex::new(usage);
         let roots = Self {
             shared,
             state,
@@ -150,7 +151,7 @@ impl Roots {
             if !root.join_within(REMOVAL_PATIENCE) {
                 lock(&self.leaving).push(root.clone());
             }
-            lock(&self.usage).roots.retain(|own| own.path.0 != root.path);
+            lock(&self.usage).roots.retain(|usage| usage.path.0 != root.path);
             log(&format!("{}: removed", show(&root.path)));
         }
         let leaving = self.leaving();
@@ -163,7 +164,7 @@ impl Roots {
                     let mut open = lock(&self.open);
                     // The roots inside it move to its store.
                     let inner =
-                        open[place..].iter().take_while(|(own, _)| own.path.starts_with(path));
+                        open[place..].iter().take_while(|(other, _)| other.path.starts_with(path));
                     inner.for_each(|(inner, _)| _ = inner.catch_up());
                     open.insert(place, (root, origin));
                 }
@@ -173,17 +174,17 @@ impl Roots {
 
     /// A root that was of no use lately starts dormant, as does a working tree that is only noticed.
     fn open_root(&self, path: &Path, origin: Origin) -> Arc<Root> {
-        let known = lock(&self.usage).roots.iter().find(|own| own.path.0 == path).cloned();
+        let known = lock(&self.usage).roots.iter().find(|usage| usage.path.0 == path).cloned();
         let last_use = LastUse {
             searched_before: None,
             wanted_at: known
                 .as_ref()
                 .filter(|_| origin != Origin::Given)
-                .map_or(self.now(), |own| own.wanted_at),
-            searched_at: known.as_ref().and_then(|own| own.searched_at),
+                .map_or(self.now(), |usage| usage.wanted_at),
+            searched_at: known.as_ref().and_then(|usage| usage.searched_at),
         };
         let root = Root::open(path.into(), &self.shared, last_use);
-        known.inspect(|own| root.recall_size(own.files, own.bytes));
+        known.inspect(|usage| root.recall_size(usage.files, usage.bytes));
         let is_within = |time: u64, limit: u64| self.now().saturating_sub(time) < limit;
         let wakes = match (origin, u64::from(self.settings().dormant_after) * 1000) {
             (Origin::Worktree, _) => {
@@ -204,16 +205,19 @@ impl Roots {
     }
 
     fn save_usage_of(&self, sources: &Sources) {
-        let (mut saved, mut roots) = (lock(&self.usage), Vec::new());
-        for (root, origin) in self.with_origins().into_iter().filter(|own| own.1 != Origin::Given) {
-            let (LastUse { wanted_at, searched_at, .. }, (files, bytes)) =
-                (root.last_use(), root.size());
+        let mut saved = lock(&self.usage);
+        let mut roots = Vec::new();
+        for (root, origin) in
+            self.with_origins().into_iter().filter(|(_, origin)| *origin != Origin::Given)
+        {
+            let LastUse { wanted_at, searched_at, .. } = root.last_use();
+            let (files, bytes) = root.size();
             let known = saved
                 .roots
                 .iter()
-                .find(|own| own.path.0 == root.path)
+                .find(|usage| usage.path.0 == root.path)
                 .filter(|_| root.is_dormant());
-            let index_bytes = known.map_or_else(|| root.index_bytes(), |own| own.index_bytes);
+            let index_bytes = known.map_or_else(|| root.index_bytes(), |usage| usage.index_bytes);
             let git_folder = sources.git_folders.get(&root.path).cloned().map(JsonPath);
             let path = JsonPath(root.path.clone());
             roots.push(RootUsage {
@@ -256,7 +260,7 @@ impl Roots {
         ensure!(path.is_absolute(), "{} is not an absolute path", show(path));
         let path = path.canonicalize().with_context(|| show(path))?;
         std::fs::read_dir(&path).with_context(|| show(&path))?;
-        let is_own = self.shared.own_folders.iter().any(|own| path.starts_with(own));
+        let is_own = self.shared.own_folders.iter().any(|folder| path.starts_with(folder));
         ensure!(!is_own, "{} is one of karp's own folders", show(&path));
         ensure!(
             !is_kernel_folder(&path) || path.parent().is_some_and(is_kernel_folder),
@@ -329,7 +333,8 @@ impl Roots {
     /// Forgets the roots whose folders have gone, and deletes whatever no root uses. Returns a line
     /// for each thing done.
     pub(super) fn prune(&self) -> Result<Vec<String>> {
-        let (stores, mut lines) = (&self.shared.stores, Vec::new());
+        let stores = &self.shared.stores;
+        let mut lines = Vec::new();
         let before = stores.total_size();
         let mut gone = self.all();
         gone.retain(|root| root.ask(is_gone) == Some(true));
@@ -372,6 +377,8 @@ fn real_path(path: PathBuf) -> PathBuf {
 /// Whether nothing is at `path`, as opposed to something that cannot be reached just now.
 pub(super) fn is_gone(path: &Path) -> bool {
     use std::io::ErrorKind::{NotADirectory, NotFound};
-    path.metadata()
-        .map_or_else(|error| matches!(error.kind(), NotFound | NotADirectory), |own| !own.is_dir())
+    path.metadata().map_or_else(
+        |error| matches!(error.kind(), NotFound | NotADirectory),
+        |metadata| !metadata.is_dir(),
+    )
 }

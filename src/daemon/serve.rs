@@ -36,7 +36,8 @@ fn summary(root: &RootStatus, has_waited: bool) -> String {
             "indexing {path} in the background; until that is done, searches there are slower"
         );
     }
-    let (text, index) = (amount(root.bytes), amount(root.index_bytes));
+    let text = amount(root.bytes);
+    let index = amount(root.index_bytes);
     format!("indexed {path}: {} files, {text}, in an index of {index}", root.files)
 }
 
@@ -86,7 +87,8 @@ impl Daemon {
                 self.send_errand(Errand::CheckAll);
                 let outer = root.path.parent().and_then(|parent| self.roots.covering(parent));
                 if let Some(outer) = outer {
-                    let (inner, outer) = (show(&root.path), show(&outer.path));
+                    let inner = show(&root.path);
+                    let outer = show(&outer.path);
                     (&**peer).message(&format!(
                         "{inner} lies inside the root {outer}, and shares its index"
                     ))?;
@@ -126,7 +128,7 @@ impl Daemon {
                 let (done, total) = roots
                     .iter()
                     .map(|root| root.progress())
-                    .fold((0, 0), |sum, own| (sum.0 + own.0, sum.1 + own.1));
+                    .fold((0, 0), |sum, (done, total)| (sum.0 + done, sum.1 + total));
                 peer.send(&Reply::Progress { done, total })?;
             }
         }
@@ -147,12 +149,13 @@ impl Daemon {
         });
         let (roots, list_problem) = self.roots.status();
         let warning = lock(&self.shared.settings).warning.clone();
-        let (cache_bytes, max_disk) =
-            (self.shared.stores.total_size(), self.roots.settings().max_disk);
+        let cache_bytes = self.shared.stores.total_size();
+        let max_disk = self.roots.settings().max_disk;
         let is_all_by_hand =
             self.roots.with_origins().iter().all(|(_, origin)| !origin.is_automatic());
         let no_room = (cache_bytes > max_disk && is_all_by_hand).then(|| {
-            let (size, limit) = (amount(cache_bytes), amount(max_disk));
+            let size = amount(cache_bytes);
+            let limit = amount(max_disk);
             format!(
                 "indexes take {size}, which is over max_disk, {limit}; raise that, or remove a root"
             )

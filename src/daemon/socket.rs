@@ -39,7 +39,7 @@ fn beside(socket: &Path, suffix: &str) -> PathBuf {
 }
 
 fn inode(path: &Path) -> Option<u64> {
-    fs::symlink_metadata(path).ok().map(|own| own.ino())
+    fs::symlink_metadata(path).ok().map(|metadata| metadata.ino())
 }
 
 fn take_lock(socket: &Path, has_own_folder: bool) -> Result<File> {
@@ -109,7 +109,7 @@ impl Socket {
     /// Makes the socket again if it has been deleted. Returns whether there is a new listener.
     pub(super) fn repair(&mut self) -> Result<bool> {
         let is_there = match self.inode {
-            Some(own) => inode(&self.path) == Some(own),
+            Some(bound) => inode(&self.path) == Some(bound),
             None => self.path.exists(),
         };
         if is_there {
@@ -137,7 +137,7 @@ impl Drop for Socket {
     fn drop(&mut self) {
         self.unlink();
         let path = beside(&self.path, "lock");
-        if inode(&path) == self.lock.metadata().ok().map(|own| own.ino()) {
+        if inode(&path) == self.lock.metadata().ok().map(|metadata| metadata.ino()) {
             let _ = fs::remove_dir_all(self.cookies());
             let _ = fs::remove_file(path);
         }

@@ -37,11 +37,11 @@ impl Sources {
     }
 
     pub(super) fn dismissal(&self, path: &Path) -> Option<&Dismissed> {
-        self.dismissed.iter().find(|own| own.path.0 == path)
+        self.dismissed.iter().find(|dismissal| dismissal.path.0 == path)
     }
 
     pub(super) fn undismiss(&mut self, path: &Path) {
-        self.dismissed.retain(|own| own.path.0 != path);
+        self.dismissed.retain(|dismissal| dismissal.path.0 != path);
     }
 
     /// See [`Dismissed`].

@@ -54,7 +54,8 @@ impl Upkeep {
             self.checked_at = Some(Instant::now());
         }
         self.worktrees.check(roots, is_full);
-        let (has_slept, all) = (self.budgets.check_awake(roots), roots.all());
+        let has_slept = self.budgets.check_awake(roots);
+        let all = roots.all();
         all.iter().for_each(|root| root.mend_bell());
         let size =
             all.iter().filter(|root| !root.is_dormant()).map(|root| root.index_bytes()).sum();

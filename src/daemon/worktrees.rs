@@ -50,7 +50,7 @@ fn list_changed_at(repository: &Path) -> Option<SystemTime> {
 }
 
 fn changed_at(path: &Path) -> Option<SystemTime> {
-    path.metadata().and_then(|own| own.modified()).ok()
+    path.metadata().and_then(|metadata| metadata.modified()).ok()
 }
 
 fn is_younger(time: Option<SystemTime>, limit: Duration) -> bool {
@@ -161,7 +161,8 @@ impl Worktrees {
             Vec::from_iter(self.repositories.iter().map(|(path, one)| (path.clone(), one.seen)));
         let one_by_one = || {
             self.repositories.iter().any(|(path, repository)| {
-                let (path, seen) = (path.clone(), repository.seen);
+                let path = path.clone();
+                let seen = repository.seen;
                 repository.watchdog.ask(move || differs(&path, seen)) == Some(true)
             })
         };
@@ -179,7 +180,9 @@ impl Worktrees {
         sources: &mut Sources,
         found: Vec<WorkingTree>,
     ) -> Vec<PathBuf> {
-        let (known, settings, mut added) = (sources.origins(), roots.settings(), Vec::new());
+        let known = sources.origins();
+        let settings = roots.settings();
+        let mut added = Vec::new();
         // A root may have been removed since the repositories were found.
         let is_base =
             |path: &PathBuf| known.get(path).is_some_and(|&origin| origin != Origin::Worktree);

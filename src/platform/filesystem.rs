@@ -43,18 +43,18 @@ pub(crate) fn is_on_local(file: BorrowedFd<'_>) -> bool {
 pub(crate) fn is_kernel_folder(path: &Path) -> bool {
     path.starts_with("/proc")
         || path.starts_with("/sys")
-        || file_system_at(path).is_ok_and(|own| own == FileSystem::Kernel)
+        || file_system_at(path).is_ok_and(|kind| kind == FileSystem::Kernel)
 }
 
 /// Whether an open file lies on an image or a disk that records no true change times. Another one
 /// mounted in its place can have the same stamps and other contents.
 pub(crate) fn has_weak_stamps(file: BorrowedFd<'_>) -> bool {
-    file_system_of(file).map_or(true, |own| own == FileSystem::WithoutChangeTimes)
+    file_system_of(file).map_or(true, |kind| kind == FileSystem::WithoutChangeTimes)
 }
 
 /// Whether an open folder's stamp changes with every change to its names. That is not so where it
 /// is put together from layers, or kept by a server, or shows other names once it is unlocked.
 pub(crate) fn has_true_folder_stamps(folder: BorrowedFd<'_>) -> bool {
-    file_system_of(folder).is_ok_and(|own| own == FileSystem::WithTrueFolderStamps)
+    file_system_of(folder).is_ok_and(|kind| kind == FileSystem::WithTrueFolderStamps)
         && !is_encrypted(folder)
 }

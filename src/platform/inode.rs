@@ -181,8 +181,8 @@ pub(crate) fn time_at(
 ) -> Result<Option<(i64, u32)>> {
     let stat = || fs::statat(folder, path, AtFlags::empty());
     match time {
-        FileTime::Modified => stat().map(|own| Some((own.st_mtime, own.st_mtime_nsec as _))),
-        FileTime::Accessed => stat().map(|own| Some((own.st_atime, own.st_atime_nsec as _))),
+        FileTime::Modified => stat().map(|stat| Some((stat.st_mtime, stat.st_mtime_nsec as _))),
+        FileTime::Accessed => stat().map(|stat| Some((stat.st_atime, stat.st_atime_nsec as _))),
         FileTime::Created => birth_time(folder, path),
     }
 }

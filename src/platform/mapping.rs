@@ -65,7 +65,8 @@ impl Mapping {
 fn install() -> Option<libc::sigaction> {
     // SAFETY: zeros are a valid `sigaction`, and the handler has the form that SA_SIGINFO calls for.
     unsafe {
-        let (mut action, mut previous): (libc::sigaction, libc::sigaction) = mem::zeroed();
+        let mut action: libc::sigaction = mem::zeroed();
+        let mut previous: libc::sigaction = mem::zeroed();
         action.sa_sigaction = on_bus_error as *const () as usize;
         action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK;
         (libc::sigaction(libc::SIGBUS, &action, &mut previous) == 0).then_some(previous)
@@ -73,10 +74,12 @@ fn install() -> Option<libc::sigaction> {
 }
 
 extern "C" fn on_bus_error(_: libc::c_int, info: *mut libc::siginfo_t, _: *mut libc::c_void) {
-    // SAFETY: the kernel passes a valid `info`, and `READING` is set only while its mapping lives.
-    let (address, mapping) = unsafe { ((*info).si_addr(), READING.get().as_ref()) };
+    // SAFETY: the kernel passes a valid `info`.
+    let address = unsafe { (*info).si_addr() };
+    // SAFETY: `READING` is set only while its mapping lives.
+    let mapping = unsafe { READING.get().as_ref() };
     let holds_address =
-        |own: &&Mapping| own.map.as_ptr_range().contains(&address.cast_const().cast());
+        |mapping: &&Mapping| mapping.map.as_ptr_range().contains(&address.cast_const().cast());
     if let Some(Mapping { map, is_lost, .. }) = mapping.filter(holds_address) {
         is_lost.store(true, SeqCst);
         let flags = libc::MAP_PRIVATE | libc::MAP_ANON | libc::MAP_FIXED;

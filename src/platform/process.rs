@@ -13,7 +13,7 @@ const SAFE_DESCRIPTOR_LIMIT: u64 = 10_240;
 pub(crate) fn raise_descriptor_limit() {
     let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
     let set = |current: Option<u64>| setrlimit(Resource::Nofile, Rlimit { current, maximum });
-    if set(maximum).is_err() && current.is_some_and(|own| own < SAFE_DESCRIPTOR_LIMIT) {
+    if set(maximum).is_err() && current.is_some_and(|limit| limit < SAFE_DESCRIPTOR_LIMIT) {
         // karp works within any limit, only for fewer clients at once.
         let _ = set(Some(SAFE_DESCRIPTOR_LIMIT));
     }
@@ -38,7 +38,7 @@ pub(crate) fn close_others_on_exec() {
 pub(crate) struct ProgramFile(Option<(PathBuf, u64)>);
 
 fn inode(path: &Path) -> Option<u64> {
-    fs::metadata(path).ok().map(|own| own.ino())
+    fs::metadata(path).ok().map(|metadata| metadata.ino())
 }
 
 impl ProgramFile {
@@ -49,7 +49,7 @@ impl ProgramFile {
 
     /// Whether it has since been replaced or deleted.
     pub(crate) fn is_replaced(&self) -> bool {
-        self.0.as_ref().is_some_and(|(path, own)| inode(path) != Some(*own))
+        self.0.as_ref().is_some_and(|(path, original)| inode(path) != Some(*original))
     }
 }
 

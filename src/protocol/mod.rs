@@ -79,7 +79,7 @@ impl SearchRequest {
             Ok(true) => SearchReply::OutputAndState,
             _ => SearchReply::Output,
         };
-        Ok(Self { caller, proof: proof.filter(|own| *own != Proof::default()), reply })
+        Ok(Self { caller, proof: proof.filter(|proof| *proof != Proof::default()), reply })
     }
 }
 
@@ -121,7 +121,8 @@ impl ClientRequest {
     }
 
     pub(crate) fn read(source: &mut impl Read) -> io::Result<Self> {
-        let (mut magic, mut version) = ([0; 4], [0; 4]);
+        let mut magic = [0; 4];
+        let mut version = [0; 4];
         source.read_exact(&mut magic)?;
         if &magic != MAGIC {
             return Err(malformed("this socket speaks karp's protocol only"));
@@ -211,7 +212,8 @@ impl<'a> Reply<'a> {
     }
 
     pub(crate) fn decode(kind: u8, payload: &'a [u8]) -> io::Result<Self> {
-        let (mut fields, text) = (Decoder(payload), || String::from_utf8_lossy(payload));
+        let mut fields = Decoder(payload);
+        let text = || String::from_utf8_lossy(payload);
         Ok(match kind {
             OUTPUT => Self::Output(payload),
             b'M' => Self::Message(text()),
@@ -269,7 +271,8 @@ mod tests {
             reply: SearchReply::OutputAndState,
         });
         assert_eq!(ClientRequest::read(&mut &request.encode()[..]).unwrap(), request);
-        let (paths, route) = (vec![(b"a".to_vec(), true)], vec!["r".into()]);
+        let paths = vec![(b"a".to_vec(), true)];
+        let route = vec!["r".into()];
         let list = CandidateList { paths, route, ..CandidateList::default() };
         let mut reply = Reply::CandidateList(list).encode();
         reply.drain(1..5);

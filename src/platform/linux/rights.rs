@@ -33,7 +33,8 @@ impl Rights {
     /// Fails if this process is confined in a way that the other is not.
     pub(crate) fn of(process: u32) -> io::Result<Self> {
         let identity = |link: &str| {
-            fs::metadata(format!("/proc/{process}/{link}")).map(|own| (own.dev(), own.ino()))
+            fs::metadata(format!("/proc/{process}/{link}"))
+                .map(|metadata| (metadata.dev(), metadata.ino()))
         };
         let status = read_proc(process, "status")?;
         let field = |name: &str| {
@@ -78,8 +79,8 @@ pub(crate) fn proof_for(daemon: PeerProcess) -> Option<Proof> {
 /// Whether a client's working directory is called `path`, but is not the folder that `path` leads to.
 pub(crate) fn has_covered_directory(client: PeerProcess, path: &Path) -> bool {
     let link = format!("/proc/{}/cwd", client.pid);
-    let own = inspect_at(rustix::fs::CWD, format!("{link}/").as_bytes());
-    own.map(|own| own.id_in_mount()) != inspect(path).map(|own| own.id_in_mount())
+    let cwd = inspect_at(rustix::fs::CWD, format!("{link}/").as_bytes());
+    cwd.map(|inode| inode.id_in_mount()) != inspect(path).map(|inode| inode.id_in_mount())
         && fs::read_link(&link).is_ok_and(|name| name == path)
 }
 
@@ -99,16 +100,17 @@ impl OwnRights {
 
     /// `theirs` are the client's rights, if they could be read. An error is the reason to decline.
     pub(crate) fn check(&self, theirs: Option<Rights>, proof: Option<&Proof>) -> Result<()> {
-        let both = self.0.as_ref().zip(theirs).filter(|((own, _), theirs)| own.view == theirs.view);
-        let Some(((own, secret), theirs)) = both else {
+        let both =
+            self.0.as_ref().zip(theirs).filter(|((ours, _), theirs)| ours.view == theirs.view);
+        let Some(((ours, secret), theirs)) = both else {
             bail!("the daemon may see other files at the same paths (a container or sandbox)")
         };
         ensure!(
-            own.groups == theirs.groups,
+            ours.groups == theirs.groups,
             "the daemon has other groups than this process; restart it if they have changed"
         );
         ensure!(
-            own.file_capabilities == theirs.file_capabilities && own.label == theirs.label,
+            ours.file_capabilities == theirs.file_capabilities && ours.label == theirs.label,
             "the daemon has other rights to files than this process"
         );
         // A client that connected before a service manager started the daemon saw the manager's

@@ -29,12 +29,12 @@ pub(crate) fn steer_workers() {
     if workers.is_empty() {
         return;
     }
-    let own = sched_getcpu();
-    if AVOIDED.swap(own, Relaxed) != own
+    let current_cpu = sched_getcpu();
+    if AVOIDED.swap(current_cpu, Relaxed) != current_cpu
         && let Ok(mut others) = sched_getaffinity(None)
         && others.count() as usize > workers.len()
     {
-        others.unset(own);
+        others.unset(current_cpu);
         // A refusal costs only speed.
         workers.iter().for_each(|&worker| _ = sched_setaffinity(Some(worker), &others));
     }
@@ -50,9 +50,9 @@ pub(crate) fn spawn_elsewhere(
         return builder.spawn(work).map(drop);
     };
     let is_moved = Arc::new(Once::new());
-    let own = is_moved.clone();
+    let until_moved = is_moved.clone();
     let thread = builder.spawn(move || {
-        own.wait();
+        until_moved.wait();
         // A refusal costs only speed, here and below.
         let _ = sched_setaffinity(None, &all);
         work();

@@ -16,7 +16,8 @@ pub(crate) const WATCH_LIMIT_REMEDY: &str =
     "the limit on open files is reached; raise it with `ulimit -n`";
 
 pub(crate) fn peer_of(stream: &UnixStream) -> io::Result<PeerProcess> {
-    let (mut user, mut group) = (u32::MAX, u32::MAX);
+    let mut user = u32::MAX;
+    let mut group = u32::MAX;
     // SAFETY: the pointers are to a `uid_t` and to a `gid_t`.
     match unsafe { libc::getpeereid(stream.as_raw_fd(), &mut user, &mut group) } {
         0 => Ok(PeerProcess { user, pid: super::peer_pid(stream) }),
@@ -80,7 +81,8 @@ pub(in crate::platform) fn file_system_of(file: BorrowedFd<'_>) -> io::Result<Fi
 }
 
 fn classify(name: &[c_char]) -> FileSystem {
-    let name = name.iter().map(|own| own.to_ne_bytes()[0]).take_while(|&byte| byte != 0);
+    let name =
+        name.iter().map(|character| character.to_ne_bytes()[0]).take_while(|&byte| byte != 0);
     match &name.collect::<Vec<u8>>()[..] {
         b"apfs" | b"hfs" | b"zfs" | b"ufs" | b"ffs" | b"tmpfs" => FileSystem::WithTrueFolderStamps,
         b"nullfs" | b"null" | b"ext2fs" | b"mfs" => FileSystem::OtherLocal,

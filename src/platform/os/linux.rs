@@ -18,7 +18,8 @@ pub(crate) const WATCH_LIMIT_REMEDY: &str =
 
 pub(crate) fn peer_of(stream: &UnixStream) -> io::Result<PeerProcess> {
     let mut found = libc::ucred { pid: 0, uid: u32::MAX, gid: u32::MAX };
-    let (socket, mut len) = (stream.as_raw_fd(), size_of_val(&found) as libc::socklen_t);
+    let socket = stream.as_raw_fd();
+    let mut len = size_of_val(&found) as libc::socklen_t;
     let value = (&raw mut found).cast();
     // SAFETY: the pointers are to a `ucred` and to its size. rustix cannot express a pid of 0.
     match unsafe { libc::getsockopt(socket, libc::SOL_SOCKET, libc::SO_PEERCRED, value, &mut len) }
@@ -42,10 +43,10 @@ pub(crate) fn is_sandboxed(pid: u32) -> bool {
         let table = read_proc(process, "mountinfo").ok()?;
         Some(table.fields().next()?.to_vec())
     };
-    let own = first_mount(pid);
+    let its_mount = first_mount(pid);
     !read_proc(pid, "status").is_ok_and(|status| status.contains_str("NoNewPrivs:\t0"))
-        || own.is_none()
-        || first_mount(1).is_some_and(|first| Some(first) != own)
+        || its_mount.is_none()
+        || first_mount(1).is_some_and(|first| Some(first) != its_mount)
 }
 
 /// Differs between machines, and between boots of one.
@@ -78,7 +79,7 @@ pub(in crate::platform) fn birth_time(
 
 pub(in crate::platform) fn is_encrypted(folder: BorrowedFd<'_>) -> bool {
     statx(folder, "", AtFlags::EMPTY_PATH, StatxFlags::empty())
-        .is_ok_and(|own| own.stx_attributes.contains(StatxAttributes::ENCRYPTED))
+        .is_ok_and(|stat| stat.stx_attributes.contains(StatxAttributes::ENCRYPTED))
 }
 
 pub(in crate::platform) fn file_system_at(path: &Path) -> io::Result<FileSystem> {

@@ -8,7 +8,8 @@ use std::ptr::{null, null_mut};
 /// 0 if it has gone.
 pub(super) fn peer_pid(stream: &UnixStream) -> u32 {
     let mut pid: libc::pid_t = 0;
-    let (value, mut len) = ((&raw mut pid).cast(), size_of_val(&pid) as libc::socklen_t);
+    let value = (&raw mut pid).cast();
+    let mut len = size_of_val(&pid) as libc::socklen_t;
     // SAFETY: the pointers are to a `pid_t` and to its size. A failure leaves both as they are.
     unsafe {
         libc::getsockopt(stream.as_raw_fd(), libc::SOL_LOCAL, libc::LOCAL_PEERPID, value, &mut len)
@@ -32,7 +33,8 @@ pub(crate) fn is_sandboxed(pid: u32) -> bool {
 /// Differs between machines, and between boots of one.
 pub(crate) fn boot_id() -> Option<Vec<u8>> {
     let mut id = vec![0; 64];
-    let (name, mut len) = (c"kern.bootsessionuuid".as_ptr(), id.len());
+    let name = c"kern.bootsessionuuid".as_ptr();
+    let mut len = id.len();
     // SAFETY: the name is a C string, and `len` is the room in `id`.
     let result =
         unsafe { libc::sysctlbyname(name, id.as_mut_ptr().cast(), &mut len, null_mut(), 0) };

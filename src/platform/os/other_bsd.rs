@@ -18,7 +18,8 @@ pub(crate) fn boot_id() -> Option<Vec<u8>> {
     let mut name = [libc::CTL_KERN, libc::KERN_BOOTTIME];
     // It is a `timeval` or a `timespec`, and either starts with the seconds.
     let mut time: [u64; 2] = [0; 2];
-    let (place, mut len) = (time.as_mut_ptr().cast(), size_of_val(&time));
+    let place = time.as_mut_ptr().cast();
+    let mut len = size_of_val(&time);
     // SAFETY: the name has two parts, and `len` is the room at `place`.
     let result = unsafe { libc::sysctl(name.as_mut_ptr(), 2, place, &mut len, null_mut(), 0) };
     (result == 0).then(|| time[0].to_string().into_bytes())

@@ -73,14 +73,14 @@ impl BellListener {
     }
 
     pub(crate) fn remove(&self, id: BellId) {
-        lock(&self.bells).retain(|_, own| *own != id);
+        lock(&self.bells).retain(|_, bell_id| *bell_id != id);
     }
 
     /// Waits a while, and gives `take` what has happened meanwhile.
     pub(crate) fn wait(&self, _: &mut [MaybeUninit<u8>], mut take: impl FnMut(BellEvent)) {
         std::thread::sleep(POLL);
         lock(&self.bells).retain(|bell, &mut id| {
-            let Ok(read_at) = fs::metadata(bell).and_then(|own| own.accessed()) else {
+            let Ok(read_at) = fs::metadata(bell).and_then(|metadata| metadata.accessed()) else {
                 take(BellEvent::Deleted(id));
                 return false;
             };

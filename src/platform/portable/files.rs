@@ -45,7 +45,8 @@ pub(crate) fn inspect_at(folder: BorrowedFd<'_>, path: &[u8]) -> Result<Inode> {
 
 /// The path that an open folder has now, found by looking for each folder in its parent.
 pub(crate) fn path_of(folder: BorrowedFd<'_>) -> io::Result<PathBuf> {
-    let (mut reached, mut names) = (folder.try_clone_to_owned()?, Vec::<PathBuf>::new());
+    let mut reached = folder.try_clone_to_owned()?;
+    let mut names = Vec::<PathBuf>::new();
     loop {
         let id = inspect_open(reached.as_fd())?.id();
         reached = fs::openat(&reached, "..", FOLDER_HANDLE, Mode::empty())?;
@@ -54,7 +55,7 @@ pub(crate) fn path_of(folder: BorrowedFd<'_>) -> io::Result<PathBuf> {
         }
         let mut found = None;
         list(reached.as_fd(), |name, kind, _| {
-            let is_it = || inspect_at(reached.as_fd(), name).is_ok_and(|own| own.id() == id);
+            let is_it = || inspect_at(reached.as_fd(), name).is_ok_and(|inode| inode.id() == id);
             if found.is_none() && kind == Kind::Folder && is_it() {
                 found = Some(as_path(name).into());
             }

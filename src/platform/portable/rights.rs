@@ -26,11 +26,13 @@ impl Rights {
 /// The same for two processes that have the same root folder and groups, and each of which may list
 /// its working directory and finds it where its path leads.
 fn self_description() -> Vec<u8> {
-    let id = |path: &Path| inspect(path).ok().map(|own| own.id());
+    let id = |path: &Path| inspect(path).ok().map(|inode| inode.id());
     let mut groups = BTreeSet::new();
     // macOS asks its directory service about groups, whichever a process has.
     if !cfg!(target_os = "macos") {
-        groups.extend(getgroups().into_iter().flatten().chain([getegid()]).map(|own| own.as_raw()));
+        groups.extend(
+            getgroups().into_iter().flatten().chain([getegid()]).map(|group| group.as_raw()),
+        );
     }
     let is_in_place = std::env::current_dir().is_ok_and(|path| id(&path) == id(".".as_ref()));
     let has_directory = is_in_place && may_read(".".as_ref());
@@ -73,11 +75,11 @@ impl OwnRights {
     /// `theirs` are the client's rights, if they could be read. An error is the reason to decline.
     pub(crate) fn check(&self, theirs: Option<Rights>, proof: Option<&Proof>) -> Result<()> {
         ensure!(
-            !self.is_sandboxed && theirs.is_some_and(|own| !own.is_sandboxed),
+            !self.is_sandboxed && theirs.is_some_and(|theirs| !theirs.is_sandboxed),
             "the daemon may see other files at the same paths (a container or sandbox)"
         );
         ensure!(
-            proof.is_none_or(|own| own.secret == self.description),
+            proof.is_none_or(|proof| proof.secret == self.description),
             "the daemon has other groups than this process, or sees other folders"
         );
         Ok(())
