@@ -24,7 +24,8 @@ const FOLD_CODE: &str = "-Wl,--icf=all,-O2";
 
 /// Whether a program that starts a thread and unwinds can be linked with `args`, and runs.
 fn works(folder: &Path, args: &[String]) -> io::Result<bool> {
-    let (source, program) = (folder.join("probe.rs"), folder.join("probe"));
+    let source = folder.join("probe.rs");
+    let program = folder.join("probe");
     fs::write(&source, "fn main() { assert!(std::thread::spawn(|| panic!()).join().is_err()) }")?;
     let mut rustc = Command::new(env::var_os("RUSTC").unwrap_or("rustc".into()));
     rustc.arg(&source).arg("-o").arg(&program);

@@ -91,8 +91,12 @@ mod simulated {
 
     impl SimulatedClock {
         pub(crate) fn new() -> Arc<Self> {
-            let (elapsed, skew, agenda) = Default::default();
-            Arc::new(Self { start: Instant::now(), elapsed, skew, agenda })
+            Arc::new(Self {
+                start: Instant::now(),
+                elapsed: Mutex::default(),
+                skew: Mutex::default(),
+                agenda: Mutex::default(),
+            })
         }
 
         pub(crate) fn elapsed(&self) -> Duration {
@@ -105,7 +109,8 @@ mod simulated {
         }
 
         pub(crate) fn after(&self, delay: Duration, action: impl FnOnce() + Send + 'static) {
-            let (due, mut agenda) = (self.elapsed() + delay, lock(&self.agenda));
+            let due = self.elapsed() + delay;
+            let mut agenda = lock(&self.agenda);
             let place = agenda.partition_point(|(other, _)| *other > due);
             agenda.insert(place, (due, Box::new(action)));
         }

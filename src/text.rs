@@ -44,7 +44,8 @@ pub(crate) fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
     let (pairs, _) = head[..head.len().min(4096)].as_chunks::<2>();
     memchr::memchr(0, pairs.as_flattened())?;
     let zeros = |side: usize| pairs.iter().filter(|pair| pair[side] == 0).count();
-    let (big, little) = (zeros(0), zeros(1));
+    let big = zeros(0);
+    let little = zeros(1);
     if big.max(little) < 2.max(pairs.len() / 128) || big.min(little) * 4 > big.max(little) {
         return None;
     }

@@ -129,7 +129,8 @@ impl Renderer for MakeMatches {
     }
 
     fn end_file(out: &mut FileOutput<'_, Self>, summary: &mut FileSummary) {
-        let (path, count) = (as_path(out.path), summary.count);
+        let path = as_path(out.path);
+        let count = summary.count;
         if out.renderer.is_by_file {
             out.page
                 .items

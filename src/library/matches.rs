@@ -140,7 +140,8 @@ impl<T> Iterator for Matches<T> {
         loop {
             if self.canceller.0.load(Relaxed) && self.thread.take().is_some() {
                 // Dropping the receiver frees the search's thread if it is waiting to send.
-                (self.pages, self.page) = (crossbeam_channel::never(), Vec::new().into_iter());
+                self.pages = crossbeam_channel::never();
+                self.page = Vec::new().into_iter();
                 return Some(cancelled());
             }
             for found in &mut self.page {

@@ -118,7 +118,7 @@ impl SearchBuilder {
             .iter()
             .map(String::as_str)
             .chain(listed)
-            .try_for_each(|own| patterns.push(own.as_bytes()))?;
+            .try_for_each(|pattern| patterns.push(pattern.as_bytes()))?;
         if let Some((form, text)) = text {
             let is_alone = patterns.is_empty() && (form == Form::Snippet || self.snippet.is_none());
             ensure!(is_alone, "a text to look for cannot be used with patterns or another text");

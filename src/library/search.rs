@@ -55,10 +55,9 @@ impl Search {
     }
 
     pub(super) fn regions(&self) -> Matches<SimilarRegion> {
-        self.start(
-            Detail::Records,
-            |found| if let Found::Region(own) = found { Some(own) } else { None },
-        )
+        self.start(Detail::Records, |found| {
+            if let Found::Region(region) = found { Some(region) } else { None }
+        })
     }
 
     fn start<T>(&self, detail: Detail, select: fn(Found) -> Option<T>) -> Matches<T> {

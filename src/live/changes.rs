@@ -84,7 +84,8 @@ impl PendingChanges {
         self.events += 1;
         self.has_new_files |= event == Event::Created;
         if self.paths.len() > MAX_PATHS {
-            (self.paths, self.is_everything) = (HashMap::new(), true);
+            self.paths = HashMap::new();
+            self.is_everything = true;
         }
     }
 
@@ -198,7 +199,8 @@ impl Changes {
         let mut state = clock.wait_until(&self.signal, &self.state, limit, is_called);
         let began = clock.now();
         while has_any(&state) && clock.since(began) < MAX_DELAY {
-            let (quiet, events) = (state.quiet(), state.events);
+            let quiet = state.quiet();
+            let events = state.events;
             drop(state);
             state =
                 clock.wait_until(&self.signal, &self.state, quiet, |state| state.events != events);

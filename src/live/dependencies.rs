@@ -71,7 +71,8 @@ impl Dependencies {
         self.has_mount_points = false;
         self.has_changed = true;
         for start in starts {
-            let (path, shown) = (cwd.join(as_path(start.openable())), &start.path);
+            let path = cwd.join(as_path(start.openable()));
+            let shown = &start.path;
             let file = path.canonicalize().ok().filter(|real| !real.is_dir());
             let in_folder = file.as_deref().and_then(|real| Some((real, real.parent()?)));
             if let Some((real, parent)) = in_folder {
@@ -95,7 +96,9 @@ impl Dependencies {
         self.watches.release(
             before.keys().filter(|real| !self.names.contains_key(*real)).map(PathBuf::as_path),
         );
-        self.listings.iter_mut().for_each(|own| own.retain(|real| self.names.contains_key(real)));
+        self.listings
+            .iter_mut()
+            .for_each(|listings| listings.retain(|real| self.names.contains_key(real)));
         Some(self.names.keys().cloned().collect())
     }
 
@@ -151,8 +154,8 @@ pub(super) struct Rescan {
 impl Rescan {
     /// Forgets the folders in `scope`, which the walk finds again if they are still there.
     pub(super) fn begin(dependencies: &Arc<Mutex<Dependencies>>, scope: RescanScope) -> Arc<Self> {
-        let mut own = lock(dependencies);
-        own.has_changed |= !scope.extract(&mut own.folders).is_empty();
+        let mut locked = lock(dependencies);
+        locked.has_changed |= !scope.extract(&mut locked.folders).is_empty();
         Arc::new(Self { dependencies: dependencies.clone(), scope })
     }
 }
@@ -172,11 +175,14 @@ impl Observer for Rescan {
             plain()
         };
         let mut refusal = dependencies.watches.watch(&[&real]).remove(&real);
-        dependencies.listings.iter_mut().for_each(|own| own.record(&real));
+        dependencies.listings.iter_mut().for_each(|listings| listings.record(&real));
         let watched = inspect(&real).ok();
-        dependencies.has_mount_points |= watched.is_some_and(|own| own.is_mount_point);
+        dependencies.has_mount_points |= watched.is_some_and(|inode| inode.is_mount_point);
         // Under a working directory that a mount covers, the path leads to some other folder.
-        if folder.inspect(b".").is_ok_and(|own| Some(own.id()) != watched.map(|own| own.id())) {
+        if folder
+            .inspect(b".")
+            .is_ok_and(|opened| Some(opened.id()) != watched.map(|inode| inode.id()))
+        {
             refusal = Some(WhyUnwatched::Unreachable);
         }
         if real != as_path(path) {

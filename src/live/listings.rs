@@ -70,7 +70,7 @@ impl Listings {
         for (folder, old) in std::mem::take(&mut self.folders) {
             let new = self.list(&folder);
             let is_same = |name: &[u8]| {
-                old.get(name).is_some_and(|own| own.is_some() && new.get(name) == Some(own))
+                old.get(name).is_some_and(|hash| hash.is_some() && new.get(name) == Some(hash))
             };
             let added = new.keys().filter(|name| !old.contains_key(*name));
             let names = old.keys().filter(|name| !is_same(name)).chain(added);
@@ -81,7 +81,8 @@ impl Listings {
     }
 
     fn record_entry(&mut self, path: &Path) -> Option<()> {
-        let (name, found) = (as_bytes(path.file_name()?.as_ref()), inspect(path));
+        let name = as_bytes(path.file_name()?.as_ref());
+        let found = inspect(path);
         let state = found.map(|entry| self.state(&entry));
         let listing = self.folders.get_mut(path.parent()?)?;
         match state {
@@ -101,7 +102,8 @@ mod tests {
 
     #[test]
     fn a_poll_finds_each_change_that_no_event_told_of_once() {
-        let (temp, clock) = (tempfile::tempdir().unwrap(), SimulatedClock::new());
+        let temp = tempfile::tempdir().unwrap();
+        let clock = SimulatedClock::new();
         let path = |name: &str| temp.path().join(name);
         for name in ["same", "written", "deleted", "reported"] {
             fs::write(path(name), "old").unwrap();

@@ -112,7 +112,8 @@ impl Subscription {
 
     /// Takes up the folders that a walk found. Returns a warning if some cannot be watched.
     fn end_walk(&mut self, began: Instant) -> Option<String> {
-        let (clock, mut dependencies) = (&self.watcher.clock, lock(&self.dependencies));
+        let clock = &self.watcher.clock;
+        let mut dependencies = lock(&self.dependencies);
         let folders = dependencies.settle();
         self.watcher.check_mounts();
         self.changes.end_walk(folders, dependencies.devices(), dependencies.has_mount_points);
@@ -131,7 +132,7 @@ impl Subscription {
             return RescanScope::everything();
         };
         self.unreported.add_to(&mut paths, dependencies.real_folders());
-        dependencies.listings.iter_mut().for_each(|own| own.add_unreported(&mut paths));
+        dependencies.listings.iter_mut().for_each(|listings| listings.add_unreported(&mut paths));
         let mut changed = dependencies.affected_by(&paths);
         if self.sweep_at <= self.watcher.clock.now() {
             dependencies.unwatched().for_each(|(shown, _)| changed.add(shown));

@@ -29,9 +29,9 @@ impl Renderer for KeepMatches {
     }
 }
 
-/// The matches of `own` that `other` does not have as often. Among those of equal text, the ones
+/// Those of `matches` that `other` does not have as often. Among those of equal text, the ones
 /// that have not moved are the first to count as kept.
-fn surplus<'a>(own: &'a [LiveMatch], other: &[LiveMatch]) -> Vec<&'a LiveMatch> {
+fn surplus<'a>(matches: &'a [LiveMatch], other: &[LiveMatch]) -> Vec<&'a LiveMatch> {
     let mut counts: HashMap<&[u8], usize> = HashMap::new();
     other.iter().for_each(|found| *counts.entry(found.record().bytes()).or_default() += 1);
     let places: HashSet<(&[u8], u64)> = other.iter().map(LiveMatch::text_and_place).collect();
@@ -39,7 +39,7 @@ fn surplus<'a>(own: &'a [LiveMatch], other: &[LiveMatch]) -> Vec<&'a LiveMatch> 
         let count = counts.get_mut(found.record().bytes()).filter(|count| **count > 0);
         count.map(|count| *count -= 1).is_some()
     };
-    let mut moved: Vec<&LiveMatch> = own.iter().collect();
+    let mut moved: Vec<&LiveMatch> = matches.iter().collect();
     moved.retain(|found| !(places.contains(&found.text_and_place()) && is_kept(found)));
     moved.retain(|found| !is_kept(found));
     moved
@@ -90,7 +90,8 @@ impl<'a> ReportedMatches<'a> {
 
     /// Carries on from what a daemon had reported, given the last state that it saved of each file.
     pub(crate) fn resume(printer: Printer<'a>, states: &[Vec<u8>]) -> io::Result<Self> {
-        let reported = states.iter().map(|own| state::decode(own)).collect::<io::Result<_>>()?;
+        let reported =
+            states.iter().map(|saved| state::decode(saved)).collect::<io::Result<_>>()?;
         Ok(Self { reported: Some(reported), ..Self::new(printer, false) })
     }
 
@@ -108,7 +109,8 @@ impl<'a> ReportedMatches<'a> {
 
     /// Prints, as one batch, how what was found in `scope` differs from what was there before.
     pub(super) fn report(&mut self, scope: &RescanScope) -> io::Result<()> {
-        let (new, mut has_batch) = (std::mem::take(&mut self.found), self.reported.is_none());
+        let new = std::mem::take(&mut self.found);
+        let mut has_batch = self.reported.is_none();
         let reported = self.reported.get_or_insert_default();
         let mut old = scope.extract(reported);
         old.extend(new.keys().filter_map(|path| reported.remove_entry(path)));
@@ -123,8 +125,8 @@ impl<'a> ReportedMatches<'a> {
                 has_state = true;
                 self.printer.destination.save_state(&state::encode(path, after))?;
             }
-            for (own, other, is_added) in [(before, after, false), (after, before, true)] {
-                for found in surplus(own, other) {
+            for (matches, other, is_added) in [(before, after, false), (after, before, true)] {
+                for found in surplus(matches, other) {
                     has_batch = true;
                     self.printer.change(path, &found.record(), is_added)?;
                 }

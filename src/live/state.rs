@@ -38,16 +38,16 @@ impl LiveMatch {
 pub(super) fn encode(path: &[u8], matches: &[LiveMatch]) -> Vec<u8> {
     let span =
         |out: Encoder, span: &Range<usize>| out.number(span.start as u64).number(span.end as u64);
-    let each = |out: Encoder, own: &LiveMatch| {
-        let Submatches { spans, replaced, replaced_spans } = &own.submatches;
+    let encode_match = |out: Encoder, found: &LiveMatch| {
+        let Submatches { spans, replaced, replaced_spans } = &found.submatches;
         let out = out
-            .bytes(&own.text)
-            .number(own.len as u64)
-            .number(own.offset)
-            .number(own.line.unwrap_or(0));
+            .bytes(&found.text)
+            .number(found.len as u64)
+            .number(found.offset)
+            .number(found.line.unwrap_or(0));
         out.list(spans, span).bytes(replaced).list(replaced_spans, span)
     };
-    Encoder::new(0).bytes(path).list(matches, each).into_payload()
+    Encoder::new(0).bytes(path).list(matches, encode_match).into_payload()
 }
 
 pub(super) fn decode(state: &[u8]) -> io::Result<(Vec<u8>, Vec<LiveMatch>)> {
@@ -59,15 +59,17 @@ pub(super) fn decode(state: &[u8]) -> io::Result<(Vec<u8>, Vec<LiveMatch>)> {
                 .ok_or_else(|| malformed("a match lies outside its line"))
         })
     };
-    let each = |fields: &mut Decoder<'_>| {
+    let decode_match = |fields: &mut Decoder<'_>| {
         let text = fields.bytes()?.to_vec();
-        let (len, offset) = ((fields.number()? as usize).min(text.len()), fields.number()?);
+        let len = (fields.number()? as usize).min(text.len());
+        let offset = fields.number()?;
         let line = Some(fields.number()?).filter(|&line| line > 0);
-        let (found, replaced) = (spans(fields, &text)?, fields.bytes()?.to_vec());
+        let found = spans(fields, &text)?;
+        let replaced = fields.bytes()?.to_vec();
         let submatches =
             Submatches { spans: found, replaced_spans: spans(fields, &replaced)?, replaced };
         Ok(LiveMatch { text, len, offset, line, submatches })
     };
     let mut fields = Decoder(state);
-    Ok((fields.bytes()?.to_vec(), fields.list(each)?))
+    Ok((fields.bytes()?.to_vec(), fields.list(decode_match)?))
 }

@@ -121,7 +121,8 @@ impl Unreported {
     ) {
         let clock = self.watcher.clock.clone();
         self.changes.with_doubts(Doubts::begin_check);
-        let (began, wall) = (clock.now(), clock.wall());
+        let began = clock.now();
+        let wall = clock.wall();
         // The time of day may have been put back meanwhile.
         let since = self.checked_at.1.min(wall - clock.since(self.checked_at.0).as_nanos() as i64);
         for folder in folders {

@@ -83,7 +83,8 @@ fn with_remedy(error: Error) -> anyhow::Error {
 
 impl Call<'_> {
     pub(super) fn run(&self, tool: &str) -> Result<String> {
-        let (scope, page) = (self.scope()?, ReplyPage::new(&self.arguments.cursor)?);
+        let scope = self.scope()?;
+        let page = ReplyPage::new(&self.arguments.cursor)?;
         match tool {
             "search" => self.search(scope, page),
             "find_files" => self.find_files(scope, page),
@@ -132,22 +133,27 @@ impl Call<'_> {
     }
 
     fn search(&self, scope: SearchBuilder, mut page: ReplyPage) -> Result<String> {
-        let own = self.arguments;
-        let mut builder =
-            scope.pattern(&own.pattern).literal(own.literal).whole_words(own.word).crlf(own.crlf);
-        builder = builder.context(own.context, own.context).case(match own.case {
-            CaseChoice::Sensitive => Case::Sensitive,
-            CaseChoice::Insensitive => Case::Insensitive,
-            CaseChoice::Smart => Case::Smart,
-        });
-        builder = own.and.all().iter().fold(builder, SearchBuilder::and);
-        builder = own.not.all().iter().fold(builder, SearchBuilder::not);
-        builder = own.file_has.all().iter().fold(builder, SearchBuilder::file_has);
-        builder = own.file_lacks.all().iter().fold(builder, SearchBuilder::file_lacks);
+        let arguments = self.arguments;
+        let mut builder = scope
+            .pattern(&arguments.pattern)
+            .literal(arguments.literal)
+            .whole_words(arguments.word)
+            .crlf(arguments.crlf);
+        builder =
+            builder.context(arguments.context, arguments.context).case(match arguments.case {
+                CaseChoice::Sensitive => Case::Sensitive,
+                CaseChoice::Insensitive => Case::Insensitive,
+                CaseChoice::Smart => Case::Smart,
+            });
+        builder = arguments.and.all().iter().fold(builder, SearchBuilder::and);
+        builder = arguments.not.all().iter().fold(builder, SearchBuilder::not);
+        builder = arguments.file_has.all().iter().fold(builder, SearchBuilder::file_has);
+        builder = arguments.file_lacks.all().iter().fold(builder, SearchBuilder::file_lacks);
         let search = builder.build().map_err(with_remedy)?;
-        let hints = match own.output {
-            Output::Lines => self
-                .fill(&mut page, search.run(), |page, line| page.add_line(&line, own.context > 0)),
+        let hints = match arguments.output {
+            Output::Lines => self.fill(&mut page, search.run(), |page, line| {
+                page.add_line(&line, arguments.context > 0)
+            }),
             Output::Files => self.fill(&mut page, search.files(), add_path),
             Output::Counts => self.fill(&mut page, search.counts(), |page, file| {
                 page.add_row(
@@ -156,12 +162,13 @@ impl Call<'_> {
                 )
             }),
         }?;
-        let kind = if own.literal { "text" } else { "regex" };
-        let case = if matches!(own.case, CaseChoice::Sensitive) { ", minding case," } else { "" };
+        let kind = if arguments.literal { "text" } else { "regex" };
+        let case =
+            if matches!(arguments.case, CaseChoice::Sensitive) { ", minding case," } else { "" };
         Ok(page.finish(
             &self.nothing(&format!(
                 "No matches for the {kind} {}{case}",
-                json!(shortened(&own.pattern))
+                json!(shortened(&arguments.pattern))
             )),
             hints,
         ))
@@ -175,20 +182,23 @@ impl Call<'_> {
             glob => Some(glob.into()),
         };
         let builder =
-            glob.iter().flat_map(|own| self.folders.globs(own)).fold(scope, SearchBuilder::glob);
+            glob.iter().flat_map(|glob| self.folders.globs(glob)).fold(scope, SearchBuilder::glob);
         let hints = self.fill(&mut page, builder.list_files().map_err(with_remedy)?, add_path)?;
-        let like = glob.map(|own| format!(" like {}", json!(shortened(&own)))).unwrap_or_default();
+        let like =
+            glob.map(|glob| format!(" like {}", json!(shortened(&glob)))).unwrap_or_default();
         Ok(page.finish(&self.nothing(&format!("No files{like}")), hints))
     }
 
     fn find_snippet(&self, scope: SearchBuilder, mut page: ReplyPage) -> Result<String> {
-        let (text, mut is_found) = (&self.arguments.text, false);
+        let text = &self.arguments.text;
+        let mut is_found = false;
         let exact = scope.clone().snippet(text).build().map_err(|error| match error.kind() {
             ErrorKind::Pattern => error.into(),
             _ => with_remedy(error),
         })?;
         let mut hints = self.fill(&mut page, exact.run(), |page, block| {
-            let (first, path) = (block.line_number(), block.path());
+            let first = block.line_number();
+            let path = block.path();
             let last = first + bytecount::count(block.text(), b'\n') as u64;
             is_found = true;
             page.add_row(
@@ -201,7 +211,8 @@ impl Call<'_> {
             let mut rank = 0;
             page = ReplyPage::new(&self.arguments.cursor)?;
             hints.extend(self.fill(&mut page, regions, |page, region| {
-                let (path, (first, last)) = (show(region.path()), region.lines().into_inner());
+                let path = show(region.path());
+                let (first, last) = region.lines().into_inner();
                 let percent = (region.share() * 100.0) as u32;
                 rank += 1;
                 page.add_row(
@@ -215,20 +226,24 @@ impl Call<'_> {
 
     /// Says what was searched, after `outcome`, which says what for.
     fn nothing(&self, outcome: &str) -> String {
-        let own = self.arguments;
-        let place = if own.path.is_empty() { self.folders.names() } else { shortened(&own.path) };
+        let arguments = self.arguments;
+        let place = if arguments.path.is_empty() {
+            self.folders.names()
+        } else {
+            shortened(&arguments.path)
+        };
         let lists = [
-            ("globs", &own.globs),
-            ("types", &own.types),
-            ("and", &own.and),
-            ("not", &own.not),
-            ("file_has", &own.file_has),
-            ("file_lacks", &own.file_lacks),
+            ("globs", &arguments.globs),
+            ("types", &arguments.types),
+            ("and", &arguments.and),
+            ("not", &arguments.not),
+            ("file_has", &arguments.file_has),
+            ("file_lacks", &arguments.file_lacks),
         ];
         let given = lists.iter().filter(|(_, list)| !list.all().is_empty());
         let filters: String =
             given.map(|(name, list)| format!(", {name} {}", json!(list.all()))).collect();
-        let skipped = match (own.hidden, own.ignored) {
+        let skipped = match (arguments.hidden, arguments.ignored) {
             (false, false) => {
                 " Hidden and ignored files were left out; see \"hidden\" and \"ignored\"."
             }

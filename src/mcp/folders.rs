@@ -24,15 +24,15 @@ impl AllowedFolders {
         let mut real = named.iter().map(resolve).collect::<Result<Vec<PathBuf>>>()?;
         real.sort();
         real.dedup_by(|later, earlier| later.starts_with(earlier));
-        let own = Self { real };
-        own.return_to_first()?;
-        Ok(own)
+        let folders = Self { real };
+        folders.return_to_first()?;
+        Ok(folders)
     }
 
     /// The folder may have been replaced by another of the same name, or moved elsewhere.
     fn return_to_first(&self) -> Result<()> {
         let first = &self.real[0];
-        ensure!(first.canonicalize().is_ok_and(|own| own == *first), "{} is gone", show(first));
+        ensure!(first.canonicalize().is_ok_and(|real| real == *first), "{} is gone", show(first));
         std::env::set_current_dir(first).with_context(|| show(first))
     }
 
@@ -44,8 +44,8 @@ impl AllowedFolders {
             self.real.iter().any(|folder| real.starts_with(folder))
                 && (real.is_file() || real.is_dir())
         };
-        let each = self.real.iter().filter_map(|folder| folder.join(path).canonicalize().ok());
-        let mut found: Vec<PathBuf> = each.filter(is_allowed).collect();
+        let resolved = self.real.iter().filter_map(|folder| folder.join(path).canonicalize().ok());
+        let mut found: Vec<PathBuf> = resolved.filter(is_allowed).collect();
         ensure!(
             !found.is_empty(),
             "{} is not a file or folder under {}, and nothing else may be searched",
@@ -56,7 +56,7 @@ impl AllowedFolders {
         found.dedup_by(|later, earlier| later.starts_with(earlier));
         let [only] = &self.real[..] else { return Ok(found) };
         let relative = found.iter().filter_map(|real| real.strip_prefix(only).ok());
-        Ok(relative.filter(|own| *own != Path::new("")).map(PathBuf::from).collect())
+        Ok(relative.filter(|path| *path != Path::new("")).map(PathBuf::from).collect())
     }
 
     /// `glob` as it has to be written to be matched from each folder.
@@ -77,7 +77,11 @@ impl AllowedFolders {
             true => format!("{sign}{rest}"),
             false => format!("{sign}**/{}/{}", escape(folder), rest.trim_start_matches('/')),
         };
-        self.real.iter().filter(|&folder| only.is_none_or(|own| own == folder)).map(from).collect()
+        self.real
+            .iter()
+            .filter(|&folder| only.is_none_or(|only| only == folder))
+            .map(from)
+            .collect()
     }
 
     pub(super) fn names(&self) -> String {

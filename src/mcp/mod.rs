@@ -41,7 +41,8 @@ fn manual() -> Manual {
 }
 
 pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
-    let (mut parser, mut named) = (lexopt::Parser::from_args(args), Vec::<PathBuf>::new());
+    let mut parser = lexopt::Parser::from_args(args);
+    let mut named = Vec::<PathBuf>::new();
     while let Some(arg) = parser.next()? {
         let answer = match arg {
             Arg::Value(folder) => {
@@ -59,7 +60,7 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
     let folders = AllowedFolders::enter(&named)?;
     let announced = folders.real.clone();
     std::thread::Builder::new()
-        .spawn(move || announced.iter().for_each(|own| announce_search(own)))?;
+        .spawn(move || announced.iter().for_each(|folder| announce_search(folder)))?;
     crate::platform::grow_heaps_eagerly();
     crate::pool::steer_workers_from_now_on();
     server::serve(folders).map(|()| 0)

@@ -90,7 +90,8 @@ impl ReplyPage {
 
     /// As [`Self::add_row`], for a line under its file's path. `marks_gaps` sets groups of lines apart.
     pub(super) fn add_line(&mut self, line: &Match, marks_gaps: bool) -> bool {
-        let (path, number) = (line.path(), line.line_number());
+        let path = line.path();
+        let number = line.line_number();
         let place = Cursor(path.into(), number);
         if !self.is_wanted(&place) {
             return true;
@@ -101,10 +102,8 @@ impl ReplyPage {
             Some(last) if marks_gaps && last.1 + 1 < number => "--\n".into(),
             Some(_) => String::new(),
         };
-        let ((text, is_cut), mark) = (
-            excerpt(line.text(), line.ranges().first()),
-            if line.is_context() { '-' } else { ':' },
-        );
+        let (text, is_cut) = excerpt(line.text(), line.ranges().first());
+        let mark = if line.is_context() { '-' } else { ':' };
         let has_room = self.add_row(place.clone(), &format!("{lead}{number}{mark}{text}"));
         self.last_line = Some(place);
         self.has_cut_lines |= is_cut && has_room;

@@ -75,7 +75,8 @@ impl ServerHandler for Server {
             Err(error) => return Ok(reply(Err(error))),
         };
         let cancellation = Arc::new(Cancellation::default());
-        let (folders, shared) = (self.folders.clone(), cancellation.clone());
+        let folders = self.folders.clone();
+        let shared = cancellation.clone();
         let running = tokio::task::spawn_blocking(move || {
             Call { folders: &folders, arguments: &arguments, cancellation: &shared }.run(&name)
         });

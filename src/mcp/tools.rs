@@ -91,7 +91,7 @@ fn list(description: &str) -> Value {
     json!({"type": "array", "items": {"type": "string"}, "description": description})
 }
 
-fn tool(name: &'static str, description: &'static str, required: &[&str], own: Value) -> Tool {
+fn tool(name: &'static str, description: &'static str, required: &[&str], specific: Value) -> Tool {
     let shared = json!({
         "path": of_type("string", "A file or folder. By default, everything"),
         "types": list("File types as in ripgrep, such as py, js, rust; !py leaves out"),
@@ -99,7 +99,7 @@ fn tool(name: &'static str, description: &'static str, required: &[&str], own: V
         "ignored": of_type("boolean", "Include what .gitignore leaves out"),
         "cursor": of_type("string", "From a reply that was cut, for its next page"),
     });
-    let properties: Map<String, Value> = [own, shared]
+    let properties: Map<String, Value> = [specific, shared]
         .iter()
         .filter_map(Value::as_object)
         .flatten()
