@@ -34,7 +34,9 @@ fn textbook(pattern: &[u8], text: &[u8]) -> usize {
         bytes.iter().fold(0, |value, &byte| (value * 256 + u64::from(byte)) % modulus)
     };
     let top = (1..pattern.len()).fold(1, |power, _| power * 256 % modulus);
-    let (target, mut value, mut count) = (of(pattern), of(&text[..pattern.len()]), 0);
+    let target = of(pattern);
+    let mut value = of(&text[..pattern.len()]);
+    let mut count = 0;
     for (shift, window) in text.windows(pattern.len()).enumerate() {
         count += usize::from(value == target && window == pattern);
         let entering = text.get(shift + pattern.len()).map_or(0, |&byte| u64::from(byte));
@@ -64,7 +66,8 @@ fn on_source(text: &[u8], rng: &mut StdRng) {
                 .find(starts_word)
                 .unwrap_or(0);
             let pattern = &text[start..start + len];
-            let (ours, theirs) = (Finder::new(pattern), memchr::memmem::Finder::new(pattern));
+            let ours = Finder::new(pattern);
+            let theirs = memchr::memmem::Finder::new(pattern);
             assert_eq!(ours.shifts(text).count(), textbook(pattern, text));
             let [karp, memmem] =
                 race(30, [&|| ours.shifts(text).count(), &|| theirs.find_iter(text).count()]);

@@ -6,7 +6,8 @@ use std::{env, error::Error, os::unix::ffi::OsStrExt, path::Path};
 fn main() -> Result<(), Box<dyn Error>> {
     let args: Vec<String> = env::args().skip(1).collect();
     let [pattern, path] = &args[..] else { return Err("usage: search PATTERN PATH".into()) };
-    let (mut out, is_folder) = (BufWriter::new(stdout().lock()), Path::new(path).is_dir());
+    let mut out = BufWriter::new(stdout().lock());
+    let is_folder = Path::new(path).is_dir();
     for found in karp::Search::builder().pattern(pattern).path(path).build()?.run() {
         match found {
             Ok(line) => {

@@ -27,8 +27,10 @@ fn inside(world: impl FnOnce() -> World, test: impl FnOnce(&World)) {
 /// What `karp -Hnb --no-context-separator` would print.
 fn printed(builder: &SearchBuilder) -> String {
     let lines = builder.build().unwrap().run().flatten().map(|line| {
-        let (path, text) = (line.path().display(), String::from_utf8_lossy(line.text()));
-        let (number, offset) = (line.line_number(), line.byte_offset());
+        let path = line.path().display();
+        let text = String::from_utf8_lossy(line.text());
+        let number = line.line_number();
+        let offset = line.byte_offset();
         let mark = if line.is_context() { '-' } else { ':' };
         format!("{path}{mark}{number}{mark}{offset}{mark}{text}\n")
     });
@@ -59,7 +61,8 @@ const CHOICES: &[Choice] = &[
 fn every_option_gives_what_its_flag_gives_by_either_route() {
     let world = || World::with(&[("../rules", "f\n")]).indexed();
     inside(world, |world| {
-        let (mut dice, mut matched) = (Dice::new(70), 0);
+        let mut dice = Dice::new(70);
+        let mut matched = 0;
         (0..60).for_each(|_| world.write(dice.folder().join("h.txt"), dice.text(20)));
         for _ in rounds(200) {
             dice.change(world);
@@ -202,7 +205,7 @@ fn files_counts_limits_and_conditions_are_those_of_the_flags() {
                 let counts = search
                     .counts()
                     .flatten()
-                    .map(|own| format!("{}:{}\n", own.path().display(), own.count()));
+                    .map(|file| format!("{}:{}\n", file.path().display(), file.count()));
                 world.karp(&["-c", "x", flag]).prints(counts.collect::<String>());
             }
             let listed: Vec<_> =
@@ -222,7 +225,7 @@ fn snippets_similar_texts_and_hints_reach_the_caller() {
             let run = |builder: SearchBuilder| {
                 let mut matches = builder.build().unwrap().run();
                 let lines: Vec<u64> =
-                    matches.by_ref().map(|own| own.unwrap().line_number()).collect();
+                    matches.by_ref().map(|line| line.unwrap().line_number()).collect();
                 (lines, matches.hints().concat())
             };
             let (lines, hints) =

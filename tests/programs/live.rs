@@ -81,7 +81,8 @@ impl Replay {
 }
 
 fn replay_changes(seed: u64, route: &str, flags: &[&'static str], mounts: bool) {
-    let (world, mut dice) = (World::new().indexed(), Dice::new(seed));
+    let world = World::new().indexed();
+    let mut dice = Dice::new(seed);
     let mut hazards = Hazards::new(&world, flags, mounts);
     let args = [flags, &["alpha|word_", ".", "../../second"]].concat();
     let mut replay = Replay::start(&world, route, &args);

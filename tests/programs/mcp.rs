@@ -94,13 +94,16 @@ fn pages_add_up_to_the_whole_answer_though_earlier_files_change() {
     let world = World::new();
     let line = format!("{} needle {}\n", "é".repeat(900), "z".repeat(900));
     (0..30).for_each(|number| world.write(format!("d{}/f{number}", number % 3), line.repeat(9)));
-    let (mut client, mut cursor, mut lines, mut pages) =
-        (Client::start(&world, &[]), String::new(), 0, 0);
+    let mut client = Client::start(&world, &[]);
+    let mut cursor = String::new();
+    let mut lines = 0;
+    let mut pages = 0;
     loop {
         let page = client.search(json!({"pattern": "needle", "cursor": cursor}));
         assert!(page.len() < 16_000 && page.starts_with('d') && !page.contains('\u{fffd}'));
         assert_has(&page, &["Long lines are cut", ":…é", "z…\n"]);
-        (lines, pages) = (lines + page.matches("é needle z").count(), pages + 1);
+        lines += page.matches("é needle z").count();
+        pages += 1;
         let Some((_, rest)) = page.split_once("\"cursor\": \"") else { break };
         cursor = rest.trim_end_matches("\"]").into();
         world.write("d0/f0", "");
@@ -168,12 +171,14 @@ fn nothing_outside_its_folders_is_reached() {
     symlink("../one-secret/out", world.path("one/file")).unwrap();
     world.change("mkfifo one/pipe");
     let world = world.indexed();
-    let (outside, missing) = (world.path("one-secret/out"), world.path("one-secret/missing"));
+    let outside = world.path("one-secret/out");
+    let missing = world.path("one-secret/missing");
     let paths =
         ["..", "../one-secret", "folder", "folder/out", "file", "pipe", "/", "/dev/stdin", "-"];
     for folders in [&["one"][..], &["two", "one"]] {
         let mut client = Client::start(&world, folders);
-        for path in paths.into_iter().chain([&outside, &missing].map(|own| own.to_str().unwrap())) {
+        for path in paths.into_iter().chain([&outside, &missing].map(|path| path.to_str().unwrap()))
+        {
             for (tool, key) in
                 [("search", "pattern"), ("find_files", "pattern"), ("find_snippet", "text")]
             {
@@ -198,7 +203,8 @@ fn a_link_that_replaces_a_listed_file_or_folder_is_not_followed() {
         ("in/folder/out", "word\n"),
         ("secret/out", "word secret\n"),
     ]);
-    let (mut client, is_done) = (Client::start(&world, &["in"]), AtomicBool::new(false));
+    let mut client = Client::start(&world, &["in"]);
+    let is_done = AtomicBool::new(false);
     symlink("../secret/out", world.path("in/file2")).unwrap();
     symlink("../secret", world.path("in/folder2")).unwrap();
     let replies: String = std::thread::scope(|scope| {
@@ -229,7 +235,7 @@ fn a_cancelled_search_stops_and_gets_no_reply() {
     let descriptors = format!("/proc/{}/fd", client.server.child.id());
     let is_reading = || {
         let mut open = std::fs::read_dir(&descriptors).unwrap().flatten();
-        open.any(|entry| entry.path().read_link().is_ok_and(|own| own.ends_with("holes")))
+        open.any(|entry| entry.path().read_link().is_ok_and(|target| target.ends_with("holes")))
     };
     let params = json!({"name": "search", "arguments": {"pattern": "word", "path": "holes"}});
     client.send(json!({"id": "slow", "method": "tools/call", "params": params}));

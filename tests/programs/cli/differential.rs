@@ -233,7 +233,8 @@ fn first_difference(ours: &BString, theirs: &BString) -> String {
 #[ignore = "needs ripgrep 15.2, named by KARP_TEST_RG"]
 fn output_and_exit_code_are_ripgreps() {
     let ripgrep = std::env::var_os("KARP_TEST_RG").expect("KARP_TEST_RG names ripgrep");
-    let (mut differences, mut matched) = (Vec::new(), 0);
+    let mut differences = Vec::new();
+    let mut matched = 0;
     for round in rounds(40) {
         let mut dice = Dice::new(round);
         let world = plant(&mut dice);
@@ -312,8 +313,8 @@ pub fn haystack() -> World {
 #[test]
 #[ignore = "needs ripgrep 15.2, named by KARP_TEST_RG"]
 fn editors_get_ripgreps_output() {
-    let (world, ripgrep) =
-        (haystack(), std::env::var_os("KARP_TEST_RG").expect("KARP_TEST_RG names ripgrep"));
+    let world = haystack();
+    let ripgrep = std::env::var_os("KARP_TEST_RG").expect("KARP_TEST_RG names ripgrep");
     for line in CLIENT_LINES.iter().chain(&["--type-list --require-git"]) {
         let args = client_args(line);
         let theirs = answer(world.command(&ripgrep).arg("--sort=path").args(&args).ran());

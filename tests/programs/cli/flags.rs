@@ -121,7 +121,8 @@ fn each_program_has_help_a_man_page_and_completions() {
     let world = World::new();
     for (name, flag) in [("karp", "snippet"), ("karpd", "config"), ("karpc", "wait")] {
         let output = |args: &[&str]| world.program(name, args).ran().exits(0).out.to_string();
-        let (short, full) = (output(&["-h"]), output(&["--help"]));
+        let short = output(&["-h"]);
+        let full = output(&["--help"]);
         assert!(short.contains(flag) && short.len() < full.len());
         assert!(short.lines().chain(full.lines()).all(|line| line.len() <= 80), "{short}{full}");
         for kind in ["man", "complete-bash", "complete-zsh", "complete-fish", "complete-powershell"]

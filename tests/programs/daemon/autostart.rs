@@ -123,7 +123,8 @@ fn stop_holds_until_start_add_or_the_next_boot() {
 fn a_daemon_that_keeps_crashing_is_given_up_on() {
     let Some(mut world) = after_a_crash() else { return };
     world.share_programs();
-    let (karpd, starts) = (world.bin.join("karpd"), world.base.join("starts"));
+    let karpd = world.bin.join("karpd");
+    let starts = world.base.join("starts");
     world.change(&format!(
         "printf '#!/bin/sh\\necho >> {}' > {}",
         starts.display(),
@@ -134,7 +135,8 @@ fn a_daemon_that_keeps_crashing_is_given_up_on() {
     let search =
         || starting(&mut world.program("karp", &["needle"])).ran().prints("f:needle\n").code;
     eventually("it has been started five times", || search() == 0 && count() >= 5);
-    let (record, began) = (world.home(".local/state/karp/starts.json"), std::time::Instant::now());
+    let record = world.home(".local/state/karp/starts.json");
+    let began = std::time::Instant::now();
     let before = fs::read(&record).unwrap();
     eventually("a sixth start is long overdue", || {
         search() == 0 && began.elapsed().as_millis() > 1200

@@ -27,8 +27,8 @@ fn without_a_daemon_the_client_says_how_to_start_one_and_still_searches() {
 fn add_starts_a_daemon_and_its_roots_outlast_it() {
     let mut world = World::with(&[("f", "some text\n")]);
     let added = world.karpc(&["add", "--wait", "."]);
-    let (root, searched) =
-        (world.karpc(&["status", "--json"]), world.karp(&["--require-daemon", "text"]));
+    let root = world.karpc(&["status", "--json"]);
+    let searched = world.karp(&["--require-daemon", "text"]);
     world.karpc(&["stop"]).exits(0);
     added.exits(0);
     searched.prints("f:some text\n");
@@ -239,12 +239,13 @@ fn with_no_daemon_status_and_list_still_show_the_roots() {
     world.karp(&["text"]).exits(0);
     assert!(shown(&world, "list").starts_with("ready    added "));
     world.end(Signal::TERM);
-    let (status, tree) = (world.karpc(&["status"]), world.tree.to_str().unwrap());
+    let status = world.karpc(&["status"]);
+    let tree = world.tree.to_str().unwrap();
     let text = status.exits(2).says("no daemon is running").out.to_string();
     assert!(
         [tree, "stopped", "files      1 ", "last used  just now"]
             .iter()
-            .all(|own| text.contains(own)),
+            .all(|part| text.contains(part)),
         "{text}"
     );
     assert!(world.karpc(&["list"]).exits(0).out.ends_with(format!("{tree}\n").as_bytes()));
@@ -258,7 +259,8 @@ fn status_notices_an_upgrade_and_restart_takes_it_up() {
     world.karpc(&["start"]).exits(0).says("running already");
     let is_outdated =
         || world.karpc(&["status"]).out.to_string().contains("not the installed version");
-    let (pid, was_outdated) = (world.status()["pid"].clone(), is_outdated());
+    let pid = world.status()["pid"].clone();
+    let was_outdated = is_outdated();
     world.change("cd ../../bin; cp karpd new; mv new karpd");
     assert!(is_outdated() && !was_outdated);
     world.karpc(&["restart"]).exits(0);

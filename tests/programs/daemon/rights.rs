@@ -153,8 +153,8 @@ fn no_new_privs_alone_is_served_only_with_proof() {
         None,
     );
     let mut stream = UnixStream::from(socket.unwrap());
-    let (copy, address) =
-        (stream.try_clone().unwrap(), rustix::net::SocketAddrUnix::new(world.socket()).unwrap());
+    let copy = stream.try_clone().unwrap();
+    let address = rustix::net::SocketAddrUnix::new(world.socket()).unwrap();
     let mut child = world.command("sleep");
     let connect = move || {
         Ok(rustix::thread::set_no_new_privs(true).and(rustix::net::connect(&copy, &address))?)

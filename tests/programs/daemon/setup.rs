@@ -56,7 +56,8 @@ fn setup_can_be_repeated_and_undone() {
 #[test]
 fn setup_leaves_another_rg_alone_and_says_which_comes_first() {
     let world = World::new();
-    let (link, other) = (world.home(".local/bin/rg"), world.home("other/rg"));
+    let link = world.home(".local/bin/rg");
+    let other = world.home("other/rg");
     for path in [&link, &other] {
         world.write(path, "#!/bin/sh\n");
         chmod(path, 0o755);
@@ -135,7 +136,7 @@ if sys.argv[1] in ("bootstrap", "kickstart"):
     let is_started_by_agent = || {
         let pid = format!("{}\n", world.status()["pid"]);
         eventually("launchd has it", || {
-            fs::read_to_string(world.home("mock/pid")).is_ok_and(|own| own == pid)
+            fs::read_to_string(world.home("mock/pid")).is_ok_and(|recorded| recorded == pid)
         });
     };
     tells(&karpc("/Users/other", "setup"), &["found no "]);

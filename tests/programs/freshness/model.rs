@@ -46,7 +46,8 @@ fn query<'a>(dice: &mut Dice, hazards: &'a Hazards) -> Vec<&'a str> {
 
 /// Compares the routes on a random query. Returns whether it found anything.
 fn compare(world: &World, dice: &mut Dice, hazards: &Hazards, has_sandbox: bool) -> bool {
-    let (mut args, folder) = (query(dice, hazards), world.path(dice.folder()));
+    let mut args = query(dice, hazards);
+    let folder = world.path(dice.folder());
     // A link can lead a folder's path out of the root.
     let is_inside = folder.is_dir() && folder.canonicalize().unwrap().starts_with(&world.tree);
     if has_sandbox && dice.one_in(6) {
@@ -74,7 +75,8 @@ fn follow_changes(seed: u64, steps: u64, settings: &str, mounts: bool) {
     let mut hazards = Hazards::new(&world, &["--hidden"], mounts);
     // Past the limit, karp promises nothing for names in folders that it does not watch.
     hazards.uses_other_names = !settings.contains("max_watches");
-    let (mut matched, has_sandbox) = (0, world.has_sandbox());
+    let mut matched = 0;
+    let has_sandbox = world.has_sandbox();
     for _ in rounds(steps) {
         let interruption = dice.below(40);
         match interruption {

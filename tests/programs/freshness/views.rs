@@ -39,7 +39,7 @@ fn an_unmount_is_seen_after_the_folder_above_has_moved() {
 #[test]
 fn a_live_query_sees_mounts_come_and_go() {
     // The portable daemon serves nobody from a namespace.
-    for route in ROUTES.into_iter().filter(|&own| !cfg!(portable) || own == "--no-daemon") {
+    for route in ROUTES.into_iter().filter(|&route| !cfg!(portable) || route == "--no-daemon") {
         let script = format!(
             "trap 'kill $COPROC_PID; karpc stop' EXIT; karpc add --wait .
             coproc karp {route} --watch needle .

@@ -33,13 +33,13 @@ fn restamp(mut segment: Vec<u8>, world: &World) -> Vec<u8> {
     for _ in 0..word(&segment, 24) {
         let key = word(&segment, at + 32);
         let name = FILES.iter().find(|name| crc32fast::hash(name.as_bytes()) == key).unwrap();
-        let own = world.path(name).metadata().unwrap();
+        let metadata = world.path(name).metadata().unwrap();
         let time = |seconds: i64, nanos: i64| (seconds * 1_000_000_000 + nanos) as u64;
         let stamp = [
-            own.ino(),
-            own.size(),
-            time(own.mtime(), own.mtime_nsec()),
-            time(own.ctime(), own.ctime_nsec()),
+            metadata.ino(),
+            metadata.size(),
+            time(metadata.mtime(), metadata.mtime_nsec()),
+            time(metadata.ctime(), metadata.ctime_nsec()),
         ];
         segment[at..at + 32].copy_from_slice(stamp.map(u64::to_le_bytes).as_flattened());
         at += 44 + 9 * word(&segment, at + 40) as usize;
@@ -176,8 +176,8 @@ fn the_first_releases_requests_get_the_same_replies() {
             stream.write_all(&request[first..]).unwrap();
         }
         stream.read_to_end(&mut reply).unwrap();
-        let (mut new, mut old) =
-            (frames(&reply), frames(&recording(&world, &format!("{name}.reply"))));
+        let mut new = frames(&reply);
+        let mut old = frames(&recording(&world, &format!("{name}.reply")));
         if name == "status" {
             let [new, old] = [&mut new, &mut old]
                 .map(|frames| serde_json::from_slice(&frames.remove(0).1).unwrap());

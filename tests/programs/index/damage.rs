@@ -136,12 +136,14 @@ const KINDS: [&str; 6] = ["seg", "weights", "catalog", "changes", "manifest", "r
 
 #[test]
 fn a_search_with_no_daemon_is_right_whatever_has_been_damaged() {
-    let (mut world, mut dice) = (stocked().indexed(), Dice::new(41));
+    let mut world = stocked().indexed();
+    let mut dice = Dice::new(41);
     world.end(Signal::TERM);
     for path in KINDS.map(|kind| stored_file(&world, kind)) {
         let sound = fs::read(&path).unwrap();
         for round in 0..DAMAGE.len() + 20 {
-            let (at, word) = (dice.below(sound.len()), format!("unique_{}_word", dice.below(60)));
+            let at = dice.below(sound.len());
+            let word = format!("unique_{}_word", dice.below(60));
             match DAMAGE.get(round) {
                 Some(damage) => damage(&path),
                 None => {

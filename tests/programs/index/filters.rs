@@ -32,7 +32,7 @@ fn remembered_totals_follow_every_change() {
         for _ in 0..3 {
             filters
                 .iter()
-                .for_each(|own| _ = world.agree(&[own, &["--json", "needle"][..]].concat()));
+                .for_each(|filter| _ = world.agree(&[filter, &["--json", "needle"][..]].concat()));
             world.settle();
         }
     }

@@ -130,7 +130,8 @@ fn only_the_chunks_that_may_match_are_read() {
 
 #[test]
 fn no_file_is_too_large_or_odd_to_be_found() {
-    let (world, mut dice) = (World::new(), Dice::new(30));
+    let world = World::new();
+    let mut dice = Dice::new(30);
     let noise: Vec<u8> = (0..2_000_000).map(|_| 1 + dice.below(255) as u8).collect();
     world.write("generated", [&b"x"[..], &noise, b"needle"].concat());
     world.write("long-line", "abcdefghij".repeat(5_000_000) + "needle");

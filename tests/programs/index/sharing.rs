@@ -67,7 +67,8 @@ fn a_second_working_tree_stores_only_its_catalog_and_what_differs() {
     let before = segments(&world);
     world.change("git worktree add -q ../second; karpc add --wait ../second");
     // Only its `.git` file is new.
-    let added: Vec<_> = segments(&world).into_iter().filter(|own| !before.contains(own)).collect();
+    let added: Vec<_> =
+        segments(&world).into_iter().filter(|segment| !before.contains(segment)).collect();
     assert!(added.len() == 1 && added[0].metadata().unwrap().len() < 2000);
     assert_eq!(world.stored("catalog").len(), 2);
     world.write("../second/d0/f0", "differs\n");

@@ -83,8 +83,10 @@ fn with_no_daemon_a_sweep_finds_every_change_and_writes_nothing() {
     let mut world = stocked().indexed();
     world.end(Signal::KILL);
     let cache = || {
-        let stamp =
-            |path| (fs::metadata(&path).map(|own| (own.ctime(), own.ctime_nsec())).unwrap(), path);
+        let stamp = |path| {
+            let metadata = fs::metadata(&path).unwrap();
+            ((metadata.ctime(), metadata.ctime_nsec()), path)
+        };
         files_in(&world.home(".cache")).into_iter().map(stamp).collect::<Vec<_>>()
     };
     let before = cache();
@@ -157,7 +159,8 @@ fn a_flood_of_rings_is_answered_at_a_bounded_pace() {
     use std::time::{Duration, Instant};
 
     let world = stocked().indexed();
-    let (bell, began) = (world.stored("bell").remove(0), Instant::now());
+    let bell = world.stored("bell").remove(0);
+    let began = Instant::now();
     let mut rings = 0;
     while rings < 50_000 || began.elapsed() < Duration::from_millis(500) {
         rings += usize::from(File::open(&bell).is_ok());
@@ -171,7 +174,8 @@ fn a_flood_of_rings_is_answered_at_a_bounded_pace() {
 
 #[test]
 fn a_short_rare_word_reads_few_files() {
-    let (world, mut dice) = (World::new(), Dice::new(50));
+    let world = World::new();
+    let mut dice = Dice::new(50);
     for number in 0..400 {
         let letters =
             (0..1500).map(|_| dice.pick(&["e", "t", "a", "o", "in", "s", "r", " ", "\n"]));

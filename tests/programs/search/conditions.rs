@@ -47,12 +47,12 @@ fn conditions_are_set_operations_on_plain_searches() {
         let pattern = |dice: &mut Dice| {
             if dice.below(3) == 0 { dice.pick(REGEXES) } else { dice.pick(WORDS) }
         };
-        let own = pattern(&mut dice);
-        let (mut args, mut expected) =
-            ([shared, &[own]].concat(), lines(&world, &[shared, &["-n", own]]));
+        let main_pattern = pattern(&mut dice);
+        let mut args = [shared, &[main_pattern]].concat();
+        let mut expected = lines(&world, &[shared, &["-n", main_pattern]]);
         for _ in 0..1 + dice.below(2) {
-            let (flag, other) =
-                (dice.pick(&["--and", "--not", "--file-has", "--file-lacks"]), pattern(&mut dice));
+            let flag = dice.pick(&["--and", "--not", "--file-has", "--file-lacks"]);
+            let other = pattern(&mut dice);
             let is_on_files = flag.starts_with("--file");
             let found = lines(&world, &[shared, &[if is_on_files { "-l" } else { "-n" }, other]]);
             let found: BTreeSet<String> = found.into_iter().collect();
@@ -70,9 +70,10 @@ fn conditions_are_set_operations_on_plain_searches() {
         let paths: Vec<&str> =
             expected.iter().map(|line| line.split(':').next().unwrap()).collect();
         let files = paths.chunk_by(|a, b| a == b);
-        with(&["-c"])
-            .prints(joined(files.clone().map(|own| format!("{}:{}", own[0], own.len())).collect()));
-        with(&["-l"]).prints(joined(files.map(|own| own[0].into()).collect()));
+        with(&["-c"]).prints(joined(
+            files.clone().map(|hits| format!("{}:{}", hits[0], hits.len())).collect(),
+        ));
+        with(&["-l"]).prints(joined(files.map(|hits| hits[0].into()).collect()));
         with(dice.pick(&[
             &["--json"][..],
             &["-C2"],

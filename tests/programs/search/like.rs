@@ -18,8 +18,8 @@ pub fn fresh_lines(dice: &mut Dice, count: usize) -> Vec<String> {
 fn altered(dice: &mut Dice, lines: &[String], count: usize) -> String {
     let mut lines = lines.to_vec();
     for _ in 0..count {
-        let (at, [removed, added]) =
-            (dice.below(lines.len()), dice.pick(&[[1, 1], [0, 1], [1, 0]]));
+        let at = dice.below(lines.len());
+        let [removed, added] = dice.pick(&[[1, 1], [0, 1], [1, 0]]);
         lines.splice(at..at + removed, fresh_lines(dice, added));
     }
     lines.concat()
@@ -28,7 +28,8 @@ fn altered(dice: &mut Dice, lines: &[String], count: usize) -> String {
 #[test]
 fn regions_come_best_first_with_their_lines_and_shares() {
     let mut dice = Dice::new(1);
-    let (text, other) = (fresh_lines(&mut dice, 20), fresh_lines(&mut dice, 5).concat());
+    let text = fresh_lines(&mut dice, 20);
+    let other = fresh_lines(&mut dice, 5).concat();
     let changed = format!("{}{other}{}", text[..10].concat(), text[15..].concat());
     let world = World::with(&[
         ("../text", &text.concat().replace("    ", "\t")),
@@ -83,9 +84,10 @@ fn the_index_rules_out_most_files_and_no_region() {
             .for_each(|(number, lines)| world.write(format!("f{number}"), lines.concat()));
         let world = world.indexed();
         for _ in rounds(40) {
-            let (source, len) = (dice.below(files.len()), 10 + dice.below(50));
-            let (start, changes) =
-                (dice.below(400 - len), dice.pick(&[len / 5, len / 5, len * 4 / 5]));
+            let source = dice.below(files.len());
+            let len = 10 + dice.below(50);
+            let start = dice.below(400 - len);
+            let changes = dice.pick(&[len / 5, len / 5, len * 4 / 5]);
             world.write("../text", altered(&mut dice, &files[source][start..][..len], changes));
             let ran = world.agree(&["--like", "../text"]);
             if changes == len / 5 {
@@ -111,7 +113,8 @@ fn a_run_of_32_bytes_is_found_wherever_it_lies() {
 #[test]
 fn a_licence_header_does_not_swamp_the_code() {
     let mut dice = Dice::new(3);
-    let (licence, code) = (fresh_lines(&mut dice, 30).concat(), fresh_lines(&mut dice, 10));
+    let licence = fresh_lines(&mut dice, 30).concat();
+    let code = fresh_lines(&mut dice, 10);
     let world = World::with(&[("source", &code.concat()), ("../licence", &licence)]);
     for number in 0..200 {
         world.write(format!("f{number}"), licence.clone() + &fresh_lines(&mut dice, 10).concat());

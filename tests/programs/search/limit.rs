@@ -79,7 +79,7 @@ fn json_ends_well_formed_and_counts_what_was_printed() {
         let out = world.karp(&args).out;
         let messages: Vec<Value> =
             out.lines().map(|line| serde_json::from_slice(line).unwrap()).collect();
-        let count = |kind: &str| messages.iter().filter(|own| own["type"] == kind).count();
+        let count = |kind: &str| messages.iter().filter(|message| message["type"] == kind).count();
         assert_eq!((count("match"), count("begin")), (limit, count("end")));
         let [.., end, summary] = &messages[..] else { panic!("{out}") };
         assert_eq!(end["type"], "end");

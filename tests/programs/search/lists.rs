@@ -5,11 +5,13 @@ use crate::support::world::{Run, World};
 
 #[test]
 fn a_list_prints_what_the_same_alternation_of_regexes_prints() {
-    let (world, mut dice) = (World::new().indexed(), Dice::new(20));
+    let world = World::new().indexed();
+    let mut dice = Dice::new(20);
     let letters = ["a", "b", "A", "é", "É", "_", " "];
     for _ in rounds(60) {
         world.write("f", dice.string(&[&letters[..], &["\n"]].concat(), 1500).concat());
-        let (count, longest) = (dice.pick(&[2, 10, 300]), dice.pick(&[3, 9, 20]));
+        let count = dice.pick(&[2, 10, 300]);
+        let longest = dice.pick(&[3, 9, 20]);
         let list: Vec<String> =
             (0..count).map(|_| dice.string(&letters, longest).concat() + "b").collect();
         world.write("../literals", list.join("\r\n"));
@@ -91,9 +93,11 @@ fn a_snippet_is_found_across_chunks_and_the_index_narrows_it() {
     let world = World::with(&[("big", &(0..3000).map(line).collect::<String>())]);
     (0..30).for_each(|number| world.write(format!("other{number}"), "nothing of the kind\n"));
     world.configure("chunk_size = 1024");
-    let (world, mut dice) = (world.indexed(), Dice::new(21));
+    let world = world.indexed();
+    let mut dice = Dice::new(21);
     for _ in 0..40 {
-        let (start, len) = (dice.below(2000), dice.pick(&[2, 30, 900]));
+        let start = dice.below(2000);
+        let len = dice.pick(&[2, 30, 900]);
         world.write(
             "../snippet",
             (start..start + len).map(line).collect::<String>().replace(['\n', ' '], ""),

@@ -10,7 +10,8 @@ use crate::support::world::{Run, World};
 
 #[test]
 fn shifts_equal_a_naive_search_for_any_chunks_and_threads() {
-    let (world, mut dice) = (World::new(), Dice::new(10));
+    let world = World::new();
+    let mut dice = Dice::new(10);
     for round in rounds(250) {
         let alphabet: &[u8] = dice.pick(&[&b"ab"[..], b"a", b"a\n\xff", b"ab\0\r"]);
         let text = dice.string(alphabet, 600);
@@ -42,17 +43,20 @@ fn shifts_equal_a_naive_search_for_any_chunks_and_threads() {
 
 #[test]
 fn lines_and_their_context_equal_a_naive_search_for_any_chunks_and_threads() {
-    let (world, mut dice) = (World::new(), Dice::new(11));
+    let world = World::new();
+    let mut dice = Dice::new(11);
     for _ in rounds(250) {
         // Far enough apart, now and then, for matches to be in regions of their own.
         let filler = format!("{}\n", "-".repeat(dice.pick(&[1, 90]))).repeat(dice.pick(&[1, 70]));
         let text = dice.string(&["a", "b", "ab", "\n", "\n", &filler], 120).concat();
         let pattern = [dice.string(&["a", "b"], 5).concat(), "a".into()].concat();
-        let (before, after) = (dice.pick(&[0, 0, 1, 80]), dice.pick(&[0, 0, 2]));
+        let before = dice.pick(&[0, 0, 1, 80]);
+        let after = dice.pick(&[0, 0, 2]);
         let lines: Vec<&str> = text.lines().collect();
         let is_match =
             |number: usize| lines.get(number).is_some_and(|line| line.contains(&pattern));
-        let (mut expected, mut last) = (String::new(), None);
+        let mut expected = String::new();
+        let mut last = None;
         for number in (0..lines.len())
             .filter(|&number| (number.saturating_sub(after)..=number + before).any(is_match))
         {

@@ -100,7 +100,8 @@ impl Hazards {
         let mut files = [files_in(&world.tree), files_in(&self.second)].concat();
         files.retain(|path| !path.is_symlink() && !path.parent().unwrap().ends_with("fixed"));
         let old = files.get(dice.below(files.len().max(1))).cloned().unwrap_or_default();
-        let (new, held) = (world.path(dice.file()), self.second.join(dice.below(4).to_string()));
+        let new = world.path(dice.file());
+        let held = self.second.join(dice.below(4).to_string());
         let kind = dice.below(if self.mounts { 28 } else { 24 });
         if kind < 9 || kind > 10 && !self.uses_other_names {
             let (what, is_far) = dice.change(world);
@@ -189,7 +190,8 @@ impl Hazards {
         let folder = self.second.join(format!("new{}", dice.below(2)));
         let places = [folder.clone(), self.second.join("draft"), self.base.join("draft")];
         places.iter().for_each(|place| _ = fs::remove_dir_all(place));
-        let (made, inner) = (&places[dice.below(3)], Path::new(dice.pick(&["", "a", "a/b"])));
+        let made = &places[dice.below(3)];
+        let inner = Path::new(dice.pick(&["", "a", "a/b"]));
         fs::create_dir_all(made.join(inner))?;
         pause(dice);
         fs::hard_link(old, made.join(inner).join("f"))?;
@@ -226,8 +228,10 @@ impl Hazards {
     }
 
     fn change_mounts(&mut self, dice: &mut Dice, world: &World, old: &Path) -> io::Result<()> {
-        let (points, side) = (self.mount_points(), self.base.join("side"));
-        let (folder, other) = (world.path(dice.folder().join("b")), world.path(dice.folder()));
+        let points = self.mount_points();
+        let side = self.base.join("side");
+        let folder = world.path(dice.folder().join("b"));
+        let other = world.path(dice.folder());
         let mut command = Command::new("mount");
         match dice.below(if points.len() > 3 { 3 } else { 7 }) {
             0 => return self.append_word(&side.join(dice.pick(&["g.rs", "a/f"]))),

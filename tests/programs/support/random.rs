@@ -88,11 +88,10 @@ impl Dice {
     /// Makes one change to a world, or tries to: a path may be missing, or be of another kind.
     /// Returns a description, and whether the change may have been to rules that raise no event.
     pub fn change(&mut self, world: &World) -> (String, bool) {
-        let (file, other) = (world.path(self.file()), world.path(self.file()));
-        let (folder, other_folder) = (
-            world.path(self.folder().join(self.pick(FOLDERS))),
-            world.path(self.folder().join(self.pick(FOLDERS))),
-        );
+        let file = world.path(self.file());
+        let other = world.path(self.file());
+        let folder = world.path(self.folder().join(self.pick(FOLDERS)));
+        let other_folder = world.path(self.folder().join(self.pick(FOLDERS)));
         let put = |path: &PathBuf, text: String| {
             fs::create_dir_all(path.parent().unwrap()).and_then(|()| fs::write(path, text))
         };

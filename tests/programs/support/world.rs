@@ -52,8 +52,11 @@ impl Ran {
     /// The number before `unit` in the report of `--explain`.
     #[track_caller]
     pub fn figure(&self, line: &str, unit: &str) -> u64 {
-        let line =
-            self.err.lines().find(|own| own.contains(line)).unwrap_or_else(|| panic!("{self:?}"));
+        let line = self
+            .err
+            .lines()
+            .find(|printed| printed.contains(line))
+            .unwrap_or_else(|| panic!("{self:?}"));
         line.split_once(unit).unwrap().0.split_whitespace().last().unwrap().parse().unwrap()
     }
 }
@@ -218,15 +221,14 @@ impl World {
         // Programs for another processor have to be run through scripts that start an emulator.
         let built = || Path::new(env!("CARGO_BIN_EXE_karp")).parent().unwrap().into();
         let bin = std::env::var_os("KARP_TEST_PROGRAMS").map_or_else(built, PathBuf::from);
-        let (daemon, user, takes_bell_first) = Default::default();
         Self {
             tree: base.join("above/tree"),
             _temp: temp,
             base,
             bin,
-            daemon,
-            user,
-            takes_bell_first,
+            daemon: None,
+            user: None,
+            takes_bell_first: AtomicBool::new(false),
         }
     }
 
@@ -511,7 +513,7 @@ impl World {
     /// The files in the cache that have this extension.
     pub fn stored(&self, extension: &str) -> Vec<PathBuf> {
         let mut files = files_in(&self.home(".cache"));
-        files.retain(|path| path.extension().is_some_and(|own| own == extension));
+        files.retain(|path| path.extension().is_some_and(|actual| actual == extension));
         files
     }
 
