@@ -91,7 +91,8 @@ impl<R: Renderer> FileReader<'_, R> {
             let end = offset + step as u64;
             let mut regions =
                 result.regions.into_iter().map(|PartialRegion { start, end, lines_before }| {
-                    let (start, line) = (start.unwrap_or(open.start), open.line + lines_before);
+                    let start = start.unwrap_or(open.start);
+                    let line = open.line + lines_before;
                     HeldOutput::Region(Region { start, end, line })
                 });
             if let Some(found) = result.found {
@@ -101,7 +102,7 @@ impl<R: Renderer> FileReader<'_, R> {
             waiting.extend(regions);
             open.start = result.open_line.unwrap_or(open.start);
             open.line += result.lines;
-            while let Some(pending) = waiting.pop_front_if(|own| own.end() + wait <= end) {
+            while let Some(pending) = waiting.pop_front_if(|held| held.end() + wait <= end) {
                 proceed!(self.report(pending));
             }
             // Later chunks may have been read before the file shrank. Their lines would follow a gap,
@@ -133,7 +134,8 @@ impl<R: Renderer> FileReader<'_, R> {
         };
         // A region is read a little past its end, and the matches there are reported with it.
         let offset = |place: u32| start + u64::from(place);
-        let reported = found.starts.partition_point(|&own| offset(own) < self.selector.searched);
+        let reported =
+            found.starts.partition_point(|&place| offset(place) < self.selector.searched);
         let Some(&last) = found.starts[reported..].last() else { return Ok(Flow::Continue) };
         self.is_mid_line = false;
         if found.lines.is_empty() {
@@ -142,8 +144,9 @@ impl<R: Renderer> FileReader<'_, R> {
             self.selector.searched = offset(last) + 1;
             return Ok(Flow::Continue);
         }
-        for (&place, own) in found.starts.iter().zip(&found.lines).skip(reported) {
-            let (text, line) = (&found.text[own.text.clone()], line + own.lines_before);
+        for (&place, found_line) in found.starts.iter().zip(&found.lines).skip(reported) {
+            let text = &found.text[found_line.text.clone()];
+            let line = line + found_line.lines_before;
             proceed!(self.selector.feed_match(text, offset(place), line));
         }
         Ok(Flow::Continue)

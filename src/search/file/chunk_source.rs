@@ -35,14 +35,23 @@ pub(super) struct ChunkSource<'a> {
 
 impl<'a> ChunkSource<'a> {
     pub(super) fn new(query: &'a Query, file: File, size: u64, nul_check: NulCheck) -> Self {
-        let (file, span_began, best) = (Arc::new(file), Instant::now(), [Duration::MAX; 2]);
-        Self { query, file, size, nul_check, next: 0, mapping: None, span_began, best }
+        Self {
+            query,
+            file: Arc::new(file),
+            size,
+            nul_check,
+            next: 0,
+            mapping: None,
+            span_began: Instant::now(),
+            best: [Duration::MAX; 2],
+        }
     }
 
     /// Chunks are drawn at the pace at which they are done, so the time between two calls is that of
     /// a span.
     fn prefers_mapping(&mut self, span: u64) -> bool {
-        let (place, now) = (span % SPANS_PER_ROUND, Instant::now());
+        let place = span % SPANS_PER_ROUND;
+        let now = Instant::now();
         if place == 0 {
             self.best = [Duration::MAX; 2];
         } else if place <= TRIAL_SPANS && span > 1 {

@@ -89,7 +89,7 @@ pub(crate) struct ChunkResult {
 /// Gathers the regions and lines of one chunk.
 struct Collector<'a> {
     result: &'a mut ChunkResult,
-    own: &'a [u8],
+    bytes: &'a [u8],
     offset: u64,
     terminator: Terminator,
     numbers_lines: bool,
@@ -100,7 +100,7 @@ struct Collector<'a> {
 impl Collector<'_> {
     fn count_to(&mut self, at: usize) -> u64 {
         if self.numbers_lines {
-            self.result.lines += self.terminator.count(&self.own[self.counted..at]);
+            self.result.lines += self.terminator.count(&self.bytes[self.counted..at]);
             self.counted = at;
         }
         self.result.lines
@@ -112,11 +112,11 @@ impl Collector<'_> {
         let is_near = |last: &&mut PartialRegion| offset + at as u64 <= last.end + NEAR as u64;
         let end = match self.result.regions.last_mut().filter(is_near) {
             Some(last) => {
-                last.end = last.end.max(offset + self.own.len().min(at + NEAR) as u64);
+                last.end = last.end.max(offset + self.bytes.len().min(at + NEAR) as u64);
                 (last.end - offset) as usize
             }
             None => {
-                let start = self.terminator.line_start(self.own, at);
+                let start = self.terminator.line_start(self.bytes, at);
                 let lines_before = self.count_to(start);
                 let start = (start > 0).then_some(offset + start as u64);
                 let end = offset + at as u64 + 1;
@@ -124,7 +124,7 @@ impl Collector<'_> {
                 at + 1
             }
         };
-        self.terminator.line_end(self.own, end - 1)
+        self.terminator.line_end(self.bytes, end - 1)
     }
 
     /// Takes the matching lines among the whole ones at `inner`.
@@ -134,20 +134,21 @@ impl Collector<'_> {
         matcher: &Matcher,
         inner: Range<usize>,
     ) -> io::Result<()> {
-        let (own, mut counts) = (self.own, Default::default());
+        let bytes = self.bytes;
+        let mut counts = Default::default();
         let mut found =
             FoundLines { regions_before: self.result.regions.len(), ..FoundLines::default() };
         let may_stop =
             query.selection.max_count.is_some() || self.nul_check == NulCheck::InMatchingLines;
         let only_counts =
             query.needs.detail == Detail::Count && !query.needs.submatches && !may_stop;
-        matcher.lines(&own[inner.clone()], &mut counts, &mut |line| {
+        matcher.lines(&bytes[inner.clone()], &mut counts, &mut |line| {
             let line = inner.start + line.start..inner.start + line.end;
             found.starts.push(line.start as u32);
             if !only_counts {
                 let text = found.text.len()..found.text.len() + line.len();
                 found.lines.push(FoundLine { text, lines_before: self.count_to(line.start) });
-                found.text.extend_from_slice(&own[line]);
+                found.text.extend_from_slice(&bytes[line]);
             }
             query.needs.detail != Detail::Presence
         })?;
@@ -170,10 +171,8 @@ impl Chunk {
         buffer: &mut Vec<u8>,
     ) -> io::Result<ChunkResult> {
         let start = self.range.start.saturating_sub(MARGIN as u64) / CACHE_LINE * CACHE_LINE;
-        let (margin, len) = (
-            (self.range.start - start) as usize,
-            (self.range.end - start) as usize + Self::reach(query),
-        );
+        let margin = (self.range.start - start) as usize;
+        let len = (self.range.end - start) as usize + Self::reach(query);
         let mapped = self.mapping.as_ref().and_then(|mapping| {
             mapping.read(&self.file, |bytes| {
                 let bytes = &bytes[(start - mapping.offset) as usize..];
@@ -198,20 +197,20 @@ impl Chunk {
         margin: usize,
     ) -> io::Result<ChunkResult> {
         let size = (self.range.end - self.range.start) as usize;
-        let own = margin.min(text.len())..text.len().min(margin + size);
+        let owned = margin.min(text.len())..text.len().min(margin + size);
         let work = Work { chunks: 1, bytes_read: text.len() as u64, ..Work::default() };
-        let mut result = ChunkResult { len: own.len() as u64, work, ..ChunkResult::default() };
+        let mut result = ChunkResult { len: owned.len() as u64, work, ..ChunkResult::default() };
         if query.reads_raw_bytes() {
-            matcher.scan(text, own.start, false, &mut result.work.counts, &mut |span| {
-                (span.start < own.end).then_some(())?;
+            matcher.scan(text, owned.start, false, &mut result.work.counts, &mut |span| {
+                (span.start < owned.end).then_some(())?;
                 match query.needs.detail {
                     Detail::Count => result.uncollected_shifts += 1,
                     _ => result.shifts.push((span.start - margin) as u32),
                 }
                 Some(span.start + 1)
             })?;
-        } else if !own.is_empty() {
-            self.find_lines(query, matcher, text, own, &mut result)?;
+        } else if !owned.is_empty() {
+            self.find_lines(query, matcher, text, owned, &mut result)?;
         }
         Ok(result)
     }
@@ -221,24 +220,24 @@ impl Chunk {
         query: &Query,
         matcher: &Matcher,
         text: &[u8],
-        own: Range<usize>,
+        owned: Range<usize>,
         result: &mut ChunkResult,
     ) -> io::Result<()> {
-        let (terminator, offset, bytes) =
-            (matcher.syntax.terminator, self.range.start, &text[own.clone()]);
+        let terminator = matcher.syntax.terminator;
+        let offset = self.range.start;
+        let bytes = &text[owned.clone()];
         result.has_nul =
             self.nul_check == NulCheck::Everywhere && memchr::memchr(0, bytes).is_some();
         let last = terminator.line_start(bytes, bytes.len());
         result.open_line = (last > 0).then_some(offset + last as u64);
         let inner = terminator.line_end(bytes, 0).min(last)..last;
-        let (numbers_lines, nul_check) = (query.needs.line_numbers, self.nul_check);
         let mut collector = Collector {
             result,
-            own: bytes,
+            bytes,
             offset,
             terminator,
-            numbers_lines,
-            nul_check,
+            numbers_lines: query.needs.line_numbers,
+            nul_check: self.nul_check,
             counted: 0,
         };
 
@@ -249,11 +248,12 @@ impl Chunk {
         }
         // Notes the lines of the literals that start in a part of the chunk.
         let note_literals = |collector: &mut Collector<'_>, part: Range<usize>| {
-            let (start, end, mut counts) =
-                (own.start + part.start, own.start + part.end, Default::default());
+            let start = owned.start + part.start;
+            let end = owned.start + part.end;
+            let mut counts = Default::default();
             let text = &text[..text.len().min(end + Self::reach(query))];
             matcher.scan(text, start, false, &mut counts, &mut |span| {
-                (span.start < end).then(|| own.start + collector.note(span.start - own.start))
+                (span.start < end).then(|| owned.start + collector.note(span.start - owned.start))
             })?;
             collector.result.work.counts += counts;
             io::Result::Ok(())

@@ -49,7 +49,7 @@ pub(super) struct ConditionTester<'a, R> {
     /// It is given nothing to render.
     pub(super) renderer: &'a R,
     pub(super) cancel: &'a AtomicBool,
-    pub(super) route: ReadStrategy<'a>,
+    pub(super) strategy: ReadStrategy<'a>,
     pub(super) binary: Binary,
     pub(super) contents: Contents<'a>,
     pub(super) buffer: &'a mut Vec<u8>,
@@ -76,24 +76,23 @@ impl<R: Renderer> FileTest for ConditionTester<'_, R> {
 impl<R: Renderer> ConditionTester<'_, R> {
     /// Whether a search with `matcher` would cut and decode the file as the query's own does.
     fn would_see_same_lines(&self, matcher: &Matcher) -> bool {
-        let is_by_line = |own: &Matcher| !own.spans_lines && !own.heeds_text_start();
+        let is_by_line = |matcher: &Matcher| !matcher.spans_lines && !matcher.heeds_text_start();
         is_by_line(matcher)
             && self.query.matcher.as_deref().is_some_and(is_by_line)
             && self.query.decoding != Decoding::Detected
     }
 
     fn search(&mut self, place: usize, query: &Query, matcher: &Matcher) -> Result<bool, Stop> {
-        let (page, submatches) = (&mut Page::default(), &mut Submatches::default());
+        let page = &mut Page::default();
+        let submatches = &mut Submatches::default();
         let outlet = Outlet { page, drain: &mut |_| Ok(()), max_size: usize::MAX };
         let out = FileOutput::new(self.renderer, b"", outlet);
         let mut reporter = Reporter::new(query, matcher, out, submatches, u64::MAX);
         reporter.summary.binary = self.binary;
-        let (input, selector) = (
-            Input::new(self.contents.source(), self.buffer),
-            LineSelector::new(query, matcher, reporter),
-        );
+        let input = Input::new(self.contents.source(), self.buffer);
+        let selector = LineSelector::new(query, matcher, reporter);
         let mut reader = FileReader::new(query, input, selector, self.cancel);
-        ReadStrategy { condition: Some(place), ..self.route }.read(
+        ReadStrategy { condition: Some(place), ..self.strategy }.read(
             &mut reader,
             None,
             &mut self.work,

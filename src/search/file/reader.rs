@@ -106,7 +106,9 @@ impl<'a, R: Renderer> FileReader<'a, R> {
     #[inline]
     pub(super) fn lines(&mut self, first: usize, until: u64) -> Result<Flow, Stop> {
         let terminator = self.selector.terminator.byte;
-        let (mut most, mut capacity, mut seen) = (first, WINDOW, 0);
+        let mut most = first;
+        let mut capacity = WINDOW;
+        let mut seen = 0;
         loop {
             if seen >= capacity {
                 capacity *= GROWTH;
@@ -121,7 +123,8 @@ impl<'a, R: Renderer> FileReader<'a, R> {
                 self.selector.searched = offset;
                 return Ok(Flow::EndFile);
             }
-            let (window, is_last) = (&self.input.window()[..len], self.input.ends_at(len));
+            let window = &self.input.window()[..len];
+            let is_last = self.input.ends_at(len);
             let cuts_at_nul =
                 len >= LONGEST_BINARY_LINE && self.selector.reporter.summary.binary != Binary::Text;
             let fresh = &window[seen..];
@@ -202,7 +205,8 @@ impl<'a, R: Renderer> FileReader<'a, R> {
 
     /// Where the context before the line at `start` begins.
     fn context_start(&mut self, start: u64) -> Result<u64, Stop> {
-        let (before, floor) = (self.selector.selection.before, self.selector.reported.unwrap_or(0));
+        let before = self.selector.selection.before;
+        let floor = self.selector.reported.unwrap_or(0);
         let mut reach: u64 = 4096;
         if before == 0 || floor >= start {
             return Ok(start);
@@ -223,10 +227,12 @@ impl<'a, R: Renderer> FileReader<'a, R> {
     pub(super) fn shifts(&mut self) -> Result<Flow, Stop> {
         let matcher = self.selector.matcher;
         let overlap = matcher.max_match_len().unwrap_or(1) - 1;
-        let (mut seen, mut next) = (0, self.input.offset);
+        let mut seen = 0;
+        let mut next = self.input.offset;
         loop {
             let len = self.fill(seen, overlap + WINDOW.max(4 * overlap))?;
-            let (offset, mut counts) = (self.input.offset, FingerprintCounts::default());
+            let offset = self.input.offset;
+            let mut counts = FingerprintCounts::default();
             let mut flow = Ok(Flow::Continue);
             let from = next.saturating_sub(offset) as usize;
             matcher.scan(&self.input.window()[..len], from, false, &mut counts, &mut |span| {

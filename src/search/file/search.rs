@@ -115,8 +115,10 @@ impl<R: Renderer> FileSearch<'_, R> {
         scratch: &mut Scratch,
         outlet: Outlet<'_, R>,
     ) -> Result<(), Stop> {
-        let (query, matcher, cancel) = (&*self.context.query, self.matcher, &*self.context.cancel);
-        let route = ReadStrategy { listing: self.listing, item: self.item, condition: None };
+        let query = &*self.context.query;
+        let matcher = self.matcher;
+        let cancel = &*self.context.cancel;
+        let strategy = ReadStrategy { listing: self.listing, item: self.item, condition: None };
         let is_named = !matches!(self.item.target, Target::File { .. });
         let binary =
             if query.binary == Binary::Skip && is_named { Binary::Summarize } else { query.binary };
@@ -125,10 +127,16 @@ impl<R: Renderer> FileSearch<'_, R> {
             (source, None)
         } else {
             let contents = Contents::of(source, &mut held)?;
-            let (renderer, buffer, work) =
-                (&*self.context.renderer, &mut scratch.second_buffer, Work::default());
-            let tester =
-                ConditionTester { query, renderer, cancel, route, binary, contents, buffer, work };
+            let tester = ConditionTester {
+                query,
+                renderer: &*self.context.renderer,
+                cancel,
+                strategy,
+                binary,
+                contents,
+                buffer: &mut scratch.second_buffer,
+                work: Work::default(),
+            };
             (contents.source(), Some(tester))
         };
         let outlet = Outlet { page: &mut *outlet.page, drain: &mut *outlet.drain, ..outlet };
@@ -138,20 +146,22 @@ impl<R: Renderer> FileSearch<'_, R> {
         reporter.summary.binary = binary;
         let mut selector = LineSelector::new(query, matcher, reporter);
         selector.admission =
-            tester.as_mut().map_or(Admission::Granted, |own| Admission::Pending(own));
+            tester.as_mut().map_or(Admission::Granted, |tester| Admission::Pending(tester));
         let mut reader =
             FileReader::new(query, Input::new(source, &mut scratch.buffer), selector, cancel);
         reader.is_interactive = self.is_interactive();
 
-        let (mut work, outcome) = (Work { files: 1, ..Work::default() }, &mut *self.outcome);
-        let flow = route.read(&mut reader, self.workers.take(), &mut work);
+        let mut work = Work { files: 1, ..Work::default() };
+        let outcome = &mut *self.outcome;
+        let flow = strategy.read(&mut reader, self.workers.take(), &mut work);
         outcome.work += work;
         outcome.work += reader.work();
         flow?;
         let searched = reader.bytes_searched();
-        let (is_match, hint) = (reader.selector.reporter.finish(searched, outcome), reader.hint);
+        let is_match = reader.selector.reporter.finish(searched, outcome);
+        let hint = reader.hint;
         drop(reader);
-        outcome.work += tester.map_or_else(Work::default, |own| own.work);
+        outcome.work += tester.map_or_else(Work::default, |tester| tester.work);
         if let Some(finder) = query.hints() {
             if is_match {
                 finder.is_needless.store(true, Relaxed);

@@ -1,4 +1,4 @@
-//! Reading one open file for one pattern, by the cheapest route that gives its whole answer.
+//! Reading one open file for one pattern, by the cheapest strategy that gives its whole answer.
 
 use std::fs::File;
 use std::io;
@@ -32,7 +32,8 @@ impl ReadStrategy<'_> {
         workers: Option<&mut dyn ChunkWorkers>,
         work: &mut Work,
     ) -> Result<Flow, Stop> {
-        let (query, matcher) = (reader.query, reader.selector.matcher);
+        let query = reader.query;
+        let matcher = reader.selector.matcher;
         let file = reader.input.file();
         if let Some((regions, size)) = file.and_then(|file| self.regions(file)) {
             // The index has seen that there is no NUL byte to look for.
@@ -87,7 +88,8 @@ impl ReadStrategy<'_> {
 
 /// The size of a file that is worth sharing out.
 fn large_size<R: Renderer>(file: &File, reader: &FileReader<'_, R>) -> io::Result<Option<u64>> {
-    let (query, head) = (reader.query, reader.input.window());
+    let query = reader.query;
+    let head = reader.input.window();
     let may_be_large = head.len() >= WINDOW || head.len() as u64 > query.large_size();
     if !may_be_large || !query.is_local_to_matches() || reader.selector.matcher.syntax.normalize {
         return Ok(None);

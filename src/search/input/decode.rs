@@ -60,8 +60,12 @@ pub(crate) fn prepare_decoding<'a>(
             } else {
                 input.wrap(|bytes| {
                     let lines = BufReader::with_capacity(WINDOW, bytes);
-                    let (legacy, ready) = (Legacy::new(), io::Cursor::default());
-                    Box::new(Converted { lines, matcher, legacy, ready })
+                    Box::new(Converted {
+                        lines,
+                        matcher,
+                        legacy: Legacy::new(),
+                        ready: io::Cursor::default(),
+                    })
                 });
             }
         }

@@ -53,8 +53,16 @@ pub(crate) struct Input<'a> {
 impl<'a> Input<'a> {
     #[inline]
     pub(super) fn new(source: Source<'a>, buffer: &'a mut Vec<u8>) -> Self {
-        let (start, end, offset, bytes_read, reads) = Default::default();
-        Self { source, buffer, start, end, is_exhausted: false, offset, bytes_read, reads }
+        Self {
+            source,
+            buffer,
+            start: 0,
+            end: 0,
+            is_exhausted: false,
+            offset: 0,
+            bytes_read: 0,
+            reads: 0,
+        }
     }
 
     /// The file, as long as its bytes are the text.
@@ -115,7 +123,8 @@ impl<'a> Input<'a> {
     fn read(&mut self, want: usize) -> io::Result<()> {
         if self.start > 0 {
             self.buffer.copy_within(self.start..self.end, 0);
-            (self.start, self.end) = (0, self.end - self.start);
+            self.end -= self.start;
+            self.start = 0;
         }
         let limit = want.saturating_add(SLACK);
         if self.buffer.len() < limit {
@@ -162,8 +171,11 @@ impl<'a> Input<'a> {
     /// Empties the window and moves it. A stream is left as it is.
     pub(super) fn seek(&mut self, offset: u64) {
         if let Source::File { next, .. } = &mut self.source {
-            (*next, self.offset) = (offset, offset);
-            (self.start, self.end, self.is_exhausted) = (0, 0, false);
+            *next = offset;
+            self.offset = offset;
+            self.start = 0;
+            self.end = 0;
+            self.is_exhausted = false;
         }
     }
 
@@ -176,6 +188,9 @@ impl<'a> Input<'a> {
         let all: Box<dyn Read> =
             if self.is_exhausted { Box::new(head) } else { Box::new(head.chain(rest)) };
         self.source = Source::Stream(decoder(all));
-        (self.start, self.end, self.offset, self.is_exhausted) = (0, 0, 0, false);
+        self.start = 0;
+        self.end = 0;
+        self.offset = 0;
+        self.is_exhausted = false;
     }
 }

@@ -10,7 +10,8 @@ use crate::search::sink::{Renderer, Stop};
 impl<R: Renderer> LineSelector<'_, R> {
     /// Matches whose lines touch are reported as one block.
     pub(crate) fn feed_whole(&mut self, text: &[u8]) -> Result<Flow, Stop> {
-        let (matcher, mut counts) = (self.matcher, FingerprintCounts::default());
+        let matcher = self.matcher;
+        let mut counts = FingerprintCounts::default();
         if let Some(regions) = matcher.similar_regions(text, &mut self.counts) {
             self.searched = text.len() as u64;
             for region in regions {

@@ -32,7 +32,8 @@ impl<'a, R: Renderer> Reporter<'a, R> {
         allowance: u64,
     ) -> Self {
         submatches.clear();
-        let (needs, is_inverted) = (&query.needs, query.selection.invert);
+        let needs = &query.needs;
+        let is_inverted = query.selection.invert;
         let summary = FileSummary { binary: query.binary, ..FileSummary::default() };
         let started = needs.stats.then(Instant::now);
         let allowance = if needs.detail == Detail::Records { allowance } else { u64::MAX };
@@ -68,7 +69,9 @@ impl<'a, R: Renderer> Reporter<'a, R> {
         {
             return Ok(Flow::EndFile);
         }
-        let (text, len, submatches) = (&text[range.start..], range.len(), &*self.submatches);
+        let text = &text[range.start..];
+        let len = range.len();
+        let submatches = &*self.submatches;
         R::record(&mut self.out, &Record { text, len, offset, line, is_match, submatches })?;
         self.out.drain_if_full().map(|()| Flow::Continue)
     }
@@ -123,8 +126,10 @@ impl<'a, R: Renderer> Reporter<'a, R> {
         let summary = &mut self.summary;
         if let Some(started) = self.started {
             let stats = &mut summary.stats;
-            (stats.elapsed, stats.bytes_searched) = (started.elapsed(), bytes_searched);
-            (stats.searches, stats.searches_with_match) = (1, summary.count.min(1));
+            stats.elapsed = started.elapsed();
+            stats.bytes_searched = bytes_searched;
+            stats.searches = 1;
+            stats.searches_with_match = summary.count.min(1);
         }
         let is_one_record = self.needs.detail != Detail::Records;
         if is_one_record && summary.is_skipped() {

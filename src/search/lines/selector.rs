@@ -119,7 +119,8 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
             && !self.is_at_limit()
             && !matches!(self.admission, Admission::Refused)
         {
-            (self.searched, self.context_left) = (base + text.len() as u64, 0);
+            self.searched = base + text.len() as u64;
+            self.context_left = 0;
             return Ok(Flow::Continue);
         }
         Ok(flow)
@@ -146,7 +147,8 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
         {
             proceed!(self.select(text, from..self.terminator.line_end(text, from)));
         } else if !self.is_at_limit() {
-            let (matcher, mut counts) = (self.matcher, FingerprintCounts::default());
+            let matcher = self.matcher;
+            let mut counts = FingerprintCounts::default();
             let mut flow = Ok(Flow::Continue);
             matcher.lines(&text[from..], &mut counts, &mut |line| {
                 flow = self.matching(text, from + line.start..from + line.end);
@@ -166,7 +168,8 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
     #[inline(always)]
     fn matching(&mut self, text: &[u8], line: Range<usize>) -> Result<Flow, Stop> {
         if self.is_plain {
-            (self.searched, self.count) = (self.base + line.end as u64, self.count + 1);
+            self.searched = self.base + line.end as u64;
+            self.count += 1;
             return self.emit(text, line, true);
         }
         proceed!(self.take(text, line.start, self.selection.invert));

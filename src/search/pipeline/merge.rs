@@ -72,8 +72,8 @@ impl<'a, S: Sink> Pipeline<'a, S> {
         ruled_out: RuledOut,
     ) -> io::Result<Outcome> {
         let mut listing = self.context.walker.empty_top();
-        let (named, found) =
-            (Target::NamedFile { is_regular: true }, Target::File { indexed: None });
+        let named = Target::NamedFile { is_regular: true };
+        let found = Target::File { indexed: None };
         for (path, is_named) in paths {
             listing.push(path, if *is_named { named } else { found });
         }
@@ -98,7 +98,8 @@ impl<'a, S: Sink> Pipeline<'a, S> {
         }
         if self.records_left() == 0 {
             self.outcome.stats = self.contributed;
-            (self.outcome.matched, self.outcome.has_files) = (true, true);
+            self.outcome.matched = true;
+            self.outcome.has_files = true;
         }
         // The walker may have to walk again to tell, and a mere listing has no use for the answer.
         self.outcome.has_files = self.outcome.has_files
@@ -136,21 +137,25 @@ impl<'a, S: Sink> Pipeline<'a, S> {
     /// be searched again. It is returned, with the later ones in case it has changed meanwhile.
     fn cut_at_limit(&mut self, result: &mut WalkResult<S::Renderer>) -> Vec<FoundFile> {
         let WalkResult { page, outcome, contributions, .. } = result;
-        let (left, is_by_file) =
-            (self.records_left(), self.context.query.has_one_record_per_file());
+        let left = self.records_left();
+        let is_by_file = self.context.query.has_one_record_per_file();
         let mut records = 0;
-        for (place, own) in contributions.iter().enumerate() {
-            let is_last = records + own.records >= left;
+        for (place, contribution) in contributions.iter().enumerate() {
+            let is_last = records + contribution.records >= left;
             if is_by_file || !is_last {
-                records += own.records;
-                self.contributed += own.stats;
+                records += contribution.records;
+                self.contributed += contribution.stats;
             }
             if is_last {
-                page.items.truncate(if is_by_file { own.items.end } else { own.items.start });
-                outcome.notices.truncate(own.notices);
+                page.items.truncate(if is_by_file {
+                    contribution.items.end
+                } else {
+                    contribution.items.start
+                });
+                outcome.notices.truncate(contribution.notices);
                 outcome.records = records;
                 let later = contributions[place..].iter().filter(|_| !is_by_file);
-                return later.map(|own| own.file.clone()).collect();
+                return later.map(|contribution| contribution.file.clone()).collect();
             }
         }
         Vec::new()
@@ -159,7 +164,8 @@ impl<'a, S: Sink> Pipeline<'a, S> {
     fn deliver(&mut self, page: &mut Page<S::Renderer>) -> Result<(), Stop> {
         let flow = self.sink.take(page).map_err(Stop::Output)?;
         page.items.clear();
-        (page.heap, page.separator) = (0, 0);
+        page.heap = 0;
+        page.separator = 0;
         if flow.is_break() { Err(Stop::Enough) } else { Ok(()) }
     }
 
@@ -171,20 +177,20 @@ impl<'a, S: Sink> Pipeline<'a, S> {
             return Ok(());
         };
         self.sink.flush().map_err(Stop::Output)?;
-        let (mut page, mut outcome) = (Page::default(), Outcome::default());
+        let mut page = Page::default();
+        let mut outcome = Outcome::default();
         let drain = &mut |page: &mut Page<S::Renderer>| {
             self.deliver(page)?;
             self.sink.flush().map_err(Stop::Output)
         };
         let max_size = if context.query.needs.eager { EAGER_PAGE } else { STREAMED_PAGE };
         let outlet = Outlet { page: &mut page, drain, max_size };
-        let (listing, item, workers) = (&*file.listing, file.item(), Some(pool as _));
         let search = FileSearch {
             context,
             matcher,
-            listing,
-            item,
-            workers,
+            listing: &file.listing,
+            item: file.item(),
+            workers: Some(pool),
             allowance,
             outcome: &mut outcome,
         };

@@ -146,12 +146,17 @@ impl WalkTask {
         context: &SearchContext<R>,
         scratch: &mut Scratch,
     ) -> (WalkResult<R>, Vec<Self>) {
-        let (query, gathers) = (&*context.query, self.gathers);
-        let (mut page, mut outcome) = (Page::default(), Outcome::default());
-        let (mut gathered, mut contributions, mut deferred) = (Vec::new(), Vec::new(), None);
+        let query = &*context.query;
+        let gathers = self.gathers;
+        let mut page = Page::default();
+        let mut outcome = Outcome::default();
+        let mut gathered = Vec::new();
+        let mut contributions = Vec::new();
+        let mut deferred = None;
         let only_lists = query.matcher.is_none() && !gathers;
         let file_cost = if only_lists { NAME } else { FILE };
-        let (budget, mut spent) = (if is_short { SHORT_BUDGET } else { BUDGET }, 0);
+        let budget = if is_short { SHORT_BUDGET } else { BUDGET };
+        let mut spent = 0;
         let mut levels = vec![self];
         while let Some(level) = levels.last_mut() {
             let Some(index) = level.range.next() else {
@@ -179,7 +184,8 @@ impl WalkTask {
             } else {
                 let bytes_before = outcome.work.bytes_read;
                 if only_lists {
-                    (outcome.matched, outcome.records) = (true, outcome.records + 1);
+                    outcome.matched = true;
+                    outcome.records += 1;
                     context.renderer.list_file(&mut page, &listing.shown, listing.shown_name(item));
                 } else if search(context, listing, item, scratch, &mut page, &mut outcome).is_err()
                 {
@@ -187,7 +193,8 @@ impl WalkTask {
                     break;
                 }
                 spent += file_cost + (outcome.work.bytes_read - bytes_before) / BYTES_PER_UNIT;
-                if let Some((items, records, stats)) = before.filter(|own| own.1 < outcome.records)
+                if let Some((items, records, stats)) =
+                    before.filter(|&(_, records, _)| records < outcome.records)
                 {
                     contributions.push(Contribution {
                         file: FoundFile::new(listing.clone(), index, None),
@@ -242,7 +249,8 @@ fn divide(
     let mut tasks = Vec::new();
     for level in levels.iter().rev() {
         place.pop();
-        let (mut start, mut cost) = (level.range.start, 0);
+        let mut start = level.range.start;
+        let mut cost = 0;
         for index in level.range.clone() {
             let (listing, at) = level.entries.get(index);
             cost += match listing.items[at].target {
@@ -253,7 +261,8 @@ fn divide(
                 let task =
                     WalkTask { entries: level.entries.clone(), range: start..index + 1, ..*level };
                 tasks.push(([&place[..], &[start]].concat(), task));
-                (start, cost) = (index + 1, 0);
+                start = index + 1;
+                cost = 0;
             }
         }
     }

@@ -75,13 +75,12 @@ impl HintFinder {
 
     /// The same, for another run.
     pub(super) fn afresh(&self) -> Self {
-        let (normalized, with_crlf, is_needless) = Default::default();
         Self {
             risks: self.risks,
             patterns: self.patterns.clone(),
-            normalized,
-            with_crlf,
-            is_needless,
+            normalized: OnceLock::new(),
+            with_crlf: OnceLock::new(),
+            is_needless: AtomicBool::new(false),
         }
     }
 

@@ -9,14 +9,15 @@ use crate::search::options::Binary;
 
 impl Query {
     pub(crate) fn index_lookup(&self) -> IndexLookup<'_> {
-        let conditions = self.file_conditions.iter().map(|own| {
-            own.query.sought().ok().map(|sought| Sought { is_required: own.must_match, ..sought })
+        let conditions = self.file_conditions.iter().map(|condition| {
+            let sought = condition.query.sought().ok()?;
+            Some(Sought { is_required: condition.must_match, ..sought })
         });
-        let queries = self.file_conditions.iter().map(|own| &own.query).chain([self]);
+        let queries = self.file_conditions.iter().map(|condition| &condition.query).chain([self]);
         let forcing =
             queries.filter_map(|query| Some(forcing_traits(query, query.matcher.as_ref()?)));
         let options = LookupOptions {
-            forcing: forcing.fold(0, |all, own| all | own),
+            forcing: forcing.fold(0, |all, traits| all | traits),
             visits_all: self.needs.misses,
             is_of_names: self.matcher.is_none(),
         };
@@ -50,7 +51,7 @@ fn forcing_traits(query: &Query, matcher: &Matcher) -> Traits {
     let is_detected = query.decoding == Decoding::Detected;
     let is_recoded = matches!(query.decoding, Decoding::As(_));
     let stops_at_nul = query.binary == Binary::Skip && !is_recoded && !query.needs.misses;
-    let has_odd_case = matcher.required().any(|own| match own.shape() {
+    let has_odd_case = matcher.required().any(|required| match required.shape() {
         Shape::Literals(literals) | Shape::Snippet(literals) => literals.folds_unicode(),
         Shape::Regex(_) | Shape::Pcre2(_) => true,
         Shape::Like(_) => false,

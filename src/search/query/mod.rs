@@ -94,21 +94,25 @@ impl Query {
 
     /// This query for another matcher, with no hints.
     pub(crate) fn with_matcher(&self, matcher: Arc<Matcher>) -> Self {
-        let (cleaned_versions, hint_finder, remarks) = Default::default();
         Self {
             matcher: Some(matcher),
-            cleaned_versions,
-            hint_finder,
-            remarks,
+            cleaned_versions: Vec::new(),
+            hint_finder: None,
+            remarks: Remarks::default(),
             ..self.with_needs(self.needs.clone())
         }
     }
 
     /// A query that only asks whether `matcher` finds anything, and that reads files as this one does.
     pub(super) fn presence_of(&self, matcher: Arc<Matcher>) -> Self {
-        let (file_conditions, selection, order) = Default::default();
         let needs = Needs { detail: Detail::Presence, ..Needs::default() };
-        Self { needs, file_conditions, selection, order, ..self.with_matcher(matcher) }
+        Self {
+            needs,
+            file_conditions: Arc::default(),
+            selection: Selection::default(),
+            order: None,
+            ..self.with_matcher(matcher)
+        }
     }
 
     pub(super) fn threads(&self) -> usize {

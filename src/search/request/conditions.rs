@@ -32,7 +32,7 @@ impl Conditions {
     pub(crate) fn is_empty(&self) -> bool {
         [&self.line_has, &self.line_lacks, &self.file_has, &self.file_lacks]
             .iter()
-            .all(|own| own.is_empty())
+            .all(|patterns| patterns.is_empty())
     }
 
     /// `matcher`, for only the lines that meet the conditions on lines.
@@ -40,10 +40,10 @@ impl Conditions {
         if self.line_has.is_empty() && self.line_lacks.is_empty() {
             return Ok(matcher);
         }
-        let (required, excluded) =
-            (compile(&self.line_has, &matcher)?, compile(&self.line_lacks, &matcher)?);
+        let required = compile(&self.line_has, &matcher)?;
+        let excluded = compile(&self.line_lacks, &matcher)?;
         ensure!(
-            !required.iter().chain(&excluded).chain([&matcher]).any(|own| own.spans_lines),
+            !required.iter().chain(&excluded).chain([&matcher]).any(|matcher| matcher.spans_lines),
             "--and and --not are about one line, so they cannot be used with a pattern that spans \
              lines (-U/--multiline) or with a snippet"
         );
@@ -55,8 +55,9 @@ impl Conditions {
         let Some(model) = &query.matcher else { return Ok(query) };
         let mut conditions = Vec::new();
         for (patterns, must_match) in [(&self.file_has, true), (&self.file_lacks, false)] {
-            let each =
-                compile(patterns, model)?.into_iter().map(|own| query.presence_of(Arc::new(own)));
+            let each = compile(patterns, model)?
+                .into_iter()
+                .map(|matcher| query.presence_of(Arc::new(matcher)));
             conditions.extend(each.map(|query| FileCondition { query, must_match }));
         }
         Ok(Query { file_conditions: conditions.into(), ..query })

@@ -7,7 +7,8 @@ use crate::text::printable;
 
 fn looks_exported(line: &[u8]) -> bool {
     let is_padding = |c: char| c.is_whitespace() || c == '\u{200b}';
-    let (first, last) = (line.chars().next(), line.chars().next_back());
+    let first = line.chars().next();
+    let last = line.chars().next_back();
     let is_quoted = first.is_some_and(|first| matches!(first, '"' | '\'' | '“'));
     is_quoted
         || first.is_some_and(is_padding)
@@ -18,7 +19,10 @@ impl Remarks {
     /// Looks over the list `text`, which has one literal a line and is known as `name`.
     /// `matches_whole_lines` if a literal has to be all of a line.
     pub(crate) fn check_list(&mut self, text: &[u8], name: &str, matches_whole_lines: bool) {
-        let (mut first_blank, mut first_exported, mut exported, mut count) = (None, None, 0, 0);
+        let mut first_blank = None;
+        let mut first_exported = None;
+        let mut exported = 0;
+        let mut count = 0;
         for line in text.lines() {
             count += 1;
             // A spreadsheet exports a blank row as its separators alone.

@@ -23,19 +23,19 @@ impl Query {
         let build = |mut list: PatternList, versions: &[Cleaned]| {
             versions
                 .iter()
-                .flat_map(|own| &own.pieces)
+                .flat_map(|version| &version.pieces)
                 .try_for_each(|piece| list.push(piece.as_bytes()))?;
             Matcher::new(list, model.syntax.clone(), &model.fingerprinter).map(Arc::new)
         };
         let versions = cleaned_versions(&text.to_str_lossy());
         if self.may_read_again {
             // What is left of a text may be too short to look for.
-            let each = versions.chunks(1).filter_map(|own| {
-                let matcher = build(PatternList::default(), own).ok()?;
-                Some(CleanedVersion { matcher, removed: in_words(&own[0].removed) })
+            let each = versions.chunks(1).filter_map(|alone| {
+                let matcher = build(PatternList::default(), alone).ok()?;
+                Some(CleanedVersion { matcher, removed: in_words(&alone[0].removed) })
             });
             self.cleaned_versions = each.collect();
-        } else if let Some(most) = versions.iter().rev().max_by_key(|own| own.removed.len())
+        } else if let Some(most) = versions.iter().rev().max_by_key(|version| version.removed.len())
             && model.syntax.form == Form::Snippet
         {
             self.matcher = Some(build(given.clone(), &versions)?);

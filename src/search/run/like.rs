@@ -43,8 +43,8 @@ impl Ranking {
 
     /// Regions that tie stay in path order.
     fn sort(&mut self, goal: &Goal) {
-        self.pass.regions.sort_by_cached_key(|(_, own)| {
-            Reverse((goal.counted_in(&own.covered), own.covered_len()))
+        self.pass.regions.sort_by_cached_key(|(_, region)| {
+            Reverse((goal.counted_in(&region.covered), region.covered_len()))
         });
     }
 
@@ -79,8 +79,9 @@ impl Passes<'_, '_> {
             }
             let ranking = self.rank_version(query, Some(&version.matcher))?;
             // By bytes first, since to drop the most lines could raise a share with less found.
-            let merit = |own: &Ranking| (own.most_covered(), Reverse(own.text_len));
-            let is_better = |own: &Ranking| own.most_covered() > 0 && merit(own) > merit(&best);
+            let merit = |ranking: &Ranking| (ranking.most_covered(), Reverse(ranking.text_len));
+            let is_better =
+                |ranking: &Ranking| ranking.most_covered() > 0 && merit(ranking) > merit(&best);
             if let Some(better) = ranking.filter(is_better) {
                 best = better;
                 best.remarks
@@ -95,7 +96,9 @@ impl Passes<'_, '_> {
         query: &Query,
         matcher: Option<&Matcher>,
     ) -> io::Result<Option<Ranking>> {
-        let Some((matcher, Shape::Like(finder))) = matcher.map(|own| (own, own.shape())) else {
+        let Some((matcher, Shape::Like(finder))) =
+            matcher.map(|matcher| (matcher, matcher.shape()))
+        else {
             return Ok(None);
         };
         let mut run = |goal: &Goal| {
@@ -103,7 +106,8 @@ impl Passes<'_, '_> {
             let needs = Needs { stats: query.needs.stats, ..Needs::default() };
             self.run(Query { needs, ..query.with_matcher(Arc::new(matcher)) })
         };
-        let (text_len, mut goal) = (finder.text().len(), finder.goal.clone());
+        let text_len = finder.text().len();
+        let mut goal = finder.goal.clone();
         let half = text_len.div_ceil(2);
         if query.may_read_again {
             goal.least_for_index = half;
@@ -123,7 +127,8 @@ impl Passes<'_, '_> {
                     "part of the text is boilerplate, found in over {MAX_COPIES} places; the regions \
                      that share little else with it are left out"
                 ));
-                (ranking.pass, goal) = (pass, distinctive);
+                ranking.pass = pass;
+                goal = distinctive;
             }
         }
         ranking.sort(&goal);

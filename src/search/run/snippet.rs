@@ -10,8 +10,8 @@ use crate::search::query::{CleanedVersion, Query};
 impl Passes<'_, '_> {
     /// `query`, or if its snippet has no match, the query for the first cleaned version that has.
     pub(super) fn settle_snippet(&mut self, query: Arc<Query>) -> io::Result<Arc<Query>> {
-        let is_in_doubt = |own: &&Arc<Matcher>| {
-            own.syntax.form == Form::Snippet && !query.cleaned_versions.is_empty()
+        let is_in_doubt = |matcher: &&Arc<Matcher>| {
+            matcher.syntax.form == Form::Snippet && !query.cleaned_versions.is_empty()
         };
         let Some(given) = query.matcher.as_ref().filter(is_in_doubt) else { return Ok(query) };
         if self.finds(&query, given)? {

@@ -79,11 +79,13 @@ impl StoredRoute {
             self.roots.len() - 1
         });
         let index = self.roots[place].index.clone().and_then(|index| {
-            let identity = |path: &Path| inspect(&path.join(".")).ok().map(|own| own.id_in_mount());
+            let identity =
+                |path: &Path| inspect(&path.join(".")).ok().map(|inode| inode.id_in_mount());
             if identity(named) != identity(&real) {
                 return Err("a mount covers the working directory".into());
             }
-            check_access(&index, &real, query.matcher.is_some()).map_err(|own| own.to_string())?;
+            check_access(&index, &real, query.matcher.is_some())
+                .map_err(|error| error.to_string())?;
             Ok(index)
         });
         start.index = index.clone().ok().map(|index| (index as Arc<dyn IndexView>, real.clone()));

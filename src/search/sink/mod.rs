@@ -163,7 +163,8 @@ impl<'a, R: Renderer> FileOutput<'a, R> {
     #[inline]
     pub(crate) fn new(renderer: &'a R, path: &'a [u8], outlet: Outlet<'a, R>) -> Self {
         let Outlet { page, drain, max_size } = outlet;
-        let (start, state) = (page.items.len(), R::FileState::default());
+        let start = page.items.len();
+        let state = R::FileState::default();
         Self { renderer, path, page, state, drain, max_size, start, drained: 0 }
     }
 
@@ -174,7 +175,8 @@ impl<'a, R: Renderer> FileOutput<'a, R> {
     }
 
     pub(super) fn drain(&mut self) -> Result<(), Stop> {
-        (self.drained, self.start) = (self.written(), 0);
+        self.drained = self.written();
+        self.start = 0;
         (self.drain)(self.page)
     }
 
