@@ -53,28 +53,31 @@ fn matches(pattern: &impl LinePattern, line: &[u8]) -> io::Result<bool> {
 impl<P: LinePattern> LineConditions<P> {
     /// `leader` is the first to lead. With `None`, the search's own pattern always does.
     pub(super) fn new(required: Vec<P>, excluded: Vec<P>, leader: Option<usize>) -> Self {
-        let (may_change_leader, leader) =
-            (leader.is_some(), leader.unwrap_or(required.len()).into());
+        let may_change_leader = leader.is_some();
+        let leader = leader.unwrap_or(required.len()).into();
         Self { required, excluded, leader, may_change_leader }
     }
 
-    /// Offers `on_match` the lines of `text` that match `own` and meet the conditions.
+    /// Offers `on_match` the lines of `text` that match `main_pattern` and meet the conditions.
     pub(super) fn lines(
         &self,
-        own: &P,
+        main_pattern: &P,
         text: &[u8],
         counts: &mut FingerprintCounts,
         on_match: OnLine<'_>,
     ) -> io::Result<()> {
-        let (mut from, mut leader, mut patience) = (0, self.leader.load(Relaxed), PATIENCE);
+        let mut from = 0;
+        let mut leader = self.leader.load(Relaxed);
+        let mut patience = PATIENCE;
         loop {
-            let (mut turned_down, mut successor) = (0, Ok(None));
-            self.required.get(leader).unwrap_or(own).own_lines(
+            let mut turned_down = 0;
+            let mut successor = Ok(None);
+            self.required.get(leader).unwrap_or(main_pattern).own_lines(
                 &text[from..],
                 counts,
                 &mut |line| {
                     let line = from + line.start..from + line.end;
-                    match self.judge(own, leader, &text[line.clone()]) {
+                    match self.judge(main_pattern, leader, &text[line.clone()]) {
                         Ok(LineResult::Passes) => return on_match(line),
                         Ok(LineResult::Excluded) => {}
                         Ok(LineResult::Lacks(_))
@@ -92,12 +95,14 @@ impl<P: LinePattern> LineConditions<P> {
                 return Ok(());
             };
             self.leader.store(place, Relaxed);
-            (leader, from, patience) = (place, end, 2 * patience);
+            leader = place;
+            from = end;
+            patience *= 2;
         }
     }
 
-    fn judge(&self, own: &P, leader: usize, line: &[u8]) -> io::Result<LineResult> {
-        for (place, pattern) in self.required.iter().chain([own]).enumerate() {
+    fn judge(&self, main_pattern: &P, leader: usize, line: &[u8]) -> io::Result<LineResult> {
+        for (place, pattern) in self.required.iter().chain([main_pattern]).enumerate() {
             if place != leader && !matches(pattern, line)? {
                 return Ok(LineResult::Lacks(place));
             }

@@ -99,13 +99,13 @@ impl Matcher {
     /// among them may span lines.
     pub(crate) fn with_line_conditions(mut self, required: Vec<Self>, excluded: Vec<Self>) -> Self {
         let all = || required.iter().chain([&self]);
-        let shortest = |own: &Self| match own.shape() {
+        let shortest = |matcher: &Self| match matcher.shape() {
             Shape::Literals(literals) => literals.patterns().iter().map(<[u8]>::len).min(),
             _ => None,
         };
         // Long literals tend to be rare, and are quick to search for.
         let leader =
-            all().enumerate().max_by_key(|&(_, own)| shortest(own)).map(|(place, _)| place);
+            all().enumerate().max_by_key(|&(_, matcher)| shortest(matcher)).map(|(place, _)| place);
         let leader = leader.filter(|_| !all().any(Self::heeds_text_start));
         self.conditions = Some(LineConditions::new(required, excluded, leader));
         self
@@ -113,8 +113,13 @@ impl Matcher {
 
     /// A matcher that reads text as this one does, and looks for what `finder` does.
     pub(crate) fn with_finder(&self, finder: LikeFinder) -> Self {
-        let (syntax, fingerprinter) = (self.syntax.clone(), self.fingerprinter.clone());
-        Self { engine: Engine::Like(finder), conditions: None, syntax, fingerprinter, ..*self }
+        Self {
+            engine: Engine::Like(finder),
+            conditions: None,
+            syntax: self.syntax.clone(),
+            fingerprinter: self.fingerprinter.clone(),
+            ..*self
+        }
     }
 
     /// The similar regions of a whole file. `None` unless this looks for what is like a text.
@@ -130,7 +135,7 @@ impl Matcher {
 
     /// This matcher, and each other that must match a line for it to.
     pub(crate) fn required(&self) -> impl Iterator<Item = &Self> {
-        [self].into_iter().chain(self.conditions.iter().flat_map(|own| &own.required))
+        [self].into_iter().chain(self.conditions.iter().flat_map(|conditions| &conditions.required))
     }
 
     pub(crate) fn shape(&self) -> Shape<'_> {
@@ -254,7 +259,8 @@ impl Matcher {
 
     /// Whether anything in `text`, which is whole lines, matches.
     pub(crate) fn is_found(&self, text: &[u8]) -> io::Result<bool> {
-        let (mut is_found, counts) = (false, &mut FingerprintCounts::default());
+        let mut is_found = false;
+        let counts = &mut FingerprintCounts::default();
         if self.spans_lines {
             self.scan(text, 0, false, counts, &mut |_| {
                 is_found = true;

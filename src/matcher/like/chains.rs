@@ -28,7 +28,8 @@ struct Link {
 
 /// How many bytes at the end of `run` reach past `before`, in both the file and the text.
 fn gain(before: &SharedRun, run: &SharedRun) -> usize {
-    let past = |earlier: usize, own: usize| (own + run.len).saturating_sub(earlier + before.len);
+    let past =
+        |earlier: usize, later: usize| (later + run.len).saturating_sub(earlier + before.len);
     past(before.in_file, run.in_file).min(past(before.in_text, run.in_text)).min(run.len)
 }
 
@@ -37,9 +38,11 @@ fn link(runs: &[SharedRun], spans: &[Range<usize>], max_span: usize) -> Vec<Link
     for (place, (run, span)) in runs.iter().zip(spans).enumerate() {
         let mut best = Link { score: run.len, previous: None, start: span.start };
         for earlier in (place.saturating_sub(LOOK_BACK)..place).rev() {
-            let (before, Link { score, start, .. }) = (&runs[earlier], links[earlier]);
+            let before = &runs[earlier];
+            let Link { score, start, .. } = links[earlier];
             let gap = (run.in_file + before.in_text).abs_diff(run.in_text + before.in_file);
-            let (gain, start) = (gain(before, run), start.min(span.start));
+            let gain = gain(before, run);
+            let start = start.min(span.start);
             let score = (score + gain).saturating_sub(gap / GAP_BYTES_PER_POINT);
             if gain > 0 && score > best.score && span.end - start <= max_span {
                 best = Link { score, previous: Some(earlier), start };
@@ -63,22 +66,22 @@ pub(super) fn best(
         (0..runs.len()).filter(|&place| spans[place].len() <= max_span).collect();
     ends.sort_by_key(|&place| std::cmp::Reverse(links[place].score));
     // A run is taken if it is in or among the runs of a wanted chain, and seen if it is in any.
-    let (mut is_taken, mut is_seen) = (vec![false; runs.len()], vec![false; runs.len()]);
+    let mut is_taken = vec![false; runs.len()];
+    let mut is_seen = vec![false; runs.len()];
     let mut chains = Vec::new();
     for last in ends {
         if is_taken[last] || is_seen[last] {
             continue;
         }
-        let (mut chain, mut first) =
-            (Chain { span: spans[last].clone(), covered: Vec::new() }, last);
+        let mut chain = Chain { span: spans[last].clone(), covered: Vec::new() };
+        let mut first = last;
         loop {
             let is_free =
                 |&earlier: &usize| !is_seen[earlier] && !is_taken[earlier..first].contains(&true);
-            let (run, previous) = (&runs[first], links[first].previous.filter(is_free));
-            let (end, len) = (
-                run.in_text + run.len,
-                previous.map_or(run.len, |earlier| gain(&runs[earlier], run)),
-            );
+            let run = &runs[first];
+            let previous = links[first].previous.filter(is_free);
+            let end = run.in_text + run.len;
+            let len = previous.map_or(run.len, |earlier| gain(&runs[earlier], run));
             chain.covered.push(end - len..end);
             chain.span.start = chain.span.start.min(spans[first].start);
             is_seen[first] = true;

@@ -59,8 +59,8 @@ impl Goal {
     /// `counts` says of each byte of the text whether it does. A region has to cover one in `parts`.
     pub(crate) fn new(counts: impl Iterator<Item = bool>, parts: usize) -> Self {
         let mut counted_before = vec![0];
-        counts.for_each(|own| {
-            counted_before.push(counted_before[counted_before.len() - 1] + u32::from(own))
+        counts.for_each(|is_counted| {
+            counted_before.push(counted_before[counted_before.len() - 1] + u32::from(is_counted))
         });
         let least = (counted_before[counted_before.len() - 1] as usize).div_ceil(parts);
         Self { counted_before: counted_before.into(), least, least_for_index: least }
@@ -133,14 +133,16 @@ impl LikeFinder {
         if runs.iter().map(|run| run.len).sum::<usize>() < self.goal.least {
             return Vec::new();
         }
-        let (mut starts, mut ends) = (SqueezePosition::at(0), SqueezePosition::at(0));
+        let mut starts = SqueezePosition::at(0);
+        let mut ends = SqueezePosition::at(0);
         let spans = runs.iter().map(|run| {
             starts.seek(file, run.in_file)..ends.seek(file, run.in_file + run.len - 1) + 1
         });
         let chains = chains::best(&runs, &spans.collect::<Vec<_>>(), self.max_span, |chain| {
             self.goal.counted_in(&chain.covered) >= self.goal.least
         });
-        let (mut counted, mut first_line) = (0, 1);
+        let mut counted = 0;
+        let mut first_line = 1;
         let regions = chains.into_iter().map(|chains::Chain { span, covered }| {
             first_line += terminator.count(&file[counted..span.start]);
             counted = span.start;

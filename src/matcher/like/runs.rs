@@ -46,18 +46,18 @@ impl RunFinder {
     pub(super) fn new(text: Vec<u8>, fingerprinter: &Fingerprinter) -> Self {
         let mut windows: Vec<(u64, u32)> = fingerprinter.windows(&text, MIN_RUN).zip(0..).collect();
         windows.sort_unstable();
-        let mut own = Self {
+        let mut finder = Self {
             roller: Roller::new(fingerprinter.clone(), MIN_RUN),
             samples: vec![0; (text.len() / 2).next_power_of_two().clamp(1 << 11, 1 << 20)],
             multipliers: [1, 2].map(|salt| fingerprinter.gram_multiplier(salt)),
             windows,
             text,
         };
-        for sample in own.text.array_windows() {
-            let (word, bit) = own.bit_of(sample);
-            own.samples[word] |= bit;
+        for sample in finder.text.array_windows() {
+            let (word, bit) = finder.bit_of(sample);
+            finder.samples[word] |= bit;
         }
-        own
+        finder
     }
 
     #[inline]
@@ -81,7 +81,8 @@ impl RunFinder {
 
     /// The runs in `file`, which has no white space, in the order of their ends.
     pub(super) fn runs(&self, file: &[u8], counts: &mut FingerprintCounts) -> Vec<SharedRun> {
-        let (mut runs, mut next) = (Vec::<SharedRun>::new(), 0);
+        let mut runs = Vec::<SharedRun>::new();
+        let mut next = 0;
         while next + MIN_RUN <= file.len() {
             // The windows from `next` to `last` all hold the sample at `last`.
             let last = next + MIN_RUN - SAMPLE;
@@ -117,9 +118,9 @@ impl RunFinder {
             };
             rolled = Some((shift, value));
             counts.windows += 1;
-            let later = &self.windows[self.windows.partition_point(|own| own.0 < value)..];
-            if later.first().is_some_and(|own| own.0 == value) {
-                let places = &later[..later.partition_point(|own| own.0 == value)];
+            let later = &self.windows[self.windows.partition_point(|&(print, _)| print < value)..];
+            if later.first().is_some_and(|&(print, _)| print == value) {
+                let places = &later[..later.partition_point(|&(print, _)| print == value)];
                 let run = self.confirm(file, shift, places, previous);
                 if counts.hit(run.is_some()) {
                     return run;
@@ -140,8 +141,9 @@ impl RunFinder {
     ) -> Option<SharedRun> {
         let expected = previous.map_or(0, |run| run.in_text + run.len.min(shift - run.in_file));
         let (earlier, later) =
-            places.split_at(places.partition_point(|own| (own.1 as usize) < expected));
-        let tried = later.iter().chain(earlier).take(MAX_PLACES_TRIED).map(|own| own.1 as usize);
+            places.split_at(places.partition_point(|&(_, place)| (place as usize) < expected));
+        let tried =
+            later.iter().chain(earlier).take(MAX_PLACES_TRIED).map(|&(_, place)| place as usize);
         let measured =
             tried.map(|place| (place, common_prefix(&file[shift..], &self.text[place..])));
         let (place, len) = measured
@@ -184,7 +186,10 @@ mod tests {
                 let holds = |run: &SharedRun| {
                     run.in_file <= shift && shift + MIN_RUN <= run.in_file + run.len
                 };
-                assert_eq!(runs.iter().any(holds), text.windows(MIN_RUN).any(|own| own == window));
+                assert_eq!(
+                    runs.iter().any(holds),
+                    text.windows(MIN_RUN).any(|in_text| in_text == window)
+                );
             }
         }
     }

@@ -218,10 +218,12 @@ impl Shifts<'_> {
                 shift
             } else if let Some((base, mask)) = self.batch.pop() {
                 if self.debt >= MAX_DEBT {
-                    (self.sieved, self.batch) = (base, Batch::EMPTY);
+                    self.sieved = base;
+                    self.batch = Batch::EMPTY;
                     continue;
                 }
-                (self.base, self.mask) = (base, mask & (mask - 1));
+                self.base = base;
+                self.mask = mask & (mask - 1);
                 base + mask.trailing_zeros() as usize
             } else if let Some(shift) = self.dense_shifts.pop() {
                 shift
@@ -244,7 +246,9 @@ impl Shifts<'_> {
             self.filter_densely::<FOLD>(from.max(base), skip.isa);
             return Some(());
         }
-        (self.base, self.mask, self.sieved) = (base, mask, base + BLOCK);
+        self.base = base;
+        self.mask = mask;
+        self.sieved = base + BLOCK;
         if self.window.is_some_and(|(last, _)| base < last + NEAR) {
             self.sieved = skip.fill::<FOLD>(self.text, self.sieved, &mut self.batch);
         }
@@ -253,26 +257,30 @@ impl Shifts<'_> {
 
     #[inline(never)]
     fn filter_densely<const FOLD: bool>(&mut self, from: usize, isa: Isa) {
-        let (finder, len) = (self.finder, self.finder.len());
+        let finder = self.finder;
+        let len = self.finder.len();
         // It reads m − 1 bytes more than it has shifts, so a stretch must be long beside the
         // pattern.
         let dense = finder.dense.get_or_init(|| {
             DenseFilter::new(&finder.roller.fingerprinter, len, finder.target, STRETCH.max(2 * len))
         });
         let end = (from + dense.max_shifts()).min(self.text.len() + 1 - len);
-        let (text, prefixes, dense_shifts) =
-            (&self.text[from..end + len - 1], &mut self.prefixes, &mut self.dense_shifts);
+        let text = &self.text[from..end + len - 1];
+        let prefixes = &mut self.prefixes;
+        let dense_shifts = &mut self.dense_shifts;
         isa.run(
             #[inline(always)]
             || dense.run::<FOLD>(text, prefixes, |shift| dense_shifts.push(from + shift)),
         );
-        (self.sieved, self.debt) = (end, 0);
+        self.sieved = end;
+        self.debt = 0;
     }
 
     /// Whether the window at `shift` has the pattern's fingerprint.
     #[inline]
     fn is_hit<const FOLD: bool>(&mut self, shift: usize) -> bool {
-        let (roller, len) = (&self.finder.roller, self.finder.len());
+        let roller = &self.finder.roller;
+        let len = self.finder.len();
         let gap = shift - self.window.map_or(0, |(at, _)| at);
         let value = match self.window {
             // Rolling reads two bytes for each one that it moves.

@@ -152,7 +152,8 @@ impl Skip {
         shifts: usize,
     ) -> Option<(usize, u64)> {
         let tests = self.load_tests(simd, text);
-        let (mut base, last) = (from, shifts - BLOCK);
+        let mut base = from;
+        let last = shifts - BLOCK;
         while base <= last {
             // SAFETY: the block ends by `shifts`, and every test's offset is below `self.len`.
             let mask = unsafe { block_mask::<FOLD, true, S>(simd, &tests, base) };

@@ -24,7 +24,8 @@ pub(crate) fn scan_snippet(
     let mut cursor = SqueezePosition::at(from);
     // The number of non-blank bytes dropped from the front of `squeezed`, and the lowest rank at
     // which a match may start.
-    let (mut dropped, mut floor) = (0, 0);
+    let mut dropped = 0;
+    let mut floor = 0;
     let mut wanted_from = from;
     for piece in text[from..].chunks(PIECE.max(4 * overlap)) {
         squeeze(piece, &mut squeezed);

@@ -77,8 +77,8 @@ fn plain_characters(text: &str) -> Option<Vec<String>> {
         _ => Some(c),
     };
     Some(text.chars().filter_map(plain).collect::<String>())
-        .filter(|own| own != text)
-        .map(|own| vec![own])
+        .filter(|cleaned| cleaned != text)
+        .map(|cleaned| vec![cleaned])
 }
 
 /// What `strip` leaves of the lines, if it finds its mark on each that is not blank.
@@ -89,7 +89,7 @@ fn without_prefix<'a>(text: &'a str, strip: impl Fn(&'a str) -> Option<&'a str>)
 
 /// A reply's `> ` before each line.
 fn unquoted(text: &str) -> Option<Vec<String>> {
-    without_prefix(text, |line| line.strip_prefix('>')).map(|own| vec![own])
+    without_prefix(text, |line| line.strip_prefix('>')).map(|cleaned| vec![cleaned])
 }
 
 /// The blocks between fences, of which the first or the last may have been left behind.
@@ -159,7 +159,8 @@ fn side_of_diff(text: &str, kept: char) -> Option<Vec<String>> {
     let is_head = |line: &&str| line.starts_with("@@");
     let has_heads = lines.iter().any(is_head);
     (has_heads || lines.iter().any(|line| line.starts_with(['+', '-']))).then_some(())?;
-    let (mut hunks, mut is_in_hunk) = (vec![String::new()], !has_heads);
+    let mut hunks = vec![String::new()];
+    let mut is_in_hunk = !has_heads;
     for (place, line) in lines.iter().enumerate() {
         let names_files = line.starts_with("--- ")
             && lines.get(place + 1).is_some_and(|next| next.starts_with("+++ "));

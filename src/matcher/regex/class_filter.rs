@@ -35,14 +35,23 @@ const _: () = assert!(MAX_RUNS <= u32::BITS as usize);
 
 impl<'a> ClassFilter<'a> {
     pub(super) fn new(steps: &'a Steps, isa: Isa) -> Self {
-        let (ends, last_block) = (vec![[0; _]; steps.runs.len()], [0; _]);
-        Self { steps, isa, blocks: &[], last_block, is_ascii: false, ends, is_known: 0 }
+        Self {
+            steps,
+            isa,
+            blocks: &[],
+            last_block: [0; _],
+            is_ascii: false,
+            ends: vec![[0; _]; steps.runs.len()],
+            is_known: 0,
+        }
     }
 
     /// Where in `piece`, which is whole lines, a match may end.
     pub(super) fn match_ends(&mut self, piece: &'a [u8]) -> MatchEnds {
         let (blocks, rest) = piece.as_chunks::<BLOCK>();
-        (self.blocks, self.last_block, self.is_known) = (blocks, [b'\n'; _], 0);
+        self.blocks = blocks;
+        self.last_block = [b'\n'; _];
+        self.is_known = 0;
         self.last_block[..rest.len()].copy_from_slice(rest);
         let mut markers = [0; _];
         markers[0] = 1 << 63;
@@ -63,7 +72,8 @@ impl<'a> ClassFilter<'a> {
                     true
                 }
                 Step::Take(run) => {
-                    let (len, ends) = (self.steps.runs[run].len, self.ends(run));
+                    let len = self.steps.runs[run].len;
+                    let ends = self.ends(run);
                     isa.run(
                         #[inline(always)]
                         || shift_and(markers, len, Some(ends)),
@@ -103,10 +113,10 @@ impl<'a> ClassFilter<'a> {
         let before = std::mem::replace(markers, [0; _]);
         let mut has_any = false;
         for branch in branches {
-            let mut own = before;
-            if self.follow(branch, &mut own) {
+            let mut reached = before;
+            if self.follow(branch, &mut reached) {
                 has_any = true;
-                markers.iter_mut().zip(&own).for_each(|(all, own)| *all |= own);
+                markers.iter_mut().zip(&reached).for_each(|(all, bits)| *all |= bits);
             }
         }
         has_any
@@ -123,7 +133,7 @@ impl<'a> ClassFilter<'a> {
 
     fn find_ends(&mut self, run: usize) {
         let ClassRun { class, len } = self.steps.runs[run];
-        let single = self.steps.runs.iter().position(|own| *own == ClassRun { class, len: 1 });
+        let single = self.steps.runs.iter().position(|other| *other == ClassRun { class, len: 1 });
         if let Some(single) = single.filter(|_| len > 1) {
             self.ends[run] = *self.ends(single);
             let ends = &mut self.ends[run];
@@ -132,7 +142,8 @@ impl<'a> ClassFilter<'a> {
                 || lengthen(ends, len),
             );
         }
-        let (blocks, last) = (self.blocks, std::slice::from_ref(&self.last_block));
+        let blocks = self.blocks;
+        let last = std::slice::from_ref(&self.last_block);
         let (whole, rest) = self.ends[run][1..].split_at_mut(blocks.len());
         self.is_ascii = with_simd!(self.isa, simd => class.mark(simd, blocks, whole) & class.mark(simd, last, rest));
         // The last block always ends in a line feed.
@@ -189,11 +200,13 @@ fn lengthen(ends: &mut Bits, len: u32) {
 
 /// Adds a marker at each member that successive members lead to from a marker.
 fn repeat(markers: &mut Bits, members: &Bits) {
-    let (mut shifted_out, mut carry) = (markers[0] >> 63, false);
+    let mut shifted_out = markers[0] >> 63;
+    let mut carry = false;
     for (marker, &members) in markers[1..=WORDS].iter_mut().zip(&members[1..]) {
         let firsts = (*marker << 1 | shifted_out) & members;
         let (sum, carry_out) = firsts.carrying_add(members, carry);
-        (shifted_out, carry) = (*marker >> 63, carry_out);
+        shifted_out = *marker >> 63;
+        carry = carry_out;
         *marker |= (sum ^ members | firsts) & members;
     }
 }
@@ -205,7 +218,8 @@ impl MatchEnds {
     /// The first offset from `from` on that follows a marker.
     #[inline]
     pub(super) fn next(&self, from: usize) -> Option<usize> {
-        let (markers, first) = (self.0.as_ref()?, from + 63);
+        let markers = self.0.as_ref()?;
+        let first = from + 63;
         let mut word = first / 64;
         let mut bits = markers[word] & u64::MAX << (first % 64);
         while bits == 0 {

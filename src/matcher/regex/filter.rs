@@ -71,18 +71,20 @@ impl LineFilter {
     ) -> Option<Self> {
         let mut literals = required::literals(hir);
         literals.truncate(2);
-        let finder = |own: &Required| Finder::build(&own.text, own.folds, fingerprinter, isa);
-        let (finders, mut alternatives) = (Vec::from_iter(literals.iter().map(finder)), None);
+        let finder =
+            |literal: &Required| Finder::build(&literal.text, literal.folds, fingerprinter, isa);
+        let finders = Vec::from_iter(literals.iter().map(finder));
+        let mut alternatives = None;
         if literals.is_empty()
             && let Some(found) = required::alternatives(hir)
         {
             let mut texts = PatternList::default();
-            found.iter().try_for_each(|own| texts.push(&own.text)).ok()?;
-            let folds = found.iter().any(|own| own.folds);
-            (alternatives, literals) =
-                (Some(SetFinder::new(texts, folds, fingerprinter, isa)), found);
+            found.iter().try_for_each(|literal| texts.push(&literal.text)).ok()?;
+            let folds = found.iter().any(|literal| literal.folds);
+            alternatives = Some(SetFinder::new(texts, folds, fingerprinter, isa));
+            literals = found;
         }
-        let has_odd_case = literals.iter().any(|own| own.has_odd_case);
+        let has_odd_case = literals.iter().any(|literal| literal.has_odd_case);
         (steps.is_some() || !literals.is_empty()).then_some(Self {
             finders,
             alternatives,
@@ -108,7 +110,7 @@ impl LineFilter {
         }
         let usable = if is_odd { &[][..] } else { &self.finders };
         let mut cursors =
-            [0, 1].map(|place| usable.get(place).map(|own| LiteralSearch::new(own, text)));
+            [0, 1].map(|place| usable.get(place).map(|finder| LiteralSearch::new(finder, text)));
         let result = self.run_with(text, from, &mut cursors, engine);
         cursors.iter().flatten().for_each(|cursor| *counts += cursor.shifts.counts);
         result
@@ -121,11 +123,13 @@ impl LineFilter {
         cursors: &mut Cursors<'_>,
         engine: RunEngine<'_>,
     ) -> io::Result<()> {
-        let (mut debt, mut classes) = (0usize, None);
+        let mut debt = 0usize;
+        let mut classes = None;
         while at < text.len() {
             if cursors[0].is_some() {
                 let Some(line) = line_with_all(text, at, cursors) else { break };
-                (debt, at) = (debt.saturating_sub(line.start - at), line.start);
+                debt = debt.saturating_sub(line.start - at);
+                at = line.start;
                 if debt < MAX_DEBT {
                     at = line.end;
                     let Some(has_matched) = engine(line)? else { break };
@@ -140,7 +144,8 @@ impl LineFilter {
                 let Some(wasted) = filter_piece(classes, text, piece.clone(), engine)? else {
                     break;
                 };
-                (at, is_filtered) = (piece.end, wasted <= piece.len() / 2);
+                at = piece.end;
+                is_filtered = wasted <= piece.len() / 2;
             }
             if !is_filtered && at < text.len() {
                 let reach = if piece.is_empty() { at } else { text.len().min(at + UNFILTERED) };
@@ -164,7 +169,8 @@ fn lines_with_any(
     counts: &mut FingerprintCounts,
     engine: RunEngine<'_>,
 ) -> io::Result<Option<usize>> {
-    let (mut result, mut cost) = (Ok(None), 0);
+    let mut result = Ok(None);
+    let mut cost = 0;
     set.scan(text, 0, counts, &|_| true, &mut |found| {
         let line = LINES.widen(text, found.start..found.start);
         match engine(line.clone()) {
@@ -196,9 +202,11 @@ fn filter_piece<'a>(
     engine: RunEngine<'_>,
 ) -> io::Result<Option<usize>> {
     const CALL_COST: usize = 24;
-    let (start, piece) = (piece.start, &text[piece]);
+    let start = piece.start;
+    let piece = &text[piece];
     let ends = classes.match_ends(piece);
-    let (mut from, mut wasted) = (0, 0);
+    let mut from = 0;
+    let mut wasted = 0;
     while let Some(end) = ends.next(from).filter(|_| from < piece.len()) {
         let line = LINES.widen(piece, end..end);
         if line.is_empty() {

@@ -84,7 +84,8 @@ impl Regex {
         let Some(unicode) = self.unicode.as_ref().filter(|_| !is_ascii()) else {
             return Ok(&self.first);
         };
-        let compile = || Compiled::new(&self.sources, &self.syntax).map_err(|own| own.to_string());
+        let compile =
+            || Compiled::new(&self.sources, &self.syntax).map_err(|error| error.to_string());
         unicode.get_or_init(compile).as_ref().map_err(|cause| io::Error::other(cause.clone()))
     }
 
@@ -145,9 +146,10 @@ impl Regex {
         line_by_line: bool,
         on_match: &mut dyn FnMut(Range<usize>) -> bool,
     ) -> io::Result<Option<bool>> {
-        let (text, mut at) = (&text[..within.end], within.start);
-        let (compiled, terminator) =
-            (self.compiled(|| text[at..].is_ascii())?, self.syntax.terminator);
+        let text = &text[..within.end];
+        let mut at = within.start;
+        let compiled = self.compiled(|| text[at..].is_ascii())?;
+        let terminator = self.syntax.terminator;
         let is_one_line = !terminator.crlf && terminator.line_end(text, at) == text.len();
         let mut has_matched = false;
         while at < text.len() {
@@ -193,7 +195,8 @@ mod tests {
     }
 
     fn matching_lines(regex: &Regex, text: &[u8]) -> io::Result<Vec<Range<usize>>> {
-        let (mut lines, counts) = (Vec::new(), &mut FingerprintCounts::default());
+        let mut lines = Vec::new();
+        let counts = &mut FingerprintCounts::default();
         let mut note = |line| {
             lines.push(line);
             true
@@ -203,7 +206,8 @@ mod tests {
 
     /// Whole, halved and joined copies of `sample`, so that both hits and near misses abound.
     fn haystack(rng: &mut StdRng, sample: &str) -> Vec<u8> {
-        let (whole, long) = (sample.as_bytes(), "x".repeat(rng.random_range(0..5000)));
+        let whole = sample.as_bytes();
+        let long = "x".repeat(rng.random_range(0..5000));
         let (head, tail) = whole.split_at(rng.random_range(0..=whole.len()));
         let mut parts = vec![whole, head, tail, b"\n", b"\n", b"\r\n", b" ", b"B", "é".as_bytes()];
         parts.truncate(rng.random_range(7..=9));
@@ -215,21 +219,24 @@ mod tests {
     #[test]
     fn filters_and_the_ascii_copy_change_no_answer() {
         let mut rng = StdRng::seed_from_u64(14);
-        let (isas, mut filtered, mut copied) = (Vec::from_iter(Isa::all()), 0, 0);
+        let isas = Vec::from_iter(Isa::all());
+        let mut filtered = 0;
+        let mut copied = 0;
         for round in 0..4000 {
             let (source, sample) = random_regex(&mut rng, 1 + round % 2);
             let syntax = Syntax {
                 case: [Case::Sensitive, Case::Insensitive, Case::Smart][rng.random_range(0..3)],
                 boundary: [Some(Boundary::Word), Some(Boundary::Line)]
                     .get(rng.random_range(0..6))
-                    .and_then(|own| *own),
+                    .and_then(|&boundary| boundary),
                 unicode: rng.random_ratio(3, 4),
                 multi_line: rng.random_ratio(1, 8),
                 dialect: if rng.random_ratio(1, 5) { Dialect::Pcre2 } else { Dialect::Default },
                 terminator: if rng.random_ratio(1, 4) { Terminator::CRLF } else { Terminator::LF },
                 ..Syntax::default()
             };
-            let (isa, fingerprinter) = (isas[round % isas.len()], any_fingerprinter(&mut rng));
+            let isa = isas[round % isas.len()];
+            let fingerprinter = any_fingerprinter(&mut rng);
             let built = Regex::new(list(&source), &syntax, &fingerprinter, isa);
             let Ok(first) = Compiled::new(&list(&source), &syntax) else {
                 assert!(built.is_err(), "{source}");
@@ -237,13 +244,15 @@ mod tests {
             };
             let plain =
                 Regex { sources: list(&source), syntax, first, unicode: None, filter: None };
-            let (regex, text) = (built.unwrap(), haystack(&mut rng, &sample));
+            let regex = built.unwrap();
+            let text = haystack(&mut rng, &sample);
             let about = format!("{source} {:?} {isa:?}", plain.syntax);
             assert_eq!(regex.never_matches(b'\n'), plain.never_matches(b'\n'), "{about}");
             // PCRE2 gives up on a long line for some of these.
             let Ok(expected) = matching_lines(&plain, &text) else { continue };
             assert_eq!(matching_lines(&regex, &text).unwrap(), expected, "{about}");
-            let (head, at) = (&text[..text.len().min(30)], text.len().min(rng.random_range(0..9)));
+            let head = &text[..text.len().min(30)];
+            let at = text.len().min(rng.random_range(0..9));
             assert_eq!(
                 regex.find_at(head, at).unwrap(),
                 plain.find_at(head, at).unwrap(),
@@ -271,7 +280,8 @@ mod tests {
             let syntax = Syntax { unicode: true, ..Syntax::default() };
             let fingerprinter = any_fingerprinter(&mut StdRng::seed_from_u64(1));
             let regex = Regex::new(list(source), &syntax, &fingerprinter, Isa::detect()).unwrap();
-            let (text, mut seen) = ([&ordinary, line, &ordinary].concat(), Vec::new());
+            let text = [&ordinary, line, &ordinary].concat();
+            let mut seen = Vec::new();
             let mut note = |within: Range<usize>| {
                 seen.push(&text[within]);
                 Ok(Some(true))

@@ -114,9 +114,8 @@ fn classes(hir: &Hir) -> u64 {
     match hir.kind() {
         HirKind::Class(_) => 1,
         HirKind::Literal(literal) => literal.0.len().div_ceil(64) as u64,
-        HirKind::Repetition(own) => {
-            classes(&own.sub).saturating_mul(own.max.unwrap_or(own.min).max(1).into())
-        }
+        HirKind::Repetition(repetition) => classes(&repetition.sub)
+            .saturating_mul(repetition.max.unwrap_or(repetition.min).max(1).into()),
         kind => kind.subs().iter().map(classes).fold(0, u64::saturating_add),
     }
 }

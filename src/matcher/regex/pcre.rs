@@ -23,7 +23,8 @@ const GROUPS: [(&str, &str, &str); 9] = [
 pub(crate) fn loosen(mut source: &str, unicode: bool) -> Option<String> {
     // Without Unicode, a quantifier takes only the last byte of a character.
     (unicode || source.is_ascii()).then_some(())?;
-    let (mut out, mut closers) = (String::new(), Vec::new());
+    let mut out = String::new();
+    let mut closers = Vec::new();
     while let Some(c) = source.chars().next() {
         let mut len = c.len_utf8();
         match c {

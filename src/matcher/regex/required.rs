@@ -31,8 +31,8 @@ impl Required {
 pub(super) fn literals(hir: &Hir) -> Vec<Required> {
     let mut found = vec![Required::default()];
     gather(hir, &mut found);
-    found.retain(|own| own.weight() >= LEAST_WEIGHT);
-    found.sort_by_key(|own| std::cmp::Reverse(own.weight()));
+    found.retain(|literal| literal.weight() >= LEAST_WEIGHT);
+    found.sort_by_key(|literal| std::cmp::Reverse(literal.weight()));
     found
 }
 
@@ -77,11 +77,14 @@ fn gather(hir: &Hir, found: &mut Vec<Required>) {
 fn letter(class: &Class) -> Option<(u8, bool)> {
     let members: Vec<char> = match class {
         Class::Unicode(class) => {
-            class.iter().flat_map(|own| own.start()..=own.end()).take(4).collect()
+            class.iter().flat_map(|range| range.start()..=range.end()).take(4).collect()
         }
-        Class::Bytes(class) => {
-            class.iter().flat_map(|own| own.start()..=own.end()).take(4).map(char::from).collect()
-        }
+        Class::Bytes(class) => class
+            .iter()
+            .flat_map(|range| range.start()..=range.end())
+            .take(4)
+            .map(char::from)
+            .collect(),
     };
     match members[..] {
         ['K', 'k', '\u{212a}'] => Some((b'k', true)),

@@ -50,20 +50,21 @@ impl Steps {
     /// `None` if they would rule out nothing.
     pub(super) fn of(hir: &Hir) -> Option<Self> {
         let heeds_words = hir.properties().minimum_len().is_none_or(|len| len < LONG_MATCH);
-        let (mut own, mut steps) = (Self { heeds_words, ..Self::default() }, Vec::new());
+        let mut built = Self { heeds_words, ..Self::default() };
+        let mut steps = Vec::new();
         // If it runs out of room, the steps so far still hold.
-        let _ = own.add(hir, &mut steps);
+        let _ = built.add(hir, &mut steps);
         let is_optional = |step: &Step| matches!(step, Step::Repeat(_) | Step::RepeatIfWide(_));
         steps.truncate(steps.iter().rposition(|step| !is_optional(step))? + 1);
-        own.steps = steps.into_iter().skip_while(is_optional).collect();
+        built.steps = steps.into_iter().skip_while(is_optional).collect();
         // A match may start anywhere, so a longer first run ends nowhere that the shortest does not.
         if let [Step::Take(first), Step::Repeat(more) | Step::RepeatIfWide(more), ..] =
-            own.steps[..]
-            && own.runs[first].class == own.runs[more].class
+            built.steps[..]
+            && built.runs[first].class == built.runs[more].class
         {
-            own.steps.remove(1);
+            built.steps.remove(1);
         }
-        Some(own)
+        Some(built)
     }
 
     /// The place of a run, for one more step. That of its single byte comes before it.
@@ -74,7 +75,7 @@ impl Steps {
             self.count += 1;
         }
         let run = ClassRun { class, len };
-        let place = self.runs.iter().position(|own| *own == run).unwrap_or(self.runs.len());
+        let place = self.runs.iter().position(|known| *known == run).unwrap_or(self.runs.len());
         (place < MAX_RUNS && self.count <= MAX_STEPS).then_some(())?;
         if place == self.runs.len() {
             self.runs.push(run);
@@ -194,6 +195,8 @@ fn bytes_of(hir: &Hir) -> ByteClass {
             // There are at most 64 ranges of ASCII, and any one more says the rest.
             in_line(class.iter().take(65).flat_map(|range| byte(range.start())..=byte(range.end())))
         }
-        kind => kind.subs().iter().map(bytes_of).fold(ByteClass::default(), |all, own| all | own),
+        kind => {
+            kind.subs().iter().map(bytes_of).fold(ByteClass::default(), |all, class| all | class)
+        }
     }
 }

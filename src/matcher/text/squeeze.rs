@@ -77,7 +77,8 @@ fn squeeze_vectors<'a, S: Simd>(simd: S, text: &'a [u8], out: &mut Vec<u8>) -> &
     let vectors = text.chunks_exact(S::BYTES);
     let rest = vectors.remainder();
     out.reserve(text.len());
-    let (start, mut len) = (out.as_mut_ptr(), out.len());
+    let start = out.as_mut_ptr();
+    let mut len = out.len();
     for vector in vectors {
         let bytes = simd.part(vector, 0);
         let keep = !simd.top_bits(simd.equal(simd.look_up(blanks, bytes), bytes));

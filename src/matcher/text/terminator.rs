@@ -113,7 +113,8 @@ impl Terminator {
         text: &[u8],
         within: Range<usize>,
     ) -> impl Iterator<Item = Range<usize>> {
-        let (mut at, text) = (within.start, &text[..within.end]);
+        let mut at = within.start;
+        let text = &text[..within.end];
         std::iter::from_fn(move || {
             let start = at;
             (start < text.len()).then(|| {

@@ -155,7 +155,8 @@ mod tests {
         let table = simd.table(b.first_chunk().unwrap());
         let mut masks = vec![0; 5 * 8];
         for index in 0..BLOCK / S::BYTES {
-            let (a, b) = (simd.part(a, index), simd.part(b, index));
+            let a = simd.part(a, index);
+            let b = simd.part(b, index);
             let vectors = [
                 simd.and(a, b),
                 simd.or(a, b),

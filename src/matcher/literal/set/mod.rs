@@ -91,7 +91,7 @@ impl SetFinder {
         let mut floor = from;
         let mut start = from;
         let mut prefixes = Prefixes::default();
-        let own = (&self.patterns, &self.fingerprinter);
+        let set = (&self.patterns, &self.fingerprinter);
         let mut marks: [ShiftMask; GROUP_FLOORS.len()] = Default::default();
         let marks = &mut marks[..self.groups.len()];
         while start < text.len() {
@@ -117,9 +117,9 @@ impl SetFinder {
                     let span = |id: u32| shift..shift + self.patterns.get(id).len();
                     let first = marked.filter_map(|(Group { table, .. }, _)| {
                         let longest = match self.fold {
-                            true => table.longest::<true>(own, text, shift, &mut prefixes, counts),
+                            true => table.longest::<true>(set, text, shift, &mut prefixes, counts),
                             false => {
-                                table.longest::<false>(own, text, shift, &mut prefixes, counts)
+                                table.longest::<false>(set, text, shift, &mut prefixes, counts)
                             }
                         };
                         table.first_listed(longest?, |id| accept(span(id)))

@@ -70,14 +70,16 @@ impl NibbleSieve {
         count: usize,
         marks: &mut ShiftMask,
     ) -> usize {
-        let (zero, low_half) = (simd.splat(0), simd.splat(15));
+        let zero = simd.splat(0);
+        let low_half = simd.splat(15);
         let mut tables = [[zero; 2]; POSITIONS];
         for (loaded, [low, high]) in tables.iter_mut().zip(&self.tables) {
             *loaded = [simd.table(low), simd.table(high)];
         }
         let vectors = count.min(text.len().saturating_sub(POSITIONS - 1)) / S::BYTES;
         for vector in 0..vectors {
-            let (shift, mut buckets) = (vector * S::BYTES, simd.splat(255));
+            let shift = vector * S::BYTES;
+            let mut buckets = simd.splat(255);
             for (position, &[low, high]) in tables.iter().enumerate() {
                 // SAFETY: `vectors` leaves room for a vector at the last position.
                 let bytes = unsafe { simd.load(text.as_ptr().add(shift + position)) };

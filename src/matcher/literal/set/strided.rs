@@ -57,7 +57,8 @@ impl StridedSieve {
         for pattern in patterns {
             for offset in 0..stride {
                 let print = sieve.fingerprint(word_at(pattern, offset));
-                let (word, slot) = (scale(print, &sieve.filter), scale(print, &sieve.offsets));
+                let word = scale(print, &sieve.filter);
+                let slot = scale(print, &sieve.offsets);
                 sieve.filter[word] |= filter_bits(print);
                 sieve.offsets[slot] |= 1 << offset;
             }
@@ -77,7 +78,8 @@ impl StridedSieve {
             || {
                 let starts = self.alphabet.starts(text, shifts.len());
                 // A sample at p covers the shifts from p − stride + 1 to p.
-                let (mut samples, mut count) = ([0u16; 128], 0);
+                let mut samples = [0u16; 128];
+                let mut count = 0;
                 let mut words = starts
                     .iter()
                     .rev()

@@ -125,7 +125,8 @@ impl PatternTable {
                 self.insert(patterns, head_print, head, reach as u8);
                 self.note_length(head, fingerprinter);
             }
-            let (mut print, mut len) = (head_print, head);
+            let mut print = head_print;
+            let mut len = head;
             let steps =
                 (0..reach).rev().map(|bit| 1 << bit).filter(|s| (pattern.len() - head) & s != 0);
             for step in steps {
@@ -236,7 +237,8 @@ impl PatternTable {
             if let Some((window, print)) = extend(known, known.0 + (1 << bit), counts)
                 && let Some(longer) = find(window, print, counts)
             {
-                (node, known) = (longer, (window.len(), print));
+                node = longer;
+                known = (window.len(), print);
             }
         }
         (node.within != NONE).then_some(node.within)
@@ -281,7 +283,8 @@ impl Prefixes {
             self.values.drain(..behind);
             self.origin = shift;
         }
-        let (start, end) = (shift - self.origin, shift - self.origin + len);
+        let start = shift - self.origin;
+        let end = shift - self.origin + len;
         for at in self.values.len() - 1..end {
             let byte = text[self.origin + at];
             self.values.push(fingerprinter.extend::<FOLD>(self.values[at], &[byte]));
