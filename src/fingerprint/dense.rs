@@ -25,8 +25,8 @@ impl DenseFilter {
         target: u64,
         shifts: usize,
     ) -> Self {
-        let (q, reciprocal) =
-            (fingerprinter.modulus, (1u128 << 96) / u128::from(fingerprinter.modulus()));
+        let q = fingerprinter.modulus;
+        let reciprocal = (1u128 << 96) / u128::from(fingerprinter.modulus());
         // Each is less than 1.25 below the true fraction.
         let fractions = |last: u64, count: usize| {
             let values = std::iter::successors(Some(last), |&value| {
@@ -77,7 +77,8 @@ impl DenseFilter {
         let shifts = text.len() + 1 - self.len;
         for first in (0..shifts).step_by(128).rev() {
             let block = first..shifts.min(first + 128);
-            let (ends, starts) = (&prefixes[self.len..][block.clone()], &prefixes[block.clone()]);
+            let ends = &prefixes[self.len..][block.clone()];
+            let starts = &prefixes[block.clone()];
             let windows = || ends.iter().zip(starts).zip(&self.sums[block.clone()]);
             if windows().fold(false, |any, window| any | is_near(window)) {
                 let near = windows().enumerate().rev().filter(|&(_, window)| is_near(window));

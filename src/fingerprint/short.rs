@@ -48,10 +48,13 @@ mod tests {
     fn a_fingerprint_is_the_product_modulo_the_prime() {
         let mut rng = StdRng::seed_from_u64(3);
         for seed in 0..100 {
-            let own = ShortFingerprinter::from_seed(seed);
-            for number in [0, 1, own.prime, u32::MAX, rng.random(), rng.random()] {
-                let product = u64::from(number) * u64::from(own.factor);
-                assert_eq!(u64::from(own.of(number)), product % u64::from(own.prime));
+            let fingerprinter = ShortFingerprinter::from_seed(seed);
+            for number in [0, 1, fingerprinter.prime, u32::MAX, rng.random(), rng.random()] {
+                let product = u64::from(number) * u64::from(fingerprinter.factor);
+                assert_eq!(
+                    u64::from(fingerprinter.of(number)),
+                    product % u64::from(fingerprinter.prime)
+                );
             }
         }
     }
