@@ -27,7 +27,8 @@ pub(super) fn end(out: &mut Vec<u8>, path: &[u8], binary_offset: Option<u64>, st
 
 /// A `match` message, or one of another `kind` with the same data.
 pub(super) fn lines(out: &mut Vec<u8>, kind: &str, path: &[u8], record: &Record<'_>) {
-    let (bytes, found) = (record.bytes(), record.submatches);
+    let bytes = record.bytes();
+    let found = record.submatches;
     open_message(out, kind, path);
     text(out, r#","lines":"#, bytes);
     number(out, r#","line_number":"#, record.line);

@@ -100,7 +100,9 @@ impl<'a> RecordWriter<'a, '_> {
     }
 
     fn one_line(&mut self) -> Result<(), Stop> {
-        let (format, bytes, spans) = (self.writer.renderer, self.bytes, self.spans);
+        let format = self.writer.renderer;
+        let bytes = self.bytes;
+        let spans = self.spans;
         if !format.only_matching && !format.per_match {
             return self.marked(self.place(0, 0, Some(spans[0].start)), bytes, spans);
         }

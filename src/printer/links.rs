@@ -43,7 +43,8 @@ impl Links {
             ("{line}", TemplatePart::Line),
             ("{column}", TemplatePart::Column),
         ];
-        let (mut parts, mut rest) = (Vec::new(), template);
+        let mut parts = Vec::new();
+        let mut rest = template;
         while let Some(first) = rest.chars().next() {
             let (len, part) = match tokens.iter().find(|(token, _)| rest.starts_with(token)) {
                 Some((token, part)) => (token.len(), part.clone()),

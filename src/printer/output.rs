@@ -35,7 +35,8 @@ impl Sink for Printer<'_> {
     fn take(&mut self, page: &mut Page<Format>) -> io::Result<ControlFlow<()>> {
         let mut bytes = &page.items[..];
         if self.dropped.is_none() && !bytes.is_empty() {
-            (bytes, self.dropped) = (&bytes[page.separator..], Some(page.separator));
+            bytes = &bytes[page.separator..];
+            self.dropped = Some(page.separator);
         }
         if bytes.len() >= BLOCK / 2 {
             self.flush()?;
@@ -86,7 +87,8 @@ impl<'a> Printer<'a> {
         record: &Record<'_>,
         is_added: bool,
     ) -> io::Result<()> {
-        let (format, held) = (&self.format, &mut self.held);
+        let format = &self.format;
+        let held = &mut self.held;
         if format.mode == Mode::Json {
             json::lines(held, if is_added { "added" } else { "removed" }, path, record);
         } else {

@@ -11,8 +11,9 @@ use crate::matcher::SimilarRegion;
 use crate::search::{Outcome, Page, Ranking, Sink};
 
 fn write_region(out: &mut LineWriter<'_>, region: &SimilarRegion, share: f64) {
-    let (format, path, SimilarRegion { first_line, last_line, .. }) =
-        (out.renderer, out.path, region);
+    let format = out.renderer;
+    let path = out.path;
+    let SimilarRegion { first_line, last_line, .. } = region;
     // Rounded down, so that the whole is claimed only when it is there.
     let thousandths = (share * 1000.0) as u32;
     match format.mode {
@@ -56,7 +57,8 @@ impl Printer<'_> {
             }
         }
         outcome.matched = !ranking.pass.regions.is_empty();
-        (outcome.stats.matches, outcome.stats.searches_with_match) = (printed, files.len() as u64);
+        outcome.stats.matches = printed;
+        outcome.stats.searches_with_match = files.len() as u64;
         outcome.stats.bytes_printed = page.items.len() as u64;
         let _ = self.take(&mut page)?;
         self.flush()?;

@@ -39,7 +39,9 @@ impl Renderer for Format {
 
     #[inline]
     fn end_file(out: &mut LineWriter<'_>, summary: &mut FileSummary) {
-        let (format, path, count) = (out.renderer, out.path, summary.count);
+        let format = out.renderer;
+        let path = out.path;
+        let count = summary.count;
         if format.quiet || summary.is_skipped() && !format.shows_lines() {
             return;
         }

@@ -22,7 +22,8 @@ impl Stats {
 
     /// One file's figures, in the order of ripgrep's `end` message.
     pub(super) fn push_json(&self, out: &mut Vec<u8>) {
-        let (secs, nanos) = (self.elapsed.as_secs(), self.elapsed.subsec_nanos());
+        let secs = self.elapsed.as_secs();
+        let nanos = self.elapsed.subsec_nanos();
         let human = human(self.elapsed);
         let _ = write!(out, r#"{{"elapsed":{{"secs":{secs},"nanos":{nanos},"human":"{human}"}}"#);
         for (key, count) in self.counts() {
