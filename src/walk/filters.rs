@@ -45,7 +45,8 @@ impl Filters {
             archives,
             debug,
         } = self;
-        let lists = (globs.as_ref().map(|own| own.digest), types.as_ref().map(|own| own.digest));
+        let lists =
+            (globs.as_ref().map(|globs| globs.digest), types.as_ref().map(|types| types.digest));
         hash(&(
             ignore,
             lists,
@@ -82,7 +83,7 @@ impl Filters {
         let by_type = self
             .types
             .as_ref()
-            .map(|own| Verdict::of(&own.types.matched(as_path(name), is_folder)));
+            .map(|filter| Verdict::of(&filter.types.matched(as_path(name), is_folder)));
         if by_type == Some(Verdict::Exclude) {
             return Some("its type is not wanted");
         }
@@ -96,7 +97,7 @@ pub(crate) fn is_archive(name: &[u8]) -> bool {
     const EXTENSIONS: [&str; 12] =
         ["gz", "tgz", "bz2", "tbz2", "xz", "txz", "lz4", "lzma", "br", "zst", "zstd", "Z"];
     let extension = memchr::memrchr(b'.', name).map(|dot| &name[dot + 1..]);
-    EXTENSIONS.iter().any(|own| extension == Some(own.as_bytes()))
+    EXTENSIONS.iter().any(|known| extension == Some(known.as_bytes()))
 }
 
 #[derive(Hash)]

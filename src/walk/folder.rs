@@ -30,7 +30,9 @@ impl Entry {
     }
 
     pub(crate) fn set_verdicts(&mut self, verdict: Verdict, local_verdict: Verdict) {
-        (self.verdict, self.local_verdict, self.has_verdicts) = (verdict, local_verdict, true);
+        self.verdict = verdict;
+        self.local_verdict = local_verdict;
+        self.has_verdicts = true;
     }
 }
 
@@ -54,7 +56,8 @@ impl Folder {
     ) -> Option<Self> {
         let mut end = 0;
         let entries = entries.map(|(name_len, kind, inode, [verdict, local_verdict])| {
-            let (name_start, has_verdicts) = (end as u32, true);
+            let name_start = end as u32;
+            let has_verdicts = true;
             end += usize::from(name_len);
             Entry { name_start, name_len, kind, verdict, local_verdict, has_verdicts, inode }
         });
@@ -83,17 +86,16 @@ impl Folder {
         if let Some(rank) = rank_among_rules(name) {
             self.present[rank] = true;
         }
-        let (name_start, name_len) = (self.names.len() as u32, name.len() as u16);
-        let (verdict, local_verdict) = (Verdict::Silent, Verdict::Silent);
+        let name_start = self.names.len() as u32;
+        let name_len = name.len() as u16;
         self.names.extend_from_slice(name);
-        let has_verdicts = false;
         self.entries.push(Entry {
             name_start,
             name_len,
             kind,
-            verdict,
-            local_verdict,
-            has_verdicts,
+            verdict: Verdict::Silent,
+            local_verdict: Verdict::Silent,
+            has_verdicts: false,
             inode,
         });
     }

@@ -167,15 +167,16 @@ mod tests {
         let pieces = ["abc", "abc", "b", "/", "*", "**", "?", "[!a]", "{abc,b/}", "\\", " ", "#"];
         let mut matched = 0;
         for _ in 0..3000 {
-            let (glob, folds) = (random_text(&mut rng, &pieces, 4).concat(), rng.random());
-            let Ok(Some(own)) = globs(Path::new("/"), &[(std::slice::from_ref(&glob), folds)])
+            let glob = random_text(&mut rng, &pieces, 4).concat();
+            let folds = rng.random();
+            let Ok(Some(compiled)) = globs(Path::new("/"), &[(std::slice::from_ref(&glob), folds)])
             else {
                 continue;
             };
-            let Some(finder) = &own.includes else { continue };
+            let Some(finder) = &compiled.includes else { continue };
             for _ in 0..40 {
                 let path = random_text(&mut rng, &["abc", "ABC", "b", "/", " "], 4).concat();
-                if own.matcher.matched(&path, true).is_whitelist() && !path.ends_with('/') {
+                if compiled.matcher.matched(&path, true).is_whitelist() && !path.ends_with('/') {
                     let name = path.rsplit('/').next().unwrap();
                     assert!(finder.is_found(name.as_bytes()).unwrap(), "{glob} matches {path}");
                     matched += 1;

@@ -130,7 +130,8 @@ impl IgnoreFile {
     }
 
     fn uncompiled(contents: Arc<[u8]>) -> Self {
-        let (mut is_anchored, mut is_empty) = (false, true);
+        let mut is_anchored = false;
+        let mut is_empty = true;
         for line in lines(&contents).filter(|line| !line.starts_with('#')) {
             let glob = line.trim_start_matches('!').trim_start_matches("**/").trim_end();
             is_anchored |= glob.trim_end_matches('/').contains('/');
@@ -138,15 +139,14 @@ impl IgnoreFile {
         }
         let mut hasher = DefaultHasher::new();
         contents.hash(&mut hasher);
-        let (hash, globs, faults) = (hasher.finish(), OnceLock::new(), Vec::new());
         Self {
             contents,
-            globs,
+            globs: OnceLock::new(),
             early_verdicts: AtomicUsize::new(0),
-            hash,
+            hash: hasher.finish(),
             is_anchored,
             is_empty,
-            faults,
+            faults: Vec::new(),
         }
     }
 

@@ -126,10 +126,10 @@ impl Listing {
     /// Whether the folder itself has this stamp on the disk, and may be listed.
     pub(super) fn has_stamp(&mut self, stamp: Option<Stamp>, reason: Reason) -> bool {
         let Some(fd) = stamp.and_then(|_| self.location.open_to_list().ok()) else { return false };
-        let own = rustix::fs::fstat(&fd).ok().map(|stat| Stamp::from(&stat));
+        let on_disk = rustix::fs::fstat(&fd).ok().map(|stat| Stamp::from(&stat));
         self.location = std::mem::take(&mut self.location).maybe_anchored_at(fd);
         self.count_stamp(reason);
-        own == stamp
+        on_disk == stamp
     }
 
     /// The stamp that an entry has on the disk.

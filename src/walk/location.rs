@@ -86,7 +86,8 @@ impl Location {
     /// Keeps `fd`, which is this folder, open.
     pub(crate) fn anchored_at(mut self, fd: OwnedFd) -> Self {
         HELD.fetch_add(1, Relaxed);
-        (self.anchor, self.anchored) = (Some(Arc::new(Held(fd))), self.path.len());
+        self.anchor = Some(Arc::new(Held(fd)));
+        self.anchored = self.path.len();
         self
     }
 
@@ -115,7 +116,8 @@ impl Location {
             return Ok(act(anchor, name)?);
         }
         let joined = [between, name].concat();
-        let (mut rest, mut step) = (&joined[..], None::<OwnedFd>);
+        let mut rest = &joined[..];
+        let mut step = None::<OwnedFd>;
         while let Some(cut) = rest.get(..MAX_PATH).and_then(|piece| memchr::memrchr(b'/', piece)) {
             let from = step.as_ref().map_or(anchor, AsFd::as_fd);
             step = Some(open_at(from, &rest[..=cut], FOLDER_HANDLE, self.refuses_links)?);

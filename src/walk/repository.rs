@@ -9,7 +9,7 @@ use crate::paths::as_path;
 
 /// The path in the first line of a small file, after `prefix`, taken from the file's folder.
 fn path_in(file: &Path, prefix: &str) -> Option<PathBuf> {
-    file.metadata().ok().filter(|own| own.is_file() && own.len() < 1 << 16)?;
+    file.metadata().ok().filter(|metadata| metadata.is_file() && metadata.len() < 1 << 16)?;
     let contents = fs::read(file).ok()?;
     let path = contents.lines().next()?.strip_prefix(prefix.as_bytes())?;
     file.parent()?.join(as_path(path)).canonicalize().ok()
@@ -24,14 +24,15 @@ pub(crate) fn working_tree(folder: &Path) -> Option<&Path> {
 
 /// The folder in which git keeps its record of a linked working tree, given that tree's top.
 pub(crate) fn linked_git_folder(top: &Path) -> Option<PathBuf> {
-    path_in(&top.join(".git"), "gitdir: ").filter(|own| own.join("commondir").is_file())
+    path_in(&top.join(".git"), "gitdir: ")
+        .filter(|git_folder| git_folder.join("commondir").is_file())
 }
 
 /// The folder that all the working trees of a git repository share, given the top of one.
 pub(crate) fn common_git_folder(top: &Path) -> Option<PathBuf> {
     match path_in(&top.join(".git"), "gitdir: ") {
-        Some(own) => Some(path_in(&own.join("commondir"), "").unwrap_or(own)),
-        None => top.join(".git").canonicalize().ok().filter(|own| own.is_dir()),
+        Some(git_folder) => Some(path_in(&git_folder.join("commondir"), "").unwrap_or(git_folder)),
+        None => top.join(".git").canonicalize().ok().filter(|git_folder| git_folder.is_dir()),
     }
 }
 

@@ -100,7 +100,8 @@ impl FolderRules {
 
     /// From [`Self::sound_contents`], with no text for no file.
     pub(crate) fn from_sound(contents: [&[u8]; 4], is_repository: bool) -> Self {
-        let files = contents.map(|own| (!own.is_empty()).then(|| IgnoreFile::of_sound(own.into())));
+        let files =
+            contents.map(|text| (!text.is_empty()).then(|| IgnoreFile::of_sound(text.into())));
         Self { files, is_repository }
     }
 }
@@ -154,7 +155,8 @@ impl RuleLoader {
             let path = global_path(caller, &loader.cwd, &|path| loader.consulted(path));
             loader.global = path.and_then(|path| {
                 loader.consulted(&path);
-                let (mut faults, ignore_case) = (Vec::new(), loader.options.ignore_case);
+                let mut faults = Vec::new();
+                let ignore_case = loader.options.ignore_case;
                 let file = read(&loader.cwd, as_bytes(&path), ignore_case, &mut faults);
                 notices.extend(faults.extract_if(.., |fault| fault.severity == Severity::Error));
                 file
@@ -226,10 +228,10 @@ impl RuleLoader {
     /// The folder that a linked work tree shares with its repository.
     fn common_folder(&self, folder: &Location) -> Option<(&Location, Vec<u8>)> {
         let link = folder.read(b".git").ok()??;
-        let own = as_path(link.lines().next()?.strip_prefix(b"gitdir: ")?);
-        let common = self.cwd.read(as_bytes(&own.join("commondir"))).ok()??;
+        let git_folder = as_path(link.lines().next()?.strip_prefix(b"gitdir: ")?);
+        let common = self.cwd.read(as_bytes(&git_folder.join("commondir"))).ok()??;
         let common = common.lines().next()?;
-        let base = if common.starts_with(b".") { own } else { Path::new("") };
+        let base = if common.starts_with(b".") { git_folder } else { Path::new("") };
         Some((&self.cwd, as_bytes(&base.join(as_path(common))).to_vec()))
     }
 
@@ -267,13 +269,13 @@ impl RuleLoader {
                 RULE_NAMES.iter().for_each(|name| self.consulted(&ancestor.join(as_path(name))));
             }
             let reported = notices.len();
-            let mut own = self.load(&folder, [true; RULE_NAMES.len()], notices);
+            let mut folder_rules = self.load(&folder, [true; RULE_NAMES.len()], notices);
             // ripgrep fails the search for a bad rule above its start, though not for one below.
             notices[reported..].iter_mut().for_each(|notice| notice.severity = Severity::Error);
             if !self.options.parents {
-                own.files = Default::default();
+                folder_rules.files = Default::default();
             }
-            rules = self.within(&rules, &own, folder.path.len());
+            rules = self.within(&rules, &folder_rules, folder.path.len());
         }
         rules
     }
@@ -282,11 +284,11 @@ impl RuleLoader {
     pub(crate) fn within(
         &self,
         outer: &Arc<Rules>,
-        own: &FolderRules,
+        folder_rules: &FolderRules,
         path_len: usize,
     ) -> Arc<Rules> {
-        let starts_repository = own.is_repository && self.options.require_git;
-        if !starts_repository && own.files.iter().all(Option::is_none) {
+        let starts_repository = folder_rules.is_repository && self.options.require_git;
+        if !starts_repository && folder_rules.files.iter().all(Option::is_none) {
             return outer.clone();
         }
         let mut rules = Rules::clone(outer);
@@ -295,7 +297,7 @@ impl RuleLoader {
             rules.git_applies = true;
             rules.layers[GITIGNORE..].iter_mut().for_each(Vec::clear);
         }
-        for (rank, file) in own.files.iter().enumerate() {
+        for (rank, file) in folder_rules.files.iter().enumerate() {
             let counts = self.options.reads(rank) && (rank < GITIGNORE || rules.git_applies);
             if let Some(file) = file.as_ref().filter(|file| counts && !file.is_empty()) {
                 rules.layers[rank].push((file.clone(), path_len));

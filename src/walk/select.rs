@@ -78,7 +78,8 @@ impl Criteria {
         index: Option<(&dyn IndexView, FolderId)>,
         notices: &mut Vec<Notice>,
     ) {
-        let (digest, is_cached) = (listing.rules.digest, !listing.was_read_from_disk);
+        let digest = listing.rules.digest;
+        let is_cached = !listing.was_read_from_disk;
         let mut filter = EntryFilter {
             criteria: self,
             has_verdicts: folder.digest == digest,
@@ -131,7 +132,8 @@ fn set(flag: &AtomicBool) {
 impl EntryFilter<'_> {
     /// Considers the entries at `kept`, or else all.
     fn consider_all(&mut self, listing: &mut Listing, kept: Option<Vec<usize>>) {
-        let (places, name_bytes) = (0..self.folder.entries.len(), self.folder.names.len());
+        let places = 0..self.folder.entries.len();
+        let name_bytes = self.folder.names.len();
         let is_many = kept.as_ref().is_none_or(|kept| kept.len() >= MANY);
         if let Some(globs) = self.criteria.filters.globs.as_ref().filter(|_| is_many) {
             self.name_hits = globs.hits_in(self.folder);
@@ -162,7 +164,8 @@ impl EntryFilter<'_> {
 
     #[inline]
     fn examine(&mut self, listing: &mut Listing, place: usize) {
-        let (criteria, entry) = (self.criteria, &self.folder.entries[place]);
+        let criteria = self.criteria;
+        let entry = &self.folder.entries[place];
         let name = self.folder.name(entry);
         if let Some(observer) = &criteria.observer
             && !observer.wants(self.buffers[0].join(&listing.shown, name))
@@ -272,7 +275,8 @@ impl EntryFilter<'_> {
                 true if self.has_local_verdicts => entry.local_verdict,
                 _ => listing.rules.verdict(absolute.join(&listing.location.path, name), is_folder),
             };
-            let (rules, path) = (&listing.rules, &listing.shown);
+            let rules = &listing.rules;
+            let path = &listing.shown;
             local
                 .or_else(|| rule_loader.global_verdict(rules, || shown.join(path, name), is_folder))
         };

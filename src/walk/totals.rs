@@ -94,7 +94,7 @@ impl TotalsCache {
     /// `digest` stands for the filters and the paths. `output` is the inode that output goes to.
     pub(super) fn totals(&self, digest: u64, output: Option<u64>) -> KnownTotals {
         let mut tables = lock(&self.0);
-        let known = tables.iter().position(|(own, _)| *own == digest);
+        let known = tables.iter().position(|(key, _)| *key == digest);
         let (_, table) = known.and_then(|place| tables.remove(place)).unwrap_or_default();
         tables.truncate(MAX_TABLES - 1);
         tables.push_front((digest, table.clone()));
@@ -137,7 +137,9 @@ impl KnownTotals {
 
     /// Of a subfolder and all below it. `None` if any of them has to be counted anew.
     fn sum(&self, table: &TotalsTable, index: &dyn IndexView, top: &Subfolder) -> Option<RuledOut> {
-        let (mut sum, mut pending, mut next) = (RuledOut::default(), Vec::new(), Some(top));
+        let mut sum = RuledOut::default();
+        let mut pending = Vec::new();
+        let mut next = Some(top);
         while let Some(folder) = next {
             let tally = &self.current(table, index, folder.id, folder.key)?.tally;
             sum += tally.files;
@@ -153,7 +155,8 @@ impl KnownTotals {
         let table = lock(&self.table);
         let totals = self.current(&table, folder.index, folder.id, folder.key);
         let tally = &totals.filter(|totals| totals.rules == folder.rules)?.tally;
-        let (mut sum, sorted) = (tally.files, kept.len());
+        let mut sum = tally.files;
+        let sorted = kept.len();
         for subfolder in &tally.subfolders {
             let place = subfolder.place as usize;
             if kept[..sorted].binary_search(&place).is_err() {
@@ -176,7 +179,8 @@ impl KnownTotals {
         let inodes = || listing.entries.iter().map(|entry| entry.inode);
         let inodes = inodes().min().unwrap_or(0)..=inodes().max().unwrap_or(0);
         tally.subfolders.shrink_to_fit();
-        let (version, rules) = (folder.index.version(folder.id), folder.rules);
+        let version = folder.index.version(folder.id);
+        let rules = folder.rules;
         let mut table = lock(&self.table);
         if table.len() >= MAX_FOLDERS {
             table.clear();

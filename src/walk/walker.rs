@@ -207,8 +207,8 @@ impl Walker {
             Some((_, real)) => Some(real.clone()),
             None => named.canonicalize().ok(),
         };
-        let (shown, needs_device) =
-            (with_slash(&start.path), self.criteria.filters.one_file_system);
+        let shown = with_slash(&start.path);
+        let needs_device = self.criteria.filters.one_file_system;
         let index = start.index.as_ref().map(|(index, _)| index);
         let place = start.index.as_ref().and_then(|(index, real)| index.locate(real));
         let rules = self.criteria.rule_loader.above(real.as_deref(), &shown, notices);
@@ -250,7 +250,8 @@ impl Walker {
                 Trust::CheckStamp(reason) => listing.has_stamp(cached.stamp, reason),
                 Trust::Disk(_) => false,
             });
-        (listing.was_read_from_disk, listing.is_local) = (cached.is_none(), true);
+        listing.was_read_from_disk = cached.is_none();
+        listing.is_local = true;
         let folder = match &cached {
             Some(cached) => cached.listing,
             None => &read(&mut listing, earlier)?,
@@ -258,17 +259,17 @@ impl Walker {
         let rereads_rules = cached.as_ref().is_none_or(|cached| {
             trust(listing.standing, Cached::Rules(cached.marks)) != Trust::Index
         }) || rule_loader.options.ignore_case;
-        let own_rules = match rereads_rules {
+        let folder_rules = match rereads_rules {
             true => &rule_loader.load(&listing.location, folder.present, notices),
             false => &folder.rules,
         };
-        if !own_rules.is_empty() {
+        if !folder_rules.is_empty() {
             listing.rules =
-                rule_loader.within(&listing.rules, own_rules, listing.location.path.len());
+                rule_loader.within(&listing.rules, folder_rules, listing.location.path.len());
         }
         if filters.follow {
             let known =
-                cached.as_ref().filter(|_| !listing.checks_stamps()).map(|own| own.identity);
+                cached.as_ref().filter(|_| !listing.checks_stamps()).map(|cached| cached.identity);
             listing.ancestors.push(known.map_or_else(|| identity(&listing.location), Ok)?);
         }
         self.criteria.select(&mut listing, folder, index, notices);
