@@ -22,14 +22,12 @@
 //! - **A document is never newer than its stamp says.** A file is read only once its stamp has
 //!   lasted for a tick of its clock, so that any later write changes the stamp.
 
-mod bells;
 mod pools;
 mod root;
 mod round;
 mod store;
 mod turns;
 
-pub(crate) use bells::Bells;
 pub(crate) use pools::Pools;
 pub(crate) use root::{LastUse, Root, SharedState};
-pub(crate) use store::Stores;
+pub(crate) use store::{Bells, Stores};

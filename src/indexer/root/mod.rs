@@ -15,9 +15,8 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, Weak};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use super::bells::{Bell, Bells};
 use super::pools::Pools;
-use super::store::{Store, Stores};
+use super::store::{Bell, Bells, Store, Stores};
 use super::turns::Turns;
 use crate::config::{Caller, Settings};
 use crate::freshness::{Doubts, Evidence, Inodes, Marks, Reason};

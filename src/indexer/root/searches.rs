@@ -7,7 +7,7 @@ use super::{Root, RootState, identity};
 use crate::freshness::{Marks, Reason, Standing};
 use crate::index::traits::WEAK_STAMP;
 use crate::index::{BellAnswer, Candidates, Catalog, IndexState};
-use crate::indexer::bells::BellOwner;
+use crate::indexer::store::BellOwner;
 use crate::search::Query;
 use crate::sync::lock;
 

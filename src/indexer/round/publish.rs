@@ -12,9 +12,10 @@ use anyhow::{Context, Result};
 
 use crate::config::private_folder;
 use crate::index::{CatalogReader, Change, ChangeLog, FileKind, PathKey, Snapshot};
-use crate::indexer::bells::{Bell, BellOwner};
 use crate::indexer::root::{CatalogFiles, HEAVY_LAG, LoggedCatalog, Root};
-use crate::indexer::store::{Store, StoreWriter, Unused, compact, new_id, report_damage};
+use crate::indexer::store::{
+    Bell, BellOwner, Store, StoreWriter, Unused, compact, new_id, report_damage,
+};
 use crate::sync::lock;
 use crate::text::show;
 

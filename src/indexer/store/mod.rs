@@ -7,6 +7,7 @@
 //! - **A document is kept while any root uses it**, in memory or in its stored catalog.
 //! - **Damage empties the store**, which starts a new generation. Its roots then index again.
 
+mod bells;
 mod compact;
 mod stores;
 
@@ -32,6 +33,7 @@ use crate::log::log;
 use crate::platform::Stamp;
 use crate::sync::lock;
 use crate::text::show;
+pub(crate) use bells::{Bell, BellOwner, Bells};
 pub(crate) use compact::{LARGE, SEGMENT, TEXT_PER_THREAD, Unused, compact};
 pub(crate) use stores::Stores;
 

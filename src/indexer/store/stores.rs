@@ -8,10 +8,10 @@ use std::time::Instant;
 
 use walkdir::WalkDir;
 
+use super::bells::Bell;
 use super::compact::{Unused, compact};
 use super::{Store, lock_folder, stamp_at};
 use crate::index::{FileKind, Manifest, PathKey, RootFile, RootRecord, StoreFolder};
-use crate::indexer::bells::Bell;
 use crate::indexer::pools::Pools;
 use crate::log::log;
 use crate::sync::lock;

@@ -13,7 +13,7 @@ use std::sync::{Arc, Mutex, Weak};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::store::{create_private, stamp_at};
+use super::{create_private, stamp_at};
 use crate::freshness::Reason;
 use crate::index::{BellAnswer, DONE_AT, PathKey, RootFile, RootRecord};
 use crate::platform::{
@@ -34,7 +34,7 @@ const BUFFER: usize = 256 << 10;
 const MAX_IDLE: Duration = Duration::from_secs(60);
 
 /// Whose bell it is.
-pub(super) trait BellOwner: Send + Sync {
+pub(crate) trait BellOwner: Send + Sync {
     /// Called once a barrier has been passed, or has failed.
     fn answer(&self, barrier: Result<(), Reason>) -> BellAnswer;
     /// Called when no search is waiting any more.
@@ -140,7 +140,7 @@ impl Bells {
 }
 
 /// A root's file and bell. Once it is dropped, searches find that no daemon has the root.
-pub(super) struct Bell {
+pub(crate) struct Bell {
     path: PathBuf,
     /// The inode numbers of the two files.
     inodes: [Option<u64>; 2],
@@ -159,7 +159,7 @@ fn is_held(root_file: &Path) -> bool {
 
 impl Bell {
     /// Without `bells`, searches are shown the index, but have to sweep.
-    pub(super) fn hang(
+    pub(crate) fn hang(
         bells: Option<&Arc<Bells>>,
         cache: &Path,
         (root, store): (&Path, PathKey),
@@ -195,11 +195,11 @@ impl Bell {
         hang().inspect_err(|_| _ = fs::remove_file(&draft))
     }
 
-    pub(super) fn is_heard(&self) -> bool {
+    pub(crate) fn is_heard(&self) -> bool {
         self.heard.is_some()
     }
 
-    pub(super) fn is_in_place(&self) -> bool {
+    pub(crate) fn is_in_place(&self) -> bool {
         // An inode number is used again at once, but its watch has gone with the old file.
         let bell = self.path.with_extension(RootRecord::BELL_EXTENSION);
         inodes(&self.path) == self.inodes
@@ -210,12 +210,12 @@ impl Bell {
                 .is_none_or(|(bells, id)| bells.listener.add(&bell).ok() == Some(*id))
     }
 
-    pub(super) fn set_store(&self, store: PathKey) {
+    pub(crate) fn set_store(&self, store: PathKey) {
         self.held.update(|record| record.store = store);
     }
 
     /// Deletes a root's file and bell, unless another daemon has them.
-    pub(super) fn delete(cache: &Path, root: &Path) {
+    pub(crate) fn delete(cache: &Path, root: &Path) {
         let path = PathKey::of(root).file_in(cache, RootRecord::EXTENSION);
         if !is_held(&path) {
             // What is left is deleted at the next start, if it is of no use.
