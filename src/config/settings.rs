@@ -9,8 +9,9 @@ use anyhow::{Context, Result, anyhow};
 use bstr::ByteSlice;
 use serde::{Deserialize, Deserializer, de::Error};
 
-use super::folders::home;
 use super::state::StateFolder;
+use super::units;
+use super::user::home;
 use crate::platform::max_user_watches;
 use crate::text::{decode_file, decode_legacy_lines, printable, show};
 
@@ -26,17 +27,20 @@ pub(crate) struct Settings {
     #[serde(deserialize_with = "folders")]
     pub(crate) auto_exclude: Vec<PathBuf>,
     /// In bytes.
-    #[serde(deserialize_with = "size")]
+    #[serde(deserialize_with = "units::budget")]
     pub(crate) max_disk: u64,
-    #[serde(deserialize_with = "size")]
+    #[serde(deserialize_with = "units::budget")]
     pub(crate) max_memory: u64,
     pub(crate) max_watches: Option<usize>,
     /// In seconds. Zero keeps roots awake for as long as the budgets allow.
+    #[serde(deserialize_with = "units::seconds")]
     pub(crate) dormant_after: u32,
     pub(crate) force_sweep: bool,
     /// In seconds. Zero turns the periodic sweep off.
+    #[serde(deserialize_with = "units::seconds")]
     pub(crate) sweep_interval: u32,
     pub(crate) threads: Option<NonZeroUsize>,
+    #[serde(deserialize_with = "units::chunk_size")]
     pub(crate) chunk_size: NonZeroUsize,
     /// Says which encoding was guessed for a value, if one had to be.
     #[serde(skip)]
@@ -91,12 +95,6 @@ impl TryFrom<PathBuf> for Absolute {
 
 fn folders<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<PathBuf>, D::Error> {
     Ok(Vec::<Absolute>::deserialize(input)?.into_iter().map(|path| path.0).collect())
-}
-
-fn size<'de, D: Deserializer<'de>>(input: D) -> Result<u64, D::Error> {
-    let advice = |_| D::Error::custom("a size is a string such as \"500M\" or \"2G\"");
-    let text = String::deserialize(input).map_err(drop).map_err(advice)?;
-    grep_cli::parse_human_readable_size(&text).map_err(drop).map_err(advice)
 }
 
 impl Settings {
@@ -189,12 +187,38 @@ mod tests {
             ("\nroots = ['src']", "line 2: src must start with"),
             ("max_disk = 5", "line 1: a size is a string such as"),
             ("max_memory = '5 furlongs'", "line 1: a size is a string such as"),
+            ("dormant_after = 'soon'", "line 1: a duration is"),
+            ("sweep_interval = -1", "line 1: a duration is"),
+            ("chunk_size = '0K'", "line 1: a chunk has"),
             ("version = 2", "line 1: this karpd reads version 1"),
             ("\nroots = [", "line 2"),
         ] {
             let error = Settings::parse(text.as_bytes()).unwrap_err().to_string();
             assert!(error.starts_with(expected), "{error}");
         }
+    }
+
+    #[test]
+    fn sizes_and_durations_are_read_as_people_write_them() {
+        let parse = |key: &str, value: &str| {
+            Settings::parse(format!("{key} = {value}").as_bytes()).unwrap()
+        };
+        for size in
+            ["'4G'", "'4 GiB'", "'4GB'", "'4g'", "' 4096 mb '", "'4294967296'", "4294967296"]
+        {
+            assert_eq!(parse("max_disk", size).max_disk, 4 << 30, "{size}");
+        }
+        assert_eq!(parse("max_memory", "'1.5 G'").max_memory, 3 << 29);
+        assert_eq!(parse("max_disk", "'2T'").max_disk, 2 << 40);
+        assert_eq!(parse("chunk_size", "'8 KiB'").chunk_size.get(), 8192);
+        for time in
+            ["5400", "'5400'", "'90m'", "'90 min'", "'90 Minutes'", "'1h30m'", "'1.5 hours'"]
+        {
+            assert_eq!(parse("dormant_after", time).dormant_after, 5400, "{time}");
+        }
+        assert_eq!(parse("sweep_interval", "'1 day'").sweep_interval, 86_400);
+        assert_eq!(parse("sweep_interval", "'500ms'").sweep_interval, 1);
+        assert_eq!(parse("sweep_interval", "'never'").sweep_interval, 0);
     }
 
     #[test]
