@@ -7,6 +7,7 @@
 mod bell_event;
 mod files;
 mod filesystem;
+mod inherited;
 mod inode;
 #[cfg(not(portable))]
 mod linux;
@@ -23,5 +24,7 @@ mod streams;
 pub(crate) use linux::*;
 #[cfg(portable)]
 pub(crate) use portable::*;
-pub(crate) use {bell_event::*, files::*, filesystem::*, inode::*, mapping::*, memory::*};
+pub(crate) use {
+    bell_event::*, files::*, filesystem::*, inherited::*, inode::*, mapping::*, memory::*,
+};
 pub(crate) use {os::*, process::*, socket::*, streams::*};

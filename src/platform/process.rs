@@ -63,3 +63,6 @@ pub(crate) fn thread_time() -> std::time::Duration {
     };
     std::time::Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }
+
+/// A shell's word for the file that has the name of the shell's parent. Only Linux has it.
+pub(crate) const PARENT_NAME_FILE: &str = "/proc/$PPID/comm";

@@ -7,9 +7,13 @@ use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::Path;
 
 use rustix::fs::{AtFlags, statat};
+use rustix::process::{Resource, Rlimit};
 
 use crate::platform::PeerProcess;
 use crate::platform::filesystem::FileSystem;
+
+/// The most bytes in a path that a system call takes, with its NUL.
+pub(crate) const PATH_MAX: usize = libc::PATH_MAX as usize;
 
 /// What to do when the kernel will watch no more folders.
 pub(crate) const WATCH_LIMIT_REMEDY: &str =
@@ -25,9 +29,28 @@ pub(crate) fn peer_of(stream: &UnixStream) -> io::Result<PeerProcess> {
     }
 }
 
+/// What tells this machine from others.
+pub(crate) fn machine_name() -> Vec<u8> {
+    rustix::system::uname().nodename().to_bytes().into()
+}
+
 /// Watches count against the limit on open files instead.
 pub(crate) fn max_user_watches() -> Option<usize> {
     None
+}
+
+pub(in crate::platform) fn first_process_niceness() -> i32 {
+    0
+}
+
+/// It cannot be told.
+pub(in crate::platform) fn first_process_limit(_: Resource) -> Option<Rlimit> {
+    None
+}
+
+/// No shell command changes more than the niceness here.
+pub(in crate::platform) fn reset_scheduling() -> io::Result<()> {
+    Ok(())
 }
 
 /// launchd wants to be told nothing.

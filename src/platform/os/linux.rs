@@ -12,6 +12,10 @@ use rustix::fs::{AtFlags, StatFs, StatxAttributes, StatxFlags, fstatfs, statfs, 
 use crate::platform::PeerProcess;
 use crate::platform::filesystem::FileSystem;
 
+/// The most bytes in a path that a system call takes, with its NUL. The portable back end has the
+/// limit of macOS, so that the tests meet it.
+pub(crate) const PATH_MAX: usize = if cfg!(portable) { 1024 } else { libc::PATH_MAX as usize };
+
 /// What to do when the kernel will watch no more folders.
 pub(crate) const WATCH_LIMIT_REMEDY: &str =
     "the kernel's watch limit is reached; raise the sysctl fs.inotify.max_user_watches";
@@ -44,7 +48,14 @@ pub(crate) fn is_sandboxed(pid: u32) -> bool {
         Some(table.fields().next()?.to_vec())
     };
     let its_mount = first_mount(pid);
-    !read_proc(pid, "status").is_ok_and(|status| status.contains_str("NoNewPrivs:\t0"))
+    // gVisor and old kernels leave the line out, but any process can ask about itself.
+    let has_no_new_privs = match pid == std::process::id() {
+        true => rustix::thread::no_new_privs().unwrap_or(false),
+        false => {
+            read_proc(pid, "status").map_or(true, |status| status.contains_str("NoNewPrivs:\t1"))
+        }
+    };
+    has_no_new_privs
         || its_mount.is_none()
         || first_mount(1).is_some_and(|first| Some(first) != its_mount)
 }
@@ -54,6 +65,12 @@ pub(crate) fn boot_id() -> Option<Vec<u8>> {
     let mut id = vec![0; 36];
     File::open("/proc/sys/kernel/random/boot_id").ok()?.read_exact(&mut id).ok()?;
     Some(id)
+}
+
+/// What tells this machine from others. Clones of one image have the same id, and other names.
+pub(crate) fn machine_name() -> Vec<u8> {
+    let id = fs::read("/etc/machine-id").unwrap_or_default();
+    [&id, rustix::system::uname().nodename().to_bytes()].concat()
 }
 
 /// The kernel's limit on the watches of all this user's programs.

@@ -4,6 +4,8 @@
 mod bsd;
 #[cfg(target_os = "linux")]
 mod linux;
+#[cfg(target_os = "linux")]
+mod linux_process;
 #[cfg(target_os = "macos")]
 mod macos;
 #[cfg(not(any(target_os = "linux", target_os = "macos")))]
@@ -13,6 +15,8 @@ mod systemd;
 
 #[cfg(not(target_os = "linux"))]
 pub(crate) use bsd::*;
+#[cfg(target_os = "linux")]
+pub(super) use linux_process::*;
 #[cfg(target_os = "macos")]
 pub(crate) use macos::*;
 #[cfg(not(any(target_os = "linux", target_os = "macos")))]
