@@ -13,8 +13,8 @@ use rustix::process::{Resource, getrlimit};
 use crate::paths::{as_bytes, with_slash};
 use crate::platform::{self, FOLDER_HANDLE, Inode, Kind, kind_of};
 
-/// Below `PATH_MAX`. Longer paths are opened a piece at a time.
-const MAX_PATH: usize = 4000;
+/// A path of this many bytes, or more, is opened a piece at a time.
+const MAX_PATH: usize = platform::PATH_MAX - 1;
 
 /// Flags for reading a file that was regular when it was listed, and may be anything by now.
 pub(crate) const READ: OFlags = OFlags::RDONLY.union(OFlags::NONBLOCK).union(OFlags::NOCTTY);
