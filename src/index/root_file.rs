@@ -133,7 +133,10 @@ impl RootFile {
 
     /// Rings the bell, if a daemon is there to hear it. Returns the count to wait with.
     pub(super) fn ring(&self) -> Option<u32> {
-        (self.is_held() && boot_id()? == self.record.boot).then_some(())?;
+        // Seatbelt hides the boot id. The folder is this host's all the same, so the lock is enough.
+        let stored = &self.record.boot;
+        let is_of_this_boot = stored.is_empty() || boot_id().is_none_or(|boot| boot == *stored);
+        (self.is_held() && is_of_this_boot).then_some(())?;
         ring_beside(&self.path).then_some(self.record.begun)
     }
 

@@ -25,7 +25,8 @@ pub(crate) struct Rights {
     file_capabilities: u64,
     /// Its SELinux, AppArmor or Smack label. Empty if that does not confine it.
     label: Vec<u8>,
-    /// The only outward sign of Landlock, which needs it of any process but root's.
+    /// The only outward sign of Landlock, which needs it of any process but root's. A kernel that
+    /// does not show it, such as gVisor, has no Landlock either.
     has_no_new_privs: bool,
 }
 
@@ -54,7 +55,7 @@ impl Rights {
             groups: groups.collect::<Result<_, _>>().map_err(io::Error::other)?,
             file_capabilities: capabilities & FILE_CAPABILITIES,
             label: if is_unconfined { Vec::new() } else { label },
-            has_no_new_privs: field("NoNewPrivs:")?.trim() != "0",
+            has_no_new_privs: field("NoNewPrivs:").is_ok_and(|value| value.trim() != "0"),
         })
     }
 }
