@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::folders::private_folder;
+use super::user::private_folder;
 use crate::paths::{as_bytes, as_path};
 use crate::text::show;
 
@@ -47,7 +47,7 @@ impl From<JsonPath> for Spelling {
 }
 
 /// `None` if there is no such file.
-pub(super) fn read<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
+pub(crate) fn read<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
     match fs::read(path) {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
         contents => {
@@ -58,7 +58,7 @@ pub(super) fn read<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
 }
 
 /// Replaces the file in one step, but does not wait for the disk.
-pub(super) fn write(path: &Path, value: &impl Serialize) -> Result<()> {
+pub(crate) fn write(path: &Path, value: &impl Serialize) -> Result<()> {
     let draft = path.with_extension("tmp");
     let contents = serde_json::to_string(value)? + "\n";
     let written = (path.parent().into_iter().try_for_each(private_folder))

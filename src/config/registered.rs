@@ -10,8 +10,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::folders::private_folder;
 use super::json::{JsonPath, check_version};
+use super::user::private_folder;
 use crate::text::show;
 
 const VERSION: u32 = 1;
