@@ -1,88 +1,130 @@
 //! Where karp keeps things, by the XDG Base Directory rules.
+//!
+//! cron, `su`, `ssh host cmd` and MCP hosts drop the XDG variables. So `karpc setup` records its
+//! folders in a place that `HOME` alone leads to, and that record stands in for a missing variable.
 
-use std::fs::{self, DirBuilder, Permissions};
-use std::io;
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
-use std::os::unix::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use rustix::process::geteuid;
+use serde::{Deserialize, Serialize};
 
-use crate::paths::as_bytes;
+use super::json::{self, JsonPath};
+use super::owner::host_subfolder;
+use super::user::home;
+
+const VERSION: u32 = 1;
 
 /// XDG says that a relative path is to be disregarded.
-fn from_env(variable: &str) -> Option<PathBuf> {
+pub(super) fn from_env(variable: &str) -> Option<PathBuf> {
     std::env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute())
 }
 
-/// Without `HOME` it reads `/etc/passwd`, since a static program cannot load the modules of the C
-/// library's user database.
-pub(crate) fn home() -> Option<PathBuf> {
-    std::env::var_os("HOME").filter(|home| !home.is_empty()).map(PathBuf::from).or_else(|| {
-        if cfg!(target_os = "macos") {
-            // Its users are not in that file, and its programs are never static.
-            return std::env::home_dir();
-        }
-        let users = fs::read_to_string("/etc/passwd").ok()?;
-        let user_id = geteuid().as_raw();
-        let user =
-            users.lines().find(|user| user.split(':').nth(2) == Some(&user_id.to_string()))?;
-        user.split(':').nth(5).map(PathBuf::from)
-    })
-}
-
-/// The daemon's socket, and whether its folder is one of karp's own.
-pub(crate) fn socket_path() -> (PathBuf, bool) {
-    if let Some(path) = std::env::var_os("KARP_SOCKET").filter(|path| !path.is_empty()) {
-        return (path.into(), false);
-    }
-    // Not TMPDIR, which editors and shells of one user often set differently, and which is long on
-    // macOS. There a socket's path may have 103 bytes, and on Linux 107.
-    let short = |name: &str| format!("/tmp/karp-{}/{name}.sock", geteuid().as_raw()).into();
-    let path = match from_env("XDG_RUNTIME_DIR").map(|runtime| runtime.join("karp/karpd.sock")) {
-        Some(path) if SocketAddr::from_pathname(&path).is_ok() => path,
-        Some(long) => short(&format!("{:08x}", crc32fast::hash(as_bytes(&long)))),
-        None => short("karpd"),
-    };
-    (path, true)
-}
-
-/// Makes sure that `path` is a folder that only this user can enter.
-pub(crate) fn private_folder(path: &Path) -> io::Result<()> {
-    DirBuilder::new().recursive(true).mode(0o700).create(path)?;
-    // Someone else's link could be pointed elsewhere later.
-    let link = fs::symlink_metadata(path)?;
-    let folder = fs::metadata(path)?;
-    if [&link, &folder].iter().any(|metadata| metadata.uid() != geteuid().as_raw()) {
-        return Err(io::Error::new(io::ErrorKind::PermissionDenied, "it belongs to another user"));
-    }
-    if folder.mode() & 0o077 != 0 {
-        fs::set_permissions(path, Permissions::from_mode(folder.mode() & 0o700))?;
-    }
-    Ok(())
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Folders {
-    /// Indexes.
+/// The folders of a user, which several hosts may share.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct UserFolders {
     pub(crate) cache: PathBuf,
-    /// The registered roots, and the log of a daemon that `karpc` started.
+    /// The registered roots, and the record of setup.
     pub(crate) state: PathBuf,
     pub(crate) config: PathBuf,
 }
 
-impl Folders {
+#[derive(Serialize, Deserialize)]
+struct Record {
+    comment: String,
+    version: u32,
+    cache: JsonPath,
+    state: JsonPath,
+    config: JsonPath,
+}
+
+impl UserFolders {
+    /// Those of a caller that has no XDG variable, before any setup.
+    pub(crate) fn by_default(home: &Path) -> Self {
+        Self {
+            cache: home.join(".cache/karp"),
+            state: home.join(".local/state/karp"),
+            config: home.join(".config/karp"),
+        }
+    }
+
+    pub(crate) fn record_path(home: &Path) -> PathBuf {
+        Self::by_default(home).state.join("folders.json")
+    }
+
+    /// Those of a caller that has no XDG variable.
+    pub(crate) fn by_home_alone(home: &Path) -> Self {
+        // `karpc doctor` reports that a record which cannot be read leads to other folders.
+        let record = json::read::<Record>(&Self::record_path(home)).ok().flatten();
+        record
+            .filter(|record| record.version == VERSION)
+            .map(|record| Self {
+                cache: record.cache.0,
+                state: record.state.0,
+                config: record.config.0,
+            })
+            .filter(|folders| folders.variables().iter().all(|(_, base)| base.is_absolute()))
+            .unwrap_or_else(|| Self::by_default(home))
+    }
+
+    /// The text of the file at [`Self::record_path`].
+    pub(crate) fn record(&self, comment: &str) -> Result<String> {
+        let record = Record {
+            comment: comment.into(),
+            version: VERSION,
+            cache: JsonPath(self.cache.clone()),
+            state: JsonPath(self.state.clone()),
+            config: JsonPath(self.config.clone()),
+        };
+        Ok(serde_json::to_string(&record)? + "\n")
+    }
+
+    /// The variables that lead to these folders, with their values.
+    pub(crate) fn variables(&self) -> [(&'static str, &Path); 3] {
+        [
+            ("XDG_CACHE_HOME", &self.cache),
+            ("XDG_STATE_HOME", &self.state),
+            ("XDG_CONFIG_HOME", &self.config),
+        ]
+        .map(|(name, folder)| (name, folder.parent().unwrap_or(folder)))
+    }
+
     pub(crate) fn from_env() -> Result<Self> {
-        let folder = |variable: &str, default: &str| {
-            let base = from_env(variable).or_else(|| Some(home()?.join(default)));
-            base.map(|base| base.join("karp"))
+        let fallback = std::cell::LazyCell::new(|| home().map(|home| Self::by_home_alone(&home)));
+        let folder = |variable: &str, pick: fn(&Self) -> &PathBuf| {
+            let named = from_env(variable).map(|base| base.join("karp"));
+            named
+                .or_else(|| fallback.as_ref().map(pick).cloned())
                 .with_context(|| format!("neither {variable} nor HOME is set"))
         };
         Ok(Self {
-            cache: folder("XDG_CACHE_HOME", ".cache")?,
-            state: folder("XDG_STATE_HOME", ".local/state")?,
-            config: folder("XDG_CONFIG_HOME", ".config")?,
+            cache: folder("XDG_CACHE_HOME", |folders| &folders.cache)?,
+            state: folder("XDG_STATE_HOME", |folders| &folders.state)?,
+            config: folder("XDG_CONFIG_HOME", |folders| &folders.config)?,
         })
+    }
+
+    pub(crate) fn settings_path(&self) -> PathBuf {
+        self.config.join("config.toml")
+    }
+}
+
+/// The user's folders, and this host's part of them.
+#[derive(Clone, Debug)]
+pub(crate) struct Folders {
+    pub(crate) user: UserFolders,
+    /// This host's indexes.
+    pub(crate) cache: PathBuf,
+    /// What this host's daemon remembers, and its log.
+    pub(crate) state: PathBuf,
+}
+
+impl Folders {
+    pub(crate) fn from_env() -> Result<Self> {
+        let user = UserFolders::from_env()?;
+        let subfolder = host_subfolder(&user.cache);
+        let part = |folder: &PathBuf| {
+            subfolder.as_ref().map_or_else(|| folder.clone(), |name| folder.join(name))
+        };
+        Ok(Self { cache: part(&user.cache), state: part(&user.state), user })
     }
 }

@@ -8,8 +8,9 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
-use super::folders::{Folders, private_folder};
+use super::folders::Folders;
 use super::json::{self, JsonPath, check_version};
+use super::user::private_folder;
 use crate::platform::boot_id;
 use crate::text::show;
 
@@ -56,24 +57,37 @@ struct Starts {
     times: Vec<u64>,
 }
 
-pub(crate) struct StateFolder(pub(crate) PathBuf);
+pub(crate) struct StateFolder {
+    /// What all hosts that share the home have in common.
+    pub(crate) shared: PathBuf,
+    pub(crate) of_host: PathBuf,
+}
 
 impl StateFolder {
+    pub(crate) fn of(folders: &Folders) -> Self {
+        Self { shared: folders.user.state.clone(), of_host: folders.state.clone() }
+    }
+
     pub(crate) fn from_env() -> Result<Self> {
-        Ok(Self(Folders::from_env()?.state))
+        Ok(Self::of(&Folders::from_env()?))
     }
 
     /// The log of a daemon that systemd did not start.
     pub(crate) fn log_path(&self) -> PathBuf {
-        self.0.join("karpd.log")
+        self.of_host.join("karpd.log")
     }
 
-    fn setup_path(&self) -> PathBuf {
-        self.0.join("setup.json")
+    pub(crate) fn setup_path(&self) -> PathBuf {
+        self.shared.join("setup.json")
+    }
+
+    /// The record of what setup has done for coding agents.
+    pub(crate) fn agents_path(&self) -> PathBuf {
+        self.shared.join("agents.json")
     }
 
     fn starts_path(&self) -> PathBuf {
-        self.0.join("starts.json")
+        self.of_host.join("starts.json")
     }
 
     pub(crate) fn is_set_up(&self) -> bool {
@@ -92,12 +106,14 @@ impl StateFolder {
 
     /// Returns `true` once only, and never if that cannot be remembered.
     pub(crate) fn take_hint(&self) -> bool {
-        private_folder(&self.0).and_then(|()| File::create_new(self.0.join("hinted"))).is_ok()
+        private_folder(&self.shared)
+            .and_then(|()| File::create_new(self.shared.join("hinted")))
+            .is_ok()
     }
 
     /// Changes the record of starts under a lock, so that of many searches only one starts a daemon.
     fn edit_starts<T>(&self, edit: impl FnOnce(&mut Starts) -> T, waits: bool) -> io::Result<T> {
-        private_folder(&self.0)?;
+        private_folder(&self.of_host)?;
         let mut options = OpenOptions::new();
         let mut file =
             options.read(true).write(true).create(true).mode(0o600).open(self.starts_path())?;
@@ -149,5 +165,11 @@ impl StateFolder {
             may_start
         };
         self.edit_starts(claim, false).unwrap_or(false)
+    }
+
+    /// Takes back the start that was claimed at `time`, since no daemon was started.
+    pub(crate) fn withdraw_start(&self, time: u64) {
+        // At worst, another search has to wait for its turn.
+        let _ = self.edit_starts(|starts| starts.times.retain(|&claimed| claimed != time), true);
     }
 }

@@ -48,6 +48,9 @@ pub(crate) struct RootUsage {
     pub(crate) searched_at: Option<u64>,
     /// If it is a linked working tree, the folder in which git keeps its record of it.
     pub(crate) git_folder: Option<JsonPath>,
+    /// If it is automatic, where its disk was mounted when it was last seen.
+    #[serde(default)]
+    pub(crate) mount_point: Option<JsonPath>,
     /// As of when it was last awake.
     pub(crate) files: u64,
     pub(crate) bytes: u64,
