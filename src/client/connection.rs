@@ -2,9 +2,10 @@
 
 use std::io::{self, BufReader, ErrorKind, Write};
 use std::os::unix::net::UnixStream;
+use std::path::Path;
 use std::time::Duration;
 
-use crate::config::{Caller, socket_path};
+use crate::config::{Caller, SocketPlace, chosen_socket, other_sockets, usual_socket};
 use crate::platform::{PeerProcess, connect, peer_of, proof_for};
 use crate::protocol::{self, ClientRequest, MAX_REPLY, Reply, SearchReply, SearchRequest};
 use crate::text::show;
@@ -21,7 +22,10 @@ pub(super) struct Connection {
 
 /// Whether an error of [`Connection::open`] means only that no daemon is running.
 pub(super) fn is_absent(error: &io::Error) -> bool {
-    matches!(error.kind(), ErrorKind::NotFound | ErrorKind::ConnectionRefused)
+    matches!(
+        error.kind(),
+        ErrorKind::NotFound | ErrorKind::NotADirectory | ErrorKind::ConnectionRefused
+    )
 }
 
 fn explained(error: io::Error) -> io::Error {
@@ -48,16 +52,45 @@ impl Connection {
         Ok(connection)
     }
 
+    /// For the daemon at `socket`, whichever this process would find by itself.
+    pub(super) fn open_at(
+        socket: &Path,
+        request: &ClientRequest,
+        patience: Duration,
+    ) -> io::Result<Self> {
+        let (mut connection, _) = Self::connect_at(socket, patience)?;
+        connection.send(&request.encode())?;
+        Ok(connection)
+    }
+
     fn connect(patience: Duration) -> io::Result<(Self, PeerProcess)> {
-        let (path, _) = socket_path();
-        let stream = connect(&path, patience).map_err(|error| match error.kind() {
+        if let Some(socket) = chosen_socket() {
+            return Self::connect_at(&socket, patience);
+        }
+        let others = std::iter::once_with(other_sockets).flatten();
+        for socket in usual_socket().into_iter().chain(others) {
+            match Self::connect_at(&socket, patience) {
+                Err(error) if is_absent(&error) => {}
+                // It is in another user's runtime folder, which `su` has kept, and ours is elsewhere.
+                Err(error)
+                    if error.kind() == ErrorKind::PermissionDenied
+                        && socket != SocketPlace::for_new_daemon().path => {}
+                result => return result,
+            }
+        }
+        Err(io::Error::new(ErrorKind::NotFound, NO_DAEMON))
+    }
+
+    fn connect_at(path: &Path, patience: Duration) -> io::Result<(Self, PeerProcess)> {
+        let stream = connect(path, patience).map_err(|error| match error.kind() {
             kind if is_absent(&error) => io::Error::new(kind, NO_DAEMON),
             ErrorKind::WouldBlock => explained(error),
-            _ => io::Error::other(format!("{} cannot be reached: {error}", show(&path))),
+            kind => io::Error::new(kind, format!("{} cannot be reached: {error}", show(path))),
         })?;
         let daemon = peer_of(&stream)?;
         if !daemon.is_own_user() {
-            return Err(io::Error::other(format!("{} belongs to another user", show(&path))));
+            let cause = format!("{} belongs to another user", show(path));
+            return Err(io::Error::new(ErrorKind::PermissionDenied, cause));
         }
         Ok((Self { stream: BufReader::new(stream), payload: Vec::new() }, daemon))
     }

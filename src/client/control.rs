@@ -1,5 +1,6 @@
 //! Sending the daemon a command, and starting and stopping it.
 
+use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
@@ -81,7 +82,7 @@ pub(super) fn status_json(console: &mut Console) -> Result<Option<Vec<u8>>> {
     try_send(&ClientRequest::Status, console)
 }
 
-pub(super) fn status(console: &mut Console) -> Result<Option<Status>> {
+pub(crate) fn status(console: &mut Console) -> Result<Option<Status>> {
     Ok(status_json(console)?.map(|json| serde_json::from_slice(&json)).transpose()?)
 }
 
@@ -94,6 +95,13 @@ pub(super) fn start(console: &mut Console) -> Result<(Status, bool)> {
     let json =
         follow(start_daemon(&ClientRequest::Status, PATIENCE)?, &ClientRequest::Status, console)?;
     Ok((serde_json::from_slice(&json)?, true))
+}
+
+/// Asks the daemon at `socket` to stop, and does not wait for that.
+pub(crate) fn ask_to_stop(socket: &Path) {
+    // It may be stopping already.
+    let _ = Connection::open_at(socket, &ClientRequest::Stop, PATIENCE)
+        .map(|mut daemon| daemon.receive().is_ok());
 }
 
 /// Returns whether it may have been running.

@@ -2,6 +2,7 @@
 
 mod automatic;
 mod budgets;
+mod disks;
 mod options;
 mod peers;
 mod remote;
@@ -27,7 +28,7 @@ use crossbeam_channel::{Receiver, Sender};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
 use crate::client::Console;
-use crate::config::{Caller, Folders, Settings, StateFolder, private_folder};
+use crate::config::{Caller, Folders, Settings, StateFolder, UserFolders, private_folder};
 use crate::destination::Destination;
 use crate::indexer::{Bells, Pools, SharedState, Stores};
 use crate::log::log;
@@ -38,7 +39,7 @@ use crate::text::show;
 use crate::watcher::Watcher;
 use options::Options;
 use roots::Roots;
-use socket::{Socket, Taken};
+use socket::{CacheLost, Socket, Taken};
 use state::{Daemon, Signal};
 use upkeep::Errand;
 
@@ -51,16 +52,19 @@ const MAX_ERRANDS: usize = 64;
 pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
     let (given, config, searched) = match Options::parse(args)? {
         Options::Run { roots, config, searched } => (roots, config, searched),
+        Options::CheckConfig(path) => return load_settings(path).map(|_| 0),
+        Options::Doctor { folder, as_json } => {
+            return crate::doctor::run(&folder, as_json, console);
+        }
+        Options::Agents(step) => return crate::agents::run(&step, console),
         Options::Print(text) => return Ok(console.write(text.as_bytes()).map(|()| 0)?),
     };
-    let folders = Folders::from_env()?;
-    let config =
-        config.map_or_else(|| (folders.config.join("config.toml"), false), |path| (path, true));
-    let settings = Settings::load(&config.0, config.1)?;
+    let mut folders = Folders::from_env()?;
+    let (settings, config) = load_settings(config)?;
     let threads = settings.threads.map_or_else(crate::pool::cores, usize::from).min(256);
     prepare_process(threads);
     let (signals, inbox) = listen_for_signals()?;
-    let mut socket = Socket::open()?;
+    let mut socket = Socket::open(&mut folders)?;
     // Holding a working directory would keep its file system from being unmounted.
     std::env::set_current_dir("/")?;
     log(&format!("version {VERSION}, listening on {}", show(&socket.path)));
@@ -70,7 +74,7 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
     let shared = Arc::new(prepare(settings, threads, &folders, socket.cookies())?);
     let (errands, to_do) = crossbeam_channel::bounded(MAX_ERRANDS);
     let daemon = Arc::new(Daemon {
-        roots: Roots::start(shared.clone(), StateFolder(folders.state), given),
+        roots: Roots::start(shared.clone(), StateFolder::of(&folders), given),
         errands,
         peers: Arc::default(),
         rights: OwnRights::read(),
@@ -97,6 +101,14 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
     socket.unlink();
     daemon.stop();
     Ok(0)
+}
+
+/// Also returns their file, and whether that must exist.
+fn load_settings(named: Option<PathBuf>) -> Result<(Settings, (PathBuf, bool))> {
+    let is_named = named.is_some();
+    let path =
+        named.map_or_else(|| UserFolders::from_env().map(|folders| folders.settings_path()), Ok)?;
+    Ok((Settings::load(&path, is_named)?, (path, is_named)))
 }
 
 fn tell_systemd(state: &str) {
@@ -141,7 +153,7 @@ fn prepare(
         stores: Stores::new(folders.cache.clone()),
         // `karpc status` reports a failure.
         bells: Bells::start(watcher.clone()).ok(),
-        own_folders: vec![real(&folders.cache), real(&folders.state), cookies],
+        own_folders: vec![real(&folders.user.cache), real(&folders.user.state), cookies],
         caller: Caller::environment(),
         pools: Pools::new(threads).context("cannot start threads")?,
         settings: Mutex::new(settings),
@@ -173,9 +185,12 @@ impl Daemon {
                         self.listen(socket)?;
                     }
                     Err(error) if error.is::<Taken>() => {
-                        log("the socket was deleted, and another daemon has taken over");
+                        log(
+                            "the socket or the cache was deleted, and another daemon has taken over",
+                        );
                         return Ok(());
                     }
+                    Err(error) if error.is::<CacheLost>() => return Err(error),
                     Err(_) if std::mem::replace(&mut has_complained, true) => {}
                     Err(error) => log(&format!(
                         "the socket was deleted, and cannot be made again yet: {error:#}"

@@ -13,7 +13,7 @@ use crate::text::show;
 const ABOUT: &str = "karpd indexes each ROOT, the roots in its config file, and those that \
 `karpc add` has registered. It watches them, so that karp and karpc get in milliseconds \
 exactly what a scan would print at that moment. It runs in the foreground and logs to \
-standard error. One runs for each user.";
+standard error. One runs for each user, cache and host.";
 
 const NOTES: &[(&str, &str)] = &[
     ("Signals", "SIGHUP reads the config file again. SIGTERM and SIGINT stop the daemon cleanly."),
@@ -42,6 +42,7 @@ fn manual() -> Manual {
         offer: Offer::Files,
         ..Topic::new("searched", "Start as if PATH had just been searched.")
     };
+    let check = Topic::new("check-config", "Only check the settings, and exit.");
     Manual {
         name: "karpd",
         summary: "keep an index of source trees that is never stale",
@@ -53,19 +54,42 @@ fn manual() -> Manual {
         takes_folders: true,
         groups: vec![(
             "Flags",
-            vec![config, searched, Topic::GENERATE, Topic::HELP, Topic::VERSION],
+            vec![config, check, searched, Topic::GENERATE, Topic::HELP, Topic::VERSION],
         )],
         notes: NOTES,
     }
 }
 
 pub(super) enum Options {
-    Run { roots: Vec<PathBuf>, config: Option<PathBuf>, searched: Vec<PathBuf> },
+    Run {
+        roots: Vec<PathBuf>,
+        config: Option<PathBuf>,
+        searched: Vec<PathBuf>,
+    },
+    CheckConfig(Option<PathBuf>),
+    Doctor {
+        folder: PathBuf,
+        as_json: bool,
+    },
+    /// A step of `karpc setup --agents`, or an agent's hook.
+    Agents(String),
     Print(String),
 }
 
 impl Options {
     pub(super) fn parse(args: Vec<OsString>) -> Result<Self> {
+        // `karpc doctor` passes these, and has checked them.
+        if let [first, format, folder] = &args[..]
+            && first == "--doctor"
+        {
+            return Ok(Self::Doctor { folder: folder.into(), as_json: format == "json" });
+        }
+        if let [first, step] = &args[..]
+            && first == "--agents"
+        {
+            return Ok(Self::Agents(step.to_string_lossy().into()));
+        }
+        let mut checks_config = false;
         let mut roots = Vec::new();
         let mut config = None;
         let mut searched = Vec::new();
@@ -86,6 +110,7 @@ impl Options {
                 Arg::Long("config") => {
                     config = Some(std::path::absolute(parser.value()?).context("--config")?)
                 }
+                Arg::Long("check-config") => checks_config = true,
                 Arg::Long("searched") => {
                     searched.push(std::path::absolute(parser.value()?).context("--searched")?)
                 }
@@ -101,6 +126,10 @@ impl Options {
                 _ => bail!("{}; -h shows the usage", arg.unexpected()),
             }
         }
-        Ok(Self::Run { roots, config, searched })
+        Ok(if checks_config {
+            Self::CheckConfig(config)
+        } else {
+            Self::Run { roots, config, searched }
+        })
     }
 }

@@ -1,29 +1,70 @@
-//! The listening socket, and the lock that makes its daemon the only one.
+//! The listening socket, and the locks that make its daemon the only one: on the socket, and on the
+//! cache.
 
 use std::fs::{self, DirBuilder, File, OpenOptions};
 use std::os::unix::fs::{DirBuilderExt, FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::os::unix::net::UnixListener;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
 use rustix::fs::OFlags;
 
-use crate::config::{private_folder, socket_path};
+use crate::client::ask_to_stop;
+use crate::config::{Claim, ClaimError, Folders, SocketPlace, check_not_anothers, private_folder};
 use crate::platform::inherited_listener;
 use crate::text::show;
 
-/// Another daemon has the socket.
+/// How long a service manager's daemon waits for another to hand over the cache.
+const HAND_OVER: Duration = Duration::from_secs(10);
+
+/// Another daemon has the socket or the cache. It listens at this path, if that is known.
 #[derive(Debug)]
-pub(super) struct Taken(PathBuf);
+pub(super) struct Taken(Option<PathBuf>);
 
 impl std::fmt::Display for Taken {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "a daemon is already running on {}; `karpc stop` ends it", show(&self.0))
+        let place = self.0.as_ref().map_or(String::new(), |socket| format!(" on {}", show(socket)));
+        write!(f, "a daemon is already running{place}; `karpc stop` ends it")
     }
 }
 
 impl std::error::Error for Taken {}
+
+/// The cache folder has become another host's. A daemon that starts now gets a new one.
+#[derive(Debug)]
+pub(super) struct CacheLost;
+
+impl std::fmt::Display for CacheLost {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("a daemon on another host has taken the cache folder; start this one again")
+    }
+}
+
+impl std::error::Error for CacheLost {}
+
+fn renew(claim: &mut Claim) -> Result<()> {
+    match claim.renew() {
+        Ok(()) => Ok(()),
+        Err(ClaimError::Held(socket)) => bail!(Taken(socket)),
+        Err(ClaimError::Moved) => bail!(CacheLost),
+    }
+}
+
+/// Clients come to a service manager's socket first, so its daemon has to be the one. Another may
+/// have been started before the login, by a cron job's search.
+fn take_over(claim: &mut Claim, socket: &Path) -> Result<()> {
+    let deadline = Instant::now() + HAND_OVER;
+    while let Err(ClaimError::Held(other)) = claim.renew()
+        && Instant::now() < deadline
+    {
+        // One whose socket the manager has replaced ends by itself.
+        other.filter(|other| other != socket).inspect(|other| ask_to_stop(other));
+        std::thread::sleep(Duration::from_millis(20));
+    }
+    renew(claim)
+}
 
 pub(super) struct Socket {
     pub(super) listener: Arc<UnixListener>,
@@ -32,6 +73,8 @@ pub(super) struct Socket {
     /// `None` if the service manager made the socket, and so has the care of it.
     inode: Option<u64>,
     lock: File,
+    /// `None` if `KARP_SOCKET` has asked for a daemon beside the cache's own.
+    claim: Option<Claim>,
 }
 
 fn beside(socket: &Path, suffix: &str) -> PathBuf {
@@ -47,7 +90,8 @@ fn take_lock(socket: &Path, has_own_folder: bool) -> Result<File> {
     let made = if has_own_folder {
         private_folder(folder)
     } else {
-        DirBuilder::new().recursive(true).mode(0o700).create(folder)
+        let make = |()| DirBuilder::new().recursive(true).mode(0o700).create(folder);
+        check_not_anothers(folder).and_then(make)
     };
     made.with_context(|| show(folder))?;
     let path = beside(socket, "lock");
@@ -56,7 +100,7 @@ fn take_lock(socket: &Path, has_own_folder: bool) -> Result<File> {
         options.write(true).create(true).custom_flags(OFlags::NOFOLLOW.bits() as i32);
         let lock = options.open(&path).with_context(|| show(&path))?;
         if lock.try_lock().is_err() {
-            bail!(Taken(socket.into()));
+            bail!(Taken(Some(socket.into())));
         }
         // A daemon that was just ending may have deleted the file between those two steps.
         if inode(&path) == Some(lock.metadata()?.ino()) {
@@ -71,7 +115,7 @@ fn bind(path: &Path) -> Result<UnixListener> {
         ensure!(is_socket, "{} is in the socket's place, and is not one", show(path));
         // The lock is ours, but a service manager may be listening for a daemon of its own.
         if std::os::unix::net::UnixStream::connect(path).is_ok() {
-            bail!(Taken(path.into()));
+            bail!(Taken(Some(path.into())));
         }
         fs::remove_file(path).with_context(|| show(path))?;
     }
@@ -80,24 +124,37 @@ fn bind(path: &Path) -> Result<UnixListener> {
     })
 }
 
+fn address_of(inherited: &UnixListener) -> Result<PathBuf> {
+    let address = inherited.local_addr().context("the socket from systemd is not a Unix socket")?;
+    Ok(address.as_pathname().context("the socket from systemd has no path")?.into())
+}
+
 impl Socket {
-    /// Takes the socket that a service manager has passed, or else makes one.
-    pub(super) fn open() -> Result<Self> {
-        let (path, has_own_folder) = socket_path();
-        let path = std::path::absolute(&path).with_context(|| show(&path))?;
+    /// Takes the socket that a service manager has passed, or else makes one. `folders` change if
+    /// another host takes them at this very moment.
+    pub(super) fn open(folders: &mut Folders) -> Result<Self> {
+        let SocketPlace { path: wanted, is_chosen } = SocketPlace::for_new_daemon();
+        let wanted = std::path::absolute(&wanted).with_context(|| show(&wanted))?;
         let inherited = inherited_listener().context("cannot take the socket from systemd")?;
-        let Some(listener) = inherited else {
-            let lock = take_lock(&path, has_own_folder)?;
-            let listener = Arc::new(bind(&path)?);
-            return Ok(Self { listener, inode: inode(&path), path, has_own_folder, lock });
+        let path = inherited.as_ref().map_or_else(|| Ok(wanted.clone()), address_of)?;
+        let mut claim = Claim::new(folders, &path);
+        if let Err(ClaimError::Moved) = claim.renew() {
+            *folders = Folders::from_env()?;
+            claim = Claim::new(folders, &path);
+        }
+        let claim = match inherited {
+            _ if is_chosen => claim.renew().ok().map(|()| claim),
+            Some(_) => take_over(&mut claim, &path).map(|()| Some(claim))?,
+            None => renew(&mut claim).map(|()| Some(claim))?,
         };
-        let address =
-            listener.local_addr().context("the socket from systemd is not a Unix socket")?;
-        let passed =
-            address.as_pathname().context("the socket from systemd has no path")?.to_path_buf();
-        let has_own_folder = has_own_folder && passed == path;
-        let lock = take_lock(&passed, has_own_folder)?;
-        Ok(Self { listener: Arc::new(listener), inode: None, path: passed, has_own_folder, lock })
+        let has_own_folder = !is_chosen && path == wanted;
+        let lock = take_lock(&path, has_own_folder)?;
+        let (listener, inode) = match inherited {
+            Some(listener) => (listener, None),
+            None => (bind(&path)?, inode(&path)),
+        };
+        claim.iter().filter(|_| !is_chosen).for_each(Claim::announce_in_state_folder);
+        Ok(Self { listener: Arc::new(listener), path, has_own_folder, inode, lock, claim })
     }
 
     pub(super) fn cookies(&self) -> PathBuf {
@@ -106,8 +163,9 @@ impl Socket {
         beside(real.as_ref().unwrap_or(&self.path), "cookies")
     }
 
-    /// Makes the socket again if it has been deleted. Returns whether there is a new listener.
+    /// Makes the socket and the claim again if they have been deleted. Returns whether there is a new listener.
     pub(super) fn repair(&mut self) -> Result<bool> {
+        self.claim.iter_mut().try_for_each(renew)?;
         let is_there = match self.inode {
             Some(bound) => inode(&self.path) == Some(bound),
             None => self.path.exists(),
