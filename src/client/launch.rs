@@ -1,19 +1,19 @@
 //! Starting karp's other programs.
 
 use std::fs::{self, OpenOptions};
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
-use std::process::{Child, Command};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 
 use super::connection::{Connection, is_absent};
 use super::launchd;
 use super::systemd::{self, UNITS, systemctl};
 use crate::config::{StateFolder, home, private_folder};
-use crate::platform::close_others_on_exec;
+use crate::platform::{OrdinaryProcess, close_others_on_exec, reset_signals};
 use crate::protocol::ClientRequest;
 use crate::text::show;
 
@@ -32,16 +32,68 @@ pub(super) fn sibling(name: &str) -> PathBuf {
     beside.ok().filter(|path| path.is_file()).unwrap_or_else(|| name.into())
 }
 
+/// The absolute path of one of karp's programs.
+pub(crate) fn installed_program(name: &str) -> Result<PathBuf> {
+    let found = Some(sibling(name)).filter(|path| path.is_absolute()).or_else(|| on_path(name));
+    Ok(std::path::absolute(
+        found.with_context(|| format!("{name} is not installed beside karpc, or on the PATH"))?,
+    )?)
+}
+
+/// The first program of that name on the PATH.
+pub(crate) fn on_path(name: &str) -> Option<PathBuf> {
+    all_on_path(name).next()
+}
+
+pub(crate) fn all_on_path(name: &str) -> impl Iterator<Item = PathBuf> {
+    let is_program = |path: &PathBuf| {
+        path.metadata()
+            .is_ok_and(|metadata| metadata.is_file() && metadata.permissions().mode() & 0o111 != 0)
+    };
+    let folders: Vec<PathBuf> =
+        std::env::var_os("PATH").iter().flat_map(std::env::split_paths).collect();
+    // An empty entry is the working directory. Without the dot, the name would be looked up again.
+    let program = move |folder: PathBuf| match folder.as_os_str().is_empty() {
+        true => Path::new(".").join(name),
+        false => folder.join(name),
+    };
+    folders.into_iter().map(program).filter(is_program)
+}
+
 /// A daemon that has just been started, and where its part of the log begins.
 pub(super) struct Started {
-    daemon: Child,
+    pub(super) daemon: Child,
     log: PathBuf,
     log_start: usize,
 }
 
-/// Starts a daemon that has nothing of this process: no terminal, and no descriptor.
-pub(super) fn spawn_daemon(state: &StateFolder, searched: &[PathBuf]) -> Result<Started> {
-    private_folder(&state.0).with_context(|| show(&state.0))?;
+/// Who wants a daemon.
+#[derive(Clone, Copy)]
+pub(super) enum Starter<'a> {
+    /// The user, who may mean it to have this process's priority and limits.
+    User,
+    /// A search of these paths. Its priority and limits were meant for it alone, so if they cannot
+    /// be shed, no daemon is started.
+    Search(&'a [PathBuf]),
+}
+
+/// Fails unless the installed `karpd` would start with the settings as they are.
+pub(super) fn check_settings() -> Result<()> {
+    let checked =
+        Command::new(sibling("karpd")).arg("--check-config").stdin(Stdio::null()).output();
+    let checked = checked.context("cannot run karpd")?;
+    let said = String::from_utf8_lossy(&checked.stderr);
+    ensure!(
+        checked.status.success(),
+        "nothing was changed, since a new daemon would not start\n{}",
+        said.trim_end()
+    );
+    Ok(())
+}
+
+/// Starts a daemon that has no terminal, descriptor or signal mask of this process's.
+pub(super) fn spawn_daemon(state: &StateFolder, starter: Starter<'_>) -> Result<Started> {
+    private_folder(&state.of_host).with_context(|| show(&state.of_host))?;
     let path = state.log_path();
     let log = OpenOptions::new().create(true).append(true).mode(0o600).open(&path);
     let log = log.with_context(|| show(&path))?;
@@ -50,12 +102,18 @@ pub(super) fn spawn_daemon(state: &StateFolder, searched: &[PathBuf]) -> Result<
     }
     let log_start = log.metadata()?.len() as usize;
     let mut command = Command::new(sibling("karpd"));
-    searched.iter().for_each(|path| _ = command.arg("--searched").arg(path));
+    let mut ordinary = None;
+    if let Starter::Search(paths) = starter {
+        paths.iter().for_each(|path| _ = command.arg("--searched").arg(path));
+        ordinary = Some(OrdinaryProcess::read());
+    }
     // The daemon reads no input. An empty pipe serves where there is no /dev/null.
     command.stdin(std::io::pipe()?.0).stdout(log.try_clone()?).stderr(log);
     // They are meant for the caller, if it is itself a service.
     command.env_remove("NOTIFY_SOCKET").env_remove("LISTEN_FDS");
-    let detach = || {
+    let detach = move || {
+        ordinary.iter().try_for_each(OrdinaryProcess::imitate)?;
+        reset_signals();
         close_others_on_exec();
         Ok(rustix::process::setsid().map(drop)?)
     };
@@ -85,7 +143,7 @@ pub(super) fn start_daemon(request: &ClientRequest, patience: Duration) -> Resul
             }
         }
     }
-    let Started { mut daemon, log, log_start } = spawn_daemon(&state, &[])?;
+    let Started { mut daemon, log, log_start } = spawn_daemon(&state, Starter::User)?;
     let mut deadline = Instant::now() + START_TIMEOUT;
     loop {
         match Connection::open(request, patience) {

@@ -23,7 +23,7 @@ use folders::AllowedFolders;
 const ABOUT: &str = "karp-mcp is a server of the Model Context Protocol, which a coding agent starts \
 and talks to on standard input and output. Its tools are search, find_files and find_snippet. They \
 search only under each DIR, or else the working directory. It uses karp's index where there is one, \
-writes nothing and runs no command.";
+and starts karp's daemon as a search by karp would. It runs no other command, and writes nothing in DIR.";
 
 fn manual() -> Manual {
     Manual {
@@ -59,8 +59,9 @@ pub(crate) fn run(args: Vec<OsString>, console: &mut Console) -> Result<u8> {
     }
     let folders = AllowedFolders::enter(&named)?;
     let announced = folders.real.clone();
+    // Without the wait, a daemon that ends would be a zombie for as long as this process lives.
     std::thread::Builder::new()
-        .spawn(move || announced.iter().for_each(|folder| announce_search(folder)))?;
+        .spawn(move || announce_search(&announced).map(|mut daemon| daemon.wait()))?;
     crate::platform::grow_heaps_eagerly();
     crate::pool::steer_workers_from_now_on();
     server::serve(folders).map(|()| 0)

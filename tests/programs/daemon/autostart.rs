@@ -56,6 +56,45 @@ fn many_searches_start_one_daemon_that_holds_nothing_of_theirs() {
     world.agree(&["needle"]).prints("f:needle\n");
 }
 
+const CONFINED: &str = "taskset -c 0 chrt -b 0 env --block-signal=TERM karp needle";
+
+#[test]
+fn it_has_none_of_the_searchs_priority_limits_or_signal_mask() {
+    let Some(world) = after_a_crash() else { return };
+    // Only root can take a nice value back, and not every root.
+    let nice = if world.shell("nice nice -n -10 true").err.is_empty() { "nice -n 19" } else { "" };
+    let script = format!("ulimit -S -t 600 -f 40 -n 200; exec {nice} {CONFINED}");
+    starting(world.command("bash").args(["-c", &script])).ran().prints("f:needle\n");
+    let pid = await_daemon(&world);
+    let describe = |pid: i32| {
+        let script = format!(
+            "cd /proc/{pid}; grep -E 'Max cpu time|Max file size' limits
+            grep Cpus_allowed: status; cut -d ' ' -f 41 stat"
+        );
+        world.shell(&script).out
+    };
+    assert_eq!(describe(pid), describe(1));
+    let niceness = |pid: i32| rustix::process::getpriority_process(Pid::from_raw(pid)).unwrap();
+    assert_eq!(niceness(pid), niceness(1).max(0));
+    kill_process(Pid::from_raw(pid).unwrap(), Signal::TERM).unwrap();
+    eventually("the signal has ended it", || world.karpc(&["status"]).err.contains("no daemon"));
+}
+
+#[test]
+fn it_is_not_started_by_a_search_that_cannot_shed_its_limits() {
+    let mut world = World::with(&[("f", "needle\n")]).unprivileged().indexed();
+    world.end(Signal::KILL);
+    for limit in ["nice", "ulimit -t 600;", "ulimit -f 40;", "ulimit -n 99;", "ulimit -v 8000000;"]
+    {
+        let script = format!("{limit} {CONFINED}");
+        starting(world.command("bash").args(["-c", &script])).ran().prints("f:needle\n");
+    }
+    assert_eq!(log(&world).unwrap(), "");
+    // A soft limit can be shed, and those that failed do not count as crashes.
+    starting(world.command("bash").args(["-c", "ulimit -St 600; karp needle"])).ran().exits(0);
+    await_daemon(&world);
+}
+
 #[test]
 fn the_search_that_starts_it_uses_the_stored_index() {
     let Some(world) = after_a_crash() else { return };
