@@ -62,7 +62,7 @@ fn an_idle_root_goes_dormant_and_a_search_sweeps_it_and_wakes_it() {
         (Some("dormant"), 0)
     );
     world.karpc(&["remove", "old", "new"]).exits(0);
-    assert!(crate::support::world::files_in(&world.home(".cache")).is_empty());
+    assert!(world.has_no_index());
 }
 
 #[test]

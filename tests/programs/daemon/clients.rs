@@ -194,7 +194,10 @@ fn another_user_is_refused_at_both_ends() {
     let mut world = World::with(&[("f", "needle\n")]);
     world.share_programs();
     let world = world.indexed();
-    let as_nobody = || world.program("karp", &["--explain", "needle"]).uid(NOBODY).ran();
+    let search = || world.program("karp", &["--explain", "needle"]);
+    // After `su`, the runtime folder is another user's, and is passed over.
+    search().uid(NOBODY).ran().prints("f:needle\n").says("no daemon is running");
+    let as_nobody = || search().env("KARP_SOCKET", world.socket()).uid(NOBODY).ran();
     as_nobody().prints("f:needle\n").says("cannot be reached");
     chmod(world.socket().parent().unwrap(), 0o755);
     chmod(world.socket(), 0o777);

@@ -66,7 +66,7 @@ fn kills_at_random_moments_leave_right_answers_and_no_litter() {
     rest.retain(|path| !world.stored("seg").contains(path) && !path.ends_with("manifest"));
     let mut kinds: Vec<_> = rest.iter().map(|path| path.extension().unwrap()).collect();
     kinds.sort();
-    assert_eq!(kinds, ["bell", "catalog", "changes", "root", "weights"]);
+    assert_eq!(kinds, ["TAG", "bell", "catalog", "changes", "json", "root", "weights"]);
     let state = ["roots.json", "usage.json"].map(|name| world.home(".local/state/karp").join(name));
     assert_eq!(files_in(&world.home(".local")), state);
     assert!(files_in(&world.base.join("run")).is_empty());

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use rustix::process::Signal;
 
-use crate::support::world::{World, files_in};
+use crate::support::world::World;
 
 fn stocked() -> World {
     let world = World::new().with_ballast();
@@ -82,7 +82,7 @@ fn a_second_working_tree_stores_only_its_catalog_and_what_differs() {
     assert!(world.files_read(&["word_7_only", "../second"]) < 5);
     world.agree_in("../second", &["-l", "differs|word_7_only"]).prints("d0/f0\nd3/f7\n");
     world.karpc(&["remove", "../second"]).exits(0);
-    assert_eq!(files_in(&world.home(".cache")), [""; 0].map(PathBuf::from));
+    assert!(world.has_no_index());
 }
 
 #[test]

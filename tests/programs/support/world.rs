@@ -510,6 +510,13 @@ impl World {
         eventually(&format!("{folder} is {state}"), || self.status_of(folder)["state"] == state);
     }
 
+    /// Whether the cache has only the files that a daemon with no roots makes.
+    pub fn has_no_index(&self) -> bool {
+        let is_own =
+            |path: &PathBuf| path.ends_with("CACHEDIR.TAG") || path.ends_with("daemon.json");
+        files_in(&self.home(".cache")).iter().all(is_own)
+    }
+
     /// The files in the cache that have this extension.
     pub fn stored(&self, extension: &str) -> Vec<PathBuf> {
         let mut files = files_in(&self.home(".cache"));
