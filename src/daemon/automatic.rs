@@ -7,12 +7,9 @@ use super::roots::Roots;
 use crate::config::Origin;
 use crate::log::log;
 use crate::text::show;
-use crate::walk::{linked_git_folder, working_tree};
+use crate::walk::{is_ignored_in, is_large_enough, linked_git_folder, working_tree};
 use crate::worker::Watchdog;
 
-/// A tree with less than both of these is scanned in a few milliseconds.
-const MIN_FILES: u64 = 500;
-const MIN_BYTES: u64 = 8 << 20;
 /// A tree that was too small is not measured again for this long, in milliseconds.
 const REMEASURE: u64 = 60_000;
 
@@ -22,19 +19,8 @@ pub(super) struct AutomaticIndexing {
     too_small: HashMap<PathBuf, u64>,
 }
 
-/// Stops at the first sign that it is.
-fn is_large_enough(top: &Path) -> bool {
-    let entries = ignore::Walk::new(top).flatten();
-    let files = entries.filter(|entry| entry.file_type().is_some_and(|kind| kind.is_file()));
-    let mut bytes = 0;
-    (1..).zip(files).any(|(count, file)| {
-        bytes += file.metadata().map_or(0, |metadata| metadata.len());
-        count >= MIN_FILES || bytes >= MIN_BYTES
-    })
-}
-
 impl AutomaticIndexing {
-    /// Takes in a search that the daemon did not serve. Returns whether it made a root.
+    /// Takes in a search in a folder that no index has. Returns whether it made a root.
     pub(super) fn on_search(&mut self, roots: &Roots, path: &Path) -> bool {
         let path = path.to_owned();
         let find = move || {
@@ -44,7 +30,12 @@ impl AutomaticIndexing {
         let Some((top, path)) = Watchdog::default().ask(find).flatten() else { return false };
         if let Some(root) = roots.covering(&path) {
             root.note_search();
-            return false;
+            // A clone that the root's rules ignore needs an index of its own.
+            let inner = top.clone().filter(|top| !root.path.starts_with(top));
+            let is_ignored = |top: PathBuf| root.ask(move |root| is_ignored_in(root, &top));
+            if inner.and_then(is_ignored) != Some(true) {
+                return false;
+            }
         }
         let settings = roots.settings();
         let now = roots.now();

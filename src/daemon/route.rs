@@ -4,6 +4,8 @@ use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::state::Daemon;
+use super::upkeep::Errand;
 use crate::freshness::{Reason, Standing};
 use crate::index::Candidates;
 use crate::indexer::Root;
@@ -14,7 +16,8 @@ use crate::walk::{IndexView, Start};
 /// The root and the real path of each path to search. One that does not exist has neither.
 pub(super) type Places = Vec<Option<(Arc<Root>, PathBuf)>>;
 
-pub(super) struct DaemonRoute {
+pub(super) struct DaemonRoute<'a> {
+    daemon: &'a Daemon,
     places: Places,
     /// Whether the watcher has confirmed that it has heard of every earlier change.
     barrier: Result<(), Reason>,
@@ -22,9 +25,9 @@ pub(super) struct DaemonRoute {
     indexes: Vec<(Arc<Root>, Arc<Candidates>)>,
 }
 
-impl DaemonRoute {
-    pub(super) fn new(places: Places, barrier: Result<(), Reason>) -> Self {
-        Self { places, barrier, indexes: Vec::new() }
+impl<'a> DaemonRoute<'a> {
+    pub(super) fn new(daemon: &'a Daemon, places: Places, barrier: Result<(), Reason>) -> Self {
+        Self { daemon, places, barrier, indexes: Vec::new() }
     }
 
     fn index_of(&self, root: &Arc<Root>) -> Option<Arc<Candidates>> {
@@ -33,7 +36,7 @@ impl DaemonRoute {
     }
 }
 
-impl Route for DaemonRoute {
+impl Route for DaemonRoute<'_> {
     fn attach(&mut self, query: &Query, starts: &mut [Start]) -> io::Result<()> {
         self.indexes.clear();
         for (start, place) in starts.iter_mut().zip(&self.places) {
@@ -44,6 +47,9 @@ impl Route for DaemonRoute {
                 self.indexes.push((root.clone(), index.clone()));
                 index
             });
+            if *real != root.path && index.locate(real).is_none() && real.is_dir() {
+                self.daemon.send_errand(Errand::Searched(real.clone()));
+            }
             start.index = Some((index as Arc<dyn IndexView>, real.clone()));
         }
         Ok(())

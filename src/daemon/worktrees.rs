@@ -1,6 +1,6 @@
 //! Following the working trees of the repositories that have a root.
 //!
-//! git lists them in the folder `worktrees` of the repository. Its stamp is polled, since a watch on
+//! git lists them in the folder `worktrees` of the repository. Its stamps are polled, since a watch on
 //! the repository would hear of every lock file. Every question to a tree goes through a watchdog, and
 //! none is asked under the lock on the roots, so one that hangs holds up no other.
 
@@ -9,12 +9,13 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
+use super::disks::{is_away, note_mount_points};
 use super::roots::{Roots, is_gone};
 use super::sources::Sources;
 use crate::config::Origin;
 use crate::log::log;
 use crate::text::show;
-use crate::walk::{common_git_folder, linked_working_tree};
+use crate::walk::{common_git_folder, linked_working_tree, working_tree};
 use crate::worker::Watchdog;
 
 /// git fills in a working tree's record for a while after it has made it.
@@ -28,7 +29,7 @@ const INDEXED_AHEAD: usize = 4;
 pub(super) struct Worktrees {
     /// By the folder that their working trees share.
     repositories: BTreeMap<PathBuf, Repository>,
-    /// Some root did not answer when they were last found, so one may be missing.
+    /// Some root did not answer when they were last found, or its disk was away, so one may be missing.
     has_silent_roots: bool,
     /// For polling them all at once, which takes one thread as long as none hangs.
     poll: Watchdog,
@@ -45,8 +46,13 @@ struct Repository {
     watchdog: Watchdog,
 }
 
+/// `git worktree move` only rewrites the file `gitdir` in a working tree's record.
 fn list_changed_at(repository: &Path) -> Option<SystemTime> {
-    changed_at(&repository.join("worktrees"))
+    let list = repository.join("worktrees");
+    let records = fs::read_dir(&list).ok()?.flatten();
+    records
+        .map(|record| changed_at(&record.path().join("gitdir")))
+        .fold(changed_at(&list), Option::max)
 }
 
 fn changed_at(path: &Path) -> Option<SystemTime> {
@@ -69,7 +75,9 @@ struct WorkingTree {
 
 /// Also returns whether any is still being checked out, and so has been left out.
 fn list(repository: &Path) -> (Vec<WorkingTree>, bool) {
-    let main = repository.parent().filter(|_| repository.ends_with(".git"));
+    let main = repository
+        .parent()
+        .filter(|&top| repository.ends_with(".git") && working_tree(top) == Some(top));
     let mut all = Vec::from_iter(main.map(|top| WorkingTree {
         top: top.into(),
         git_folder: None,
@@ -117,6 +125,8 @@ impl Worktrees {
             repository.seen = has_settled.then_some(changed_at);
             found.extend(all);
         }
+        note_mount_points(roots, is_full);
+        is_complete &= !self.has_base_away(roots);
         found.sort_by_key(|tree| std::cmp::Reverse(tree.made_at));
         let removed = removed_roots(roots, &found, is_complete);
         let mut gone = roots.change(|sources| sources.dismissed.clone());
@@ -125,14 +135,14 @@ impl Worktrees {
             gone
         });
         let added = roots.change(|sources| {
-            for path in removed {
-                if let Err(error) = roots.forget(sources, &path) {
-                    log(&format!("{}: cannot be forgotten: {error:#}", show(&path)));
-                }
-            }
+            let mut added = self.follow_moves(roots, sources, &found);
+            removed.iter().for_each(|path| forget(roots, sources, path));
             gone.iter().flatten().for_each(|dismissed| sources.undismiss(&dismissed.path.0));
-            self.add_new(roots, sources, found)
+            self.keep_a_base(sources, &found);
+            added.extend(self.add_new(roots, sources, found));
+            added
         });
+        note_mount_points(roots, false);
         added
             .iter()
             .take(INDEXED_AHEAD)
@@ -146,12 +156,76 @@ impl Worktrees {
         for (root, _) in
             roots.with_origins().iter().filter(|(_, origin)| *origin != Origin::Worktree)
         {
-            let answer = root.ask(common_git_folder);
-            self.has_silent_roots |= answer.is_none();
+            // One that git has moved or removed leaves its repository's other working trees.
+            let record = roots.change(|sources| sources.git_folders.get(&root.path).cloned());
+            let as_recorded =
+                move || Some(record?.ancestors().nth(2)?.to_owned()).filter(|path| path.is_dir());
+            let answer = root.ask(|top| common_git_folder(top).or_else(as_recorded));
+            self.has_silent_roots |=
+                answer.is_none() || answer == Some(None) && is_away(roots, root);
             let Some(Some(path)) = answer else { continue };
             let watchdog = before.remove(&path).unwrap_or_default().watchdog;
             let new = Repository { watchdog, ..Repository::default() };
             self.repositories.entry(path).or_insert(new).bases.push(root.path.clone());
+        }
+    }
+
+    /// Whether some repository's list may be empty only because its disk is away.
+    fn has_base_away(&self, roots: &Roots) -> bool {
+        let bases = self.repositories.values().flat_map(|repository| &repository.bases);
+        bases.filter_map(|base| roots.find(base).ok()).any(|root| is_away(roots, &root))
+    }
+
+    /// Has each base that git has moved be the same kind of root in its new place. Returns those places.
+    fn follow_moves(
+        &mut self,
+        roots: &Roots,
+        sources: &mut Sources,
+        found: &[WorkingTree],
+    ) -> Vec<PathBuf> {
+        let known = sources.origins();
+        let settings = roots.settings();
+        let mut moved = Vec::new();
+        for base in self.repositories.values_mut().flat_map(|repository| &mut repository.bases) {
+            let Some(record) = sources.git_folders.get(base) else { continue };
+            let tree = found.iter().find(|tree| tree.git_folder.as_ref() == Some(record));
+            let Some(top) = tree.map(|tree| &tree.top).filter(|&top| !known.contains_key(top))
+            else {
+                continue;
+            };
+            let is_followed = match known.get(base) {
+                Some(Origin::Added) => {
+                    roots.edit_list(sources, |list| list.push(top.clone())).is_ok()
+                }
+                Some(Origin::Automatic) if settings.allows_automatic_root(top) => {
+                    sources.automatic.insert(top.clone(), Origin::Automatic);
+                    true
+                }
+                _ => false,
+            };
+            if is_followed {
+                forget(roots, sources, &std::mem::replace(base, top.clone()));
+                moved.push(top.clone());
+            }
+        }
+        moved
+    }
+
+    /// Where git has removed a repository's last base, makes one of its other working trees that.
+    /// A bare repository has no main one to stand for it.
+    fn keep_a_base(&mut self, sources: &mut Sources, found: &[WorkingTree]) {
+        let known = sources.origins();
+        for (path, repository) in &mut self.repositories {
+            let is_heir = |tree: &&WorkingTree| {
+                tree.repository.as_ref() == Some(path)
+                    && known.get(&tree.top) == Some(&Origin::Worktree)
+            };
+            if !repository.bases.iter().any(|base| known.contains_key(base))
+                && let Some(heir) = found.iter().rev().find(is_heir)
+            {
+                sources.automatic.insert(heir.top.clone(), Origin::Automatic);
+                repository.bases.push(heir.top.clone());
+            }
         }
     }
 
@@ -204,6 +278,12 @@ impl Worktrees {
     }
 }
 
+fn forget(roots: &Roots, sources: &mut Sources, path: &Path) {
+    if let Err(error) = roots.forget(sources, path) {
+        log(&format!("{}: cannot be forgotten: {error:#}", show(path)));
+    }
+}
+
 /// The roots to forget. Unless `found` `is_complete`, one that it lacks may still be on git's list.
 fn removed_roots(roots: &Roots, found: &[WorkingTree], is_complete: bool) -> Vec<PathBuf> {
     let tops: BTreeSet<&Path> = found.iter().map(|tree| &*tree.top).collect();
@@ -211,6 +291,7 @@ fn removed_roots(roots: &Roots, found: &[WorkingTree], is_complete: bool) -> Vec
     let mut all = roots.with_origins();
     all.retain(|(root, origin)| match origin {
         _ if tops.contains(&*root.path) => false,
+        Origin::Worktree | Origin::Automatic if is_away(roots, root) => false,
         Origin::Worktree if is_complete => true,
         Origin::Worktree | Origin::Automatic => root.ask(is_gone) == Some(true),
         Origin::Configured => false,

@@ -81,7 +81,7 @@ fn removing_one_lasts_and_removing_the_repository_takes_the_rest() {
     assert!(world.status_of("../one").is_null());
     world.karpc(&["remove", "."]).exits(0);
     assert_eq!(world.status()["roots"], serde_json::json!([]));
-    assert!(crate::support::world::files_in(&world.home(".cache")).is_empty());
+    assert!(world.has_no_index());
 }
 
 #[test]
