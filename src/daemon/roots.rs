@@ -41,14 +41,17 @@ impl Roots {
     pub(super) fn start(shared: Arc<SharedState>, state: StateFolder, given: Vec<PathBuf>) -> Self {
         let report =
             |error: &anyhow::Error| log(&format!("automatic roots are forgotten: {error:#}"));
-        let usage = Usage::read(&state.0).inspect_err(report).unwrap_or_default();
+        let usage = Usage::read(&state.of_host).inspect_err(report).unwrap_or_default();
         let mut sources =
             Sources { given, dismissed: usage.dismissed.clone(), ..Sources::default() };
-        for RootUsage { path: JsonPath(path), origin, git_folder, .. } in usage.roots.clone() {
+        for RootUsage { path: JsonPath(path), origin, git_folder, mount_point, .. } in
+            usage.roots.clone()
+        {
+            sources.mount_points.extend(mount_point.map(|point| (path.clone(), point.0)));
             sources.git_folders.extend(git_folder.map(|folder| (path.clone(), folder.0)));
             sources.automatic.extend(origin.is_automatic().then_some((path, origin)));
         }
-        let list = Registered::new(&state.0);
+        let list = Registered::new(&state.shared);
         let sources = Mutex::new(sources);
         let usage = Mutex::new(usage);
         let roots = Self {
@@ -129,6 +132,7 @@ impl Roots {
         let before = self.with_origins();
         if !before.iter().map(|(root, origin)| (&root.path, origin)).eq(&wanted) {
             sources.git_folders.retain(|path, _| wanted.contains_key(path));
+            sources.mount_points.retain(|path, _| wanted.contains_key(path));
             self.reconcile(&wanted);
             self.save_usage_of(&sources);
         }
@@ -184,6 +188,13 @@ impl Roots {
             searched_at: known.as_ref().and_then(|usage| usage.searched_at),
         };
         let root = Root::open(path.into(), &self.shared, last_use);
+        let mount_point = known.as_ref().and_then(|usage| usage.mount_point.as_ref());
+        // Only the Linux back end can tell a mount point from its inode.
+        root.require_mount_point(
+            !cfg!(portable)
+                && origin.is_automatic()
+                && mount_point.is_some_and(|point| point.0 == path),
+        );
         known.inspect(|usage| root.recall_size(usage.files, usage.bytes));
         let is_within = |time: u64, limit: u64| self.now().saturating_sub(time) < limit;
         let wakes = match (origin, u64::from(self.settings().dormant_after) * 1000) {
@@ -226,6 +237,7 @@ impl Roots {
                 wanted_at,
                 searched_at,
                 git_folder,
+                mount_point: sources.mount_points.get(&root.path).cloned().map(JsonPath),
                 files,
                 bytes,
                 index_bytes,
@@ -233,7 +245,7 @@ impl Roots {
         }
         let usage = Usage::new(roots, sources.dismissed.clone());
         // After a failure it is tried again, and a full disk is reported by the indexers.
-        if usage != *saved && usage.write(&self.state.0).is_ok() {
+        if usage != *saved && usage.write(&self.state.of_host).is_ok() {
             *saved = usage;
         }
     }

@@ -16,6 +16,8 @@ pub(super) struct Sources {
     pub(super) dismissed: Vec<Dismissed>,
     /// For each root that is a linked working tree, the folder in which git keeps its record of it.
     pub(super) git_folders: BTreeMap<PathBuf, PathBuf>,
+    /// For each automatic root, where its disk was mounted when it was last seen.
+    pub(super) mount_points: BTreeMap<PathBuf, PathBuf>,
 }
 
 impl Sources {

@@ -17,7 +17,7 @@ const TICK: Duration = Duration::from_secs(1);
 const FULL_CHECK: Duration = Duration::from_secs(60);
 
 pub(super) enum Errand {
-    /// A search was made here, which the daemon did not serve.
+    /// A search was made in this folder, which no index has.
     Searched(PathBuf),
     /// The roots or the settings have changed.
     CheckAll,

@@ -65,6 +65,13 @@ pub(crate) struct RootStatus {
     /// `events`, `sweeps`, or `events and sweeps`.
     pub(crate) freshness: String,
     pub(crate) problems: Vec<String>,
+    /// These three are among the `problems` too, which are only for people. Some folders are past a
+    /// limit on watches.
+    pub(crate) lacks_watches: bool,
+    /// Its index cannot be written to the cache.
+    pub(crate) is_unsaved: bool,
+    /// Its bell cannot be heard.
+    pub(crate) is_deaf: bool,
     /// The name of its [origin](crate::config::Origin). Empty from a daemon of release 0.1.0.
     pub(crate) origin: String,
     /// When it was last searched, in seconds since 1970.

@@ -10,7 +10,7 @@ mod status;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, Weak};
 use std::thread::JoinHandle;
 use std::time::Duration;
@@ -62,6 +62,8 @@ pub(super) struct IndexerReport {
     pub(super) progress: (u64, u64),
     pub(super) watches: usize,
     pub(super) problems: Vec<String>,
+    pub(super) is_unsaved: bool,
+    pub(super) is_deaf: bool,
 }
 
 /// When a root was last of use, in milliseconds since 1970.
@@ -141,10 +143,14 @@ pub(crate) struct Root {
     pub(super) indexer: Mutex<Option<JoinHandle<()>>>,
     /// Held from the taking of edits until they are in the log.
     writing_logs: Mutex<()>,
+    must_be_mounted: AtomicBool,
 }
 
-pub(crate) fn identity(path: &Path) -> Option<[u64; 3]> {
-    inspect(path).ok().filter(|found| found.kind == Kind::Folder).map(|found| found.id_in_mount())
+/// What tells the folder at `path` from any other. `None` if there is none, or if it has to be a
+/// mount point and is not.
+fn identity(path: &Path, must_be_mounted: bool) -> Option<[u64; 3]> {
+    let found = inspect(path).ok().filter(|found| found.kind == Kind::Folder)?;
+    (found.is_mount_point || !must_be_mounted).then(|| found.id_in_mount())
 }
 
 impl Root {
@@ -177,6 +183,7 @@ impl Root {
             itself: itself.clone(),
             indexer: Mutex::default(),
             writing_logs: Mutex::default(),
+            must_be_mounted: AtomicBool::new(false),
         })
     }
 
@@ -188,6 +195,17 @@ impl Root {
     ) -> Option<T> {
         let path = self.path.clone();
         self.watchdog.ask(move || question(&path))
+    }
+
+    /// Has it count as missing whenever its folder is not a mount point. Otherwise the empty folder
+    /// that an unmounted disk leaves would take the place of its index.
+    pub(crate) fn require_mount_point(&self, is_required: bool) {
+        self.must_be_mounted.store(is_required, Relaxed);
+    }
+
+    /// That of the folder at its path now.
+    pub(super) fn identity(&self) -> Option<[u64; 3]> {
+        identity(&self.path, self.must_be_mounted.load(Relaxed))
     }
 
     pub(super) fn phase(&self) -> Phase {

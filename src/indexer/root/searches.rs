@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::requests::{IndexerRequest, Phase};
-use super::{Root, RootState, identity};
+use super::{Root, RootState};
 use crate::freshness::{Marks, Reason, Standing};
 use crate::index::traits::WEAK_STAMP;
 use crate::index::{BellAnswer, Candidates, Catalog, IndexState};
@@ -23,7 +23,7 @@ impl Root {
     /// the log is read, because a doubt ends only after they have its marks.
     fn assurance(&self, barrier: Result<(), Reason>) -> Assurance {
         let watcher = &self.shared.watcher;
-        self.check_identity(identity);
+        self.check_identity(|_| self.identity());
         let devices = lock(&self.state).devices.clone();
         let barrier = barrier.and_then(|()| watcher.await_looks(&devices));
         // Asked first, because a blind spot leaves a doubt before it ends.

@@ -1,5 +1,7 @@
 //! What a root reports of itself.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::{Root, identity};
 use crate::freshness::Marks;
 use crate::index::PathKey;
@@ -58,7 +60,8 @@ impl Root {
 
     pub(crate) fn status(&self) -> RootStatus {
         // It may be cached, but the question of what file system it lies on never is.
-        let found = self.ask(|path| is_local(path).ok().and(identity(path)));
+        let must_be_mounted = self.must_be_mounted.load(Relaxed);
+        let found = self.ask(move |path| is_local(path).ok().and(identity(path, must_be_mounted)));
         found.into_iter().for_each(|found| self.check_identity(|_| found));
         let snapshot = self.snapshot();
         if !self.is_intact() {
@@ -101,6 +104,9 @@ impl Root {
             path: self.path.to_string_lossy().into(),
             state,
             freshness: freshness.into(),
+            lacks_watches: snapshot.catalog.has(Marks::OVER_LIMIT),
+            is_unsaved: report.is_unsaved,
+            is_deaf: report.is_deaf,
             files: totals.files,
             bytes: totals.bytes,
             pending_files: totals.pending,

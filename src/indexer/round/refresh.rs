@@ -13,7 +13,7 @@ use crate::freshness::{Evidence, Marks, SharedFiles};
 use crate::index::traits::RESTRICTED;
 use crate::index::{Catalog, CatalogFolder, Change, Known, Snapshot};
 use crate::indexer::pools::FOLDERS_PER_THREAD;
-use crate::indexer::root::{HEAVY_LAG, Root, RootRules, identity};
+use crate::indexer::root::{HEAVY_LAG, Root, RootRules};
 use crate::paths::as_path;
 use crate::platform::{Inode, Kind, Stamp, has_true_folder_stamps, inspect_open, is_kernel_folder};
 use crate::sync::lock;
@@ -189,7 +189,7 @@ impl Refresher {
         let rules = &RootRules::read(&root);
         let shared = self.root.shared.clone();
         let user = rustix::process::geteuid().as_raw();
-        let identity = identity(&path);
+        let identity = root.identity();
         if std::mem::replace(&mut snapshot.identity, identity) != identity {
             snapshot.catalog.touch(&path, Change::Replaced);
             self.root.distrust(&path);

@@ -246,7 +246,8 @@ impl Indexer {
         unwatched.retain(|&id, _| snapshot.catalog.marks(id).any(Marks::UNWATCHED));
         let mut problems: Vec<String> =
             root_problem.iter().chain(&self.disk_problem).cloned().collect();
-        if self.publisher.is_deaf() {
+        let is_deaf = self.publisher.is_deaf();
+        if is_deaf {
             problems.push(
                 "searches in a sandbox cannot reach the daemon, so they sweep; raise the sysctls \
                  fs.inotify.max_user_instances and max_user_watches, and restart it"
@@ -257,6 +258,8 @@ impl Indexer {
             problems.push(format!("some folders are swept on every query: {}", why.remedy()));
         }
         let mut state = lock(&self.root.state);
+        state.report.is_unsaved = self.disk_problem.is_some();
+        state.report.is_deaf = is_deaf;
         let old = std::mem::replace(&mut state.report.problems, problems.clone());
         state.report.watches = watches.len();
         state.report.tickets_met = self.tickets_met;
