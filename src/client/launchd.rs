@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use super::service::{MARK, VARIABLES, has_usual_socket, output_of};
-use crate::config::StateFolder;
+use super::service::{MARK, has_usual_socket, output_of};
+use crate::config::{StateFolder, UserFolders};
 use crate::text::show;
 
 const LABEL: &str = "local.karp.karpd";
@@ -71,12 +71,12 @@ fn string(text: &OsStr) -> Result<String> {
 /// The daemon is started at login, and again only if it crashes: one that ends because another is
 /// running, or because its settings have a fault, would do so every ten seconds. Unless a job is
 /// `Interactive`, launchd throttles it.
-pub(super) fn agent_file(karpd: &Path, log: &Path) -> Result<String> {
+pub(super) fn agent_file(karpd: &Path, log: &Path, folders: &UserFolders) -> Result<String> {
     let mut environment = String::new();
-    for name in VARIABLES.into_iter().chain(["XDG_RUNTIME_DIR"]) {
-        if let Some(value) = std::env::var_os(name) {
-            environment += &format!("\n    <key>{name}</key>{}", string(&value)?);
-        }
+    let runtime = std::env::var_os("XDG_RUNTIME_DIR").map(PathBuf::from);
+    let runtime = runtime.as_deref().map(|folder| ("XDG_RUNTIME_DIR", folder));
+    for (name, value) in folders.variables().into_iter().chain(runtime) {
+        environment += &format!("\n    <key>{name}</key>{}", string(value.as_os_str())?);
     }
     let karpd = string(karpd.as_os_str())?;
     let log = string(log.as_os_str())?;

@@ -2,43 +2,48 @@
 
 use std::fs;
 use std::io::{ErrorKind, Write};
-use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
-use std::path::{Path, PathBuf};
+use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::Command;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
-use super::launch::sibling;
+use super::launch::{check_settings, installed_program, on_path, sibling};
 use super::service::MARK;
 use super::systemd::{self, UNITS, systemctl, unit_files};
 use super::{Console, control, launchd, report};
-use crate::config::{Folders, JsonPath, Registered, SetupRecord, StateFolder, home, socket_path};
+use crate::config::{
+    JsonPath, Registered, SetupRecord, SocketPlace, StateFolder, UserFolders, check_not_anothers,
+    home,
+};
 use crate::destination::Destination;
 use crate::text::show;
 
+/// In the home folder.
+const RG_LINK: &str = ".local/bin/rg";
+
 struct Setup<'a> {
     console: &'a mut Console,
-    folders: Folders,
+    folders: UserFolders,
     state: StateFolder,
     record: SetupRecord,
 }
 
-/// The first program of that name on the PATH.
-fn on_path(name: &str) -> Option<PathBuf> {
-    let is_program = |path: &PathBuf| {
-        path.metadata()
-            .is_ok_and(|metadata| metadata.is_file() && metadata.permissions().mode() & 0o111 != 0)
-    };
-    std::env::split_paths(&std::env::var_os("PATH")?)
-        .map(|folder| folder.join(name))
-        .find(is_program)
+/// What the flags of `karpc setup` ask for.
+#[derive(Clone, Copy)]
+pub(super) struct Extras {
+    pub(super) links_rg: bool,
+    pub(super) has_agents: bool,
 }
 
-/// The absolute path of one of karp's programs.
-fn program(name: &str) -> Result<PathBuf> {
-    let found = Some(sibling(name)).filter(|path| path.is_absolute()).or_else(|| on_path(name));
-    Ok(std::path::absolute(
-        found.with_context(|| format!("{name} is not installed beside karpc, or on the PATH"))?,
-    )?)
+/// Has `karpd` take a step for the coding agents. It has the code for that.
+fn for_agents(step: &str) -> Result<()> {
+    let mut karpd = Command::new(sibling("karpd"));
+    let status =
+        karpd.arg0("karpc").args(["--agents", step]).status().context("cannot run karpd")?;
+    ensure!(status.success(), "the step for the coding agents has failed");
+    Ok(())
 }
 
 /// Whether the file at `path` is one that setup would have made.
@@ -53,17 +58,19 @@ fn is_made_by_setup(path: &Path) -> bool {
     }
 }
 
-pub(super) fn install(links_rg: bool, console: &mut Console) -> Result<()> {
+pub(super) fn install(extras: Extras, console: &mut Console) -> Result<()> {
     let mut setup = Setup::new(console)?;
     let home = home().context("HOME is not set")?;
+    check_settings()?;
     let was_set_up = setup.state.is_set_up();
     setup.save()?;
     setup.say(match was_set_up {
         true => "automatic indexing was on already",
         false => "turned on automatic indexing: a large repository is indexed when you search it",
     })?;
-    let has_new_service = if systemd::has_manager(&home) {
-        setup.install_units()?
+    setup.record_folders(&home)?;
+    let has_new_service = if let Some(folder) = systemd::unit_folder(&home) {
+        setup.install_units(&folder)?
     } else if launchd::has_manager(&home) {
         setup.install_agent(&home)?
     } else {
@@ -74,14 +81,43 @@ pub(super) fn install(links_rg: bool, console: &mut Console) -> Result<()> {
         false
     };
     setup.start_daemon(has_new_service)?;
-    if links_rg {
-        setup.link_rg(&home.join(".local/bin/rg"))?;
+    if extras.links_rg {
+        setup.link_rg(&home.join(RG_LINK))?;
     }
-    Ok(())
+    if extras.has_agents { for_agents("install") } else { Ok(()) }
+}
+
+/// Says what [`install`] would do, and changes nothing.
+pub(super) fn dry_run(extras: Extras, console: &mut Console) -> Result<()> {
+    let mut setup = Setup::new(console)?;
+    let home = home().context("HOME is not set")?;
+    check_settings()?;
+    let mut files = vec![setup.state.setup_path()];
+    files.extend(
+        (setup.folders != UserFolders::by_default(&home)).then(|| UserFolders::record_path(&home)),
+    );
+    if let Some(folder) = systemd::unit_folder(&home) {
+        files.extend(UNITS.map(|name| folder.join(name)));
+    } else if launchd::has_manager(&home) {
+        files.push(launchd::agent_path(&home));
+    }
+    files.extend(extras.links_rg.then(|| home.join(RG_LINK)));
+    setup.say("would turn on automatic indexing, and start the daemon")?;
+    for path in files {
+        setup.say(&match path.symlink_metadata() {
+            Ok(_) => format!("would bring {} up to date, if karp wrote it", show(&path)),
+            Err(_) => format!("would write {}", show(&path)),
+        })?;
+    }
+    if extras.has_agents { for_agents("dry-run") } else { Ok(()) }
 }
 
 pub(super) fn undo(console: &mut Console) -> Result<()> {
     let mut setup = Setup::new(console)?;
+    let has_files = setup.folders.cache.exists() || setup.folders.state.exists();
+    if !has_files && control::status(setup.console)?.is_none() {
+        return setup.say("nothing is set up, so nothing was removed");
+    }
     // No search may start another daemon meanwhile.
     setup.state.forbid_starts()?;
     if control::stop(setup.console)? {
@@ -99,14 +135,17 @@ pub(super) fn undo(console: &mut Console) -> Result<()> {
         launchd::unload();
         setup.say("unloaded the launchd agent")?;
     }
+    if setup.state.agents_path().exists() {
+        for_agents("undo")?;
+    }
     setup.remove_files()?;
-    for root in Registered::new(&setup.state.0).read().unwrap_or_default() {
+    for root in Registered::new(&setup.state.shared).read().unwrap_or_default() {
         setup.say(&format!("forgot the root {}", show(&root)))?;
     }
-    let Folders { cache, state, config } = setup.folders.clone();
+    let UserFolders { cache, state, config } = setup.folders.clone();
     setup.remove_folder(&cache, "the indexes")?;
     setup.remove_folder(&state, "the lists of roots and the log")?;
-    if let (socket, true) = socket_path() {
+    if let SocketPlace { path: socket, is_chosen: false } = SocketPlace::for_new_daemon() {
         // It is left if anything is still in it.
         let _ = socket.parent().map(fs::remove_dir);
     }
@@ -118,7 +157,7 @@ pub(super) fn undo(console: &mut Console) -> Result<()> {
 
 impl<'a> Setup<'a> {
     fn new(console: &'a mut Console) -> Result<Self> {
-        let folders = Folders::from_env()?;
+        let folders = UserFolders::from_env()?;
         let state = StateFolder::from_env()?;
         let record =
             state.setup_record().context("the record of an earlier setup is damaged; delete it")?;
@@ -141,6 +180,7 @@ impl<'a> Setup<'a> {
         write: impl FnOnce(&Path) -> std::io::Result<()>,
     ) -> Result<()> {
         let folder = path.parent().unwrap_or(path);
+        check_not_anothers(folder).with_context(|| show(path))?;
         let missing: Vec<&Path> =
             folder.ancestors().take_while(|ancestor| !ancestor.exists()).collect();
         self.record.folders.extend(missing.into_iter().rev().map(|folder| JsonPath(folder.into())));
@@ -158,7 +198,7 @@ impl<'a> Setup<'a> {
         self.save()
     }
 
-    /// Writes a file for the service manager, unless it is there. Returns whether it was written.
+    /// Writes one of karp's files, unless it is there. Returns whether it was written.
     fn install_file(&mut self, path: &Path, text: &str) -> Result<bool> {
         if path.symlink_metadata().is_ok() && !is_made_by_setup(path) {
             self.say(&format!("left {} as it is, since karp did not write it", show(path)))?;
@@ -177,9 +217,22 @@ impl<'a> Setup<'a> {
         }
     }
 
+    /// Lets a caller that lacks the XDG variables find the same folders.
+    fn record_folders(&mut self, home: &Path) -> Result<()> {
+        let path = UserFolders::record_path(home);
+        if self.folders != UserFolders::by_default(home) || path.exists() {
+            self.install_file(&path, &self.folders.record(MARK)?)?;
+        }
+        Ok(())
+    }
+
     /// Returns whether it was written. It is loaded when the daemon is next started.
     fn install_agent(&mut self, home: &Path) -> Result<bool> {
-        let text = launchd::agent_file(&program("karpd")?, &self.state.log_path())?;
+        let text = launchd::agent_file(
+            &installed_program("karpd")?,
+            &self.state.log_path(),
+            &self.folders,
+        )?;
         let is_new = self.install_file(&launchd::agent_path(home), &text)?;
         self.record.has_agent = true;
         self.save()?;
@@ -191,10 +244,11 @@ impl<'a> Setup<'a> {
     }
 
     /// Returns whether any was written.
-    fn install_units(&mut self) -> Result<bool> {
-        let folder = self.folders.config.with_file_name("systemd/user");
+    fn install_units(&mut self, folder: &Path) -> Result<bool> {
         let mut has_new = false;
-        for (name, text) in UNITS.into_iter().zip(unit_files(&program("karpd")?)) {
+        for (name, text) in
+            UNITS.into_iter().zip(unit_files(&installed_program("karpd")?, &self.folders))
+        {
             has_new |= self.install_file(&folder.join(name), &text)?;
         }
         self.record.has_units = true;
@@ -217,7 +271,7 @@ impl<'a> Setup<'a> {
     }
 
     fn link_rg(&mut self, link: &Path) -> Result<()> {
-        let karp = program("karp")?;
+        let karp = installed_program("karp")?;
         let name = show(link);
         if link.symlink_metadata().is_ok() && !is_made_by_setup(link) {
             return self.say(&format!(

@@ -19,7 +19,10 @@ fn without_a_daemon_the_client_says_how_to_start_one_and_still_searches() {
     world.karpc(&["search", "x"]).exits(0).prints("f:x\n");
     world.karpc(&["search", "--nonsense"]).exits(2).says("karpc: unrecognized flag");
     world.karp(&["--require-daemon", "x"]).exits(2).prints("").says("no daemon is running");
-    world.karpc(&["stauts"]).exits(2).says("did you mean `status`?");
+    for typed in ["stauts", "stat"] {
+        world.karpc(&[typed]).exits(2).says("did you mean `status`?");
+    }
+    world.karpc(&["list"]).exits(0).prints("").says("`karpc add DIR` adds one");
     world.karpc(&["add", "f"]).exits(2).says("f: not a folder");
 }
 
@@ -47,7 +50,7 @@ fn remove_forgets_a_root_and_deletes_its_index() {
     let mut world = World::with(&[("d/f", "text\n")]).indexed();
     world.karpc(&["remove", "d"]).exits(2).says("lies inside the root");
     world.karpc(&["remove", "."]).exits(0);
-    assert!(files_in(&world.home(".cache")).is_empty());
+    assert!(world.has_no_index());
     world.karpc(&["reindex", "."]).exits(2).says("is not a root");
     world.end(Signal::TERM);
     world.start();
@@ -59,7 +62,7 @@ fn remove_works_with_no_daemon_and_leaves_none() {
     let mut world = World::with(&[("f", "text\n")]).indexed();
     world.end(Signal::TERM);
     world.karpc(&["remove", "."]).exits(0);
-    assert!(files_in(&world.home(".cache")).is_empty());
+    assert!(world.has_no_index());
     world.karpc(&["status"]).exits(2);
 }
 
@@ -268,6 +271,30 @@ fn status_notices_an_upgrade_and_restart_takes_it_up() {
 }
 
 #[test]
+fn restart_and_setup_stop_nothing_if_the_settings_have_a_fault() {
+    let world = World::with(&[("f", "text\n")]).indexed();
+    let pid = world.status()["pid"].clone();
+    world.configure("max_disc = 1");
+    for command in ["restart", "setup"] {
+        world.karpc(&[command]).exits(2).says("unknown field `max_disc`");
+    }
+    assert_eq!(world.status()["pid"], pid);
+    world.configure("max_disk = '4 GiB'\ndormant_after = '2 hours'");
+    world.karpc(&["restart"]).exits(0);
+}
+
+#[test]
+fn the_list_has_a_header_only_on_a_terminal() {
+    let world = World::with(&[("f", "text\n")]).indexed();
+    assert!(world.karpc(&["list"]).out.starts_with(b"ready "));
+    if world.has_program("script") {
+        assert!(
+            world.shell("script -qc 'karpc list' /dev/null").out.starts_with(b"STATE    ORIGIN ")
+        );
+    }
+}
+
+#[test]
 fn prune_forgets_what_is_gone_and_the_indexes_of_what_is_no_root() {
     let mut world = World::with(&[("kept/f", "a\n"), ("gone/f", "b\n"), ("given/f", "c\n")]);
     world.start_with(world.program("karpd", &[world.path("given").to_str().unwrap()]));
@@ -296,10 +323,10 @@ fn a_runtime_folder_too_long_for_a_socket_gives_way_to_a_short_path() {
     let script = "export XDG_RUNTIME_DIR=/$(printf 'long/%.0s' {1..30}) HOME=/tmp/home
         mkdir /tmp/tree; cd /tmp/tree; echo needle > f
         trap 'karpc stop' EXIT; karpc add --wait .; karp --require-daemon needle
-        ls /tmp/karp-0/*.sock | wc -l; XDG_RUNTIME_DIR+=other karpc wait || echo apart";
+        ls /tmp/karp-0/*.sock | wc -l; XDG_RUNTIME_DIR+=other karpc wait && echo found";
     let setup = "mkdir -p ../tmp/bin; cp $(command -v karp karpc karpd) ../tmp/bin
         mount --bind ../tmp /tmp; PATH=/tmp/bin:$PATH";
     if let Some(ran) = World::new().unshared(setup, script) {
-        ran.exits(0).prints("f:needle\n1\napart\n");
+        ran.exits(0).prints("f:needle\n1\nfound\n");
     }
 }

@@ -49,7 +49,10 @@ fn setup_can_be_repeated_and_undone() {
     assert_eq!(files_in(&world.base), before);
     assert!(!world.home(".local/bin").exists());
     world.karpc(&["status"]).exits(2);
-    world.karpc(&["setup", "--undo"]).exits(0);
+    world
+        .karpc(&["setup", "--undo"])
+        .exits(0)
+        .prints("nothing is set up, so nothing was removed\n");
     assert_eq!(files_in(&world.base), before);
 }
 
