@@ -11,11 +11,13 @@ use crate::manual::VERSION;
 use crate::protocol::{self, RootCondition, RootStatus, StampChecks, Status};
 use crate::text::{amount, printable};
 
+pub(super) const NO_ROOTS: &str = "no roots; `karpc add DIR` adds one";
+
 /// What the state folder says, for when no daemon is running.
-pub(super) fn stored_status() -> Result<Status> {
+pub(crate) fn stored_status() -> Result<Status> {
     let state = StateFolder::from_env()?;
-    let added = Registered::new(&state.0).read()?;
-    let mut known = Usage::read(&state.0)?.roots;
+    let added = Registered::new(&state.shared).read()?;
+    let mut known = Usage::read(&state.of_host)?.roots;
     known.retain(|root| root.origin != Origin::Added || added.contains(&root.path.0));
     let mut paths: Vec<&PathBuf> =
         added.iter().chain(known.iter().map(|root| &root.path.0)).collect();
@@ -52,7 +54,7 @@ pub(super) fn other_release(status: &Status) -> Option<String> {
     })
 }
 
-pub(super) fn is_outdated(status: &Status) -> bool {
+pub(crate) fn is_outdated(status: &Status) -> bool {
     other_release(status).is_some() || status.is_replaced != Some(false)
 }
 
@@ -71,19 +73,19 @@ fn last_use(root: &RootStatus) -> String {
     }
 }
 
-/// One line for each root, with its path last.
+/// One line for each root, with its path last. A terminal gets a header too.
 pub(super) fn list(status: &Status) -> String {
+    let row = |[state, origin, size, used, path]: [&str; 5]| {
+        format!("{state:<9}{origin:<11}{size:>9}  {used:<17}{path}\n")
+    };
+    let has_header = io::stdout().is_terminal() && !status.roots.is_empty();
+    let header = has_header.then(|| row(["STATE", "ORIGIN", "INDEX", "LAST USED", "PATH"]));
     let line = |root: &RootStatus| {
         let size = amount(root.index_bytes);
         let path = printable(root.path.as_bytes());
-        format!(
-            "{:<9}{:<11}{size:>9}  {:<17}{path}\n",
-            root.state.name(),
-            root.origin,
-            last_use(root)
-        )
+        row([root.state.name(), &root.origin, &size, &last_use(root), &path])
     };
-    status.roots.iter().map(line).collect()
+    header.into_iter().chain(status.roots.iter().map(line)).collect()
 }
 
 /// The lines that say how many searches have had to check stamps lately, and why.
@@ -111,7 +113,7 @@ pub(super) fn status(status: &Status) -> String {
     let problems = other_release(status).into_iter().chain(status.problems.iter().cloned());
     out.extend(problems.map(|problem| format!("problem: {}\n", line(&problem))));
     if status.roots.is_empty() {
-        out += "no roots; `karpc add DIR` adds one\n";
+        out += &format!("{NO_ROOTS}\n");
     }
     for root in &status.roots {
         let pending = if root.pending_files > 0 {
