@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::io::{self, Read, Seek, Write};
+use std::path::Path;
 
 use anyhow::{Context, Result, bail};
 
@@ -29,6 +30,12 @@ pub(crate) enum Decline {
     NoDaemon,
     /// Any other reason. Only people read it.
     Because(String),
+}
+
+impl From<io::Error> for Decline {
+    fn from(error: io::Error) -> Self {
+        if is_absent(&error) { Self::NoDaemon } else { Self::Because(error.to_string()) }
+    }
 }
 
 impl fmt::Display for Decline {
@@ -71,8 +78,7 @@ pub(crate) fn ask(caller: &Caller, is_live: bool, console: &mut Console) -> Resu
     let wanted = if is_live { SearchReply::OutputAndState } else { SearchReply::Output };
     let mut connection = match Connection::search(caller.clone(), wanted) {
         Ok(connection) => connection,
-        Err(error) if is_absent(&error) => return Ok(Answer::Declined(Decline::NoDaemon)),
-        Err(error) => return Ok(Answer::Declined(Decline::Because(error.to_string()))),
+        Err(error) => return Ok(Answer::Declined(error.into())),
     };
     let mut has_printed = false;
     // Messages wait a moment, since a search that is done over would give them again.
@@ -127,6 +133,27 @@ pub(crate) fn ask(caller: &Caller, is_live: bool, console: &mut Console) -> Resu
         bail!("the search was cut short, because {failure}; run it again");
     }
     Ok(Answer::Declined(Decline::Because(failure)))
+}
+
+/// Has the daemon make the smallest of searches in `folder`, with the flags of the user's config
+/// file if it `reads_config`.
+pub(crate) fn probe(folder: &Path, reads_config: bool) -> Result<(), Decline> {
+    let flags = ["--files", "--quiet"].into_iter().chain((!reads_config).then_some("--no-config"));
+    let caller = Caller {
+        cwd: folder.into(),
+        args: flags.map(Into::into).collect(),
+        ..Caller::environment()
+    };
+    let mut connection = Connection::search(caller, SearchReply::Output).map_err(Decline::from)?;
+    loop {
+        match connection.receive().map_err(Decline::from)? {
+            Reply::Exit(_) | Reply::CandidateList(_) => return Ok(()),
+            Reply::Declined(reason) | Reply::Failed(reason) => {
+                return Err(Decline::Because(reason.into()));
+            }
+            _ => {}
+        }
+    }
 }
 
 /// Reads standard input and puts a copy in its place, for a scan to read if the daemon fails.
