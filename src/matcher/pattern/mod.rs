@@ -1,5 +1,6 @@
 //! Patterns as they are given: the list of them, how they are to be read, and cleaning pasted ones.
 
+mod diagnostics;
 mod list;
 mod options;
 mod pasted;

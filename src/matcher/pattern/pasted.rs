@@ -1,8 +1,10 @@
-//! Taking off a text what it picked up on its way through a chat, a web page, a listing or a diff.
+//! Taking off a text what it picked up on its way through a chat, a web page, a terminal, a listing
+//! or a diff.
 //!
 //! Any of that may also be part of the text itself. So each step gives a version of its own, and
 //! the versions are tried from the least changed on.
 
+use super::diagnostics::{quoted_source, typed_lines, uncoloured};
 use crate::matcher::text::is_blank;
 
 /// Beside longer pieces, one with fewer non-blank bytes than this would match all over.
@@ -21,10 +23,14 @@ type Cleaner = (fn(&str) -> Option<Vec<String>>, &'static str);
 
 const CHARACTERS: Cleaner = (plain_characters, "special spaces and curly quotes");
 const FRAMES: [Cleaner; 3] = [
+    (uncoloured, "a terminal's colour codes"),
     (unquoted, "the > before each line"),
     (unfenced, "its Markdown fence"),
-    (unnumbered, "line numbers"),
 ];
+/// One pasted session may have both, and either may be what is meant.
+const OUTPUTS: [Cleaner; 2] =
+    [(quoted_source, "the error message around it"), (typed_lines, "prompts and output")];
+const NUMBERS: Cleaner = (unnumbered, "line numbers");
 const SIDES: [Cleaner; 2] = [
     (|text| side_of_diff(text, '+'), "diff markers and removed lines"),
     (|text| side_of_diff(text, '-'), "diff markers and added lines"),
@@ -56,10 +62,16 @@ pub(crate) fn cleaned_versions(text: &str) -> Vec<Cleaned> {
         versions.push(version.clone());
         for step in FRAMES {
             if let Some(next) = version.after(step) {
+                // What looks like a fence may be the tildes under a line in an error message.
+                versions.extend(version.after(OUTPUTS[0]).filter(|_| step.1 == FRAMES[2].1));
                 versions.push(next.clone());
                 version = next;
             }
         }
+        let unnumbered = version.after(NUMBERS);
+        versions.extend(unnumbered.clone());
+        versions.extend(OUTPUTS.into_iter().filter_map(|step| version.after(step)));
+        let version = unnumbered.unwrap_or(version);
         versions.extend(SIDES.into_iter().filter_map(|step| version.after(step)));
     }
     versions.retain(|version| !version.removed.is_empty());
@@ -89,7 +101,8 @@ fn without_prefix<'a>(text: &'a str, strip: impl Fn(&'a str) -> Option<&'a str>)
 
 /// A reply's `> ` before each line.
 fn unquoted(text: &str) -> Option<Vec<String>> {
-    without_prefix(text, |line| line.strip_prefix('>')).map(|cleaned| vec![cleaned])
+    without_prefix(text, |line| line.strip_prefix('>').filter(|rest| !rest.starts_with(">> ")))
+        .map(|cleaned| vec![cleaned])
 }
 
 /// The blocks between fences, of which the first or the last may have been left behind.

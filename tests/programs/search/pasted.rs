@@ -63,6 +63,65 @@ fn what_pasting_adds_is_taken_off_and_owned_up_to() {
 }
 
 #[test]
+fn the_source_is_found_in_what_real_compilers_and_interpreters_print() {
+    let world = World::with(&[
+        ("a.c", "int main(void)\n{\n\treturn missing_name + 1;\n}\n"),
+        (
+            "a.rs",
+            "fn main() {\n    let count: u8 = if true {\n        \"some text\"\n    } else {\n        \"more text\"\n    }.len();\n}\n",
+        ),
+        ("a.py", "def divide(top):\n    return top / 0 + top\n\n\nprint(divide(12345))\n"),
+        ("b.py", "total = (1 +\n   2 +* 3 $ 4)\n"),
+    ]);
+    if !["cc", "rustc", "python3"].iter().all(|name| world.has_program(name)) {
+        return;
+    }
+    let programs = [
+        ("cc -fsyntax-only a.c", "a.c"),
+        ("cc -fsyntax-only -fdiagnostics-color=always a.c", "a.c"),
+        ("cc -fsyntax-only -fno-diagnostics-show-line-numbers a.c", "a.c"),
+        ("rustc --emit=metadata -o ../out a.rs", "a.rs"),
+        ("rustc --emit=metadata -o ../out --color=always a.rs", "a.rs"),
+        ("python3 a.py", "a.py"),
+        ("python3 b.py", "b.py"),
+    ];
+    for (line, source) in programs {
+        // With the test's own environment, by which a version manager finds the program.
+        let said =
+            std::process::Command::new("sh").args(["-c", line]).current_dir(&world.tree).ran().err;
+        for paste in [said.clone(), format!("```\n$ {line}\n{said}```\n")] {
+            world.write("../paste", &paste);
+            let ran = world.karp(&["-l", "--snippet", "../paste"]);
+            assert_eq!(ran.out, format!("{source}\n"), "{paste}");
+            ran.says("the error message around it");
+        }
+    }
+}
+
+#[test]
+fn so_is_it_in_parts_of_their_messages_and_in_sessions() {
+    let world = world();
+    let pastes = [
+        "    3 |         puts(\"it's me\");\n      |         ^~~~\n",
+        "  |\n3 |     puts(\"it's me\");\n  |     ^^^^ not found in this scope\n  |\n",
+        "1 | / int greet(char *name)\n2 | | {\n3 | |     puts(\"it's me\");\n  | |___^\n",
+        "  2 | {\n> 3 |   puts(\"it's me\");\n    |   ^\n  4 |   return -1;\n",
+        "A.java:3: error: cannot find symbol\n\tputs(\"it's me\");\n\t^\n1 error\n",
+        "a.ts:3:2 - error TS2304\n\n3  puts(\"it's me\");\n   ~~~~\n",
+        ">       puts(\"it's me\");\nE       NameError\n",
+        "───┬─────\n   │ File: a.c\n───┼─────\n 3 │  puts(\"it's me\");\n───┴─────\n",
+        "\x1b[32m3\x1b[0m:\t\x1b[1;31mputs\x1b[m\x1b[K(\"it's me\");\n",
+        ">>> int greet(char *name)\n... {\n...     puts(\"it's me\");\nit's me\n",
+        "In [7]: puts(\"it's me\");\nOut[7]: 8\n",
+        "me@host:~/src$ puts(\"it's me\");\nbash: syntax error\n",
+    ];
+    for paste in pastes {
+        world.write("../paste", paste);
+        assert_eq!(world.agree(&["-l", "--snippet", "../paste"]).out, "a.c\n", "{paste}");
+    }
+}
+
+#[test]
 fn the_least_changed_version_that_matches_is_the_only_one() {
     let world = world();
     let search = |paste: &str| {
