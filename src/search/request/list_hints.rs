@@ -6,7 +6,7 @@ use crate::search::query::Remarks;
 use crate::text::printable;
 
 fn looks_exported(line: &[u8]) -> bool {
-    let is_padding = |c: char| c.is_whitespace() || c == '\u{200b}';
+    let is_padding = |c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}');
     let first = line.chars().next();
     let last = line.chars().next_back();
     let is_quoted = first.is_some_and(|first| matches!(first, '"' | '\'' | '“'));
@@ -41,12 +41,15 @@ impl Remarks {
                 "line {line} of {name} is a blank row, so it matches every line{which}"
             ));
         }
-        if let Some(line) = first_exported {
-            self.if_unmatched.push(format!(
-                "no matches, but {name} looks like a spreadsheet's export: {exported} of its {count} \
-                 lines, from line {line} on, have quotes, a trailing comma or blanks, which were \
-                 searched for too"
-            ));
+        let Some(line) = first_exported else { return };
+        let sign = format!(
+            "{name} looks like a spreadsheet's export: {exported} of its {count} lines, from line \
+             {line} on, have quotes, a trailing comma or blanks, which were searched for too"
+        );
+        self.if_unmatched.push(format!("no matches, but {sign}"));
+        // If all lines are like that and one of them matches, that is how they are meant.
+        if exported < text.lines().filter(|line| !line.is_empty()).count() {
+            self.if_matched.push(format!("matches may be missing, because {sign}"));
         }
     }
 }

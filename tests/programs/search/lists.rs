@@ -137,5 +137,9 @@ fn a_list_that_may_be_misread_says_so() {
     search("absent\n \n", &[]).says("a blank row, so it matches every line with ' '");
     assert_eq!(search("absent\n\n", &["-x"]).exits(1).err, "");
     assert_eq!(search("absent\nother\n", &[]).exits(1).err, "");
-    assert_eq!(search("\"absent\"\nsk_live_1234\n", &[]).exits(0).err, "");
+    for misread in ["\"absent\"", "absent,", "absent\u{a0}", "\u{feff}absent"] {
+        let ran = search(&format!("sk_live_1234\n{misread}\n"), &[]);
+        ran.exits(0).says("matches may be missing").says("1 of its 2 lines, from line 2");
+    }
+    assert_eq!(search("absent\nsk_live_1234\n", &[]).exits(0).err, "");
 }
