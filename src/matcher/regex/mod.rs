@@ -10,6 +10,7 @@ mod error;
 mod filter;
 mod parse;
 mod pcre;
+mod posix;
 mod required;
 mod steps;
 
@@ -42,6 +43,9 @@ pub(super) struct Regex {
     first: Compiled,
     unicode: Option<OnceLock<Result<Compiled, String>>>,
     filter: Option<LineFilter>,
+    /// It may have `(?R)`. Its `^` and `$` then match after a carriage return only if no line feed
+    /// follows, so a line with its terminator cut off gives other answers.
+    may_see_line_feed: bool,
 }
 
 impl Regex {
@@ -52,9 +56,17 @@ impl Regex {
         isa: Isa,
     ) -> Result<Self> {
         let hir = parse::meaning(&sources, syntax);
-        let ascii_syntax = Syntax { unicode: false, dialect: Dialect::Default, ..syntax.clone() };
-        let suits_ascii = hir.as_ref().is_some_and(|hir| parse::suits_ascii(&sources, syntax, hir));
-        let (first, unicode) = match suits_ascii.then(|| Compiled::new(&sources, &ascii_syntax)) {
+        let may_see_line_feed = !syntax.terminator.crlf
+            && hir.as_ref().map_or(sources.bytes().contains(&b'R'), |hir| {
+                hir.properties().look_set().contains_anchor_crlf()
+                    && sources.bytes().contains(&b'R')
+            });
+        let suits_ascii = match syntax.dialect {
+            Dialect::Posix => syntax.unicode,
+            _ if may_see_line_feed => false,
+            _ => hir.as_ref().is_some_and(|hir| parse::suits_ascii(&sources, syntax, hir)),
+        };
+        let (first, unicode) = match suits_ascii.then(|| Compiled::for_ascii(&sources, syntax)) {
             Some(Ok(ascii)) => (ascii, Some(OnceLock::new())),
             _ => (Compiled::new(&sources, syntax)?, None),
         };
@@ -67,7 +79,7 @@ impl Regex {
             let hir = hir.filter(|_| first.never_matches(b'\n'));
             hir.and_then(|hir| LineFilter::new(&hir, fingerprinter, isa))
         };
-        Ok(Self { sources, syntax: syntax.clone(), first, unicode, filter })
+        Ok(Self { sources, syntax: syntax.clone(), first, unicode, filter, may_see_line_feed })
     }
 
     pub(super) fn is_pcre2(&self) -> bool {
@@ -150,7 +162,9 @@ impl Regex {
         let mut at = within.start;
         let compiled = self.compiled(|| text[at..].is_ascii())?;
         let terminator = self.syntax.terminator;
-        let is_one_line = !terminator.crlf && terminator.line_end(text, at) == text.len();
+        let is_one_line = !terminator.crlf
+            && !self.may_see_line_feed
+            && terminator.line_end(text, at) == text.len();
         let mut has_matched = false;
         while at < text.len() {
             let (line, is_sure) = match line_by_line || is_one_line {
@@ -242,8 +256,14 @@ mod tests {
                 assert!(built.is_err(), "{source}");
                 continue;
             };
-            let plain =
-                Regex { sources: list(&source), syntax, first, unicode: None, filter: None };
+            let plain = Regex {
+                sources: list(&source),
+                syntax,
+                first,
+                unicode: None,
+                filter: None,
+                may_see_line_feed: false,
+            };
             let regex = built.unwrap();
             let text = haystack(&mut rng, &sample);
             let about = format!("{source} {:?} {isa:?}", plain.syntax);

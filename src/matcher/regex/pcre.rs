@@ -29,6 +29,9 @@ pub(crate) fn loosen(mut source: &str, unicode: bool) -> Option<String> {
         let mut len = c.len_utf8();
         match c {
             '(' if source.starts_with("(?i)") || source.starts_with("(?s)") => len = 4,
+            // These only keep some classes to ASCII.
+            '(' if source.starts_with("(?a)") => len = 4,
+            '(' if source.starts_with("(?aD)") => len = 5,
             '(' => {
                 let (opener, open, close) =
                     GROUPS.iter().find(|(opener, ..)| source.starts_with(opener))?;

@@ -141,3 +141,12 @@ fn encodings_that_are_not_guessed_can_be_named_or_spelt_out() {
     world.agree(&["-E", "macintosh", "café"]).prints("mac:café\n");
     world.agree(&["-l", r"(?-u:caf\x82)"]).prints("dos\n");
 }
+
+#[test]
+fn crlf_mode_anchors_do_not_match_between_a_carriage_return_and_its_line_feed() {
+    let world = World::with(&[("f", "one\r\n\r\ntwo \r\nthree\r\n"), ("g", "one\r\n")]).indexed();
+    world.agree(&["-n", "(?R)^$"]).prints("f:2:\r\n");
+    world.agree(&["-n", r"(?R)\w\s+$"]).prints("f:3:two \r\n");
+    world.agree(&["-c", r"(?R:one\r$)"]).exits(1);
+    world.agree(&["-l", "(?R)one$"]).prints("f\ng\n");
+}
