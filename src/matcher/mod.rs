@@ -30,7 +30,7 @@ pub(crate) use regex::{RegexError, RegexFault};
 pub(crate) use regex::{loosen, smart_case_ignores};
 #[cfg(target_arch = "x86_64")]
 pub(crate) use text::GATHER;
-pub(crate) use text::{Terminator, is_blank, may_compose, squeeze};
+pub(crate) use text::{Terminator, in_posix_cases, is_blank, may_compose, posix_cases, squeeze};
 pub(crate) use vector::Isa;
 
 enum Engine {

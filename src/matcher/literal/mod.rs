@@ -1,5 +1,5 @@
 //! Literal patterns with the meaning that a regex engine would give them: case folding, word and
-//! line boundaries, and the first listed among those that start together.
+//! line boundaries, and the first listed among those that start together. For POSIX, the longest.
 
 mod finder;
 mod set;
@@ -11,9 +11,9 @@ use std::ops::Range;
 use anyhow::Result;
 use regex_automata::util::look::{Look, LookMatcher};
 
-use super::text::CaseMap;
+use super::text::{CaseMap, posix_cases, unicode_cases, word_boundary_holds};
 use super::vector::Isa;
-use super::{Boundary, OnMatch, PatternList, Syntax};
+use super::{Boundary, Dialect, OnMatch, PatternList, Syntax};
 use crate::fingerprint::Fingerprinter;
 pub(crate) use finder::FingerprintCounts;
 pub use finder::{Finder, Shifts};
@@ -31,6 +31,7 @@ pub(crate) struct Literals {
     case_map: Option<CaseMap>,
     /// What must hold at the start and at the end of a match.
     edges: Option<[Look; 2]>,
+    has_posix_words: bool,
     longest: usize,
 }
 
@@ -42,11 +43,17 @@ impl Literals {
         syntax: &Syntax,
         fingerprinter: &Fingerprinter,
     ) -> Result<Self> {
-        let case_map =
-            (fold && syntax.unicode).then(|| CaseMap::for_patterns(patterns.bytes())).flatten();
+        let is_posix = syntax.dialect == Dialect::Posix;
+        let cases = if is_posix { posix_cases } else { unicode_cases };
+        let case_map = (fold && syntax.unicode)
+            .then(|| CaseMap::for_patterns(patterns.bytes(), cases))
+            .flatten();
         if let Some(map) = case_map.as_ref().filter(|_| !patterns.bytes().is_ascii()) {
             patterns =
                 patterns.map(|p| map.fold(p).map_or_else(|| p.to_vec(), |copy| copy.text))?;
+        }
+        if is_posix {
+            patterns = patterns.longest_first()?;
         }
         let edges = syntax.boundary.map(|boundary| match boundary {
             Boundary::Word if syntax.unicode => {
@@ -65,7 +72,7 @@ impl Literals {
             ),
             _ => Kernel::Many(Box::new(SetFinder::new(patterns, fold, fingerprinter, isa))),
         };
-        Ok(Self { kernel, ignores_case: fold, case_map, edges, longest })
+        Ok(Self { kernel, ignores_case: fold, case_map, edges, has_posix_words: is_posix, longest })
     }
 
     /// The patterns, with each letter in one of its cases if case is ignored.
@@ -94,10 +101,12 @@ impl Literals {
         on_match: OnMatch<'_>,
     ) {
         let looks = LookMatcher::new();
+        let holds = |look: Look, at: usize| {
+            let by_posix = self.has_posix_words.then(|| word_boundary_holds(look, text, at));
+            by_posix.flatten().unwrap_or_else(|| looks.matches(look, text, at))
+        };
         let accept = |span: Range<usize>| {
-            self.edges.is_none_or(|[start, end]| {
-                looks.matches(start, text, span.start) && looks.matches(end, text, span.end)
-            })
+            self.edges.is_none_or(|[start, end]| holds(start, span.start) && holds(end, span.end))
         };
         match self.case_map.as_ref().and_then(|map| map.fold(&text[from..])) {
             None => self.scan_folded(text, from, counts, &accept, on_match),

@@ -64,6 +64,14 @@ impl PatternList {
         Some(self.iter().map(group).collect::<Option<Vec<String>>>()?.join("|"))
     }
 
+    pub(crate) fn longest_first(&self) -> Result<Self> {
+        let mut patterns = Vec::from_iter(self.iter());
+        patterns.sort_by_key(|pattern| std::cmp::Reverse(pattern.len()));
+        let mut sorted = Self::default();
+        patterns.into_iter().try_for_each(|pattern| sorted.push(pattern))?;
+        Ok(sorted)
+    }
+
     /// The list of what `change` makes of each pattern.
     pub(crate) fn map(&self, change: impl Fn(&[u8]) -> Vec<u8>) -> Result<Self> {
         let mut mapped = Self::default();

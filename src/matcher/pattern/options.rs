@@ -30,6 +30,9 @@ pub(crate) enum Dialect {
     Pcre2,
     /// PCRE2 for what the default engine refuses.
     Auto,
+    /// The default syntax with grep's meaning: the longest match wins, and words and cases are the C
+    /// library's. In a regex, the caller spells the cases out.
+    Posix,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -7,7 +7,6 @@ use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
 
 use bstr::ByteSlice;
-use regex_syntax::hir::{ClassUnicode, ClassUnicodeRange};
 use unicode_normalization::char::canonical_combining_class;
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
@@ -81,7 +80,7 @@ fn wide_chars(text: &[u8]) -> impl Iterator<Item = (Range<usize>, char)> {
     })
 }
 
-/// Unicode's simple case folding, for the characters of some patterns only.
+/// Case folding beyond ASCII, for the characters of some patterns only.
 pub(crate) struct CaseMap {
     /// From each non-ASCII variant to the lowest of its case class.
     lowest: HashMap<char, char>,
@@ -90,10 +89,10 @@ pub(crate) struct CaseMap {
 }
 
 impl CaseMap {
-    /// `None` if folding ASCII is all that the patterns need.
-    pub(crate) fn for_patterns(patterns: &[u8]) -> Option<Self> {
-        // The Kelvin sign and the long s are the only others that fold to ASCII letters.
-        let ascii = [b'k', b's'].into_iter().filter(|&letter| {
+    /// `None` if folding ASCII is all that the patterns need. `cases` gives a character's, in order.
+    pub(crate) fn for_patterns(patterns: &[u8], cases: fn(char) -> Vec<char>) -> Option<Self> {
+        // Only the dotless i, the Kelvin sign and the long s can be cases of ASCII letters.
+        let ascii = [b'i', b'k', b's'].into_iter().filter(|&letter| {
             memchr::memchr2(letter, letter.to_ascii_uppercase(), patterns).is_some()
         });
         let mut chars: Vec<char> = wide_chars(patterns).map(|(_, c)| c).collect();
@@ -102,9 +101,7 @@ impl CaseMap {
         chars.dedup();
         let mut lowest = HashMap::new();
         for c in chars {
-            let mut class = ClassUnicode::new([ClassUnicodeRange::new(c, c)]);
-            class.case_fold_simple();
-            let mut variants = class.iter().flat_map(|range| range.start()..=range.end());
+            let mut variants = cases(c).into_iter();
             let first = variants.next().unwrap_or(c);
             lowest.extend(variants.filter(|v| !v.is_ascii()).map(|variant| (variant, first)));
         }
@@ -161,6 +158,7 @@ pub(crate) fn compose(text: &[u8]) -> Option<Rewritten> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::matcher::text::unicode_cases;
 
     #[test]
     fn composing_keeps_track_of_offsets() {
@@ -173,8 +171,8 @@ mod tests {
 
     #[test]
     fn folding_reaches_the_variants_of_ascii_letters() {
-        let map = CaseMap::for_patterns("σk".as_bytes()).unwrap();
+        let map = CaseMap::for_patterns("σk".as_bytes(), unicode_cases).unwrap();
         assert_eq!(map.fold("ς\u{212a}é".as_bytes()).unwrap().text, "ΣKé".as_bytes());
-        assert!(CaseMap::for_patterns(b"plain").is_none());
+        assert!(CaseMap::for_patterns(b"plain", unicode_cases).is_none());
     }
 }
