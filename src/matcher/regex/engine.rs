@@ -1,4 +1,4 @@
-//! One compiled regex, on grep-regex or PCRE2.
+//! One compiled regex, on grep-regex, on PCRE2, or with the meaning that POSIX gives it.
 
 use std::io;
 use std::ops::Range;
@@ -7,6 +7,7 @@ use anyhow::{Result, anyhow, ensure};
 use grep_matcher::{Captures, LineMatchKind, Matcher};
 
 use super::error::RegexError;
+use super::posix::{Alphabet, Posix};
 use crate::matcher::{Boundary, Case, Dialect, PatternList, Syntax};
 
 /// The most bytes of regex source in one search. Parsing takes some 200 bytes of memory for each.
@@ -16,12 +17,14 @@ pub(super) enum Compiled {
     Default(Box<grep_regex::RegexMatcher>),
     #[cfg(feature = "pcre2")]
     Pcre2(grep_pcre2::RegexMatcher),
+    Posix(Box<Posix>),
 }
 
-/// Runs the same code on either engine.
+/// Runs the same code on grep-regex or PCRE2, and other code on a POSIX regex.
 macro_rules! with_engine {
-    ($regex:expr, $engine:ident => $body:expr) => {
+    ($regex:expr, $engine:ident => $body:expr, $posix:pat => $posix_body:expr) => {
         match $regex {
+            Compiled::Posix($posix) => return Ok($posix_body),
             Compiled::Default(boxed) => {
                 let $engine = &**boxed;
                 $body.map_err(io::Error::other)
@@ -57,6 +60,7 @@ impl Compiled {
         match syntax.dialect {
             Dialect::Default => Self::default_engine(&sources, syntax),
             Dialect::Pcre2 => Self::pcre2(&sources, syntax),
+            Dialect::Posix => Ok(Self::Posix(Posix::new(patterns, syntax, Alphabet::Any)?.into())),
             Dialect::Auto => Self::default_engine(&sources, syntax).or_else(|first| {
                 Self::pcre2(&sources, syntax).map_err(|second| {
                     let causes = format!("The default engine: {first}\n\nPCRE2: {second}");
@@ -64,6 +68,14 @@ impl Compiled {
                 })
             }),
         }
+    }
+
+    /// A copy that is right for ASCII text only.
+    pub(super) fn for_ascii(patterns: &PatternList, syntax: &Syntax) -> Result<Self> {
+        if syntax.dialect == Dialect::Posix {
+            return Ok(Self::Posix(Posix::new(patterns, syntax, Alphabet::Ascii)?.into()));
+        }
+        Self::new(patterns, &Syntax { unicode: false, dialect: Dialect::Default, ..syntax.clone() })
     }
 
     fn default_engine(sources: &[&str], syntax: &Syntax) -> Result<Self> {
@@ -109,7 +121,7 @@ impl Compiled {
     }
 
     pub(super) fn is_pcre2(&self) -> bool {
-        !matches!(self, Self::Default(_))
+        !matches!(self, Self::Default(_) | Self::Posix(_))
     }
 
     /// Whether the engine can tell that no match holds `byte` or is anchored by it.
@@ -121,21 +133,23 @@ impl Compiled {
             }
             #[cfg(feature = "pcre2")]
             Self::Pcre2(_) => false,
+            Self::Posix(_) => byte == b'\n',
         }
     }
 
     pub(super) fn find_at(&self, text: &[u8], at: usize) -> io::Result<Option<Range<usize>>> {
-        let found = with_engine!(self, engine => engine.find_at(text, at))?;
+        let found = with_engine!(self, engine => engine.find_at(text, at), posix => posix.find_at(text, at))?;
         Ok(found.map(|found| found.start()..found.end()))
     }
 
     pub(super) fn is_match(&self, text: &[u8]) -> io::Result<bool> {
-        with_engine!(self, engine => engine.is_match(text))
+        with_engine!(self, engine => engine.is_match(text), posix => posix.is_match(text))
     }
 
     /// An offset in the first line that may match, and whether that line surely does.
     pub(super) fn candidate(&self, text: &[u8]) -> io::Result<Option<(usize, bool)>> {
-        Ok(with_engine!(self, engine => engine.find_candidate_line(text))?.map(|kind| match kind {
+        let found = with_engine!(self, engine => engine.find_candidate_line(text), posix => posix.candidate(text))?;
+        Ok(found.map(|kind| match kind {
             LineMatchKind::Confirmed(offset) => (offset, true),
             LineMatchKind::Candidate(offset) => (offset, false),
         }))
@@ -154,7 +168,9 @@ impl Compiled {
                 groups.interpolate(|name| engine.capture_index(name), text, template, out);
             }
             Ok(())
-        }))
+        }), posix => if let Some(span) = posix.find_at(text, at) {
+            expand_whole(&text[span], template, out);
+        })
     }
 }
 

@@ -37,7 +37,7 @@ pub(super) struct LineFilter {
     finders: Vec<Finder>,
     /// If there is no such literal: for some of which it must hold one.
     alternatives: Option<SetFinder>,
-    /// They cannot be relied on in a text that has a Kelvin sign or a long s.
+    /// They cannot be relied on in a text that has a dotless i, a Kelvin sign or a long s.
     has_odd_case: bool,
     steps: Option<Steps>,
     isa: Isa,
@@ -101,8 +101,8 @@ impl LineFilter {
         counts: &mut FingerprintCounts,
         engine: RunEngine<'_>,
     ) -> io::Result<()> {
-        // These are the last bytes of the two characters.
-        let is_odd = self.has_odd_case && memchr::memchr2(0xaa, 0xbf, text).is_some();
+        // These are the last bytes of the three characters.
+        let is_odd = self.has_odd_case && memchr::memchr3(0xb1, 0xaa, 0xbf, text).is_some();
         let mut from = 0;
         if let Some(set) = self.alternatives.as_ref().filter(|_| !is_odd) {
             let Some(rest) = lines_with_any(set, text, counts, engine)? else { return Ok(()) };

@@ -11,7 +11,7 @@ pub(super) struct Required {
     pub(super) text: Vec<u8>,
     /// Some of its letters may be in either case.
     pub(super) folds: bool,
-    /// A Kelvin sign or a long s may stand for one of its letters.
+    /// A dotless i, a Kelvin sign or a long s may stand for one of its letters.
     pub(super) has_odd_case: bool,
 }
 
@@ -87,6 +87,7 @@ fn letter(class: &Class) -> Option<(u8, bool)> {
             .collect(),
     };
     match members[..] {
+        ['I', 'i', '\u{131}'] => Some((b'i', true)),
         ['K', 'k', '\u{212a}'] => Some((b'k', true)),
         ['S', 's', '\u{17f}'] => Some((b's', true)),
         [upper @ 'A'..='Z', lower] if upper.to_ascii_lowercase() == lower => {
