@@ -24,12 +24,39 @@ struct Facts {
     rest: Option<(Plan, Strings)>,
 }
 
-pub(super) fn plan(hir: &Hir) -> Plan {
-    Facts::of(hir, mixes_cases(hir)).into_plan()
+/// How to sum a regex up.
+#[derive(Clone, Copy)]
+struct Reading {
+    /// The plan is made in lower case, which stands for either.
+    lowers: bool,
+    /// The class of the cases of `i` may match a dotless i.
+    has_dotless_i: bool,
 }
 
-/// Whether a class that is small enough to be listed has a letter in both cases. If so the whole
-/// plan is made in lower case, which stands for either.
+pub(super) fn plan(hir: &Hir) -> Plan {
+    let lowers = mixes_cases(hir);
+    let plan = |has_dotless_i: bool| Facts::of(hir, Reading { lowers, has_dotless_i }).into_plan();
+    if !has_cases_of_i(hir) {
+        return plan(false);
+    }
+    // To list both for each `i` would double the strings each time.
+    Plan::any([plan(false), Plan::all([Plan::text("\u{131}".as_bytes()), plan(true)])])
+}
+
+/// Whether `class` is `i` as grep reads it when case is ignored.
+fn is_cases_of_i(class: &Class) -> bool {
+    let Class::Unicode(class) = class else { return false };
+    class.iter().flat_map(|range| range.start()..=range.end()).eq(['I', 'i', '\u{131}'])
+}
+
+fn has_cases_of_i(hir: &Hir) -> bool {
+    match hir.kind() {
+        HirKind::Class(class) => is_cases_of_i(class),
+        kind => kind.subs().iter().any(has_cases_of_i),
+    }
+}
+
+/// Whether a class that is small enough to be listed has a letter in both cases.
 fn mixes_cases(hir: &Hir) -> bool {
     let has_both = |members: Strings| {
         let mut capitals = members.iter().filter(|member| member[0].is_ascii_uppercase());
@@ -84,8 +111,9 @@ impl Facts {
         Self { heads: vec![Vec::new()], rest: Some((plan, vec![Vec::new()])) }
     }
 
-    fn of(hir: &Hir, lowers: bool) -> Self {
-        let of = |hir: &Hir| Self::of(hir, lowers);
+    fn of(hir: &Hir, reading: Reading) -> Self {
+        let lowers = reading.lowers;
+        let of = |hir: &Hir| Self::of(hir, reading);
         let listed = |mut strings: Strings| {
             strings.iter_mut().filter(|_| lowers).for_each(|string| string.make_ascii_lowercase());
             Self::exactly(strings)
@@ -93,6 +121,10 @@ impl Facts {
         match hir.kind() {
             HirKind::Empty | HirKind::Look(_) => Self::empty(),
             HirKind::Literal(literal) => listed(vec![literal.0.to_vec()]),
+            HirKind::Class(class) if is_cases_of_i(class) => match reading.has_dotless_i {
+                true => Self::within(Plan::ANYTHING),
+                false => listed(vec![b"i".into()]),
+            },
             HirKind::Class(class) => {
                 let facts =
                     members(class).map(listed).filter(|facts| facts.heads.len() <= MAX_STRINGS);

@@ -10,7 +10,8 @@ use regex_syntax::ast::parse::Parser;
 
 use super::signature::{Gram, SHORTEST, grams_of};
 use crate::matcher::{
-    Case, Literals, Matcher, PatternList, Shape, loosen, smart_case_ignores, squeeze,
+    Case, Dialect, Literals, Matcher, PatternList, Shape, in_posix_cases, loosen,
+    smart_case_ignores, squeeze,
 };
 
 /// Testing more alternatives than this costs more than reading the files.
@@ -168,6 +169,12 @@ impl Plan {
                 return Self::ANYTHING;
             }
             Shape::Literals(literals)
+                if literals.folds_unicode() && syntax.dialect == Dialect::Posix =>
+            {
+                let spelled_out = |text: &str| Some(in_posix_cases(text));
+                (alternation(literals.patterns(), spelled_out), Case::Sensitive)
+            }
+            Shape::Literals(literals)
                 if literals.folds_unicode() && !literals.patterns().bytes().is_ascii() =>
             {
                 (alternation(literals.patterns(), escaped), Case::Insensitive)
@@ -217,7 +224,7 @@ fn alternation(patterns: &PatternList, convert: impl Fn(&str) -> Option<String>)
 #[cfg(any(test, fuzzing))]
 pub fn fuzz(bytes: &[u8]) -> bool {
     use crate::fingerprint::{Fingerprinter, Scheme};
-    use crate::matcher::{Dialect, Syntax};
+    use crate::matcher::Syntax;
     use bstr::ByteSlice;
 
     let Some(((pattern, text), options)) =
