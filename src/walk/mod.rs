@@ -5,9 +5,9 @@
 //! threads list folders at once. Given an [`IndexView`] it reads listings from memory, and leaves
 //! out the files and folders in which the index rules out a match.
 
+mod automatic;
 mod filters;
 mod folder;
-mod globs;
 mod ignore_file;
 mod index_view;
 mod listing;
@@ -20,7 +20,7 @@ mod select;
 mod totals;
 mod walker;
 
-pub(crate) use globs::{Globs, globs};
+pub(crate) use automatic::{MIN_BYTES, MIN_FILES, is_ignored_in, is_large_enough};
 pub(crate) use ignore_file::Verdict;
 pub(crate) use totals::{RuledOut, TotalsCache};
 pub(crate) use {filters::*, folder::*, index_view::*, listing::*, location::*};

@@ -1,19 +1,25 @@
 //! The flags that choose files: globs, types, hidden files and the like.
 
+mod globs;
+mod names;
+
 use std::sync::Arc;
 
 use ignore::types::{Types, TypesBuilder};
 
-use super::globs::Globs;
 use super::ignore_file::Verdict;
 use super::rules::{IgnoreOptions, hash};
 use crate::paths::as_path;
+pub(super) use globs::NameHits;
+pub(crate) use globs::{Globs, globs};
+pub(crate) use names::{NameRules, NameVerdict, Wildcard};
 
 #[derive(Clone, Default)]
 pub(crate) struct Filters {
     pub(crate) ignore: IgnoreOptions,
     pub(crate) globs: Option<Arc<Globs>>,
     pub(crate) types: Option<Arc<TypeFilter>>,
+    pub(crate) names: Option<Arc<NameRules>>,
     pub(crate) hidden: bool,
     pub(crate) follow: bool,
     pub(crate) one_file_system: bool,
@@ -23,6 +29,8 @@ pub(crate) struct Filters {
     pub(crate) archives: bool,
     /// Each skipped entry is reported, with the reason.
     pub(crate) debug: bool,
+    /// It is an error to meet the file that the output goes to.
+    pub(crate) reports_output: bool,
 }
 
 impl Filters {
@@ -37,6 +45,7 @@ impl Filters {
             ignore,
             globs,
             types,
+            names,
             hidden,
             follow,
             one_file_system,
@@ -44,12 +53,14 @@ impl Filters {
             max_filesize,
             archives,
             debug,
+            reports_output: _,
         } = self;
         let lists =
             (globs.as_ref().map(|globs| globs.digest), types.as_ref().map(|types| types.digest));
         hash(&(
             ignore,
             lists,
+            names,
             hidden,
             follow,
             one_file_system,
@@ -58,6 +69,12 @@ impl Filters {
             archives,
             debug,
         ))
+    }
+
+    #[inline]
+    pub(super) fn name_verdict(&self, name: &[u8], is_folder: bool) -> NameVerdict {
+        let Some(rules) = &self.names else { return NameVerdict::Kept };
+        rules.verdict(is_folder, |wildcard| wildcard.matches(name))
     }
 
     /// Why an entry is left out, if it is. `by_globs` and `rules` give those verdicts on it.
@@ -76,7 +93,15 @@ impl Filters {
                 Verdict::Silent => {}
             }
         }
+        let by_name = self.name_verdict(name, is_folder);
+        if by_name == NameVerdict::NotIncluded {
+            return Some("no wildcard includes it");
+        }
         let by_rules = rules();
+        // ugrep has one list for wildcards and ignore rules, in which the rules come last.
+        if by_name == NameVerdict::Excluded && by_rules != Verdict::Include {
+            return Some("a wildcard leaves it out");
+        }
         if by_rules == Verdict::Exclude {
             return Some("an ignore file leaves it out");
         }

@@ -6,16 +6,16 @@ use std::sync::Arc;
 
 use ignore::overrides::{Override, OverrideBuilder};
 
-use super::folder::{Entry, Folder};
-use super::ignore_file::Verdict;
-use super::rules::hash;
 use crate::fingerprint::{Fingerprinter, Scheme};
 use crate::matcher::{Case, Form, Matcher, PatternList, Syntax};
 use crate::paths::as_path;
+use crate::walk::folder::{Entry, Folder};
+use crate::walk::ignore_file::Verdict;
+use crate::walk::rules::hash;
 
 pub(crate) struct Globs {
     pub(crate) matcher: Override,
-    pub(super) digest: u64,
+    pub(crate) digest: u64,
     /// Finds the names that a glob which includes may match, if there is such a glob and each of them
     /// has some text that a name must hold. Likewise for those that exclude.
     pub(crate) includes: Option<Matcher>,
@@ -69,13 +69,13 @@ fn required_text(glob: &str) -> Option<&str> {
 
 impl Globs {
     /// Whether any glob includes. The files that none matches are then left out.
-    pub(super) fn can_include(&self) -> bool {
+    pub(crate) fn can_include(&self) -> bool {
         self.matcher.num_whitelists() > 0
     }
 
     /// `shown` gives the caller's name for the entry. `may_match` is what [`NameHits`] say of it.
     #[inline]
-    pub(super) fn verdict<'a>(
+    pub(crate) fn verdict<'a>(
         &self,
         shown: impl FnOnce() -> &'a [u8],
         is_folder: bool,
@@ -95,7 +95,7 @@ impl Globs {
     }
 
     /// Searches all of a folder's names at once.
-    pub(super) fn hits_in(&self, folder: &Folder) -> NameHits {
+    pub(crate) fn hits_in(&self, folder: &Folder) -> NameHits {
         let hits = |finder: &Matcher| {
             let mut offsets = Vec::new();
             let mut note = |span: Range<usize>| {
@@ -121,7 +121,7 @@ impl Globs {
 
 /// Where a folder's names hold the text that some glob requires. `None` stands for anywhere.
 #[derive(Default)]
-pub(super) struct NameHits {
+pub(crate) struct NameHits {
     can_include: bool,
     includes: Option<Vec<usize>>,
     excludes: Option<Vec<usize>>,
@@ -137,19 +137,19 @@ fn has_hit(offsets: &Option<Vec<usize>>, entry: &Entry) -> bool {
 }
 
 impl NameHits {
-    pub(super) fn leave_out_most(&self) -> bool {
+    pub(crate) fn leave_out_most(&self) -> bool {
         self.includes.is_some()
     }
 
     /// Whether a file is left out because no glob that includes can match it.
     #[inline]
-    pub(super) fn leave_out(&self, file: &Entry) -> bool {
+    pub(crate) fn leave_out(&self, file: &Entry) -> bool {
         !has_hit(&self.includes, file)
     }
 
     /// Whether any glob may match the entry.
     #[inline]
-    pub(super) fn may_match(&self, entry: &Entry) -> bool {
+    pub(crate) fn may_match(&self, entry: &Entry) -> bool {
         has_hit(&self.excludes, entry) || self.can_include && has_hit(&self.includes, entry)
     }
 }
