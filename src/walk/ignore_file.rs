@@ -154,6 +154,19 @@ impl IgnoreFile {
         self.faults.is_empty().then_some(&self.contents)
     }
 
+    /// The same file without the rules that have a slash inside and none in front, such as `a/b`.
+    pub(super) fn without_relative_paths(self: &Arc<Self>) -> Arc<Self> {
+        let is_relative_path = |rule: &str| {
+            let glob = rule.trim_start_matches('!').trim_end().trim_end_matches('/');
+            glob.contains('/') && !["#", "/", "**/"].iter().any(|start| glob.starts_with(start))
+        };
+        if !self.is_anchored || !lines(&self.contents).any(is_relative_path) {
+            return self.clone();
+        }
+        let kept = Vec::from_iter(lines(&self.contents).filter(|rule| !is_relative_path(rule)));
+        Self::of_sound(kept.join("\n").as_bytes().into())
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.is_empty
     }

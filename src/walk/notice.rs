@@ -14,6 +14,24 @@ pub(crate) enum Severity {
     Debug,
 }
 
+/// Why an entry was not searched, where no system call failed. It is carried by an I/O error.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum WalkFault {
+    LinkLoop,
+    IsOutput,
+}
+
+impl fmt::Display for WalkFault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::LinkLoop => "link loop: it leads to a folder that holds it",
+            Self::IsOutput => "input file is also the output",
+        })
+    }
+}
+
+impl Error for WalkFault {}
+
 /// As text, it is a line for standard error.
 #[derive(Debug)]
 pub(crate) struct Notice {
@@ -29,6 +47,10 @@ impl Notice {
         cause: impl Into<Box<dyn Error + Send + Sync>>,
     ) -> Self {
         Self { severity, path: path.into(), cause: cause.into() }
+    }
+
+    pub(crate) fn walk_fault(&self) -> Option<WalkFault> {
+        self.cause.downcast_ref::<std::io::Error>()?.get_ref()?.downcast_ref().copied()
     }
 }
 

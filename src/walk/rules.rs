@@ -51,6 +51,8 @@ pub(crate) struct IgnoreOptions {
     pub(crate) parents: bool,
     pub(crate) require_git: bool,
     pub(crate) ignore_case: bool,
+    /// A rule such as `a/b` counts only in the working directory's own ignore file, as in ugrep.
+    pub(crate) roots_paths_at_cwd: bool,
     pub(crate) files: Vec<PathBuf>,
 }
 
@@ -64,6 +66,7 @@ impl Default for IgnoreOptions {
             parents: true,
             require_git: true,
             ignore_case: false,
+            roots_paths_at_cwd: false,
             files: Vec::new(),
         }
     }
@@ -90,6 +93,12 @@ pub(crate) struct FolderRules {
 impl FolderRules {
     pub(super) fn is_empty(&self) -> bool {
         !self.is_repository && self.files.iter().all(Option::is_none)
+    }
+
+    /// See [`IgnoreOptions::roots_paths_at_cwd`].
+    pub(super) fn without_relative_paths(&self) -> Self {
+        let files = self.files.each_ref().map(|file| Some(file.as_ref()?.without_relative_paths()));
+        Self { files, ..*self }
     }
 
     /// The text of each ignore file, by rank, that is known to have no faults. A folder with any

@@ -3,12 +3,11 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::filters::{Filters, is_archive};
+use super::filters::{Filters, Globs, NameHits, NameVerdict, is_archive};
 use super::folder::{Entry, Folder};
-use super::globs::{Globs, NameHits};
 use super::index_view::{Counting, Extras, FolderId, IndexView, Indexed};
 use super::listing::{Listing, Target};
-use super::notice::{Notice, Severity};
+use super::notice::{Notice, Severity, WalkFault};
 use super::observer::Observer;
 use super::rules::RuleLoader;
 use super::totals::{KnownTotals, RuledOut, Subfolder, Tally, Visited};
@@ -250,9 +249,12 @@ impl EntryFilter<'_> {
         }
         let cause = match target {
             Ok(stat) if !listing.ancestors.contains(&id_of(&stat)) => return kind,
-            Ok(_) => std::io::Error::other("link loop: it leads to a folder that holds it"),
+            Ok(_) => std::io::Error::other(WalkFault::LinkLoop),
             Err(error) => error,
         };
+        if self.criteria.filters.name_verdict(name, kind == Kind::Folder) != NameVerdict::Kept {
+            return Kind::Link;
+        }
         self.notices.push(Notice::new(Severity::Error, &[&listing.shown, name].concat(), cause));
         Kind::Link
     }
@@ -298,6 +300,11 @@ impl EntryFilter<'_> {
             && (output.1 == entry.inode || entry.kind == Kind::Link)
             && stat().is_some_and(|stat| id_of(&stat) == output)
         {
+            if filters.reports_output {
+                let cause = std::io::Error::other(WalkFault::IsOutput);
+                let path = [&listing.shown, name].concat();
+                self.notices.push(Notice::new(Severity::Error, &path, cause));
+            }
             return Some("the output goes to it");
         }
         let limit = filters.max_filesize?;

@@ -264,6 +264,9 @@ impl Walker {
             false => &folder.rules,
         };
         if !folder_rules.is_empty() {
+            let drops_paths = rule_loader.options.roots_paths_at_cwd && !listing.shown.is_empty();
+            let folder_rules =
+                if drops_paths { &folder_rules.without_relative_paths() } else { folder_rules };
             listing.rules =
                 rule_loader.within(&listing.rules, folder_rules, listing.location.path.len());
         }
