@@ -3,7 +3,7 @@
 use crate::matcher::{FingerprintCounts, Literals, MIN_RUN, Shape};
 use crate::search::{Query, Route, Work};
 
-pub(super) fn lines(query: &Query, route: &dyn Route, work: &Work) -> Vec<String> {
+pub(crate) fn lines(query: &Query, route: &dyn Route, work: &Work) -> Vec<String> {
     let mut lines = route.explain();
     for (reason, count) in work.stamps.iter() {
         lines.push(format!("stamps: {count} checked, because {}", reason.text()));

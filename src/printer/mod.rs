@@ -3,7 +3,7 @@
 //! [`Format`] is its renderer, and makes the bytes on the workers. It takes line numbers and
 //! offsets as given, so it can be fed from any part of a file. [`Printer`] passes the bytes on.
 
-mod explain;
+pub(crate) mod explain;
 mod format;
 mod json;
 mod line_writer;

@@ -20,6 +20,7 @@
 //! - `query` is what to look for, and `input` is a window on a file's text.
 
 mod file;
+mod grep_buffers;
 mod input;
 mod lines;
 mod options;

@@ -14,6 +14,17 @@ pub(crate) enum Binary {
     Text,
 }
 
+/// Whose answer a search gives, where the tools differ: on binary files, and on the context after
+/// the last line that a maximum count allows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Tool {
+    #[default]
+    Ripgrep,
+    Grep,
+    /// Only with [`Binary::Skip`].
+    Ugrep,
+}
+
 /// An order other than that of the walk, which means that all files are listed first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Order {

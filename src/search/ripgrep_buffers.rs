@@ -5,7 +5,7 @@
 //! `--max-count`. karp promises the same output, so it copies the sizes and rules here. None of
 //! them is a choice of karp's, and the differential test fails if one is changed.
 
-use super::options::Selection;
+use super::options::{Selection, Tool};
 use crate::matcher::Matcher;
 
 /// The size of the buffer. A buffer that has a NUL byte is dropped whole, matches and all.
@@ -52,14 +52,18 @@ pub(super) struct Quirks {
     pub(super) by_buffer: bool,
     /// Under `-v`, the first line that fails does not trigger `--stop-on-nonmatch`.
     pub(super) excuses_first_miss: bool,
+    /// Past `--max-count`, every line is mere context. That is grep's way, and none of ripgrep's.
+    pub(super) ends_with_plain_context: bool,
     is_inverted: bool,
 }
 
 impl Quirks {
     #[inline]
-    pub(super) fn new(selection: Selection, matcher: &Matcher) -> Self {
-        let starts_by_buffer = !matcher.line_by_line && !selection.passthru;
+    pub(super) fn new(selection: Selection, matcher: &Matcher, tool: Tool) -> Self {
+        let is_ripgrep = tool == Tool::Ripgrep;
+        let starts_by_buffer = is_ripgrep && !matcher.line_by_line && !selection.passthru;
         Self {
+            ends_with_plain_context: !is_ripgrep,
             by_buffer: starts_by_buffer && !selection.stop_on_nonmatch,
             excuses_first_miss: starts_by_buffer && selection.invert,
             is_inverted: selection.invert,

@@ -3,9 +3,10 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::matcher::FingerprintCounts;
+use crate::search::grep_buffers::rest_of_read;
 use crate::search::input::Input;
 use crate::search::lines::{Admission, Flow, LineSelector, proceed};
-use crate::search::options::{Binary, Detail};
+use crate::search::options::{Binary, Detail, Tool};
 use crate::search::outcome::Work;
 use crate::search::query::{MissCause, Query};
 use crate::search::ripgrep_buffers::{GROWTH, WINDOW, joins_last_line};
@@ -87,6 +88,12 @@ impl<'a, R: Renderer> FileReader<'a, R> {
         self.selector.reporter.summary.binary != Binary::Text && !self.selector.as_mapped
     }
 
+    /// Whether it matters where GNU grep's reads end.
+    #[inline]
+    pub(super) fn reads_as_grep(&self) -> bool {
+        self.query.tool == Tool::Grep && self.checks_every_byte()
+    }
+
     /// Fills the window towards `want` bytes, of which `seen` have been looked at.
     #[inline]
     fn fill(&mut self, seen: usize, want: usize) -> Result<usize, Stop> {
@@ -115,7 +122,10 @@ impl<'a, R: Renderer> FileReader<'a, R> {
             }
             let needed =
                 until.saturating_sub(self.input.offset).min(capacity as u64) as usize + OVERSHOOT;
-            let want = needed.max(2 * seen + OVERSHOOT).min(capacity).min(most);
+            let want = match self.reads_as_grep() {
+                true => seen + rest_of_read(self.input.offset + seen as u64),
+                false => needed.max(2 * seen + OVERSHOOT).min(capacity).min(most),
+            };
             most = usize::MAX;
             let len = self.fill(seen, want)?;
             let offset = self.input.offset;

@@ -15,7 +15,7 @@ use crate::matcher::Matcher;
 use crate::paths::as_path;
 use crate::search::input::{Input, Source};
 use crate::search::lines::{Admission, LineSelector, Reporter};
-use crate::search::options::Binary;
+use crate::search::options::{Binary, Tool};
 use crate::search::outcome::{Outcome, Work};
 use crate::search::query::Query;
 use crate::search::ripgrep_buffers::WINDOW;
@@ -120,8 +120,10 @@ impl<R: Renderer> FileSearch<'_, R> {
         let cancel = &*self.context.cancel;
         let strategy = ReadStrategy { listing: self.listing, item: self.item, condition: None };
         let is_named = !matches!(self.item.target, Target::File { .. });
-        let binary =
-            if query.binary == Binary::Skip && is_named { Binary::Summarize } else { query.binary };
+        let binary = match (query.binary, query.tool) {
+            (Binary::Skip, Tool::Ripgrep) if is_named => Binary::Summarize,
+            (binary, _) => binary,
+        };
         let mut held = Vec::new();
         let (source, mut tester) = if query.file_conditions.is_empty() {
             (source, None)

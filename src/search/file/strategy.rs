@@ -6,9 +6,10 @@ use std::io;
 use super::chunk_merge::ChunkWorkers;
 use super::reader::FileReader;
 use crate::platform::Stamp;
+use crate::search::grep_buffers::UGREP_HEAD;
 use crate::search::input::{Input, Source, prepare_decoding};
 use crate::search::lines::{Flow, proceed};
-use crate::search::options::Binary;
+use crate::search::options::{Binary, Tool};
 use crate::search::outcome::Work;
 use crate::search::query::MissCause;
 use crate::search::ripgrep_buffers::{FIRST_READ, WINDOW};
@@ -49,6 +50,13 @@ impl ReadStrategy<'_> {
         let head = reader.input.window();
         if is_raw && memchr::memchr(0, &head[..head.len().min(256)]).is_some() {
             reader.hint = hint_for_binary(reader);
+        }
+        if query.tool == Tool::Ugrep {
+            let len = reader.input.fill_fully(UGREP_HEAD)?;
+            if reader.selector.check_for_nul(&reader.input.window()[..len], 0) == Flow::EndFile {
+                return Ok(Flow::EndFile);
+            }
+            reader.selector.reporter.summary.binary = Binary::Text;
         }
         reader.selector.as_mapped = matcher.spans_lines || query.as_mapped && file.is_some();
         if reader.selector.as_mapped {
@@ -91,7 +99,8 @@ fn large_size<R: Renderer>(file: &File, reader: &FileReader<'_, R>) -> io::Resul
     let query = reader.query;
     let head = reader.input.window();
     let may_be_large = head.len() >= WINDOW || head.len() as u64 > query.large_size();
-    if !may_be_large || !query.is_local_to_matches() || reader.selector.matcher.syntax.normalize {
+    let needs_one_reader = reader.selector.matcher.syntax.normalize || reader.reads_as_grep();
+    if !may_be_large || !query.is_local_to_matches() || needs_one_reader {
         return Ok(None);
     }
     let size = file.metadata()?.len();

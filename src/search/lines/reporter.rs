@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::flow::Flow;
 use crate::matcher::Matcher;
-use crate::search::options::{Binary, Detail, Needs};
+use crate::search::options::{Binary, Detail, Needs, Tool};
 use crate::search::outcome::Outcome;
 use crate::search::query::Query;
 use crate::search::sink::{FileOutput, FileSummary, Record, Renderer, Stop, Submatches};
@@ -15,6 +15,7 @@ pub(crate) struct Reporter<'a, R: Renderer> {
     pub(crate) summary: FileSummary,
     needs: &'a Needs,
     is_inverted: bool,
+    tool: Tool,
     matcher: &'a Matcher,
     submatches: &'a mut Submatches,
     /// The most selected lines or shifts that this file may add to the search.
@@ -37,7 +38,8 @@ impl<'a, R: Renderer> Reporter<'a, R> {
         let summary = FileSummary { binary: query.binary, ..FileSummary::default() };
         let started = needs.stats.then(Instant::now);
         let allowance = if needs.detail == Detail::Records { allowance } else { u64::MAX };
-        Self { out, summary, needs, is_inverted, matcher, submatches, allowance, started }
+        let tool = query.tool;
+        Self { out, summary, needs, is_inverted, tool, matcher, submatches, allowance, started }
     }
 
     /// Whether the search has reached its limit in this file.
@@ -67,7 +69,8 @@ impl<'a, R: Renderer> Reporter<'a, R> {
             && self.summary.binary == Binary::Summarize
             && !self.needs.binary_lines
         {
-            return Ok(Flow::EndFile);
+            self.summary.has_withheld_match = is_match;
+            return Ok(Flow::continue_if(self.tool == Tool::Grep && !is_match));
         }
         let text = &text[range.start..];
         let len = range.len();
@@ -132,7 +135,7 @@ impl<'a, R: Renderer> Reporter<'a, R> {
             stats.searches_with_match = summary.count.min(1);
         }
         let is_one_record = self.needs.detail != Detail::Records;
-        if is_one_record && summary.is_skipped() {
+        if (is_one_record || self.tool == Tool::Grep) && summary.is_skipped() {
             summary.count = 0;
         }
         let is_wanted = (summary.count > 0) != self.needs.seeks_misses;

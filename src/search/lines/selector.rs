@@ -72,7 +72,7 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
             context_left: 0,
             count: 0,
             is_plain: !query.heeds_other_lines() && !query.selection.has_context(),
-            quirks: Quirks::new(query.selection, matcher),
+            quirks: Quirks::new(query.selection, matcher, query.tool),
         }
     }
 
@@ -221,7 +221,7 @@ impl<'a, R: Renderer> LineSelector<'a, R> {
     /// Reports the context that is still owed once `--max-count` is reached.
     #[cold]
     fn finish_context(&mut self, text: &[u8]) -> Result<Flow, Stop> {
-        if self.reporter.is_full() {
+        if self.reporter.is_full() || self.quirks.ends_with_plain_context {
             return self.last_context(text);
         }
         if self.quirks.by_buffer {

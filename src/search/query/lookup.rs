@@ -5,7 +5,7 @@ use crate::index::traits::*;
 use crate::index::{IndexLookup, LookupOptions, Sought};
 use crate::matcher::{Matcher, Shape, Terminator};
 use crate::search::input::Decoding;
-use crate::search::options::Binary;
+use crate::search::options::{Binary, Tool};
 
 impl Query {
     pub(crate) fn index_lookup(&self) -> IndexLookup<'_> {
@@ -56,7 +56,8 @@ fn forcing_traits(query: &Query, matcher: &Matcher) -> Traits {
         Shape::Regex(_) | Shape::Pcre2(_) => true,
         Shape::Like(_) => false,
     });
-    let reads_past_nul = query.as_mapped || matcher.spans_lines || is_detected;
+    let reads_past_nul =
+        query.as_mapped || matcher.spans_lines || is_detected || query.tool == Tool::Ugrep;
     let cases = [
         (UTF16_MARK, true),
         (ODD_CASE, has_odd_case),

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::input::{Commands, Decoding};
-use super::options::{Binary, Detail, Needs, Order, Selection};
+use super::options::{Binary, Detail, Needs, Order, Selection, Tool};
 use super::outcome::{Outcome, RemedyNames};
 use crate::matcher::{Form, Matcher};
 use crate::pool::cores;
@@ -61,7 +61,8 @@ pub(crate) struct Query {
     pub(crate) globs: Option<Arc<Globs>>,
     pub(crate) needs: Needs,
     pub(crate) selection: Selection,
-    /// For files that a walk finds. One that is named is never skipped.
+    pub(crate) tool: Tool,
+    /// For files that a walk finds. ripgrep never skips one that is named.
     pub(crate) binary: Binary,
     /// See [`maps_files`](super::ripgrep_buffers::maps_files).
     pub(crate) as_mapped: bool,

@@ -8,7 +8,7 @@ use super::Request;
 use crate::fingerprint::Fingerprinter;
 use crate::matcher::{Form, Matcher, PatternList, Terminator};
 use crate::search::input::{Commands, Decoding};
-use crate::search::options::{Binary, Needs};
+use crate::search::options::{Binary, Needs, Tool};
 use crate::search::query::{HintFinder, Query};
 use crate::walk::{Filters, Start, globs, type_filter};
 
@@ -62,6 +62,7 @@ pub(crate) fn compile(mut request: Request, cwd: &Path) -> Result<CompiledSearch
         selection: request.selection,
         commands,
         may_read_again: !request.paths.has_streams() && !request.is_live,
+        tool: request.tool,
         binary: request.binary,
         as_mapped: request.mmap.unwrap_or(request.paths.are_mapped()),
         maps: request.mmap,
@@ -89,7 +90,7 @@ impl Request {
         if syntax.form == Form::Bytes || syntax.terminator == Terminator::NUL {
             self.binary = Binary::Text;
         }
-        syntax.ban_nul = self.binary != Binary::Text;
+        syntax.ban_nul = self.binary != Binary::Text && self.tool == Tool::Ripgrep;
         syntax.captures = self.needs.replacement.is_some();
         syntax.normalize = self.decoding == Decoding::Detected;
     }

@@ -9,7 +9,7 @@ mod paths;
 use std::path::PathBuf;
 
 use super::input::Decoding;
-use super::options::{Binary, Needs, Order, Selection};
+use super::options::{Binary, Needs, Order, Selection, Tool};
 use super::query::Remarks;
 use crate::fingerprint::Scheme;
 use crate::matcher::{PatternList, Syntax};
@@ -39,6 +39,7 @@ pub(crate) struct Request {
     pub(crate) globs_ignore_case: bool,
     pub(crate) type_changes: Vec<TypeChange>,
 
+    pub(crate) tool: Tool,
     pub(crate) binary: Binary,
     pub(crate) decoding: Decoding,
     pub(crate) mmap: Option<bool>,

@@ -21,6 +21,12 @@ impl Paths {
         Self { starts, kinds }
     }
 
+    /// Keeps the paths for which `is_wanted` holds, given what each is if it exists.
+    pub(crate) fn retain(&mut self, mut is_wanted: impl FnMut(&Start, Option<Kind>) -> bool) {
+        let all = self.starts.drain(..).zip(self.kinds.drain(..));
+        (self.starts, self.kinds) = all.filter(|(start, kind)| is_wanted(start, *kind)).unzip();
+    }
+
     pub(crate) fn is_only_stdin(&self) -> bool {
         matches!(&self.starts[..], [start] if start.is_stdin())
     }

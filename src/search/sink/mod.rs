@@ -77,6 +77,8 @@ pub(crate) struct FileSummary {
     pub(crate) binary: Binary,
     /// Where the first NUL byte was seen.
     pub(crate) nul_offset: Option<u64>,
+    /// A selected line was not reported, because it comes from a binary part of the file.
+    pub(crate) has_withheld_match: bool,
     pub(crate) stats: Stats,
 }
 
