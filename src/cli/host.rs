@@ -24,7 +24,7 @@ pub(crate) fn read_limited(source: impl Read) -> io::Result<Vec<u8>> {
 }
 
 #[derive(Default)]
-pub(super) struct ThisProcess(Location);
+pub(crate) struct ThisProcess(Location);
 
 impl Host for ThisProcess {
     fn cwd(&self) -> &Location {

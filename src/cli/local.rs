@@ -1,6 +1,5 @@
 //! Running a search, or the rest of one, in this process.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -14,7 +13,6 @@ use crate::client::{self, Console, Decline};
 use crate::config::Caller;
 use crate::destination::Destination;
 use crate::live::{ReportedMatches, Subscription};
-use crate::paths::as_path;
 use crate::printer::Printer;
 use crate::protocol::CandidateList;
 use crate::search::{CompiledSearch, FileChoice, Route, RunOptions, Scan, run};
@@ -44,39 +42,20 @@ pub(super) fn search(
     }
     let mut printer = Printer::new(format.clone(), console);
     if is_live {
-        start_daemon_if_none(&route, &search);
+        route.start_daemon_if_none(&search);
         return follow(&search, Box::new(route), ReportedMatches::new(printer, false), caller);
     }
-    if uses_stored_index {
-        tune_for_short_search(&search);
-    }
+    route.prepare(&search);
     let report = run(&search, RunOptions::new(caller, &mut route), &mut printer);
     let has_read_many = report.as_ref().is_ok_and(|report| report.outcome.work.files >= MANY_FILES);
     let code = report.and_then(|report| printer.finish(report, &route));
-    // Only now, so that it does not slow this search.
-    start_daemon_if_none(&route, &search);
+    let lacked_index = has_read_many && route.found_no_index();
+    route.close(&search);
     let is_silent = format.mutes_errors || format.quiet;
-    if code.is_ok() && has_read_many && route.found_no_index() && !is_silent {
+    if code.is_ok() && lacked_index && !is_silent {
         client::hint_at_setup(began.elapsed(), console)?;
     }
-    // The process is ending, and to free an index folder by folder would take longer than that.
-    std::mem::forget(route);
     Ok(code?)
-}
-
-fn start_daemon_if_none(route: &LocalRoute<'_>, search: &CompiledSearch) {
-    if route.found_no_daemon() {
-        let paths = search.starts.iter().map(|start| as_path(start.openable()).into());
-        client::start_for_search(&paths.collect::<Vec<PathBuf>>());
-    }
-}
-
-/// A search of an index takes milliseconds, so page faults and thread wake-ups count.
-fn tune_for_short_search(search: &CompiledSearch) {
-    crate::platform::grow_heaps_eagerly();
-    if !search.filters.archives {
-        crate::pool::steer_workers_from_now_on();
-    }
 }
 
 fn follow(
