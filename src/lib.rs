@@ -34,13 +34,16 @@ compile_error!("karp runs on Linux, macOS, FreeBSD, NetBSD and OpenBSD");
 
 pub mod fingerprint;
 
+mod agents;
 mod cli;
 mod client;
 mod clock;
 mod config;
 mod daemon;
 mod destination;
+mod doctor;
 mod freshness;
+mod grep;
 mod index;
 mod indexer;
 mod library;
@@ -90,7 +93,14 @@ pub mod programs {
     /// Runs `karp` with this process's arguments.
     pub fn karp() -> ExitCode {
         crate::platform::allow_mapping();
-        main("karp", |name, args, console| crate::cli::run(&Caller::current(name, args), console))
+        let (name, args) = command_line("karp");
+        let grep_args = crate::grep::arguments(&name, &args);
+        let mut console = Console::new(if grep_args.is_some() { "grep" } else { &name });
+        let result = match grep_args {
+            Some(args) => crate::grep::run(args, &mut console),
+            None => crate::cli::run(&Caller::current(name, args), &mut console),
+        };
+        console.conclude(result)
     }
 
     /// Runs `karpd` with this process's arguments.

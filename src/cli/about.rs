@@ -29,6 +29,7 @@ const EXAMPLES: &[(&str, &str)] = &[
     ("List the files that have one word and lack another.", "-l malloc --file-lacks free"),
     ("List the files whose names match a glob.", "--files -g '*.toml'"),
     ("Find where a pasted block of code comes from.", "--snippet pasted.txt"),
+    ("Search with grep's flags and patterns.", r"--grep -rn --include='*.c' 'open\|close' ."),
     ("See whether a search used the index, and if not, why.", "--explain TODO"),
 ];
 
@@ -60,6 +61,7 @@ fn manual(called: &str) -> Manual {
             "[FLAGS] -e PATTERN... | -f FILE... | --snippet FILE [PATH...]",
             "[FLAGS] --like FILE [PATH...]",
             "[FLAGS] --files [PATH...]",
+            "--grep [GREP'S ARGUMENTS]",
         ],
         about: ABOUT,
         examples: EXAMPLES,

@@ -60,10 +60,12 @@ pub(crate) struct Args {
     pub(crate) utility: Option<Utility>,
     pub(crate) daemon_use: DaemonUse,
     pub(crate) watch: bool,
-    /// What is wrong with the config file or a pattern file, short of an error.
+    /// What is wrong with a flag, the config file or a pattern file, short of an error.
     pub(crate) warnings: Vec<String>,
     pub(super) positional: Vec<OsString>,
     pub(super) no_config: bool,
+    /// `--grep` was given, but not first.
+    pub(super) has_late_grep: bool,
 
     pub(super) patterns: Vec<PatternSource>,
     pub(super) snippet: Option<PathBuf>,

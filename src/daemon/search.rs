@@ -14,6 +14,7 @@ use super::upkeep::Errand;
 use crate::cli::{Args, Invocation};
 use crate::config::Caller;
 use crate::destination::Destination;
+use crate::grep::{DaemonRequest, GrepSearch, Refusal};
 use crate::live::{ReportedMatches, Subscription};
 use crate::platform::{PeerProcess, has_covered_directory, may_be_withheld};
 use crate::printer::Printer;
@@ -29,8 +30,14 @@ const MAX_SUBSCRIPTIONS: usize = 128;
 pub(super) struct Accepted<'a> {
     caller: &'a Caller,
     cwd: Location,
-    invocation: Invocation,
+    search: ClientSearch,
     places: Places,
+}
+
+/// A search, by the dialect of its command line.
+enum ClientSearch {
+    Ripgrep(Invocation),
+    Grep(GrepSearch),
 }
 
 impl Daemon {
@@ -48,6 +55,11 @@ impl Daemon {
         );
         let cwd = Location::working_directory(&caller.cwd).with_context(|| show(&caller.cwd))?;
         let mut host = Remote { cwd, cwd_path: &caller.cwd, peer };
+        if let Some(request) = DaemonRequest::decode(&caller.args)? {
+            let places = self.places(&caller.cwd, request.paths())?;
+            let search = ClientSearch::Grep(request.resolve(caller, &mut host)?);
+            return Ok(Accepted { caller, cwd: host.cwd, search, places });
+        }
         let args = Args::parse(caller, &mut host)?;
         if let Some(reason) = args.needs_caller(caller) {
             bail!(reason);
@@ -57,7 +69,7 @@ impl Daemon {
         for path in &invocation.search.filters.ignore.files {
             check_shareable(&caller.cwd.join(path)).with_context(|| show(path))?;
         }
-        Ok(Accepted { caller, cwd: host.cwd, invocation, places })
+        Ok(Accepted { caller, cwd: host.cwd, search: ClientSearch::Ripgrep(invocation), places })
     }
 
     fn places(&self, cwd: &Path, paths: &[std::ffi::OsString]) -> Result<Places> {
@@ -87,7 +99,17 @@ impl Daemon {
         reply: SearchReply,
         cookie: &Cookie<'_>,
     ) -> io::Result<Reply<'static>> {
-        let Accepted { caller, cwd, invocation, places } = accepted;
+        let Accepted { caller, cwd, search, places } = accepted;
+        let invocation = match search {
+            ClientSearch::Ripgrep(invocation) => invocation,
+            ClientSearch::Grep(search) => {
+                let barrier = self.shared.watcher.pass_barrier(cookie);
+                let route = &mut DaemonRoute::new(self, places, barrier);
+                let cancel = peer.cancel.clone();
+                let options = RunOptions { cwd, cancel, ..RunOptions::new(caller, route) };
+                return Ok(grep_reply(search.run(options, &mut peer)));
+            }
+        };
         let Invocation { search, format, is_live, is_futile, took_stdin, warnings } = invocation;
         #[cfg(debug_assertions)]
         assert!(
@@ -119,7 +141,7 @@ impl Daemon {
         let barrier = watcher.pass_barrier(later.as_ref().unwrap_or(cookie));
         drop(later);
 
-        let mut route = DaemonRoute::new(places, barrier);
+        let mut route = DaemonRoute::new(self, places, barrier);
         let cancel = peer.cancel.clone();
         let mut printer = Printer::new(format.clone(), &mut peer);
         if let Some(subscription) = subscription {
@@ -146,5 +168,13 @@ impl Daemon {
             list.route = route.explain();
         }
         Ok(Reply::CandidateList(list))
+    }
+}
+
+fn grep_reply(result: Result<u8>) -> Reply<'static> {
+    match result {
+        Ok(code) => Reply::Exit(code),
+        Err(error) if error.is::<Refusal>() => Reply::Declined(error.to_string().into()),
+        Err(error) => Reply::Failed(format!("{error:#}").into()),
     }
 }

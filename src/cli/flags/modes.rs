@@ -107,6 +107,13 @@ fn chunk_size(args: &mut Args, value: std::ffi::OsString) -> anyhow::Result<()> 
 }
 
 pub(super) const RUNNING: &[Flag] = &[
+    switch("grep", "If first: take the rest as GNU grep would.", |a, _| a.has_late_grep = true)
+    .common()
+    .more(
+        "karp then prints grep's lines, with files in path order, and exits with grep's code. It does \
+         the same under the names grep, egrep and fgrep. What it cannot answer exactly goes to the \
+         next grep on the PATH. --explain, --no-daemon and --require-daemon still apply.",
+    ),
     switch("no-daemon", "Scan, using no daemon and no index.", |a, _| {
         a.daemon_use = DaemonUse::Never
     })
