@@ -6,6 +6,7 @@
 mod cli;
 mod daemon;
 mod freshness;
+mod grep;
 mod index;
 mod layout;
 mod library;

@@ -1,0 +1,6 @@
+//! grep's dialect, and the coding agents that type it.
+
+mod agents;
+mod differential;
+mod generate;
+mod hand_over;
