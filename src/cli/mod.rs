@@ -7,6 +7,7 @@ mod args;
 mod conflicts;
 mod flags;
 mod format;
+mod grep_habits;
 mod host;
 mod local;
 mod local_route;
@@ -19,9 +20,9 @@ use anyhow::Result;
 use crate::client::{self, Answer, Console, Decline};
 use crate::config::Caller;
 use crate::destination::Destination;
-pub(crate) use args::Args;
-use host::ThisProcess;
-pub(crate) use host::{Host, read_limited};
+pub(crate) use args::{Args, DaemonUse};
+pub(crate) use host::{Host, ThisProcess, read_limited};
+pub(crate) use local_route::LocalRoute;
 pub(crate) use resolve::Invocation;
 
 pub(crate) fn run(caller: &Caller, console: &mut Console) -> Result<u8> {

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::io::ErrorKind;
-use std::os::unix::ffi::OsStringExt;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use bstr::ByteSlice;
@@ -10,6 +10,7 @@ use lexopt::Arg;
 
 use super::args::{About, Args};
 use super::flags::{self, ALIASES, Action, Flag};
+use super::grep_habits;
 use super::host::Host;
 use super::patterns::to_utf8;
 use crate::config::Caller;
@@ -19,7 +20,7 @@ use crate::text::{printable, show};
 impl Args {
     /// The config file's flags come first, so that the command line overrides them.
     pub(crate) fn parse(caller: &Caller, host: &mut dyn Host) -> Result<Self> {
-        let args = from_words(caller.args.iter().cloned())?;
+        let mut args = from_words(caller.args.iter().cloned())?;
         let named = ["KARP_CONFIG_PATH", "RIPGREP_CONFIG_PATH"]
             .into_iter()
             .find(|name| caller.var(name).is_some());
@@ -37,7 +38,8 @@ impl Args {
             Err(error) => {
                 let warning =
                     format!("cannot read {}, which {variable} names: {error}", show(path));
-                return Ok(Self { warnings: vec![warning], ..args });
+                args.warnings.push(warning);
+                return Ok(args);
             }
         };
         let contents = to_utf8(&contents, &show(path), &mut warnings);
@@ -48,7 +50,7 @@ impl Args {
         let words =
             lines.map(|line| OsString::from_vec(line.to_vec())).chain(caller.args.iter().cloned());
         let args = from_words(words).with_context(|| format!("in {}", show(path)))?;
-        Ok(Self { warnings, about: None, ..args })
+        Ok(Self { warnings: [warnings, args.warnings].concat(), about: None, ..args })
     }
 }
 
@@ -86,13 +88,18 @@ fn from_words(words: impl Iterator<Item = OsString>) -> Result<Args> {
             Action::Switch(set) => set(&mut args, is_on),
             Action::Value(_, unset) if !is_on => unset(&mut args),
             Action::Value(set, _) => {
-                let value =
-                    parser.value().map_err(|_| anyhow!("missing value for flag {}", spelling()))?;
+                let joined = parser.optional_value();
+                if let Some(text) = joined.as_ref().filter(|_| spelling() == "-r") {
+                    args.warnings.extend(grep_habits::for_joined_replacement(text.as_bytes()));
+                }
+                let value = joined.map_or_else(|| parser.value(), Ok);
+                let value = value.map_err(|_| anyhow!("missing value for flag {}", spelling()))?;
                 set(&mut args, value)
                     .with_context(|| format!("error parsing flag {}", spelling()))?;
             }
         }
     }
+    ensure!(!args.has_late_grep, "--grep must be the first argument");
     ensure!(args.unrestricted <= 3, "-u can be given at most three times");
     Ok(args)
 }
@@ -104,6 +111,9 @@ fn find_long(name: &str) -> Result<(&'static Flag, bool)> {
         flags::all().find(|flag| flag.topic.name == name || flag.topic.negation == Some(name));
     if let Some(flag) = known {
         return Ok((flag, flag.topic.name == name));
+    }
+    if let Some(hint) = grep_habits::for_unknown_flag(name) {
+        bail!("unrecognized flag --{name}\n\n{hint}");
     }
     let known =
         flags::all().flat_map(|flag| [Some(flag.topic.name), flag.topic.negation]).flatten();

@@ -10,6 +10,7 @@ use anyhow::{Context, Error, Result, anyhow, ensure};
 use bstr::ByteSlice;
 
 use super::args::{Args, PatternSource};
+use super::grep_habits;
 use super::host::Host;
 use crate::matcher::{Boundary, PatternList};
 use crate::search::{Decoding, Remarks};
@@ -120,6 +121,9 @@ impl Patterns {
             }
         }
         patterns.deduplicate()?;
+        if !args.request.syntax.fixed {
+            patterns.remarks.if_unmatched.extend(grep_habits::for_unmatched(&patterns.list));
+        }
         Ok(patterns)
     }
 
