@@ -103,13 +103,14 @@ fn a_bare_repository_keeps_its_working_trees_when_the_first_is_removed() {
     eventually("the repository is still followed", || roots(&world) == ["/p/three", "/p/two"]);
 }
 
+// The portable back end serves no search from a mount namespace.
+#[cfg(not(portable))]
 #[test]
 fn an_automatic_root_outlasts_the_absence_of_its_disk() {
     let world = World::new();
     world.repository("disk/repository", 600);
-    // The second repository is the whole of its disk, which the portable back end cannot tell.
-    let layouts = [("disk", "mounted/repository"), ("disk/repository", "mounted")];
-    for (disk, root) in &layouts[..if cfg!(portable) { 1 } else { 2 }] {
+    // The second repository is the whole of its disk.
+    for (disk, root) in [("disk", "mounted/repository"), ("disk/repository", "mounted")] {
         let script = format!(
             r#"await() {{ timeout 60 sh -c "until karpc list | grep -q '^$1 '; do sleep 0.02; done"; }}
             attach() {{ mount -o loop ../image mounted; }}
