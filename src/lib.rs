@@ -46,6 +46,8 @@ mod freshness;
 mod grep;
 mod index;
 mod indexer;
+#[cfg(feature = "interactive")]
+mod interactive;
 mod library;
 mod live;
 mod log;
@@ -59,6 +61,7 @@ mod pool;
 mod printer;
 mod protocol;
 mod search;
+mod structure;
 mod sync;
 #[cfg(test)]
 mod testing;
@@ -68,8 +71,8 @@ mod watcher;
 mod worker;
 
 pub use library::{
-    Canceller, Case, Error, ErrorKind, FileCount, Match, Matches, Search, SearchBuilder,
-    SimilarRegion,
+    Canceller, Case, Definition, Error, ErrorKind, FileCount, FunctionContext, Match, Matches,
+    Search, SearchBuilder, SimilarRegion,
 };
 pub use matcher::{Finder, Shifts};
 
@@ -90,6 +93,14 @@ pub mod programs {
         console.conclude(result)
     }
 
+    #[cfg(feature = "interactive")]
+    use crate::interactive::run as interact;
+
+    #[cfg(not(feature = "interactive"))]
+    fn interact(_: &Caller, _: &mut Console) -> anyhow::Result<u8> {
+        anyhow::bail!("this build has no -Q; rebuild with the `interactive` feature")
+    }
+
     /// Runs `karp` with this process's arguments.
     pub fn karp() -> ExitCode {
         crate::platform::allow_mapping();
@@ -98,7 +109,7 @@ pub mod programs {
         let mut console = Console::new(if grep_args.is_some() { "grep" } else { &name });
         let result = match grep_args {
             Some(args) => crate::grep::run(args, &mut console),
-            None => crate::cli::run(&Caller::current(name, args), &mut console),
+            None => crate::cli::run(&Caller::current(name, args), &mut console, interact),
         };
         console.conclude(result)
     }

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use crate::support::world::files_in;
 
 /// A module may use only those that come after it.
-const LAYERS: &str = "daemon doctor agents mcp grep cli library client live printer indexer watcher search index protocol \
-    walk freshness matcher fingerprint manual config destination log pool worker platform clock text paths sync testing";
+const LAYERS: &str = "daemon doctor agents mcp interactive grep cli library client live printer indexer watcher search index protocol \
+    walk freshness structure matcher fingerprint manual config destination log pool worker platform clock text paths sync testing";
 
 /// Each module's name, with the code of one of its files.
 fn sources() -> Vec<(String, String)> {
