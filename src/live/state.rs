@@ -25,7 +25,7 @@ impl LiveMatch {
 
     pub(super) fn record(&self) -> Record<'_> {
         let Self { ref text, len, offset, line, ref submatches } = *self;
-        Record { text, len, offset, line, is_match: true, submatches }
+        Record { text, len, offset, line, is_match: true, submatches, definition: None }
     }
 
     /// A match is known by its text. This says whether it has moved.

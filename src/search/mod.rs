@@ -33,6 +33,7 @@ mod run;
 mod sink;
 
 pub(crate) use input::Decoding;
+pub use options::FunctionContext;
 pub(crate) use query::{Query, Remarks};
 pub(crate) use request::{CompileError, CompiledSearch, Conditions, Paths, Request, compile};
 pub(crate) use run::{

@@ -1,6 +1,7 @@
 //! The plain choices that a query is made of.
 
 use crate::platform::FileTime;
+use crate::structure::QualifiedName;
 
 /// What a NUL byte in a file means.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -53,6 +54,36 @@ impl Selection {
     }
 }
 
+/// What is shown of the definition that a match lies in.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FunctionContext {
+    /// Nothing.
+    #[default]
+    None,
+    /// The line with its name, as `--show-function` shows it.
+    Header,
+    /// All of it, with its doc comment, as `--function-context` shows it.
+    Whole,
+}
+
+/// What a search needs to know of the definitions in a file.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct StructureOptions {
+    /// Only the lines that define one of these are selected. They take the place of the patterns.
+    pub(crate) names: Vec<QualifiedName>,
+    pub(crate) function: FunctionContext,
+    /// Each definition is reported, and no line.
+    pub(crate) is_outline: bool,
+}
+
+impl StructureOptions {
+    /// Whether there are no patterns to give.
+    pub(crate) fn replaces_patterns(&self) -> bool {
+        self.is_outline || !self.names.is_empty()
+    }
+}
+
 /// How much a sink needs to know of each file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Detail {
@@ -72,6 +103,8 @@ pub(crate) struct Needs {
     /// The matches within each line are located, and replaced if there is a template.
     pub(crate) submatches: bool,
     pub(crate) replacement: Option<Vec<u8>>,
+    /// An empty match counts at the very end of a file too, where ripgrep has none.
+    pub(crate) matches_at_end: bool,
     /// Files with no match are reported too.
     pub(crate) misses: bool,
     /// It is those files that the search is for.

@@ -1,5 +1,6 @@
 //! What a search came to, apart from its matches.
 
+use std::collections::BTreeSet;
 use std::ops::{AddAssign, Sub};
 use std::time::Duration;
 
@@ -124,6 +125,8 @@ pub(crate) struct Outcome {
     pub(super) notices: Vec<Notice>,
     /// For the first file that would match with another flag.
     pub(crate) hint: Option<Hint>,
+    /// The extensions of the files that have the name of a definition to find, and cannot be parsed.
+    pub(super) unparsed: BTreeSet<String>,
 }
 
 impl Outcome {
@@ -138,6 +141,7 @@ impl Outcome {
         self.work += later.work;
         self.records += later.records;
         self.notices.append(&mut later.notices);
+        self.unparsed.append(&mut later.unparsed);
         self.hint = self.hint.take().or(later.hint);
     }
 }

@@ -11,6 +11,8 @@ pub(crate) enum Severity {
     Error,
     /// An ignore file has a bad line.
     IgnoreFile,
+    /// Part of a file's answer is missing, for a reason that is no fault.
+    Warning,
     Debug,
 }
 

@@ -8,7 +8,16 @@ use crate::matcher::Matcher;
 use crate::search::options::{Binary, Detail, Needs, Tool};
 use crate::search::outcome::Outcome;
 use crate::search::query::Query;
-use crate::search::sink::{FileOutput, FileSummary, Record, Renderer, Stop, Submatches};
+use crate::search::sink::{
+    FileOutput, FileSummary, PlacedDefinition, Record, Renderer, Stop, Submatches,
+};
+
+use crate::walk::{Notice, Severity};
+
+struct Annotation {
+    definition: PlacedDefinition,
+    names: Option<Vec<Range<usize>>>,
+}
 
 pub(crate) struct Reporter<'a, R: Renderer> {
     pub(crate) out: FileOutput<'a, R>,
@@ -21,6 +30,8 @@ pub(crate) struct Reporter<'a, R: Renderer> {
     /// The most selected lines or shifts that this file may add to the search.
     allowance: u64,
     started: Option<Instant>,
+    /// See [`Self::annotate`]. It is boxed so that an ordinary search has little to set up.
+    annotation: Option<Box<Annotation>>,
 }
 
 impl<'a, R: Renderer> Reporter<'a, R> {
@@ -39,7 +50,18 @@ impl<'a, R: Renderer> Reporter<'a, R> {
         let started = needs.stats.then(Instant::now);
         let allowance = if needs.detail == Detail::Records { allowance } else { u64::MAX };
         let tool = query.tool;
-        Self { out, summary, needs, is_inverted, tool, matcher, submatches, allowance, started }
+        Self {
+            out,
+            summary,
+            needs,
+            is_inverted,
+            tool,
+            matcher,
+            submatches,
+            allowance,
+            started,
+            annotation: None,
+        }
     }
 
     /// Whether the search has reached its limit in this file.
@@ -48,9 +70,54 @@ impl<'a, R: Renderer> Reporter<'a, R> {
         self.summary.count >= self.allowance
     }
 
+    pub(crate) fn allowance(&self) -> u64 {
+        self.allowance
+    }
+
+    /// `line`, if the sink needs line numbers.
+    pub(crate) fn number(&self, line: u64) -> Option<u64> {
+        self.needs.line_numbers.then_some(line)
+    }
+
+    /// Gives the next record a definition. If there are `names`, they are its only matches.
+    pub(crate) fn annotate(
+        &mut self,
+        definition: Option<PlacedDefinition>,
+        names: Option<Vec<Range<usize>>>,
+    ) {
+        self.annotation = definition.map(|definition| Annotation { definition, names }.into());
+    }
+
+    pub(crate) fn outline_entry(&mut self, entry: &PlacedDefinition) -> Result<Flow, Stop> {
+        self.summary.count += 1;
+        self.summary.stats.matches += 1;
+        if self.needs.detail == Detail::Records {
+            R::outline_entry(&mut self.out, entry);
+            self.out.drain_if_full()?;
+        }
+        Ok(Flow::continue_if(self.needs.detail != Detail::Presence && !self.is_full()))
+    }
+
+    /// Finds the matches in selected lines.
+    #[inline]
+    fn locate_selected(
+        &mut self,
+        text: &[u8],
+        range: Range<usize>,
+        template: Option<&[u8]>,
+    ) -> Result<(), Stop> {
+        self.submatches.locate(self.matcher, text, range, template, self.needs.matches_at_end)?;
+        if let Some(names) =
+            self.annotation.as_ref().and_then(|annotation| annotation.names.as_ref())
+        {
+            self.submatches.spans.clone_from(names);
+        }
+        Ok(())
+    }
+
     /// Takes the lines at `range` of `text`, which start at `offset` in the file.
     #[inline(always)]
-    pub(super) fn record(
+    pub(crate) fn record(
         &mut self,
         text: &[u8],
         range: Range<usize>,
@@ -75,18 +142,28 @@ impl<'a, R: Renderer> Reporter<'a, R> {
         let text = &text[range.start..];
         let len = range.len();
         let submatches = &*self.submatches;
-        R::record(&mut self.out, &Record { text, len, offset, line, is_match, submatches })?;
+        let definition = self.annotation.as_ref().map(|annotation| &annotation.definition);
+        R::record(
+            &mut self.out,
+            &Record { text, len, offset, line, is_match, submatches, definition },
+        )?;
         self.out.drain_if_full().map(|()| Flow::Continue)
     }
 
     fn locate(&mut self, text: &[u8], range: Range<usize>, is_match: bool) -> Result<(), Stop> {
         let template = self.needs.replacement.as_deref();
         if is_match {
-            self.submatches.locate(self.matcher, text, range.clone(), template)?;
+            self.locate_selected(text, range.clone(), template)?;
             self.add_stats(text, range, self.submatches.spans.len());
         } else if self.is_inverted {
             // A context line is searched by itself. A selected one can see the text around it.
-            self.submatches.locate(self.matcher, &text[range.clone()], 0..range.len(), template)?;
+            self.submatches.locate(
+                self.matcher,
+                &text[range.clone()],
+                0..range.len(),
+                template,
+                false,
+            )?;
         } else {
             self.submatches.clear();
         }
@@ -96,7 +173,7 @@ impl<'a, R: Renderer> Reporter<'a, R> {
     fn count_only(&mut self, text: &[u8], range: Range<usize>) -> Result<Flow, Stop> {
         let mut matches = 1;
         if self.needs.submatches || self.matcher.spans_lines {
-            self.submatches.locate(self.matcher, text, range.clone(), None)?;
+            self.locate_selected(text, range.clone(), None)?;
             matches = self.submatches.spans.len().max(1);
         }
         self.summary.count += if self.matcher.spans_lines { matches as u64 } else { 1 };
@@ -146,6 +223,9 @@ impl<'a, R: Renderer> Reporter<'a, R> {
             false => summary.count,
         };
         R::end_file(&mut self.out, summary);
+        if let Some(complaint) = summary.complaint.take() {
+            outcome.notices.push(Notice::new(Severity::Warning, self.out.path, complaint));
+        }
         outcome.stats += summary.stats;
         outcome.matched |= is_wanted;
         is_wanted

@@ -2,14 +2,15 @@
 
 mod hint;
 mod lookup;
+mod unparsed;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::input::{Commands, Decoding};
-use super::options::{Binary, Detail, Needs, Order, Selection, Tool};
+use super::options::{Binary, Detail, Needs, Order, Selection, StructureOptions, Tool};
 use super::outcome::{Outcome, RemedyNames};
-use crate::matcher::{Form, Matcher};
+use crate::matcher::{Form, Matcher, RoughName};
 use crate::pool::cores;
 use crate::walk::Globs;
 pub(crate) use hint::{HintFinder, MissCause};
@@ -61,6 +62,9 @@ pub(crate) struct Query {
     pub(crate) globs: Option<Arc<Globs>>,
     pub(crate) needs: Needs,
     pub(crate) selection: Selection,
+    /// `None` unless files have to be parsed.
+    pub(crate) structure: Option<Arc<StructureOptions>>,
+    pub(crate) rough_name: Option<Arc<RoughName>>,
     pub(crate) tool: Tool,
     /// For files that a walk finds. ripgrep never skips one that is named.
     pub(crate) binary: Binary,
@@ -71,7 +75,7 @@ pub(crate) struct Query {
     pub(crate) decoding: Decoding,
     pub(crate) commands: Commands,
     pub(crate) order: Option<Order>,
-    pub(crate) hint_finder: Option<HintFinder>,
+    pub(crate) hint_finder: Option<Arc<HintFinder>>,
     pub(crate) remarks: Remarks,
     pub(crate) threads: Option<usize>,
     pub(crate) chunk_size: Option<usize>,
@@ -85,8 +89,10 @@ impl Query {
             file_conditions: self.file_conditions.clone(),
             cleaned_versions: self.cleaned_versions.clone(),
             globs: self.globs.clone(),
+            structure: self.structure.clone(),
+            rough_name: self.rough_name.clone(),
             commands: self.commands.clone(),
-            hint_finder: self.hint_finder.as_ref().map(HintFinder::afresh),
+            hint_finder: self.hint_finder.as_ref().map(|finder| finder.afresh().into()),
             remarks: self.remarks.clone(),
             needs,
             ..*self
@@ -111,6 +117,7 @@ impl Query {
             needs,
             file_conditions: Arc::default(),
             selection: Selection::default(),
+            structure: None,
             order: None,
             ..self.with_matcher(matcher)
         }
@@ -166,15 +173,19 @@ impl Query {
     /// The remarks and the hint that apply to how a search came out.
     pub(crate) fn remarks_on(&self, outcome: &Outcome, names: RemedyNames) -> Vec<String> {
         let hint = outcome.hint.as_ref().map(|hint| hint.message(names));
+        let unparsed =
+            || (!outcome.unparsed.is_empty()).then(|| unparsed::remark(&outcome.unparsed));
         match outcome.matched {
             true => self.remarks.if_matched.clone(),
-            false => self.remarks.if_unmatched.iter().cloned().chain(hint).collect(),
+            false => {
+                self.remarks.if_unmatched.iter().cloned().chain(hint).chain(unparsed()).collect()
+            }
         }
     }
 
     /// The hint finder, as long as a hint may still be wanted.
     #[inline]
     pub(super) fn hints(&self) -> Option<&HintFinder> {
-        self.hint_finder.as_ref().filter(|finder| !finder.is_needless.load(Relaxed))
+        self.hint_finder.as_deref().filter(|finder| !finder.is_needless.load(Relaxed))
     }
 }

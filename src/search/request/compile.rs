@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use super::Request;
 use crate::fingerprint::Fingerprinter;
-use crate::matcher::{Form, Matcher, PatternList, Terminator};
+use crate::matcher::{Boundary, Dialect, Form, Matcher, PatternList, RoughName, Terminator};
 use crate::search::input::{Commands, Decoding};
-use crate::search::options::{Binary, Needs, Tool};
+use crate::search::options::{Binary, FunctionContext, Needs, Tool};
 use crate::search::query::{HintFinder, Query};
 use crate::walk::{Filters, Start, globs, type_filter};
 
@@ -48,6 +48,7 @@ impl std::error::Error for CompileError {}
 
 /// Compiles the patterns, globs and types. A glob with a slash is matched from `cwd`.
 pub(crate) fn compile(mut request: Request, cwd: &Path) -> Result<CompiledSearch, CompileError> {
+    request.settle_structure().map_err(CompileError::Pattern)?;
     request.settle_syntax();
     let filters = request.take_filters(cwd)?;
     let commands = Commands {
@@ -62,6 +63,10 @@ pub(crate) fn compile(mut request: Request, cwd: &Path) -> Result<CompiledSearch
         selection: request.selection,
         commands,
         may_read_again: !request.paths.has_streams() && !request.is_live,
+        structure: (request.structure.replaces_patterns()
+            || request.structure.function != FunctionContext::None)
+            .then(|| request.structure.clone().into()),
+        rough_name: request.rough_name.as_deref().map(|name| RoughName::new(name).into()),
         tool: request.tool,
         binary: request.binary,
         as_mapped: request.mmap.unwrap_or(request.paths.are_mapped()),
@@ -79,6 +84,29 @@ pub(crate) fn compile(mut request: Request, cwd: &Path) -> Result<CompiledSearch
 }
 
 impl Request {
+    /// Makes the patterns of a search for definitions. An outline's is empty, and rules out no file.
+    fn settle_structure(&mut self) -> anyhow::Result<()> {
+        if !self.structure.replaces_patterns() {
+            return Ok(());
+        }
+        anyhow::ensure!(
+            cfg!(feature = "definitions"),
+            "this build has no grammars; rebuild with the `definitions` feature"
+        );
+        let mut patterns = PatternList::default();
+        self.structure.names.iter().try_for_each(|name| patterns.push(name.name.as_bytes()))?;
+        if patterns.is_empty() {
+            patterns.push(b"")?;
+        }
+        self.patterns = Some(patterns);
+        self.syntax.fixed = true;
+        self.syntax.boundary = (!self.structure.is_outline).then_some(Boundary::Word);
+        self.syntax.dialect = Dialect::Default;
+        self.syntax.multi_line = false;
+        self.checks_misses = false;
+        Ok(())
+    }
+
     /// Sets the options that follow from others.
     fn settle_syntax(&mut self) {
         let syntax = &mut self.syntax;
@@ -118,10 +146,11 @@ impl Request {
     }
 
     /// A hint finder tries only the patterns, so it cannot tell what would meet a condition.
-    fn hint_finder(&self, patterns: &PatternList) -> Option<HintFinder> {
+    fn hint_finder(&self, patterns: &PatternList) -> Option<Arc<HintFinder>> {
         let is_wanted =
             self.checks_misses && self.conditions.is_empty() && self.syntax.form != Form::Like;
-        is_wanted
-            .then(|| HintFinder::new(patterns, &self.syntax, self.decoding == Decoding::Marked))
+        is_wanted.then(|| {
+            HintFinder::new(patterns, &self.syntax, self.decoding == Decoding::Marked).into()
+        })
     }
 }

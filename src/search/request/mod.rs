@@ -9,7 +9,7 @@ mod paths;
 use std::path::PathBuf;
 
 use super::input::Decoding;
-use super::options::{Binary, Needs, Order, Selection, Tool};
+use super::options::{Binary, Needs, Order, Selection, StructureOptions, Tool};
 use super::query::Remarks;
 use crate::fingerprint::Scheme;
 use crate::matcher::{PatternList, Syntax};
@@ -27,6 +27,9 @@ pub(crate) struct Request {
     pub(crate) syntax: Syntax,
     pub(crate) conditions: Conditions,
     pub(crate) selection: Selection,
+    /// With no patterns: only the files that have this rough name are listed, the best first.
+    pub(crate) rough_name: Option<String>,
+    pub(crate) structure: StructureOptions,
     pub(crate) scheme: Scheme,
     /// Makes the choice of the prime repeatable.
     pub(crate) seed: Option<u64>,

@@ -8,12 +8,13 @@
 mod submatches;
 
 use std::io;
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, RangeInclusive};
 use std::sync::Arc;
 
 use super::options::Binary;
 use super::outcome::Stats;
 use crate::matcher::SimilarRegion;
+use crate::structure::Definition;
 use crate::walk::Notice;
 pub(crate) use submatches::Submatches;
 
@@ -43,6 +44,7 @@ pub(crate) trait Renderer: Send + Sync + Sized + 'static {
     /// Lines have been left out between two groups of context.
     fn gap(_out: &mut FileOutput<'_, Self>) {}
     fn shift(_out: &mut FileOutput<'_, Self>, _offset: u64) {}
+    fn outline_entry(_out: &mut FileOutput<'_, Self>, _entry: &PlacedDefinition) {}
     fn similar_region(_out: &mut FileOutput<'_, Self>, _region: SimilarRegion) {}
 
     /// It may add the bytes that it printed to the summary's figures.
@@ -61,6 +63,15 @@ pub(crate) struct Record<'a> {
     pub(crate) line: Option<u64>,
     pub(crate) is_match: bool,
     pub(crate) submatches: &'a Submatches,
+    /// What a selected line defines, in a search for definitions. On a line of context, the
+    /// definition around a match, whose header that line is.
+    pub(crate) definition: Option<&'a PlacedDefinition>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct PlacedDefinition {
+    pub(crate) definition: Definition,
+    pub(crate) lines: RangeInclusive<u64>,
 }
 
 impl<'a> Record<'a> {
@@ -68,6 +79,16 @@ impl<'a> Record<'a> {
     pub(crate) fn bytes(&self) -> &'a [u8] {
         &self.text[..self.len]
     }
+}
+
+/// How the text that was searched differs from the file's bytes.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Recoding {
+    #[default]
+    None,
+    /// It lacks UTF-8's byte-order mark.
+    WithoutMark,
+    Converted,
 }
 
 #[derive(Default)]
@@ -79,6 +100,9 @@ pub(crate) struct FileSummary {
     pub(crate) nul_offset: Option<u64>,
     /// A selected line was not reported, because it comes from a binary part of the file.
     pub(crate) has_withheld_match: bool,
+    pub(crate) recoding: Recoding,
+    /// A renderer may set this, for the user to be told.
+    pub(crate) complaint: Option<String>,
     pub(crate) stats: Stats,
 }
 

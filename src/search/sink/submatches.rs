@@ -29,6 +29,7 @@ impl Submatches {
         text: &[u8],
         range: Range<usize>,
         template: Option<&[u8]>,
+        matches_at_end: bool,
     ) -> io::Result<()> {
         self.clear();
         let (text, ending) = match matcher.spans_lines {
@@ -38,7 +39,10 @@ impl Submatches {
                 text[..range.end].split_at(range.start + content.len())
             }
         };
-        matcher.spans(text, range.clone(), &mut self.spans)?;
+        let is_open = matches_at_end
+            && range.end == text.len()
+            && text.last() != Some(&matcher.syntax.terminator.byte);
+        matcher.spans(text, range.start..range.end + usize::from(is_open), &mut self.spans)?;
         if let Some(template) = template.filter(|_| !self.spans.is_empty()) {
             let mut copied = range.start;
             for span in &self.spans {
