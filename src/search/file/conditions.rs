@@ -33,6 +33,13 @@ impl<'a> Contents<'a> {
         }
     }
 
+    pub(super) fn len(self) -> io::Result<u64> {
+        match self {
+            Self::File { file, .. } => Ok(file.metadata()?.len()),
+            Self::Held(bytes) => Ok(bytes.len() as u64),
+        }
+    }
+
     pub(super) fn source<'s>(self) -> Source<'s>
     where
         'a: 's,

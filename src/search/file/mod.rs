@@ -10,6 +10,7 @@ mod conditions;
 mod reader;
 mod search;
 mod strategy;
+mod structured;
 
 pub(crate) use chunk_merge::ChunkWorkers;
 pub(crate) use chunks::{Chunk, ChunkResult};

@@ -11,13 +11,14 @@ use super::chunk_merge::ChunkWorkers;
 use super::conditions::{ConditionTester, Contents};
 use super::reader::FileReader;
 use super::strategy::ReadStrategy;
+use super::structured::StructuredSearch;
 use crate::matcher::Matcher;
 use crate::paths::as_path;
 use crate::search::input::{Input, Source};
 use crate::search::lines::{Admission, LineSelector, Reporter};
 use crate::search::options::{Binary, Tool};
 use crate::search::outcome::{Outcome, Work};
-use crate::search::query::Query;
+use crate::search::query::{MissCause, Query};
 use crate::search::ripgrep_buffers::WINDOW;
 use crate::search::sink::{FileOutput, Outlet, Renderer, Stop, Submatches};
 use crate::walk::{Item, Listing, Notice, READ, Severity, Target, Walker, has_vanished};
@@ -125,11 +126,14 @@ impl<R: Renderer> FileSearch<'_, R> {
             (binary, _) => binary,
         };
         let mut held = Vec::new();
-        let (source, mut tester) = if query.file_conditions.is_empty() {
+        let (source, contents) = if query.file_conditions.is_empty() && query.structure.is_none() {
             (source, None)
         } else {
             let contents = Contents::of(source, &mut held)?;
-            let tester = ConditionTester {
+            (contents.source(), Some(contents))
+        };
+        let mut tester = contents.filter(|_| !query.file_conditions.is_empty()).map(|contents| {
+            ConditionTester {
                 query,
                 renderer: &*self.context.renderer,
                 cancel,
@@ -138,17 +142,39 @@ impl<R: Renderer> FileSearch<'_, R> {
                 contents,
                 buffer: &mut scratch.second_buffer,
                 work: Work::default(),
-            };
-            (contents.source(), Some(tester))
-        };
+            }
+        });
         let outlet = Outlet { page: &mut *outlet.page, drain: &mut *outlet.drain, ..outlet };
         let out = FileOutput::new(&*self.context.renderer, &scratch.path, outlet);
         let mut reporter =
             Reporter::new(query, matcher, out, &mut scratch.submatches, self.allowance);
         reporter.summary.binary = binary;
-        let mut selector = LineSelector::new(query, matcher, reporter);
-        selector.admission =
+        let admission =
             tester.as_mut().map_or(Admission::Granted, |tester| Admission::Pending(tester));
+        if let Some((options, contents)) = query.structure.as_deref().zip(contents) {
+            let outcome = &mut *self.outcome;
+            outcome.work.files += 1;
+            let buffer = &mut scratch.buffer;
+            let mut hint = None;
+            let search = StructuredSearch {
+                query,
+                options,
+                matcher,
+                strategy,
+                contents,
+                cancel,
+                buffer,
+                reporter: &mut reporter,
+                outcome,
+                hint: &mut hint,
+            };
+            let searched = search.run(admission)?;
+            let is_match = reporter.finish(searched, self.outcome);
+            note_hint(query, is_match, hint, &scratch.path, self.outcome);
+            return Ok(());
+        }
+        let mut selector = LineSelector::new(query, matcher, reporter);
+        selector.admission = admission;
         let mut reader =
             FileReader::new(query, Input::new(source, &mut scratch.buffer), selector, cancel);
         reader.is_interactive = self.is_interactive();
@@ -164,13 +190,25 @@ impl<R: Renderer> FileSearch<'_, R> {
         let hint = reader.hint;
         drop(reader);
         outcome.work += tester.map_or_else(Work::default, |tester| tester.work);
-        if let Some(finder) = query.hints() {
-            if is_match {
-                finder.is_needless.store(true, Relaxed);
-            } else if let Some(cause) = hint.filter(|_| outcome.hint.is_none()) {
-                outcome.hint = Some(cause.in_file(&scratch.path));
-            }
-        }
+        note_hint(query, is_match, hint, &scratch.path, outcome);
         Ok(())
+    }
+}
+
+/// Keeps the first reason that a file at `path` did not match, unless any file has.
+#[inline]
+fn note_hint(
+    query: &Query,
+    is_match: bool,
+    hint: Option<MissCause>,
+    path: &[u8],
+    outcome: &mut Outcome,
+) {
+    if let Some(finder) = query.hints() {
+        if is_match {
+            finder.is_needless.store(true, Relaxed);
+        } else if let Some(cause) = hint.filter(|_| outcome.hint.is_none()) {
+            outcome.hint = Some(cause.in_file(path));
+        }
     }
 }

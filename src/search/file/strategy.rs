@@ -13,7 +13,7 @@ use crate::search::options::{Binary, Tool};
 use crate::search::outcome::Work;
 use crate::search::query::MissCause;
 use crate::search::ripgrep_buffers::{FIRST_READ, WINDOW};
-use crate::search::sink::{Renderer, Stop};
+use crate::search::sink::{Recoding, Renderer, Stop};
 use crate::walk::{Item, Listing, Region, Target};
 
 #[derive(Clone, Copy)]
@@ -46,6 +46,11 @@ impl ReadStrategy<'_> {
             return Ok(Flow::EndFile);
         }
         let is_raw = prepare_decoding(&mut reader.input, query.decoding, matcher)?;
+        if !is_raw {
+            let is_converted = reader.input.file().is_none();
+            reader.selector.reporter.summary.recoding =
+                if is_converted { Recoding::Converted } else { Recoding::WithoutMark };
+        }
         let file = file.filter(|_| is_raw);
         let head = reader.input.window();
         if is_raw && memchr::memchr(0, &head[..head.len().min(256)]).is_some() {
@@ -99,7 +104,9 @@ fn large_size<R: Renderer>(file: &File, reader: &FileReader<'_, R>) -> io::Resul
     let query = reader.query;
     let head = reader.input.window();
     let may_be_large = head.len() >= WINDOW || head.len() as u64 > query.large_size();
-    let needs_one_reader = reader.selector.matcher.syntax.normalize || reader.reads_as_grep();
+    let needs_one_reader = reader.selector.matcher.syntax.normalize
+        || reader.reads_as_grep()
+        || query.structure.is_some();
     if !may_be_large || !query.is_local_to_matches() || needs_one_reader {
         return Ok(None);
     }
