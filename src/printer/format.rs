@@ -1,6 +1,7 @@
 //! What a search prints, and how.
 
 use std::borrow::Cow;
+use std::path::PathBuf;
 
 use super::links::Links;
 use super::palette::Palette;
@@ -20,6 +21,8 @@ pub(crate) enum Mode {
     /// The offset of every occurrence.
     Shifts,
     CountShifts,
+    /// The replacements, as a unified diff.
+    Diff,
     /// The files that would be searched.
     Files,
 }
@@ -44,6 +47,8 @@ pub(crate) struct Format {
     /// A line is printed once for each match in it.
     pub(crate) per_match: bool,
     pub(crate) replacement: Option<Vec<u8>>,
+    /// Where a diff's paths start.
+    pub(crate) cwd: PathBuf,
     pub(crate) trim: bool,
     pub(crate) max_columns: Option<usize>,
     /// A line past `max_columns` is cut, not left out.
@@ -79,7 +84,7 @@ impl Format {
         let is_settled_by_one = self.mode == Mode::WithMatch || self.quiet && !seeks_misses;
         let detail = match self.mode {
             _ if is_settled_by_one && !self.stats => Detail::Presence,
-            Mode::Lines | Mode::Json | Mode::Shifts if !self.quiet => Detail::Records,
+            Mode::Lines | Mode::Json | Mode::Shifts | Mode::Diff if !self.quiet => Detail::Records,
             _ => Detail::Count,
         };
         Needs {
@@ -88,7 +93,8 @@ impl Format {
                 _ => self.stats || self.mode == Mode::CountMatches,
             },
             misses: seeks_misses || self.mode == Mode::Files || counts && self.include_zero,
-            line_numbers: self.line_number,
+            line_numbers: self.line_number || self.mode == Mode::Diff,
+            matches_at_end: self.mode == Mode::Diff,
             replacement: self.replacement.clone(),
             stats: self.stats,
             binary_lines: self.mode == Mode::Json,

@@ -3,7 +3,7 @@
 use base64::Engine;
 
 use super::push_number;
-use crate::search::{Record, Stats};
+use crate::search::{PlacedDefinition, Record, Stats};
 
 /// Writes a message up to its first field, which is always the path.
 pub(super) fn open_message(out: &mut Vec<u8>, kind: &str, path: &[u8]) {
@@ -44,7 +44,23 @@ pub(super) fn lines(out: &mut Vec<u8>, kind: &str, path: &[u8], record: &Record<
         number(out, r#","end":"#, Some(span.end as u64));
         out.push(b'}');
     }
-    out.extend_from_slice(b"]}}\n");
+    out.push(b']');
+    record.definition.inspect(|placed| definition(out, placed));
+    out.extend_from_slice(b"}}\n");
+}
+
+/// Adds the field `definition` to a message.
+pub(super) fn definition(out: &mut Vec<u8>, placed: &PlacedDefinition) {
+    let definition = &placed.definition;
+    let fields = serde_json::json!({
+        "name": definition.name,
+        "kind": definition.kind,
+        "container": (!definition.containers.is_empty()).then(|| definition.containers.join(".")),
+        "depth": definition.depth,
+        "range": {"start_line": placed.lines.start(), "end_line": placed.lines.end()},
+        "signature": definition.signature,
+    });
+    out.extend_from_slice(format!(r#","definition":{fields}"#).as_bytes());
 }
 
 fn number(out: &mut Vec<u8>, key: &str, value: Option<u64>) {

@@ -3,6 +3,7 @@
 use std::cell::OnceCell;
 
 use super::format::Format;
+use super::hunks::FileDiff;
 use super::links::Links;
 use super::push_number;
 use crate::search::{FileOutput, Stop};
@@ -17,6 +18,8 @@ pub(super) struct Place {
     pub(super) line: Option<u64>,
     pub(super) column: Option<u64>,
     pub(super) is_match: bool,
+    /// It is the header of the definition around a match.
+    pub(super) is_header: bool,
 }
 
 pub(super) type LineWriter<'a> = FileOutput<'a, Format>;
@@ -25,6 +28,7 @@ pub(super) type LineWriter<'a> = FileOutput<'a, Format>;
 pub(crate) struct WriterState {
     /// The bytes of colours and links among those written, which `--stats` does not count.
     pub(super) escapes: usize,
+    pub(super) diff: Option<Box<FileDiff>>,
     link_target: OnceCell<Option<Vec<u8>>>,
 }
 
@@ -148,7 +152,11 @@ impl LineWriter<'_> {
     #[inline]
     pub(super) fn prefix(&mut self, place: Place) {
         let format = self.renderer;
-        let field: &[u8] = if place.is_match { &format.match_field } else { &format.context_field };
+        let field: &[u8] = match place {
+            Place { is_match: true, .. } => &format.match_field,
+            Place { is_header: true, .. } => b"=",
+            _ => &format.context_field,
+        };
         let is_linked = format.with_path
             && format.links.as_ref().is_some_and(|links| links.name_lines() || !format.heading)
             && self.open_link(place.line, place.column);

@@ -27,8 +27,13 @@ pub(super) fn write(writer: &mut LineWriter<'_>, record: &Record<'_>) -> Result<
         true => (record.bytes(), &found.spans[..]),
         false => (&found.replaced[..], &found.replaced_spans[..]),
     };
-    let origin =
-        Place { offset: record.offset, line: record.line, column: None, is_match: record.is_match };
+    let origin = Place {
+        offset: record.offset,
+        line: record.line,
+        column: None,
+        is_match: record.is_match,
+        is_header: record.definition.is_some(),
+    };
     let format = writer.renderer;
     let mut record_writer = RecordWriter { writer, bytes, spans, origin };
     match (format.spans_lines && record.is_match, spans.is_empty()) {
@@ -48,7 +53,7 @@ impl<'a> RecordWriter<'a, '_> {
             offset: self.origin.offset + offset as u64,
             line: self.origin.line.map(|line| line + row as u64),
             column: column.map(|column| column as u64 + 1),
-            is_match: self.origin.is_match,
+            ..self.origin
         }
     }
 

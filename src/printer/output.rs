@@ -52,7 +52,7 @@ impl Sink for Printer<'_> {
 
     fn notice(&mut self, notice: Notice) -> io::Result<()> {
         let is_muted = match notice.severity {
-            Severity::Error => self.format.mutes_errors,
+            Severity::Error | Severity::Warning => self.format.mutes_errors,
             Severity::IgnoreFile => self.format.mutes_errors || self.format.mutes_ignore_errors,
             Severity::Debug => false,
         };
