@@ -12,8 +12,8 @@ use super::patterns::Patterns;
 use super::{conflicts, host::Host};
 use crate::config::Caller;
 use crate::matcher::Form;
-use crate::printer::{Format, Mode};
-use crate::search::{CompiledSearch, Paths, Request, compile};
+use crate::printer::{CONTEXT_FOR_DIFF, Format, Mode};
+use crate::search::{Binary, CompiledSearch, Paths, Request, compile};
 use crate::walk::Start;
 
 /// The most memory that a client may allow its regex in the daemon.
@@ -38,6 +38,7 @@ impl Args {
         let regex_limit = self.request.syntax.size_limit.max(self.request.syntax.dfa_size_limit);
         let reasons = [
             (self.daemon_use == DaemonUse::Never, "--no-daemon was given"),
+            (self.is_interactive, "-Q draws on the caller's terminal"),
             (self.about.is_some() || self.utility.is_some(), "it is not a search"),
             (self.reads_stdin(caller), "the search reads standard input"),
             (self.request.preprocessor.is_some(), "--pre runs a command"),
@@ -62,7 +63,9 @@ impl Args {
     }
 
     fn reads_stdin(&self, caller: &Caller) -> bool {
-        let searches = self.format.mode != Mode::Files;
+        let searches = self.format.mode != Mode::Files
+            && !self.request.structure.replaces_patterns()
+            && !self.prints_diff;
         let paths = self.paths();
         let implies_stdin = paths.is_empty() && searches && caller.stdin_is_readable;
         paths.iter().any(|path| path == "-") || implies_stdin && !self.takes_patterns_from_stdin()
@@ -72,7 +75,8 @@ impl Args {
     pub(crate) fn paths(&self) -> &[OsString] {
         let is_first_a_pattern = self.format.mode != Mode::Files
             && self.patterns.is_empty()
-            && self.text_file().is_none();
+            && self.text_file().is_none()
+            && !self.request.structure.replaces_patterns();
         self.positional.get(usize::from(is_first_a_pattern)..).unwrap_or_default()
     }
 
@@ -85,12 +89,14 @@ impl Args {
 
     pub(crate) fn resolve(mut self, caller: &Caller, host: &mut dyn Host) -> Result<Invocation> {
         conflicts::check(&self)?;
+        self.settle_diff(caller);
         let searches = self.format.mode != Mode::Files;
+        let has_patterns = searches && !self.request.structure.replaces_patterns();
         let patterns =
-            if searches { Patterns::gather(&mut self, host)? } else { Patterns::default() };
+            if has_patterns { Patterns::gather(&mut self, host)? } else { Patterns::default() };
         ensure!(!self.shifts || patterns.list.len() == 1, "--shifts takes exactly one pattern");
         let expects_files = self.positional.is_empty() && searches && !self.watch;
-        let starts = self.starts(caller, searches && !patterns.took_stdin);
+        let starts = self.starts(caller, has_patterns && !patterns.took_stdin && !self.prints_diff);
         let has_stdin = starts.iter().any(Start::is_stdin);
         ensure!(
             !(has_stdin && patterns.took_stdin),
@@ -100,9 +106,13 @@ impl Args {
             !(has_stdin && self.watch),
             "--watch cannot follow standard input; name a file or folder, such as ."
         );
+        ensure!(
+            !(has_stdin && self.prints_diff),
+            "--diff needs files, and cannot patch standard input"
+        );
         let paths = Paths::inspect(starts, host.cwd());
         let is_futile = searches
-            && (patterns.list.is_empty() && !self.request.selection.invert
+            && (has_patterns && patterns.list.is_empty() && !self.request.selection.invert
                 || self.request.selection.max_count == Some(0))
             || self.format.limit == Some(0);
 
@@ -171,6 +181,19 @@ impl Args {
             || self.shifts
             || self.like.is_some();
         !is_silent && !matches!(format.mode, Mode::Json | Mode::WithoutMatch | Mode::Files)
+    }
+
+    /// A diff needs context, and has to hear of every file that matches, binary or not.
+    fn settle_diff(&mut self, caller: &Caller) {
+        if self.prints_diff {
+            self.format.mode = Mode::Diff;
+            self.format.cwd = caller.cwd.clone();
+            self.context.both = Some(CONTEXT_FOR_DIFF);
+            self.request.mmap = Some(false);
+            if self.request.binary == Binary::Skip {
+                self.request.binary = Binary::Summarize;
+            }
+        }
     }
 
     fn settle_context(&mut self) {

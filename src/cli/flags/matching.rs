@@ -7,7 +7,8 @@ use super::{Flag, add, choice, number, optional_path, put, size, switch, text, v
 use crate::cli::args::{Args, PatternSource};
 use crate::manual::Offer;
 use crate::matcher::{Boundary, Case, Dialect, Terminator};
-use crate::search::{Binary, Decoding};
+use crate::search::{Binary, Decoding, FunctionContext};
+use crate::structure::QualifiedName;
 
 const ENGINES: &[&str] = &["default", "pcre2", "auto"];
 
@@ -132,6 +133,47 @@ pub(super) const PATTERNS: &[Flag] = &[
         put(&mut a.request.syntax.dfa_size_limit, Some(size(v)? as usize))
     })
     .more("Past it the search slows down but goes on."),
+];
+
+fn definition(args: &mut Args, value: std::ffi::OsString) -> anyhow::Result<()> {
+    let text = text(value)?;
+    let name = QualifiedName::parse(&text).ok_or_else(|| {
+        anyhow!("'{}' is not a name such as push, Vec::push or Server.Close", text.escape_debug())
+    })?;
+    add(&mut args.request.structure.names, name)
+}
+
+fn function_context(args: &mut Args, is_on: bool, shown: FunctionContext) {
+    let function = &mut args.request.structure.function;
+    // The whole of a definition has its header in it.
+    if is_on && *function != FunctionContext::Whole {
+        *function = shown;
+    } else if !is_on && *function == shown {
+        *function = FunctionContext::None;
+    }
+}
+
+pub(super) const DEFINITIONS: &[Flag] = &[
+    value("def", "NAME", "Find where NAME is defined; may be repeated.", definition).common().more(
+        "NAME is a whole identifier, and may be qualified, as in Vec::push or Server.Close. Every plain \
+         argument is then a path. karp parses C, C++, C#, Go, Java, JavaScript, Python, Ruby, Rust and \
+         TypeScript.",
+    ),
+    switch("outline", "List the definitions in each file.", |a, on| a.request.structure.is_outline = on)
+        .common()
+        .undo("no-outline")
+        .more("Each prints as FIRST-LAST:SIGNATURE, indented as it is nested. Every plain argument is a path."),
+    switch("show-function", "Show the header of the definition around each match.", |a, on| {
+        function_context(a, on, FunctionContext::Header)
+    })
+    .undo("no-show-function")
+    .more("It has = where a match has a colon. In a language that karp does not parse, it is the nearest line above that starts with a letter."),
+    switch("function-context", "Show all of the definition around each match.", |a, on| {
+        function_context(a, on, FunctionContext::Whole)
+    })
+    .common()
+    .undo("no-function-context")
+    .more("With --def, this prints each definition whole, with its doc comment."),
 ];
 
 pub(super) const CONDITIONS: &[Flag] = &[

@@ -14,8 +14,9 @@ use bstr::ByteVec;
 use super::args::Args;
 use crate::manual::{Offer, Topic};
 
-pub(super) const GROUPS: [(&str, &[Flag]); 9] = [
+pub(super) const GROUPS: [(&str, &[Flag]); 10] = [
     ("Patterns", matching::PATTERNS),
+    ("Definitions", matching::DEFINITIONS),
     ("Conditions", matching::CONDITIONS),
     ("Reading files", matching::READING),
     ("Choosing files", files::CHOOSING),
