@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::search::Search;
-use crate::search::{Conditions, RemedyNames};
+use crate::search::{Conditions, FunctionContext, RemedyNames};
 
 /// Whether letters match in either case.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -38,11 +38,16 @@ pub struct SearchBuilder {
     pub(super) always_scans: bool,
     pub(super) lists: Vec<String>,
     pub(super) snippet: Option<String>,
+    pub(super) definitions: Vec<String>,
+    pub(super) function_context: FunctionContext,
     pub(super) conditions: Conditions,
     pub(super) limit: Option<u64>,
     pub(super) any_encoding: bool,
     pub(super) crlf: bool,
     pub(super) checks_misses: bool,
+    pub(super) multi_line: bool,
+    pub(super) only_narrows: bool,
+    pub(super) max_per_file: Option<u64>,
     pub(super) refuses_links: bool,
     pub(super) remedy_names: Option<RemedyNames>,
 }
@@ -76,6 +81,13 @@ impl SearchBuilder {
     /// Matches only whole words, as `-w` does.
     pub fn whole_words(mut self, whole_words: bool) -> Self {
         self.whole_words = whole_words;
+        self
+    }
+
+    /// Lets a match span lines, and a dot match a line end, as `-U --multiline-dotall` does. A
+    /// [`Match`](super::Match) then has all the lines that it touches.
+    pub fn multi_line(mut self, spans_lines: bool) -> Self {
+        self.multi_line = spans_lines;
         self
     }
 
@@ -156,6 +168,19 @@ impl SearchBuilder {
         self
     }
 
+    /// Looks for the lines that define `name`, in place of patterns, as `--def` does. It may be
+    /// qualified, as in `Vec::push`. This needs the feature `definitions`.
+    pub fn definition(mut self, name: impl Into<String>) -> Self {
+        self.definitions.push(name.into());
+        self
+    }
+
+    /// Also reports this much of the definition around each match, as lines of context.
+    pub fn function_context(mut self, shown: FunctionContext) -> Self {
+        self.function_context = shown;
+        self
+    }
+
     /// Keeps only the lines that also match `pattern`, as `--and` does. Like every condition, it is
     /// read with the same options as the patterns.
     pub fn and(mut self, pattern: impl Into<String>) -> Self {
@@ -210,6 +235,19 @@ impl SearchBuilder {
     #[cfg(feature = "mcp")]
     pub(crate) fn name_remedies(mut self, names: RemedyNames) -> Self {
         self.remedy_names = Some(names);
+        self
+    }
+
+    /// Keeps globs and types from bringing back ignored and hidden files, and leaves out `.git`.
+    #[cfg(feature = "mcp")]
+    pub(crate) fn only_narrow(mut self) -> Self {
+        self.only_narrows = true;
+        self
+    }
+
+    #[cfg(feature = "mcp")]
+    pub(crate) fn max_per_file(mut self, count: u64) -> Self {
+        self.max_per_file = Some(count);
         self
     }
 

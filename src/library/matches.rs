@@ -10,7 +10,7 @@ use std::thread::{self, JoinHandle};
 use crossbeam_channel::{Receiver, Sender};
 
 use super::error::{Error, ErrorKind};
-use super::found::{Found, MakeMatches, Match};
+use super::found::{Found, Grouping, MakeMatches, Match};
 use crate::search::{Outcome, Page, Sink};
 use crate::walk::{Notice, Severity};
 
@@ -22,7 +22,7 @@ type Items = Vec<Found>;
 /// The library's sink, on the search's own thread.
 pub(super) struct Forwarder {
     pages: Sender<Items>,
-    is_by_file: bool,
+    grouping: Grouping,
     /// They go out with the first items, since the caller may not wait for the last.
     pub(super) hints_if_matched: Vec<String>,
 }
@@ -39,7 +39,7 @@ impl Sink for Forwarder {
     type Renderer = MakeMatches;
 
     fn renderer(&self) -> Arc<MakeMatches> {
-        Arc::new(MakeMatches { is_by_file: self.is_by_file })
+        Arc::new(MakeMatches(self.grouping))
     }
 
     fn begin(&mut self, remarks_if_matched: &[String]) {
@@ -52,10 +52,13 @@ impl Sink for Forwarder {
     }
 
     fn notice(&mut self, notice: Notice) -> io::Result<()> {
-        if notice.severity == Severity::Error {
-            // If the iterator has been dropped, the search has been cancelled.
-            let _ = self.pages.send(vec![Found::Error(Error::from_notice(&notice))]);
-        }
+        let found = match notice.severity {
+            Severity::Error => Found::Error(Error::from_notice(&notice)),
+            Severity::Warning => Found::Hint(notice.to_string()),
+            Severity::IgnoreFile | Severity::Debug => return Ok(()),
+        };
+        // If the iterator has been dropped, the search has been cancelled.
+        let _ = self.pages.send(vec![found]);
         Ok(())
     }
 }
@@ -91,14 +94,14 @@ pub struct Matches<T = Match> {
 
 impl<T> Matches<T> {
     pub(super) fn start(
-        is_by_file: bool,
+        grouping: Grouping,
         select: fn(Found) -> Option<T>,
         search: impl FnOnce(&mut Forwarder, Arc<AtomicBool>) -> io::Result<Outcome> + Send + 'static,
     ) -> Self {
         let (sender, pages) = crossbeam_channel::bounded(PAGES_AHEAD);
         let cancel = Arc::new(AtomicBool::new(false));
         let canceller = Canceller(cancel.clone());
-        let mut sink = Forwarder { pages: sender, is_by_file, hints_if_matched: Vec::new() };
+        let mut sink = Forwarder { pages: sender, grouping, hints_if_matched: Vec::new() };
         let run = move || Ok(search(&mut sink, cancel)?.work.files);
         let (thread, page) = match thread::Builder::new().name("karp".into()).spawn(run) {
             Ok(thread) => (Some(thread), Vec::new()),
@@ -120,8 +123,9 @@ impl<T> Matches<T> {
         self.canceller.clone()
     }
 
-    /// What `karp` would say on standard error of why the answer may not be the one expected. They
-    /// are all there once an item has come or the search has ended. Their wording may change.
+    /// What `karp` would say on standard error of why the answer may not be the one expected. Those
+    /// about the whole search are there once an item has come or the search has ended, and one about a
+    /// file that was too large to parse comes in its turn. Their wording may change.
     pub fn hints(&self) -> &[String] {
         &self.hints
     }

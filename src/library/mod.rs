@@ -8,8 +8,9 @@ mod matches;
 mod request;
 mod search;
 
+pub use crate::search::FunctionContext;
 pub use builder::{Case, SearchBuilder};
 pub use error::{Error, ErrorKind};
-pub use found::{FileCount, Match, SimilarRegion};
+pub use found::{Definition, FileCount, Match, SimilarRegion};
 pub use matches::{Canceller, Matches};
 pub use search::Search;

@@ -2,16 +2,20 @@
 
 use std::path::PathBuf;
 
-use anyhow::ensure;
+use anyhow::{Context, ensure};
 
 use super::builder::{Case, SearchBuilder};
 use super::error::{Error, ErrorKind};
-use super::found::SimilarRegion;
+use super::found::{Definition, SimilarRegion};
 use super::matches::Matches;
 use super::search::Search;
 use crate::matcher::{self, Boundary, Form, PatternList, Syntax, Terminator};
 use crate::paths::as_bytes;
-use crate::search::{Decoding, Needs, Paths, Remarks, Remedy, Request, Selection, compile};
+use crate::search::{
+    Decoding, FunctionContext, Needs, Paths, Remarks, Remedy, Request, Selection, StructureOptions,
+    compile,
+};
+use crate::structure::QualifiedName;
 use crate::walk::{Filters, IgnoreOptions, Location, Start, TypeChange};
 
 impl SearchBuilder {
@@ -41,10 +45,45 @@ impl SearchBuilder {
     ///
     /// As for [`build`](Self::build), and if there are conditions.
     pub fn list_files(&self) -> Result<Matches<PathBuf>, Error> {
+        self.files(None)
+    }
+
+    fn files(&self, rough_name: Option<String>) -> Result<Matches<PathBuf>, Error> {
         match self.conditions.is_empty() {
-            true => Ok(self.search(self.request())?.files()),
+            true => Ok(self.search(Request { rough_name, ..self.request() })?.files()),
             false => Err(Error::new(ErrorKind::Pattern, "a list of files takes no conditions")),
         }
+    }
+
+    /// As [`list_files`](Self::list_files), for only the files that have a rough name, the best first, as
+    /// `--find` gives them.
+    ///
+    /// # Errors
+    ///
+    /// As for [`list_files`](Self::list_files).
+    pub fn find_files(&self, query: &str) -> Result<Matches<PathBuf>, Error> {
+        self.files(Some(query.into()))
+    }
+
+    /// Starts listing the definitions in the files, as `--outline` does. Patterns play no part.
+    ///
+    /// # Errors
+    ///
+    /// As for [`build`](Self::build), and if the feature `definitions` is off.
+    pub fn outline(&self) -> Result<Matches<Definition>, Error> {
+        let structure = StructureOptions { is_outline: true, ..StructureOptions::default() };
+        let request = Request { structure, conditions: self.conditions.clone(), ..self.request() };
+        Ok(self.search(Request { syntax: self.syntax(Form::Pattern), ..request })?.definitions())
+    }
+
+    fn structure(&self) -> anyhow::Result<StructureOptions> {
+        let parse = |text: &String| {
+            QualifiedName::parse(text).with_context(|| {
+                format!("{text:?} is not a name such as push, Vec::push or Server.Close")
+            })
+        };
+        let names = self.definitions.iter().map(parse).collect::<anyhow::Result<_>>()?;
+        Ok(StructureOptions { names, function: self.function_context, is_outline: false })
     }
 
     fn search(&self, request: Request) -> Result<Search, Error> {
@@ -80,6 +119,7 @@ impl SearchBuilder {
             filters: Filters {
                 hidden: self.hidden,
                 follow: self.follows_links,
+                only_narrows: self.only_narrows,
                 ignore,
                 ..Filters::default()
             },
@@ -102,8 +142,14 @@ impl SearchBuilder {
         Ok(Request {
             patterns: Some(patterns),
             syntax: self.syntax(text.map_or(Form::Pattern, |(form, _)| form)),
+            structure: self.structure().map_err(|error| Error::new(ErrorKind::Pattern, error))?,
             conditions: self.conditions.clone(),
-            selection: Selection { before, after, ..Selection::default() },
+            selection: Selection {
+                before,
+                after,
+                max_count: self.max_per_file,
+                ..Selection::default()
+            },
             decoding: if self.any_encoding { Decoding::Detected } else { Decoding::Marked },
             checks_misses: self.checks_misses,
             remarks,
@@ -125,7 +171,19 @@ impl SearchBuilder {
             ensure!(!self.whole_words, "a text to look for cannot be used with whole words");
             patterns.push(text.as_bytes())?;
         }
-        ensure!(!patterns.is_empty(), "no pattern to search for");
+        if self.definitions.is_empty() {
+            ensure!(!patterns.is_empty(), "no pattern to search for");
+        } else {
+            ensure!(
+                patterns.is_empty(),
+                "a definition cannot be looked for with patterns or a text"
+            );
+        }
+        let is_like = text.is_some_and(|(form, _)| form == Form::Like);
+        ensure!(
+            !is_like || self.function_context == FunctionContext::None,
+            "similar regions have no function context"
+        );
         Ok(patterns)
     }
 
@@ -140,6 +198,8 @@ impl SearchBuilder {
             },
             boundary: self.whole_words.then_some(Boundary::Word),
             terminator: if self.crlf { Terminator::CRLF } else { Terminator::LF },
+            multi_line: self.multi_line,
+            dot_all: self.multi_line,
             unicode: true,
             ..Syntax::default()
         }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::{fmt, io};
 
-use super::found::{FileCount, Found, SimilarRegion};
+use super::found::{Definition, FileCount, Found, Grouping, SimilarRegion};
 use super::matches::{Forwarder, Matches};
 use crate::config::Caller;
 use crate::paths::as_path;
@@ -31,48 +31,74 @@ pub struct Search {
 }
 
 impl Search {
+    /// For a search that the command line has described.
+    #[cfg(feature = "interactive")]
+    pub(crate) fn from_compiled(compiled: CompiledSearch, uses_index: bool) -> Self {
+        Self {
+            compiled,
+            uses_index,
+            refuses_links: false,
+            remedy_names: crate::search::Remedy::flag,
+        }
+    }
+
     /// Starts the search on other threads. Relative paths start in the working directory.
     pub fn run(&self) -> Matches {
-        self.start(
-            Detail::Records,
-            |found| if let Found::Line(line) = found { Some(line) } else { None },
-        )
+        self.start(Grouping::Lines, Detail::Records, |found| {
+            if let Found::Line(line) = found { Some(line) } else { None }
+        })
     }
 
     /// As [`run`](Self::run), for only the paths of the files that match, as `-l` gives them.
     pub fn files(&self) -> Matches<PathBuf> {
-        self.start(Detail::Presence, |found| {
+        self.start(Grouping::Files, Detail::Presence, |found| {
             if let Found::File(file) = found { Some(file.path) } else { None }
         })
     }
 
     /// As [`run`](Self::run), for only each file's number of matching lines, as `-c` gives it.
     pub fn counts(&self) -> Matches<FileCount> {
-        self.start(
-            Detail::Count,
-            |found| if let Found::File(file) = found { Some(file) } else { None },
-        )
+        self.start(Grouping::Files, Detail::Count, |found| {
+            if let Found::File(file) = found { Some(file) } else { None }
+        })
+    }
+
+    /// As [`counts`](Self::counts), and tells which files may define what matches.
+    #[cfg(feature = "mcp")]
+    pub(crate) fn tallies(&self) -> Matches<FileCount> {
+        self.start(Grouping::Tallies, Detail::Records, |found| {
+            if let Found::File(file) = found { Some(file) } else { None }
+        })
     }
 
     pub(super) fn regions(&self) -> Matches<SimilarRegion> {
-        self.start(Detail::Records, |found| {
+        self.start(Grouping::Lines, Detail::Records, |found| {
             if let Found::Region(region) = found { Some(region) } else { None }
         })
     }
 
-    fn start<T>(&self, detail: Detail, select: fn(Found) -> Option<T>) -> Matches<T> {
+    pub(super) fn definitions(&self) -> Matches<Definition> {
+        self.start(Grouping::Lines, Detail::Records, |found| {
+            if let Found::Definition(definition) = found { Some(definition) } else { None }
+        })
+    }
+
+    fn start<T>(
+        &self,
+        grouping: Grouping,
+        detail: Detail,
+        select: fn(Found) -> Option<T>,
+    ) -> Matches<T> {
         let has_lines = detail == Detail::Records;
         let needs = Needs {
             detail,
-            line_numbers: has_lines,
+            line_numbers: grouping == Grouping::Lines,
             submatches: has_lines,
             ..self.compiled.query.needs.clone()
         };
         let search = Self { compiled: self.compiled.with_needs(needs), ..*self };
         let caller = Caller::environment();
-        Matches::start(!has_lines, select, move |sink, cancel| {
-            search.forward(&caller, sink, cancel)
-        })
+        Matches::start(grouping, select, move |sink, cancel| search.forward(&caller, sink, cancel))
     }
 
     /// Runs the search on this thread, and passes on all that it finds.

@@ -244,3 +244,49 @@ fn snippets_similar_texts_and_hints_reach_the_caller() {
         },
     );
 }
+
+#[cfg(feature = "definitions")]
+#[test]
+fn it_finds_definitions_outlines_and_rough_names() {
+    let source = "class Stack:\n    def push(self):\n        grow()\n";
+    inside(
+        || World::with(&[("data_stack.py", source)]),
+        |_| {
+            let found = Search::builder()
+                .definition("Stack.push")
+                .build()
+                .unwrap()
+                .run()
+                .next()
+                .unwrap()
+                .unwrap();
+            let definition = found.definition().unwrap();
+            assert_eq!(
+                (definition.kind(), definition.lines(), definition.signature()),
+                ("method", 2..=3, "def push(self)")
+            );
+            assert!(definition.containers().eq(["Stack"]));
+            let around =
+                Search::builder().pattern("grow").function_context(karp::FunctionContext::Header);
+            let lines = around.build().unwrap().run().flatten();
+            assert!(
+                lines
+                    .map(|line| (line.line_number(), line.is_context()))
+                    .eq([(2, true), (3, false)])
+            );
+            let outline = Search::builder().outline().unwrap().flatten();
+            assert!(
+                outline
+                    .map(|one| (one.name().to_owned(), one.depth()))
+                    .eq([("Stack".into(), 0), ("push".into(), 1)])
+            );
+            assert!(
+                Search::builder()
+                    .find_files("stcak")
+                    .unwrap()
+                    .flatten()
+                    .eq([Path::new("data_stack.py")])
+            );
+        },
+    );
+}
