@@ -20,6 +20,8 @@ pub(crate) struct Filters {
     pub(crate) globs: Option<Arc<Globs>>,
     pub(crate) types: Option<Arc<TypeFilter>>,
     pub(crate) names: Option<Arc<NameRules>>,
+    /// No glob or type brings back what is ignored or hidden, and `.git` is never entered.
+    pub(crate) only_narrows: bool,
     pub(crate) hidden: bool,
     pub(crate) follow: bool,
     pub(crate) one_file_system: bool,
@@ -36,7 +38,7 @@ pub(crate) struct Filters {
 impl Filters {
     /// Whether a glob can bring back what the ignore rules leave out.
     pub(super) fn can_override(&self) -> bool {
-        self.globs.as_ref().is_some_and(|globs| globs.can_include())
+        !self.only_narrows && self.globs.as_ref().is_some_and(|globs| globs.can_include())
     }
 
     /// Equal for filters that let the same files through.
@@ -46,6 +48,7 @@ impl Filters {
             globs,
             types,
             names,
+            only_narrows,
             hidden,
             follow,
             one_file_system,
@@ -60,7 +63,7 @@ impl Filters {
         hash(&(
             ignore,
             lists,
-            names,
+            (names, only_narrows),
             hidden,
             follow,
             one_file_system,
@@ -89,9 +92,12 @@ impl Filters {
         if let Some(globs) = &self.globs {
             match by_globs(globs) {
                 Verdict::Exclude => return Some("a glob leaves it out"),
-                Verdict::Include => return None,
-                Verdict::Silent => {}
+                Verdict::Include if !self.only_narrows => return None,
+                Verdict::Include | Verdict::Silent => {}
             }
+        }
+        if self.only_narrows && matches!(name, b".git" | b".jj" | b".hg" | b".svn") {
+            return Some("it belongs to version control");
         }
         let by_name = self.name_verdict(name, is_folder);
         if by_name == NameVerdict::NotIncluded {
@@ -112,7 +118,8 @@ impl Filters {
         if by_type == Some(Verdict::Exclude) {
             return Some("its type is not wanted");
         }
-        let is_wanted = by_rules == Verdict::Include || by_type == Some(Verdict::Include);
+        let is_wanted =
+            by_rules == Verdict::Include || by_type == Some(Verdict::Include) && !self.only_narrows;
         (!self.hidden && !is_wanted && name.starts_with(b".")).then_some("it is hidden")
     }
 }
