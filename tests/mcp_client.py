@@ -15,13 +15,13 @@ async def check(program, tree, mode):
     async with Client(server, mode=mode, read_timeout_seconds=60) as client:
         assert client.protocol_version == REVISIONS[mode], client.protocol_version
         tools = (await client.list_tools()).tools
-        assert [tool.name for tool in tools] == ["search", "find_files", "find_snippet"]
+        assert [tool.name for tool in tools] == ["search", "find_files", "find_snippet", "find_definition", "outline"]
         assert all(tool.annotations.read_only_hint for tool in tools)
         calls = [
             ("search", {"pattern": "alloc", "file_lacks": ["free"]}, False, "leak.c\n1:p = alloc(1);"),
             ("find_files", {"pattern": "*.c"}, False, "leak.c\nsound.c"),
             ("find_snippet", {"text": "alloc(2);\n  free(p)"}, False, "sound.c:1-2 exact"),
-            ("search", {"pattern": "alloc("}, True, '"literal": true'),
+            ("search", {"pattern": "absent("}, True, '"literal": true'),
             ("search", {"pattern": "x", "path": ".."}, True, "nothing else may be searched"),
         ]
         results = await asyncio.gather(*(client.call_tool(name, arguments) for name, arguments, _, _ in calls))

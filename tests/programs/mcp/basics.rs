@@ -1,63 +1,14 @@
-//! `karp-mcp`, as a client meets it. `.ci/mcp` tries it with the official Python client too.
+//! The tools' plain uses, and what they may read.
 
-use std::io::Write;
 use std::os::unix::fs::symlink;
-use std::process::Stdio;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use serde_json::{Value, json};
+use serde_json::json;
 
+use super::{Client, assert_has};
 use crate::search::like::fresh_lines;
 use crate::support::random::Dice;
-use crate::support::world::{Run, Running, World, eventually};
-
-struct Client {
-    server: Running,
-    last_id: u64,
-}
-
-impl Client {
-    fn start(world: &World, folders: &[&str]) -> Self {
-        let server = world.program("karp-mcp", folders).stdin(Stdio::piped()).running();
-        let mut client = Self { server, last_id: 0 };
-        let info = json!({"name": "test", "version": "1"});
-        let params =
-            json!({"protocolVersion": "2025-11-25", "capabilities": {}, "clientInfo": info});
-        assert_eq!(client.ask("initialize", params)["result"]["protocolVersion"], "2025-11-25");
-        client.send(json!({"method": "notifications/initialized"}));
-        client
-    }
-
-    fn send(&mut self, mut message: Value) {
-        message["jsonrpc"] = "2.0".into();
-        writeln!(self.server.child.stdin.as_ref().unwrap(), "{message}").unwrap();
-    }
-
-    fn ask(&mut self, method: &str, params: Value) -> Value {
-        self.last_id += 1;
-        self.send(json!({"id": self.last_id, "method": method, "params": params}));
-        let reply: Value = serde_json::from_str(&self.server.line()).unwrap();
-        assert_eq!(reply["id"], self.last_id, "{reply}");
-        reply
-    }
-
-    fn call(&mut self, tool: &str, arguments: Value) -> Result<String, String> {
-        let result =
-            &self.ask("tools/call", json!({"name": tool, "arguments": arguments}))["result"];
-        let text = result["content"][0]["text"].as_str().unwrap().to_owned();
-        if result["isError"] == true { Err(text) } else { Ok(text) }
-    }
-
-    #[track_caller]
-    fn search(&mut self, arguments: Value) -> String {
-        self.call("search", arguments).unwrap()
-    }
-}
-
-#[track_caller]
-fn assert_has(text: &str, parts: &[&str]) {
-    parts.iter().for_each(|part| assert!(text.contains(part), "{part:?} is not in {text:?}"));
-}
+use crate::support::world::{Run, World, eventually};
 
 #[test]
 fn replies_are_grouped_by_file_and_see_every_edit() {
@@ -79,10 +30,10 @@ fn replies_are_grouped_by_file_and_see_every_edit() {
     ];
     for (mut arguments, expected) in cases {
         arguments["pattern"] = "alloc".into();
-        assert_eq!(client.search(arguments), expected);
+        assert_eq!(client.results(arguments), expected);
     }
     world.write("new", "fresh\n");
-    assert_eq!(client.search(json!({"pattern": "fresh"})), "new\n1:fresh");
+    assert_eq!(client.results(json!({"pattern": "fresh"})), "new\n1:fresh");
     assert_eq!(client.call("find_files", json!({})).unwrap(), "a.c\nnew\nsrc/b.rs");
     assert_eq!(client.call("find_files", json!({"pattern": "b.r"})).unwrap(), "src/b.rs");
     drop(client.server.child.stdin.take());
@@ -99,14 +50,16 @@ fn pages_add_up_to_the_whole_answer_though_earlier_files_change() {
     let mut lines = 0;
     let mut pages = 0;
     loop {
-        let page = client.search(json!({"pattern": "needle", "cursor": cursor}));
+        let page = client.results(json!({"pattern": "needle", "cursor": cursor}));
         assert!(page.len() < 16_000 && page.starts_with('d') && !page.contains('\u{fffd}'));
         assert_has(&page, &["Long lines are cut", ":…é", "z…\n"]);
         lines += page.matches("é needle z").count();
         pages += 1;
         let Some((_, rest)) = page.split_once("\"cursor\": \"") else { break };
         cursor = rest.trim_end_matches("\"]").into();
-        world.write("d0/f0", "");
+        if pages > 1 {
+            world.write("d0/f0", "");
+        }
     }
     assert!(lines == 270 && pages > 4, "{lines} in {pages}");
     assert_has(
@@ -130,16 +83,16 @@ fn an_empty_reply_or_an_error_says_what_to_do() {
         &["latin is not UTF-8", "\"any_encoding\": true"],
     );
     assert_eq!(
-        client.search(json!({"pattern": "café", "any_encoding": true})),
+        client.results(json!({"pattern": "café", "any_encoding": true})),
         "latin\n1:café au lait"
     );
     let mistakes = [
         (json!({"pattern": "f(x"}), ["unclosed group", "\"literal\": true"]),
         (json!({"pattern": "a(?!b)"}), ["look-around", "\"not\""]),
-        (json!({"pattern": "a\\nb"}), ["not allowed", "find_snippet"]),
+        (json!({"pattern": "a\\nb"}), ["not allowed", "multiline"]),
         (json!({"pattern": "a", "types": ["klingon"]}), ["klingon", "globs"]),
-        (json!({"pattern": "a", "glob": "*"}), ["no argument \"glob\"", "globs"]),
-        (json!({"pattern": "a", "context": "2"}), ["context:", "expected"]),
+        (json!({"pattern": "a", "golbs": "*"}), ["no argument \"golbs\"", "globs"]),
+        (json!({"pattern": "a", "context": "two"}), ["\"context\" must be", r#"{"context":2}"#]),
         (json!({}), ["needs", "pattern"]),
     ];
     for (arguments, parts) in mistakes {
@@ -240,10 +193,10 @@ fn a_cancelled_search_stops_and_gets_no_reply() {
     let params = json!({"name": "search", "arguments": {"pattern": "word", "path": "holes"}});
     client.send(json!({"id": "slow", "method": "tools/call", "params": params}));
     eventually("the search has begun", is_reading);
-    assert_eq!(client.search(json!({"pattern": "word", "path": "a"})), "a\n1:word");
+    assert_eq!(client.results(json!({"pattern": "word", "path": "a"})), "a\n1:word");
     client.send(json!({"method": "notifications/cancelled", "params": {"requestId": "slow"}}));
     eventually("the search has stopped", || !is_reading());
-    assert_eq!(client.search(json!({"pattern": "word", "path": "a"})), "a\n1:word");
+    assert_eq!(client.results(json!({"pattern": "word", "path": "a"})), "a\n1:word");
 }
 
 #[test]
