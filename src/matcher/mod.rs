@@ -7,6 +7,7 @@ mod line_conditions;
 mod literal;
 mod pattern;
 mod regex;
+mod rough;
 mod text;
 mod vector;
 
@@ -28,6 +29,7 @@ use regex::Regex;
 #[cfg(feature = "mcp")]
 pub(crate) use regex::{RegexError, RegexFault};
 pub(crate) use regex::{loosen, smart_case_ignores};
+pub(crate) use rough::{RoughName, Scorer};
 #[cfg(target_arch = "x86_64")]
 pub(crate) use text::GATHER;
 pub(crate) use text::{Terminator, in_posix_cases, is_blank, may_compose, posix_cases, squeeze};
@@ -146,6 +148,11 @@ impl Matcher {
             Engine::Regex(regex) if regex.is_pcre2() => Shape::Pcre2(&regex.sources),
             Engine::Regex(regex) => Shape::Regex(&regex.sources),
         }
+    }
+
+    /// Whether it looks for literals, in any case.
+    pub(crate) fn ignores_case(&self) -> bool {
+        matches!(&self.engine, Engine::Literals(literals) if literals.ignores_case)
     }
 
     /// Whether a match may depend on where the searched text starts, as with `\A`. ripgrep's then
