@@ -20,6 +20,7 @@ fn sort(args: &mut Args, value: OsString, reverse: bool) -> Result<()> {
     let [modified, accessed, created] =
         [FileTime::Modified, FileTime::Accessed, FileTime::Created].map(|time| by(Some(time)));
     let orders = [None, by(None).filter(|_| reverse), modified, accessed, created];
+    args.has_sort_flag = value != "none";
     put(&mut args.request.order, choice(value, SORT_KEYS, &orders)?)
 }
 
@@ -129,8 +130,11 @@ pub(super) const LAYOUT: &[Flag] = &[
         .more("Output is in path order by default. A sorted search still uses every core."),
     value("sortr", "KEY", "Order files by KEY, descending.", |a, v| sort(a, v, true))
         .offer(Offer::Choices(SORT_KEYS)),
-    switch("sort-files", "An old name for --sort=path.", |a, _| a.request.order = None)
-        .undo("no-sort-files"),
+    switch("sort-files", "An old name for --sort=path.", |a, on| {
+        a.has_sort_flag = on;
+        a.request.order = None
+    })
+    .undo("no-sort-files"),
     switch("line-buffered", "Pass output on at once, as on a terminal.", |a, on| {
         a.line_buffered = on.then_some(true)
     })

@@ -1,5 +1,6 @@
 //! The one function that [runs](run) a search, by any route and into any sink.
 
+mod find;
 mod like;
 mod options;
 mod passes;
@@ -51,6 +52,10 @@ pub(crate) fn run<S: Sink>(
     let mut passes = Passes { search, options };
     let mut query = search.query.clone();
     if matches!(files, FileChoice::Walk | FileChoice::WalkUnlessCompressed) {
+        if let Some(name) = &query.rough_name {
+            let outcome = passes.find(&query, name, sink)?;
+            return Ok(Report::new(query, outcome));
+        }
         if let Some(mut ranking) = passes.rank(&query)? {
             ranking.pass.notices.drain(..).try_for_each(|notice| sink.notice(notice))?;
             let outcome = std::mem::take(&mut ranking.pass.outcome);
