@@ -6,7 +6,7 @@ use super::args::{Args, Color};
 use crate::config::Caller;
 use crate::matcher::Terminator;
 use crate::printer::{Format, Links, Mode, Palette};
-use crate::search::Paths;
+use crate::search::{FunctionContext, Paths};
 
 impl Args {
     pub(super) fn format(&mut self, caller: &Caller, paths: &Paths) -> Format {
@@ -43,7 +43,9 @@ impl Args {
         format.gap = separator.map_or(Vec::new(), |separator| [separator, ending.clone()].concat());
         if format.heading {
             format.file_gap = ending;
-        } else if self.request.selection.has_context() {
+        } else if self.request.selection.has_context()
+            || self.request.structure.function == FunctionContext::Whole
+        {
             format.file_gap = format.gap.clone();
         }
 

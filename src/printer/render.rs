@@ -2,8 +2,8 @@
 
 use super::format::{Format, Mode};
 use super::line_writer::{LineWriter, WriterState};
-use super::{json, lines, push_number};
-use crate::search::{FileSummary, Outlet, Page, Record, Renderer, Stop};
+use super::{diff, json, lines, outline, push_number};
+use crate::search::{FileSummary, Outlet, Page, PlacedDefinition, Record, Renderer, Stop};
 
 impl Renderer for Format {
     type Item = u8;
@@ -13,6 +13,9 @@ impl Renderer for Format {
     fn record(out: &mut LineWriter<'_>, record: &Record<'_>) -> Result<(), Stop> {
         if out.renderer.mode == Mode::Json {
             json_record(out, record);
+            return Ok(());
+        } else if out.renderer.mode == Mode::Diff {
+            out.state.diff.get_or_insert_default().add(record);
             return Ok(());
         }
         out.open_file();
@@ -26,6 +29,10 @@ impl Renderer for Format {
         if out.renderer.mode == Mode::Lines && !out.renderer.quiet {
             out.push(&out.renderer.gap);
         }
+    }
+
+    fn outline_entry(out: &mut LineWriter<'_>, entry: &PlacedDefinition) {
+        outline::write_entry(out, entry);
     }
 
     fn shift(out: &mut LineWriter<'_>, offset: u64) {
@@ -58,6 +65,7 @@ impl Renderer for Format {
             Mode::Json if out.written() > 0 => {
                 json::end(out.buffer(), path, summary.nul_offset, &summary.stats)
             }
+            Mode::Diff => diff::write(out, summary, &format.cwd),
             Mode::WithMatch if count > 0 => out.path_then(ending),
             Mode::WithoutMatch if count == 0 => out.path_then(ending),
             Mode::Count | Mode::CountMatches | Mode::CountShifts

@@ -1,7 +1,11 @@
 //! What a search finds and prints.
 
 mod conditions;
+#[cfg(feature = "definitions")]
+mod definitions;
+mod diff;
 mod encodings;
+mod find;
 pub mod like;
 mod limit;
 mod lists;
