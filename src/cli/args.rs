@@ -60,6 +60,10 @@ pub(crate) struct Args {
     pub(crate) utility: Option<Utility>,
     pub(crate) daemon_use: DaemonUse,
     pub(crate) watch: bool,
+    pub(super) is_interactive: bool,
+    /// An order was asked for, even if it is the usual one.
+    pub(super) has_sort_flag: bool,
+    pub(super) prints_diff: bool,
     /// What is wrong with a flag, the config file or a pattern file, short of an error.
     pub(crate) warnings: Vec<String>,
     pub(super) positional: Vec<OsString>,

@@ -70,6 +70,23 @@ pub(super) const PRINTING: &[Flag] = &[
     }),
     switch("files", "List the files that would be searched.", |a, _| a.set_mode(Mode::Files))
         .common(),
+    value("find", "QUERY", "List the files with this rough name, best first.", |a, v| {
+        a.set_mode(Mode::Files);
+        put(&mut a.request.rough_name, Some(text(v)?))
+    })
+    .common()
+    .more(
+        "QUERY is words in any order, each a part of the path or its letters in order, such as initials. \
+         If no path has them closely, one typo is forgiven. Every plain argument is a path.",
+    ),
+    switch("diff", "With -r: print the replacement as a patch.", |a, on| a.prints_diff = on)
+        .common()
+        .undo("no-diff")
+        .more("`git apply` and `patch -p1` take it. A file that matches and cannot be patched is named on stderr."),
+    switch("interactive", "Search as you type, on a full screen.", |a, _| a.is_interactive = true)
+        .short('Q')
+        .common()
+        .more("PATTERN is then optional. The last two lines of the screen name the keys."),
     value("limit", "NUM", "Stop the whole search after NUM matching lines.", |a, v| {
         put(&mut a.format.limit, Some(number(v)?))
     })
