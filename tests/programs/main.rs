@@ -8,6 +8,8 @@ mod daemon;
 mod freshness;
 mod grep;
 mod index;
+#[cfg(feature = "interactive")]
+mod interactive;
 mod layout;
 mod library;
 mod live;
