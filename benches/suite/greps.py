@@ -97,7 +97,7 @@ def session(agent: str, commands: list[str]) -> list[tuple[float, str]]:
 
 
 def as_typed(bench: Bench) -> None:
-    """The same commands before and after `karpc setup --agents`, with nothing else done."""
+    """The same commands before and after `karpc setup --agents`."""
     agents = [agent for agent in agent_driver.AGENTS if rows.is_wanted(agent)]
     words = [query.pattern for query in bench.queries if query.kind == "rare" and query.pattern.isidentifier()]
     patterns = {"Claude Code": [*words[:4], r"\|".join(words[4:7])], "Codex": [*words[:4], "|".join(words[4:7])]}
@@ -115,8 +115,8 @@ def as_typed(bench: Bench) -> None:
         for agent in agents:
             subprocess.run([bench.karpc, "setup", "--agents"], env=ENVIRONMENT, check=True, capture_output=True)
             try:
-                # Opening the repository has it indexed.
-                agent_driver.run_session(agent, ["sleep 2"])
+                # To keep it offline, all of the agent runs in a sandbox, so its hook cannot ask for an index.
+                subprocess.run([bench.karpc, "add", tree], env=ENVIRONMENT, check=True, capture_output=True)
                 workspace.settle(bench)
                 after = session(agent, commands[agent])
             finally:

@@ -7,7 +7,7 @@ import statistics
 from collections.abc import Iterable
 
 # For the programs whose Debian package has another name.
-PACKAGES: dict[str, str] = {"bwrap": "bubblewrap", "emacs": "emacs-nox"}
+PACKAGES: dict[str, str] = {"bwrap": "bubblewrap", "ctags": "universal-ctags", "emacs": "emacs-nox"}
 
 
 def is_wanted(row: str) -> bool:
