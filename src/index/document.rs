@@ -79,10 +79,10 @@ impl ChunkSize {
         Self(min_non_blank.saturating_mul(16))
     }
 
-    /// Whether a chunk of `len` bytes and about `words` distinct words is complete. Repetitive
+    /// Whether a chunk of `len` bytes and about `windows` distinct windows is complete. Repetitive
     /// text gets long chunks, since each of its pieces would need the same signature again.
-    fn is_full(self, len: usize, words: usize) -> bool {
-        len >= self.0 && words >= self.0 / 7 * 3 || len / 16 >= self.0
+    fn is_full(self, len: usize, windows: usize) -> bool {
+        len >= self.0 && windows >= self.0 / 7 * 3 || len / 16 >= self.0
     }
 }
 
@@ -191,14 +191,10 @@ fn text_traits(text: &[u8]) -> Traits {
     if text.is_ascii() {
         return 0;
     }
-    let is_odd = |at: usize| {
-        ["\u{212a}", "\u{17f}"].iter().any(|odd| text[at..].starts_with(odd.as_bytes()))
-    };
     let found = [
         (true, traits::WIDE),
         (Encoding::utf8_valid_up_to(text) < text.len(), traits::NOT_UTF8),
         (may_compose(text), traits::DECOMPOSED),
-        (memchr::memchr2_iter(0xe2, 0xc5, text).any(is_odd), traits::ODD_CASE),
     ];
     found.iter().map(|&(holds, flag)| if holds { flag } else { 0 }).sum()
 }
@@ -237,7 +233,7 @@ impl Chunker {
             // A short rest stays with this chunk.
             if self.progress.size - self.progress.at >= size.div_ceil(2) as u64 {
                 self.progress.lines += Terminator::LF.count(piece);
-                let is_full = self.chunk_size.is_full(self.len(), self.builder.distinct_words())
+                let is_full = self.chunk_size.is_full(self.len(), self.builder.distinct_windows())
                     && self.builder.non_blank >= self.chunk_size.min_non_blank();
                 if is_full && end.is_some() {
                     self.cut();

@@ -13,14 +13,14 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 
-use super::encoding::{Fields, Magic, PREAMBLE, Writer, open_file};
+use super::encoding::{Fields, Format, PREAMBLE, Writer, open_file};
 use super::store::PathKey;
 use crate::freshness::Reason;
 use crate::paths::{as_bytes, as_path};
 use crate::platform::{self, boot_id, is_locked};
 use crate::text::show;
 
-const MAGIC: &Magic = b"karp-top";
+const FORMAT: Format = Format::new(b"karp-top", 2);
 /// The place of `done`, which a search waits on.
 pub(crate) const DONE_AT: usize = PREAMBLE;
 const MAX_LEN: usize = 64 << 10;
@@ -60,7 +60,7 @@ impl RootRecord {
     pub(crate) fn encode(&self) -> Vec<u8> {
         let BellAnswer { catalog, edits, passed_barrier, doubt } = self.answer;
         let doubt = doubt.map_or(0, |reason| reason as u32);
-        let mut out = Writer::with_preamble(MAGIC);
+        let mut out = Writer::with_preamble(&FORMAT);
         out.u32s([self.done, self.begun, edits, passed_barrier.into(), doubt]);
         out.u64s([catalog, self.store.0]);
         out.bytes(&self.boot);
@@ -71,7 +71,7 @@ impl RootRecord {
 
     /// `None` if the checksum is wrong.
     pub(super) fn decode(contents: &[u8]) -> Result<Option<Self>> {
-        let mut fields = Fields::after_preamble(contents, MAGIC)?;
+        let mut fields = Fields::after_preamble(contents, &FORMAT)?;
         let done = fields.u32()?;
         let begun = fields.u32()?;
         let edits = fields.u32()?;

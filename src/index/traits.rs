@@ -5,8 +5,7 @@ pub(crate) type Traits = u16;
 pub(crate) const WIDE: Traits = 1;
 pub(crate) const NOT_UTF8: Traits = 1 << 1;
 pub(crate) const DECOMPOSED: Traits = 1 << 2;
-/// It has a Kelvin sign or a long s, which match ASCII letters when case is ignored.
-pub(crate) const ODD_CASE: Traits = 1 << 3;
+// Stores of format 2 have a trait at bit 3, which is not read.
 pub(crate) const UTF8_MARK: Traits = 1 << 4;
 /// It has no signatures.
 pub(crate) const UTF16_MARK: Traits = 1 << 5;

@@ -11,10 +11,10 @@ use anyhow::{Result, bail, ensure};
 
 use super::{Catalog, Edit};
 use crate::freshness::Marks;
-use crate::index::encoding::{Fields, Magic, PREAMBLE, Writer, rows};
+use crate::index::encoding::{Fields, Format, PREAMBLE, Writer, rows};
 use crate::walk::FolderId;
 
-const MAGIC: &Magic = b"karp-log";
+const FORMAT: Format = Format::new(b"karp-log", 2);
 const HEAD: usize = PREAMBLE + 8;
 const RECORD: usize = 8;
 /// Set in a record that holds marks, and not the place of an entry.
@@ -54,7 +54,7 @@ impl ChangeLog {
         self.file.write_all_at(&records.0, (HEAD + self.len as usize * RECORD) as u64)?;
         self.len += edits.len() as u32;
         self.checksum = checksum(self.checksum, &records.0);
-        let mut head = Writer::with_preamble(MAGIC);
+        let mut head = Writer::with_preamble(&FORMAT);
         head.u32s([self.len, self.checksum]);
         self.file.write_all_at(&head.0, 0)
     }
@@ -79,7 +79,7 @@ pub(super) fn replay(
     id: u64,
     catalog: &mut Catalog,
 ) -> Result<Option<(u32, u32)>> {
-    let mut fields = Fields::after_preamble(contents, MAGIC)?;
+    let mut fields = Fields::after_preamble(contents, &FORMAT)?;
     let len = fields.u32()?;
     let expected = fields.u32()?;
     let records = fields.0.get(..len as usize * RECORD);

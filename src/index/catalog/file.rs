@@ -12,12 +12,12 @@ use super::snapshot::{CatalogSize, DocRun, Snapshot};
 use super::{Catalog, CatalogFolder, Change, Known};
 use crate::freshness::Marks;
 use crate::index::document::{Doc, DocId};
-use crate::index::encoding::{Blocks, Fields, Magic, PREAMBLE, ReadBuffer, Writer, rows};
+use crate::index::encoding::{Blocks, Fields, Format, PREAMBLE, ReadBuffer, Writer, rows};
 use crate::index::traits::Traits;
 use crate::platform::{Kind, Stamp};
 use crate::walk::{Entry, Folder, FolderId, FolderRules, RulesDigest, Verdict};
 
-const MAGIC: &Magic = b"karp-cat";
+const FORMAT: Format = Format::new(b"karp-cat", 2);
 const HEAD: usize = PREAMBLE + 40;
 /// Of a row of the table of folders, and of the table of runs.
 const ROW: usize = 12;
@@ -170,7 +170,7 @@ impl Snapshot {
     pub(crate) fn encode(&self) -> Vec<u8> {
         let catalog = &self.catalog;
         let mut records = Writer::default();
-        let mut out = Writer::with_preamble(MAGIC);
+        let mut out = Writer::with_preamble(&FORMAT);
         out.u64s([self.generation, self.totals.files, self.totals.bytes, self.totals.pending]);
         out.u32s([catalog.ids().len() as u32, self.runs.len() as u32]);
         for id in catalog.ids() {
@@ -184,7 +184,7 @@ impl Snapshot {
     /// A folder that later turns out to be damaged is lost, and so is read from the disk.
     pub(crate) fn open(root: PathBuf, blocks: Blocks, reader: CatalogReader) -> Result<Self> {
         let mut buffer = ReadBuffer::default();
-        let mut head = blocks.head(MAGIC, HEAD, &mut buffer)?;
+        let mut head = blocks.head(&FORMAT, HEAD, &mut buffer)?;
         let generation = head.u64()?;
         let totals =
             CatalogSize { files: head.u64()?, bytes: head.u64()?, pending: head.u64()?, shared: 0 };

@@ -16,7 +16,7 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use memmap2::Mmap;
 
-use super::fields::{Fields, Magic, PREAMBLE};
+use super::fields::{Fields, Format, PREAMBLE};
 use crate::platform::{Stamp, prefetch};
 use crate::walk::READ;
 
@@ -164,7 +164,7 @@ impl Blocks {
     /// The fields in the first `len` bytes, after the magic and the version, which are checked.
     pub(crate) fn head<'a>(
         &'a self,
-        magic: &Magic,
+        format: &Format,
         len: usize,
         buffer: &'a mut ReadBuffer,
     ) -> Result<Fields<'a>> {
@@ -173,9 +173,9 @@ impl Blocks {
             // A later format may have other checksums, and its version is the better reason.
             let mut preamble = [0; PREAMBLE];
             file.read_exact_at(&mut preamble, 0).context("it is cut short")?;
-            Fields::after_preamble(&preamble, magic)?;
+            Fields::after_preamble(&preamble, format)?;
         }
-        Fields::after_preamble(head?, magic)
+        Fields::after_preamble(head?, format)
     }
 
     #[inline]

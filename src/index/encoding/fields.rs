@@ -5,21 +5,41 @@ use anyhow::{Context, Result, bail, ensure};
 use super::bits::word_of;
 use crate::config::check_version;
 
-/// Of every file of the index.
-const VERSION: u32 = 2;
 /// The length of the magic and the version.
 pub(crate) const PREAMBLE: usize = 12;
 
-/// The bytes that each kind of file starts with.
-pub(crate) type Magic = [u8; 8];
+/// One kind of file.
+pub(crate) struct Format {
+    /// The bytes that it starts with.
+    pub(crate) magic: &'static [u8; 8],
+    /// The versions that can be read. The newest is the one that is written.
+    pub(crate) oldest: u32,
+    pub(crate) newest: u32,
+}
+
+impl Format {
+    /// A kind of file that has had only one version.
+    pub(crate) const fn new(magic: &'static [u8; 8], version: u32) -> Self {
+        Self { magic, oldest: version, newest: version }
+    }
+
+    /// The version of a file that starts with `contents`. It is an error if that cannot be read.
+    pub(crate) fn version_in(&self, contents: &[u8]) -> Result<u32> {
+        let mut fields = Fields(contents);
+        ensure!(&fields.array()? == self.magic, "it is not what its name says");
+        let version = fields.u32()?;
+        check_version(version, version.clamp(self.oldest, self.newest))?;
+        Ok(version)
+    }
+}
 
 /// Fields being written.
 #[derive(Default)]
 pub(crate) struct Writer(pub(crate) Vec<u8>);
 
 impl Writer {
-    pub(crate) fn with_preamble(magic: &Magic) -> Self {
-        Self([&magic[..], &VERSION.to_le_bytes()].concat())
+    pub(crate) fn with_preamble(format: &Format) -> Self {
+        Self([&format.magic[..], &format.newest.to_le_bytes()].concat())
     }
 
     pub(crate) fn u32s<const N: usize>(&mut self, numbers: [u32; N]) {
@@ -60,11 +80,9 @@ impl Writer {
 pub(crate) struct Fields<'a>(pub(crate) &'a [u8]);
 
 impl<'a> Fields<'a> {
-    pub(crate) fn after_preamble(contents: &'a [u8], magic: &Magic) -> Result<Self> {
-        let mut fields = Self(contents);
-        ensure!(&fields.array()? == magic, "it is not what its name says");
-        check_version(fields.u32()?, VERSION)?;
-        Ok(fields)
+    pub(crate) fn after_preamble(contents: &'a [u8], format: &Format) -> Result<Self> {
+        format.version_in(contents)?;
+        Ok(Self(&contents[PREAMBLE..]))
     }
 
     #[inline]

@@ -6,4 +6,4 @@ mod fields;
 
 pub(crate) use bits::{contains, count, has_any, insert, intersect, members, transpose, word_of};
 pub(crate) use blocks::{Blocks, ReadBuffer, open_file, write_blocks};
-pub(crate) use fields::{Fields, Magic, PREAMBLE, Writer, rows};
+pub(crate) use fields::{Fields, Format, PREAMBLE, Writer, rows};

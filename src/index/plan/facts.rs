@@ -1,135 +1,190 @@
 //! From a regex to a plan.
 //!
-//! Each part of the regex is summed up by the strings that its matches start with, those that they
+//! Each part of the regex is summed up by the phrases that its matches start with, those that they
 //! end with, and a plan for what lies between. Neighbouring parts join their ends while that gives
-//! few strings, which is what keeps the grams that cross a class, an option or a group.
+//! few phrases, which is what keeps the grams that cross a class, an option or a group.
 
-use regex_syntax::hir::{Class, Hir, HirKind};
+use regex_syntax::hir::{Class, Hir, HirKind, Look};
 
 use super::Plan;
-use crate::matcher::is_blank;
+use super::phrase::Phrase;
+use crate::index::signature::{StandIn, is_in_word};
 
-const MAX_STRINGS: usize = 16;
+const MAX_PHRASES: usize = 16;
 const MAX_LEN: usize = 64;
 /// A class with more members than this has too many even when its cases are merged.
 const MAX_CLASS: usize = 40;
 
-/// With no white space but line ends.
-type Strings = Vec<Vec<u8>>;
+type Phrases = Vec<Phrase>;
 
 #[derive(Clone)]
 struct Facts {
-    heads: Strings,
+    heads: Phrases,
     /// The plan for the middle, and the tails. `None` if `heads` are the whole matches.
-    rest: Option<(Plan, Strings)>,
+    rest: Option<(Plan, Phrases)>,
+}
+
+/// What a search's flags say about every match.
+#[derive(Clone, Copy)]
+pub(super) struct Context {
+    /// No word goes on past either end of it, as under `-w` and `-x`.
+    pub(super) has_edges: bool,
+    /// It has no line end, even where a class would allow one.
+    pub(super) is_within_line: bool,
+}
+
+impl Context {
+    /// What lies at each end of a match.
+    pub(super) fn edge(self) -> Phrase {
+        if self.has_edges { Phrase::edge() } else { Phrase::default() }
+    }
 }
 
 /// How to sum a regex up.
 #[derive(Clone, Copy)]
 struct Reading {
+    context: Context,
     /// The plan is made in lower case, which stands for either.
     lowers: bool,
-    /// The class of the cases of `i` may match a dotless i.
-    has_dotless_i: bool,
+    /// Whether a class may match one of its stand-ins.
+    has_stand_ins: bool,
 }
 
-pub(super) fn plan(hir: &Hir) -> Plan {
-    let lowers = mixes_cases(hir);
-    let plan = |has_dotless_i: bool| Facts::of(hir, Reading { lowers, has_dotless_i }).into_plan();
-    if !has_cases_of_i(hir) {
-        return plan(false);
-    }
-    // To list both for each `i` would double the strings each time.
-    Plan::any([plan(false), Plan::all([Plan::text("\u{131}".as_bytes()), plan(true)])])
-}
-
-/// Whether `class` is `i` as grep reads it when case is ignored.
-fn is_cases_of_i(class: &Class) -> bool {
-    let Class::Unicode(class) = class else { return false };
-    class.iter().flat_map(|range| range.start()..=range.end()).eq(['I', 'i', '\u{131}'])
-}
-
-fn has_cases_of_i(hir: &Hir) -> bool {
-    match hir.kind() {
-        HirKind::Class(class) => is_cases_of_i(class),
-        kind => kind.subs().iter().any(has_cases_of_i),
-    }
-}
-
-/// Whether a class that is small enough to be listed has a letter in both cases.
-fn mixes_cases(hir: &Hir) -> bool {
-    let has_both = |members: Strings| {
-        let mut capitals = members.iter().filter(|member| member[0].is_ascii_uppercase());
-        capitals.any(|capital| members.contains(&capital.to_ascii_lowercase()))
+pub(super) fn plan(hir: &Hir, context: Context) -> Plan {
+    let mut classes = Vec::new();
+    list_classes(hir, &mut classes);
+    let lowers = classes.iter().any(Members::mixes_cases);
+    let plan = |has_stand_ins: bool| {
+        let reading = Reading { context, lowers, has_stand_ins };
+        let edge = || Facts::exactly(vec![context.edge()]);
+        let branches = branches(hir).into_iter().map(|branch| Facts::of(branch, reading));
+        Plan::any(branches.map(|facts| edge().then(facts).then(edge()).into_plan()))
     };
+    let mut kinds = vec![StandIn::Letter, StandIn::Space];
+    kinds.retain(|kind| classes.iter().any(|members| members.stand_ins.contains(kind)));
+    Plan::with_stand_ins(plan(false), &kinds, || plan(true))
+}
+
+/// The alternatives of a regex, which is its own only one unless it is an alternation.
+fn branches(hir: &Hir) -> Vec<&Hir> {
     match hir.kind() {
-        HirKind::Class(class) => members(class).is_some_and(has_both),
-        kind => kind.subs().iter().any(mixes_cases),
+        HirKind::Alternation(parts) => parts.iter().flat_map(branches).collect(),
+        HirKind::Capture(capture) => branches(&capture.sub),
+        _ => vec![hir],
     }
 }
 
-fn members(class: &Class) -> Option<Strings> {
-    let members: Strings = match class {
-        // Files that have these two are searched whatever the plan says.
+/// Those of a class that is small enough to be listed.
+#[derive(Default)]
+struct Members {
+    plain: Vec<Vec<u8>>,
+    stand_ins: Vec<StandIn>,
+}
+
+impl Members {
+    fn of(class: &Class) -> Option<Self> {
+        let mut members = Self::default();
+        match class {
+            Class::Unicode(class) => {
+                let all = class.iter().flat_map(|range| range.start()..=range.end());
+                for c in all.take(MAX_CLASS + 1) {
+                    match StandIn::of(c) {
+                        Some(kind) => members.stand_ins.push(kind),
+                        None => members.plain.push(c.to_string().into_bytes()),
+                    }
+                }
+            }
+            Class::Bytes(class) => {
+                let all = class.iter().flat_map(|range| range.start()..=range.end());
+                members.plain = all.map(|byte| vec![byte]).collect();
+            }
+        }
+        (members.plain.len() + members.stand_ins.len() <= MAX_CLASS).then_some(members)
+    }
+
+    /// Whether it has a letter in both cases.
+    fn mixes_cases(&self) -> bool {
+        let mut capitals = self.plain.iter().filter(|member| member[0].is_ascii_uppercase());
+        capitals.any(|capital| self.plain.contains(&capital.to_ascii_lowercase()))
+    }
+}
+
+fn list_classes(hir: &Hir, classes: &mut Vec<Members>) {
+    match hir.kind() {
+        HirKind::Class(class) => classes.extend(Members::of(class)),
+        kind => kind.subs().iter().for_each(|part| list_classes(part, classes)),
+    }
+}
+
+/// Whether a member of `class` can be part of a word, as the index knows words.
+fn may_be_in_word(class: &Class) -> bool {
+    match class {
         Class::Unicode(class) => (class.iter().flat_map(|range| range.start()..=range.end()))
-            .filter(|c| !matches!(c, '\u{212a}' | '\u{17f}'))
-            .map(|c| c.to_string().into_bytes())
-            .take(MAX_CLASS + 1)
-            .collect(),
-        Class::Bytes(class) => class
-            .iter()
-            .flat_map(|range| range.start()..=range.end())
-            .map(|byte| vec![byte])
-            .collect(),
-    };
-    (members.len() <= MAX_CLASS).then_some(members)
-}
-
-fn tidy(mut strings: Strings) -> Strings {
-    for string in &mut strings {
-        string.retain(|&byte| byte == b'\n' || !is_blank(byte));
+            .take_while(char::is_ascii)
+            .any(|c| is_in_word(c as u8)),
+        Class::Bytes(class) => {
+            class.iter().flat_map(|range| range.start()..=range.end()).any(is_in_word)
+        }
     }
-    strings.sort_unstable();
-    strings.dedup();
-    strings
 }
 
-fn one_of(strings: &Strings) -> Plan {
-    Plan::any(strings.iter().map(|string| Plan::text(string)))
+fn tidy(mut phrases: Phrases) -> Phrases {
+    phrases.sort_unstable();
+    phrases.dedup();
+    phrases
+}
+
+fn one_of(phrases: &Phrases) -> Plan {
+    Plan::any(phrases.iter().map(Plan::phrase))
+}
+
+impl Reading {
+    fn phrase(self, text: &[u8]) -> Phrase {
+        if self.lowers { Phrase::of(&text.to_ascii_lowercase()) } else { Phrase::of(text) }
+    }
 }
 
 impl Facts {
-    fn exactly(strings: Strings) -> Self {
-        Self { heads: tidy(strings), rest: None }
+    fn exactly(phrases: Phrases) -> Self {
+        Self { heads: tidy(phrases), rest: None }
     }
 
     fn empty() -> Self {
-        Self::exactly(vec![Vec::new()])
+        Self::exactly(vec![Phrase::default()])
     }
 
     fn within(plan: Plan) -> Self {
-        Self { heads: vec![Vec::new()], rest: Some((plan, vec![Vec::new()])) }
+        Self { heads: vec![Phrase::default()], rest: Some((plan, vec![Phrase::default()])) }
+    }
+
+    fn of_class(class: &Class, reading: Reading) -> Self {
+        let members = Members::of(class);
+        let members =
+            members.filter(|members| !reading.has_stand_ins || members.stand_ins.is_empty());
+        let listed = members.map(|Members { mut plain, .. }| {
+            plain.retain(|member| !reading.context.is_within_line || member != b"\n");
+            Self::exactly(plain.iter().map(|member| reading.phrase(member)).collect())
+        });
+        match listed {
+            Some(facts) if facts.heads.len() <= MAX_PHRASES => facts,
+            _ if may_be_in_word(class) => Self::within(Plan::ANYTHING),
+            _ => Self {
+                heads: vec![Phrase::edge()],
+                rest: Some((Plan::ANYTHING, vec![Phrase::edge()])),
+            },
+        }
     }
 
     fn of(hir: &Hir, reading: Reading) -> Self {
-        let lowers = reading.lowers;
         let of = |hir: &Hir| Self::of(hir, reading);
-        let listed = |mut strings: Strings| {
-            strings.iter_mut().filter(|_| lowers).for_each(|string| string.make_ascii_lowercase());
-            Self::exactly(strings)
-        };
         match hir.kind() {
-            HirKind::Empty | HirKind::Look(_) => Self::empty(),
-            HirKind::Literal(literal) => listed(vec![literal.0.to_vec()]),
-            HirKind::Class(class) if is_cases_of_i(class) => match reading.has_dotless_i {
-                true => Self::within(Plan::ANYTHING),
-                false => listed(vec![b"i".into()]),
-            },
-            HirKind::Class(class) => {
-                let facts =
-                    members(class).map(listed).filter(|facts| facts.heads.len() <= MAX_STRINGS);
-                facts.unwrap_or_else(|| Self::within(Plan::ANYTHING))
+            HirKind::Empty | HirKind::Look(Look::WordAsciiNegate | Look::WordUnicodeNegate) => {
+                Self::empty()
             }
+            // Every other assertion has something that is not part of a word on one side.
+            HirKind::Look(_) => Self::exactly(vec![Phrase::edge()]),
+            HirKind::Literal(literal) => Self::exactly(vec![reading.phrase(&literal.0)]),
+            HirKind::Class(class) => Self::of_class(class, reading),
             HirKind::Capture(capture) => of(&capture.sub),
             HirKind::Concat(parts) => parts.iter().map(of).fold(Self::empty(), Self::then),
             HirKind::Alternation(parts) => Self::either(parts.iter().map(of).collect()),
@@ -147,14 +202,14 @@ impl Facts {
     }
 
     /// The heads, the middle and the tails, with nothing said of how they join.
-    fn loosened(self) -> (Strings, Plan, Strings) {
+    fn loosened(self) -> (Phrases, Plan, Phrases) {
         let (middle, tails) = self.rest.unwrap_or_else(|| (Plan::ANYTHING, self.heads.clone()));
         (self.heads, middle, tails)
     }
 
     fn then(self, next: Self) -> Self {
         let tails = self.rest.as_ref().map_or(&self.heads, |(_, tails)| tails);
-        if tails.len() * next.heads.len() > MAX_STRINGS
+        if tails.len() * next.heads.len() > MAX_PHRASES
             || tails.iter().any(|tail| tail.len() > MAX_LEN)
         {
             let (heads, before, tails) = self.loosened();
@@ -162,8 +217,8 @@ impl Facts {
             let middle = Plan::all([before, one_of(&tails), one_of(&next_heads), after]);
             return Self { heads, rest: Some((middle, next_tails)) };
         }
-        let pairs = tails.iter().flat_map(|tail| next.heads.iter().map(move |head| [tail, head]));
-        let joined = tidy(pairs.map(|[tail, head]| [&tail[..], head].concat()).collect());
+        let pairs = tails.iter().flat_map(|tail| next.heads.iter().map(|head| tail.then(head)));
+        let joined = tidy(pairs.collect());
         match (self.rest, next.rest) {
             (None, rest) => Self { heads: joined, rest },
             (Some((before, _)), None) => Self { heads: self.heads, rest: Some((before, joined)) },
@@ -176,7 +231,7 @@ impl Facts {
 
     fn either(parts: Vec<Self>) -> Self {
         let count: usize = parts.iter().map(|part| part.heads.len()).sum();
-        if count <= MAX_STRINGS && parts.iter().all(|part| part.rest.is_none()) {
+        if count <= MAX_PHRASES && parts.iter().all(|part| part.rest.is_none()) {
             return Self::exactly(parts.into_iter().flat_map(|part| part.heads).collect());
         }
         Self::within(Plan::any(parts.into_iter().map(Self::into_plan)))
@@ -185,7 +240,11 @@ impl Facts {
     fn repeated(self, min: u32, max: Option<u32>) -> Self {
         let is_exact = self.rest.is_none();
         match (min, max) {
-            _ if is_exact && self.heads == [Vec::<u8>::new()] => self,
+            _ if is_exact && self.heads == [Phrase::default()] => self,
+            (1.., _) if is_exact && self.heads == [Phrase::edge()] => self,
+            _ if is_exact && self.heads.iter().all(Phrase::is_blank) => {
+                Self::exactly(vec![Phrase::possible_edge()])
+            }
             (0, Some(1)) => Self::either(vec![self, Self::empty()]),
             (0, _) => Self::within(Plan::ANYTHING),
             _ => {

@@ -3,22 +3,25 @@
 //! A plan may let through text that does not match. It must never turn away text that does.
 
 mod facts;
+mod phrase;
 
 use anyhow::Result;
 use regex_syntax::ParserBuilder;
 use regex_syntax::ast::parse::Parser;
 
-use super::signature::{Gram, SHORTEST, grams_of};
+use super::signature::{Gram, StandIn, text_grams};
 use crate::matcher::{
-    Case, Dialect, Literals, Matcher, PatternList, Shape, in_posix_cases, loosen,
+    Case, Dialect, Literals, Matcher, PatternList, Shape, Terminator, in_posix_cases, loosen,
     smart_case_ignores, squeeze,
 };
+use facts::Context;
+use phrase::Phrase;
 
 /// Testing more alternatives than this costs more than reading the files.
 const MAX_ALTERNATIVES: usize = 2048;
 const MAX_REGEX: usize = 64 << 10;
 /// More grams than this from one piece of text rule out nothing more.
-const MAX_GRAMS: usize = 96;
+const MAX_GRAMS: usize = 192;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Plan<T = Gram> {
@@ -109,24 +112,60 @@ impl<T: PartialEq> Plan<T> {
 }
 
 impl Plan {
-    /// For text without white space that lies in one chunk.
-    pub(super) fn non_blank(text: &[u8]) -> Self {
-        if text.len() < SHORTEST {
+    /// For grams that lie in one chunk.
+    fn together(grams: &[Gram]) -> Self {
+        if grams.is_empty() {
             return Self::ANYTHING;
         }
-        let grams = grams_of(text);
         // Neighbouring grams tend to occur together, so the first few are taken far apart.
         let spread = (0..3).flat_map(|phase| grams.iter().skip(phase).step_by(3));
-        Self::Together(spread.step_by(grams.len().div_ceil(MAX_GRAMS).max(1)).copied().collect())
+        Self::Together(spread.step_by(grams.len().div_ceil(MAX_GRAMS)).copied().collect())
     }
 
-    /// Chunks are cut at line ends only.
+    /// For text that lies in one chunk, and that may have white space anywhere in it.
+    pub(super) fn non_blank(text: &[u8]) -> Self {
+        Self::together(&text_grams(text))
+    }
+
+    fn phrase(phrase: &Phrase) -> Self {
+        Self::all(phrase.grams_by_line().map(|grams| Self::together(&grams)))
+    }
+
     fn text(text: &[u8]) -> Self {
-        Self::all(text.split(|&byte| byte == b'\n').map(|line| {
-            let mut non_blank = Vec::new();
-            squeeze(line, &mut non_blank);
-            Self::non_blank(&non_blank)
-        }))
+        Self::phrase(&Phrase::of(text))
+    }
+
+    /// `plain` holds of a match that has no stand-in of these kinds, and `loose` of any match.
+    fn with_stand_ins(plain: Self, kinds: &[StandIn], loose: impl FnOnce() -> Self) -> Self {
+        if kinds.is_empty() {
+            return plain;
+        }
+        let has = |kind: &StandIn| {
+            let marked = Self::together(&kind.markers());
+            // A store of format 2 has no markers, so the letters' own grams have to do there.
+            let letters = StandIn::LETTERS.map(|letter| Self::text(letter.to_string().as_bytes()));
+            if *kind == StandIn::Letter { Self::all([marked, Self::any(letters)]) } else { marked }
+        };
+        Self::any([plain, Self::all([Self::any(kinds.iter().map(has)), loose()])])
+    }
+
+    /// `plan` is for one of `literals`, and `piece` for a piece of one that no stand-in can be in.
+    fn literals(
+        literals: &Literals,
+        plan: impl Fn(&[u8]) -> Self,
+        piece: impl Fn(&[u8]) -> Self,
+    ) -> Self {
+        let kinds: &[StandIn] = if literals.folds_unicode() { &[StandIn::Letter] } else { &[] };
+        Self::with_stand_ins(Self::any(cased(literals).map(|text| plan(&text))), kinds, || {
+            let pieces = |text: Vec<u8>| {
+                Self::all(
+                    text.split(|byte| !byte.is_ascii() || b"iks".contains(byte))
+                        .take(8)
+                        .map(&piece),
+                )
+            };
+            Self::any(cased(literals).map(pieces))
+        })
     }
 
     /// A snippet may be cut anywhere. But a piece of at most `min_non_blank` bytes is cut at most
@@ -140,12 +179,12 @@ impl Plan {
         }))
     }
 
-    fn regex(source: &str, unicode: bool, case: Case) -> Self {
+    fn regex(source: &str, unicode: bool, case: Case, context: Context) -> Self {
         let plan = |ignores_case: bool| {
             let mut builder = ParserBuilder::new();
             builder.utf8(false).multi_line(true).unicode(unicode);
             let mut parser = builder.case_insensitive(ignores_case).build();
-            parser.parse(source).map_or(Self::ANYTHING, |hir| facts::plan(&hir))
+            parser.parse(source).map_or(Self::ANYTHING, |hir| facts::plan(&hir, context))
         };
         match case {
             _ if source.len() > MAX_REGEX => Self::ANYTHING,
@@ -156,13 +195,16 @@ impl Plan {
         }
     }
 
-    /// The plan holds of text that has no Kelvin sign and no long s.
     pub(super) fn of(matcher: &Matcher, min_non_blank: usize) -> Self {
         Self::all(matcher.required().map(|required| Self::of_pattern(required, min_non_blank)))
     }
 
     fn of_pattern(matcher: &Matcher, min_non_blank: usize) -> Self {
         let syntax = &matcher.syntax;
+        let context = Context {
+            has_edges: syntax.boundary.is_some(),
+            is_within_line: !matcher.spans_lines && syntax.terminator != Terminator::NUL,
+        };
         let escaped = |pattern: &str| Some(regex_syntax::escape(pattern));
         let (source, case) = match matcher.shape() {
             Shape::Literals(literals) if literals.patterns().len() > MAX_ALTERNATIVES => {
@@ -180,13 +222,15 @@ impl Plan {
                 (alternation(literals.patterns(), escaped), Case::Insensitive)
             }
             Shape::Literals(literals) => {
-                return Self::any(cased(literals).map(|text| Self::text(&text)));
+                let edge = context.edge();
+                let whole = |text: &[u8]| Self::phrase(&edge.then(&Phrase::of(text)).then(&edge));
+                return Self::literals(literals, whole, Self::text);
             }
             Shape::Snippet(non_blank) => {
                 let is_variable = |byte: &u8| non_blank.folds_unicode() && !byte.is_ascii();
                 let part = |part: &[u8]| Self::snippet(part, min_non_blank);
-                let plan = |text: Vec<u8>| Self::all(text.split(is_variable).take(8).map(part));
-                return Self::any(cased(non_blank).map(plan));
+                let plan = |text: &[u8]| Self::all(text.split(is_variable).take(8).map(part));
+                return Self::literals(non_blank, plan, part);
             }
             Shape::Like(_) => return Self::ANYTHING,
             Shape::Pcre2(sources) if syntax.fixed => {
@@ -200,8 +244,8 @@ impl Plan {
                 (alternation(sources, |source| loosen(source, syntax.unicode)), Case::Insensitive)
             }
         };
-        let plan =
-            source.map_or(Self::ANYTHING, |source| Self::regex(&source, syntax.unicode, case));
+        let plan = source
+            .map_or(Self::ANYTHING, |source| Self::regex(&source, syntax.unicode, case, context));
         if plan.size() > 2 * MAX_ALTERNATIVES { Self::ANYTHING } else { plan }
     }
 }
@@ -224,7 +268,7 @@ fn alternation(patterns: &PatternList, convert: impl Fn(&str) -> Option<String>)
 #[cfg(any(test, fuzzing))]
 pub fn fuzz(bytes: &[u8]) -> bool {
     use crate::fingerprint::{Fingerprinter, Scheme};
-    use crate::matcher::Syntax;
+    use crate::matcher::{Boundary, Syntax};
     use bstr::ByteSlice;
 
     let Some(((pattern, text), options)) =
@@ -238,6 +282,8 @@ pub fn fuzz(bytes: &[u8]) -> bool {
         unicode: options & 4 == 0,
         multi_line: options & 8 != 0,
         dialect: if options & 16 == 0 { Dialect::Default } else { Dialect::Pcre2 },
+        boundary: [None, None, Some(Boundary::Word), Some(Boundary::Line)]
+            [usize::from(options >> 5 & 3)],
         size_limit: Some(1 << 20),
         ..Syntax::default()
     };
@@ -247,15 +293,15 @@ pub fn fuzz(bytes: &[u8]) -> bool {
         .and_then(|()| Matcher::new(patterns, syntax, &Fingerprinter::from_seed(Scheme::Prime, 1)));
     let Some(matcher) = built.ok().filter(|_| pattern.is_utf8()) else { return false };
     let plan = Plan::of(&matcher, 0);
-    if text.contains_str("\u{212a}")
-        || text.contains_str("\u{17f}")
-        || !matcher.is_found(text).unwrap_or(false)
-    {
-        return false;
-    }
+    // Unless a match may span lines, a search gives the matcher one line at a time.
+    let is_found = |text: &[u8]| matcher.is_found(text).unwrap_or(false);
+    let mut units = text.split(|&byte| byte == b'\n' && !matcher.spans_lines);
+    let Some(text) = units.find(|unit| is_found(unit)) else { return false };
     let mut non_blank = Vec::new();
     squeeze(text, &mut non_blank);
-    let present = grams_of(&non_blank);
+    let mut present = text_grams(&non_blank);
+    present.extend(super::signature::word_grams(&[b" ", text, b" "].concat()));
+    present.extend(StandIn::markers_for(text));
     let mut set = [1];
     let narrowed = plan.narrow(&mut set, &mut |grams, set| {
         set[0] &= u64::from(grams.iter().all(|gram| present.contains(gram)));
@@ -275,13 +321,15 @@ mod tests {
     use super::*;
     use crate::testing::random_regex;
 
+    const IN_LINE: Context = Context { has_edges: false, is_within_line: true };
+
     #[test]
     fn a_plan_never_drops_a_match() {
         let mut rng = StdRng::seed_from_u64(6);
         let mut narrowed = 0;
-        for _ in 0..20_000 {
+        for _ in 0..30_000 {
             let (source, text) = random_regex(&mut rng, 3);
-            let options = rng.random_range(0..32u8);
+            let options = rng.random_range(0..128u8);
             narrowed += usize::from(fuzz(
                 &[&[options], source.as_bytes(), b"\n", text.as_bytes()].concat(),
             ));
@@ -298,12 +346,21 @@ mod tests {
             r"(foo|bar)+\s*baz",
             "(?i)привет",
         ] {
-            assert_ne!(Plan::regex(source, true, Case::Smart), Plan::ANYTHING, "{source}");
+            assert_ne!(Plan::regex(source, true, Case::Smart, IN_LINE), Plan::ANYTHING, "{source}");
         }
         let lookahead = loosen(r"^(?=.*first)(?=.*\bsecond)", true).unwrap();
         assert_eq!(
-            Plan::regex(&lookahead, true, Case::Insensitive),
-            Plan::all([Plan::text(b"first"), Plan::text(b"second")])
+            Plan::regex(&lookahead, false, Case::Insensitive, IN_LINE),
+            Plan::all([Plan::text(b"first"), Plan::text(b" second")])
         );
+    }
+
+    #[test]
+    fn white_space_and_boundaries_join_their_neighbours() {
+        let plan = |source: &str| Plan::regex(source, false, Case::Sensitive, IN_LINE);
+        assert_eq!(plan(r"lock\s+held"), Plan::text(b"lock held"));
+        assert_eq!(plan(r"^\s*free\s*\("), Plan::text(b" free("));
+        assert_eq!(plan(r"\bring\b"), Plan::text(b" ring "));
+        assert_eq!(plan(r"ring\W+x"), Plan::text(b"ring "));
     }
 }

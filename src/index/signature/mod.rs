@@ -3,20 +3,30 @@
 //! The width is chosen by the number of bits to set, so that about the same share of them is set
 //! whatever the chunk holds.
 
-mod grams;
+mod collector;
+mod gram;
+mod probes;
 mod repeats;
+mod scales;
+mod stand_ins;
+mod text_grams;
 mod weights;
+mod word_grams;
 
 use std::sync::Arc;
 
-pub(crate) use grams::{Gram, SHORTEST, grams_of};
-use grams::{GramCollector, GramKind, PIECE};
+use collector::{GramCollector, PIECE};
+pub(crate) use gram::Gram;
+pub(crate) use probes::Probe;
+use probes::{ProbeList, into_bits};
 use repeats::BATCH;
-use weights::ProbeList;
-pub(crate) use weights::{Probe, WeightTable, Weights};
+pub(crate) use stand_ins::StandIn;
+pub(crate) use text_grams::text_grams;
+pub(crate) use weights::{WeightTable, Weights};
+pub(crate) use word_grams::{is_in_word, word_grams};
 
-/// The width of a signature for each probe, which sets 41% of its bits.
-const BITS_PER_PROBE: f64 = 1.87;
+/// The width of a signature for each probe, which sets 46% of its bits.
+const BITS_PER_PROBE: f64 = 1.6;
 
 /// The widths that a signature may have, in 64-bit words. Each costs a query a few reads, so they
 /// are close together only where most of the index lies.
@@ -24,8 +34,8 @@ pub(crate) const WIDTHS: [usize; 14] =
     [4, 11, 23, 45, 64, 91, 128, 181, 256, 362, 512, 724, 1024, 2048];
 const WIDEST: usize = WIDTHS.len() - 1;
 
-/// A chunk with more distinct words than this gets the widest signature.
-const MAX_WORDS: usize = 48 << 10;
+/// A chunk with more distinct windows than this gets the widest signature.
+const MAX_WINDOWS: usize = 48 << 10;
 
 /// A signature in the making, with a byte for each bit so that setting one needs no load.
 type BitBytes = [u8; WIDTHS[WIDEST] * 64];
@@ -67,46 +77,41 @@ impl SignatureBuilder {
         Self { table, collector, probes, flags, has_overflowed: false, non_blank: 0 }
     }
 
-    /// `bytes` has no NUL.
+    /// `bytes` has no NUL, and ends with a whole character.
     pub(super) fn add(&mut self, bytes: &[u8]) {
+        self.collector.mark(bytes);
         for piece in bytes.chunks(PIECE) {
             self.non_blank += self.collector.add(piece);
-            if self.collector.distinct_words() > MAX_WORDS {
+            if self.collector.held() > MAX_WINDOWS {
                 self.has_overflowed = true;
                 self.raise_flags(false);
             }
         }
     }
 
-    /// About how many distinct four-byte words the chunk has so far.
-    pub(super) fn distinct_words(&self) -> usize {
-        if self.has_overflowed { MAX_WORDS } else { self.collector.distinct_words() }
+    /// About how many distinct four-byte windows the chunk has so far.
+    pub(super) fn distinct_windows(&self) -> usize {
+        if self.has_overflowed { MAX_WINDOWS } else { self.collector.distinct_windows() }
     }
 
     /// Sets the bits of the grams that have been collected, and returns the class of width chosen.
     fn raise_flags(&mut self, is_end: bool) -> usize {
-        let isa = self.collector.isa;
-        let [two, three, three_written, four, four_written] = self.collector.take(is_end);
-        let table = &*self.table;
-        let flags = &mut *self.flags;
-        let probes = &mut self.probes;
-        let mut class = WIDEST;
+        let Self { table, collector, probes, flags, has_overflowed, .. } = self;
+        let isa = collector.isa;
         isa.run(
             #[inline(always)]
             || {
-                // Each call is compiled for its own kind.
-                probes.extend(table, GramKind::Two, two.padded());
-                probes.extend(table, GramKind::Three, three.padded());
-                probes.extend(table, GramKind::ThreeAsWritten, three_written.padded());
-                probes.extend(table, GramKind::Four, four.padded());
-                probes.extend(table, GramKind::FourAsWritten, four_written.padded());
-                if !self.has_overflowed {
-                    class = class_for(probes.len);
-                }
-                raise(flags, probes.take_bits(WIDTHS[class]));
+                collector.take(
+                    is_end,
+                    #[inline(always)]
+                    |kind, grams| probes.extend(table, kind, grams),
+                );
+                let probes = probes.take(isa);
+                let class = if *has_overflowed { WIDEST } else { class_for(probes.len()) };
+                raise(flags, into_bits(probes, WIDTHS[class]));
+                class
             },
-        );
-        class
+        )
     }
 
     /// Appends the chunk's signature to `out`, and returns the place of its width in [`WIDTHS`].
@@ -153,9 +158,9 @@ mod tests {
                 text.chunks(rng.random_range(1..=most)).for_each(|piece| builder.add(piece));
                 assert_eq!(WIDTHS[usize::from(builder.finish(&mut signature))], signature.len());
                 squeeze(&text, &mut non_blank);
-                for gram in
-                    [grams_of(&non_blank), grams_of(&non_blank.to_ascii_lowercase())].concat()
-                {
+                let words = word_grams(&[b" ", &text[..], b" "].concat());
+                let lowered = text_grams(&non_blank.to_ascii_lowercase());
+                for gram in [text_grams(&non_blank), lowered, words].concat() {
                     for probe in weights.probes(&[gram], &mut ReadBuffer::default()).unwrap() {
                         assert!(contains(&signature, probe.bit(signature.len()) as usize));
                     }

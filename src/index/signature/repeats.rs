@@ -6,7 +6,6 @@
 
 use crate::matcher::Isa;
 
-const RECENT_BITS: u32 = 13;
 /// Numbers are handled this many at a time.
 pub(super) const BATCH: usize = 8;
 
@@ -19,21 +18,28 @@ pub(super) fn room<T: Copy + Default>(buffer: &mut Vec<T>, len: usize) -> &mut [
     &mut buffer[..len]
 }
 
-pub(super) struct RepeatFilter {
+/// Only its start is used. With a place for every `u16`, a lookup needs no check of its bounds.
+type Recent = [u32; 1 << u16::BITS];
+
+/// It remembers up to 2^`BITS` numbers.
+pub(super) struct RepeatFilter<const BITS: u32> {
     /// The numbers that were seen last, each in the place that its hash gives.
-    recent: Box<[u32; 1 << RECENT_BITS]>,
+    recent: Box<Recent>,
     places: Vec<u16>,
     /// What each number found in its place.
     found: Vec<u32>,
 }
 
-impl RepeatFilter {
-    pub(super) fn new() -> Self {
-        Self { recent: Box::new([0; _]), places: Vec::new(), found: Vec::new() }
+impl<const BITS: u32> Default for RepeatFilter<BITS> {
+    fn default() -> Self {
+        let recent = vec![0; 1 << u16::BITS].try_into().expect("it has that length");
+        Self { recent, places: Vec::new(), found: Vec::new() }
     }
+}
 
+impl<const BITS: u32> RepeatFilter<BITS> {
     pub(super) fn clear(&mut self) {
-        self.recent.fill(0);
+        self.recent[..1 << BITS].fill(0);
     }
 
     /// Puts the new ones of `numbers`, which are whole batches, at the start of `out`, which is as
@@ -43,62 +49,59 @@ impl RepeatFilter {
         let places = room(&mut self.places, numbers.len());
         let found = room(&mut self.found, numbers.len());
         for (place, number) in places.iter_mut().zip(numbers) {
-            *place = (number.wrapping_mul(0x9e37_79b1) >> (32 - RECENT_BITS)) as u16;
+            *place = (number.wrapping_mul(0x9e37_79b1) >> (32 - BITS)) as u16;
         }
         exchange(&mut self.recent, places, numbers, found);
-        keep_differing(isa, numbers, found, out)
+        for (found, &number) in found.iter_mut().zip(numbers) {
+            *found = if *found == number { 0 } else { number };
+        }
+        keep_nonzero(isa, found, out)
     }
 }
 
-/// Puts those of `numbers` that differ from their fellows in `others` at the start of `out`, and
-/// returns how many there are.
+/// Puts those of `numbers` that are not 0 at the start of `out`, and returns how many there are.
 #[inline(always)]
-pub(super) fn keep_differing(isa: Isa, numbers: &[u32], others: &[u32], out: &mut [u32]) -> usize {
+pub(super) fn keep_nonzero(isa: Isa, numbers: &[u32], out: &mut [u32]) -> usize {
     match isa {
         // SAFETY: `Isa::Avx2` proves the features.
         #[cfg(target_arch = "x86_64")]
-        Isa::Avx2(_) => unsafe { keep_differing_avx2(numbers, others, out) },
-        _ => keep_differing_portable(numbers, others, out),
+        Isa::Avx2(_) => unsafe { keep_nonzero_avx2(numbers, out) },
+        _ => keep_nonzero_portable(numbers, out),
     }
 }
 
 /// Not inlined, so that it has all the registers.
 #[inline(never)]
-fn exchange(
-    recent: &mut [u32; 1 << RECENT_BITS],
-    places: &[u16],
-    numbers: &[u32],
-    found: &mut [u32],
-) {
+fn exchange(recent: &mut Recent, places: &[u16], numbers: &[u32], found: &mut [u32]) {
     let batches = places.as_chunks::<BATCH>().0.iter().zip(numbers.as_chunks::<BATCH>().0);
     for ((places, numbers), found) in batches.zip(found.as_chunks_mut::<BATCH>().0) {
-        let places = places.map(|place| usize::from(place) % recent.len());
+        let places = places.map(usize::from);
         for at in 0..BATCH {
             found[at] = std::mem::replace(&mut recent[places[at]], numbers[at]);
         }
     }
 }
 
-fn keep_differing_portable(numbers: &[u32], found: &[u32], out: &mut [u32]) -> usize {
-    numbers.iter().zip(found).fold(0, |len, (&number, &found)| {
+fn keep_nonzero_portable(numbers: &[u32], out: &mut [u32]) -> usize {
+    numbers.iter().fold(0, |len, &number| {
         out[len] = number;
-        len + usize::from(number != found)
+        len + usize::from(number != 0)
     })
 }
 
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "avx2,popcnt")]
-fn keep_differing_avx2(numbers: &[u32], found: &[u32], out: &mut [u32]) -> usize {
+fn keep_nonzero_avx2(numbers: &[u32], out: &mut [u32]) -> usize {
     use std::arch::x86_64::*;
     const GROUP: usize = 4;
     // SAFETY: a batch is 32 bytes long.
     let load = |batch: &[u32; BATCH]| unsafe { _mm256_loadu_si256(batch.as_ptr().cast()) };
     let (groups, rest) = numbers.as_chunks::<BATCH>().0.as_chunks::<GROUP>();
     let mut len = 0;
-    for (group, found) in groups.iter().zip(found.as_chunks::<BATCH>().0.as_chunks::<GROUP>().0) {
+    for group in groups {
         let mut kept = [(_mm256_setzero_si256(), 0); GROUP];
         for at in 0..GROUP {
-            let equal = _mm256_cmpeq_epi32(load(&group[at]), load(&found[at]));
+            let equal = _mm256_cmpeq_epi32(load(&group[at]), _mm256_setzero_si256());
             let keep = !_mm256_movemask_ps(_mm256_castsi256_ps(equal)) as u8;
             let order = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(
                 crate::matcher::GATHER[usize::from(keep)] as i64,
@@ -111,6 +114,5 @@ fn keep_differing_avx2(numbers: &[u32], found: &[u32], out: &mut [u32]) -> usize
             len += count as usize;
         }
     }
-    let rest = rest.as_flattened();
-    len + keep_differing_portable(rest, &found[numbers.len() - rest.len()..], &mut out[len..])
+    len + keep_nonzero_portable(rest.as_flattened(), &mut out[len..])
 }

@@ -12,12 +12,12 @@ use anyhow::{Context, Result, ensure};
 
 use super::segment::Segment;
 use super::segment_set::SegmentSet;
-use crate::index::encoding::{Blocks, Fields, Magic, ReadBuffer, Writer, word_of};
+use crate::index::encoding::{Blocks, Fields, Format, ReadBuffer, Writer, word_of};
 use crate::index::signature::Weights;
 use crate::paths::as_bytes;
 use crate::text::show;
 
-const MAGIC: &Magic = b"karp-man";
+const FORMAT: Format = Format::new(b"karp-man", 2);
 
 /// Stands for a path in the names of files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -92,7 +92,7 @@ impl Manifest {
     }
 
     pub(crate) fn encode(&self) -> Vec<u8> {
-        let mut out = Writer::with_preamble(MAGIC);
+        let mut out = Writer::with_preamble(&FORMAT);
         out.u64s([self.weights]);
         out.u32s([self.next_doc, self.segments.len() as u32, self.catalogs.len() as u32]);
         self.segments.iter().for_each(|&id| out.u64s([id]));
@@ -102,7 +102,7 @@ impl Manifest {
 
     pub(crate) fn decode(blocks: &Blocks) -> Result<Self> {
         let mut buffer = ReadBuffer::default();
-        let fields: &mut Fields<'_> = &mut blocks.head(MAGIC, usize::MAX, &mut buffer)?;
+        let fields: &mut Fields<'_> = &mut blocks.head(&FORMAT, usize::MAX, &mut buffer)?;
         let weights = fields.u64()?;
         let next_doc = fields.u32()?;
         let segment_count = fields.u32()?;

@@ -12,12 +12,12 @@ use rayon::prelude::*;
 
 use crate::index::document::{ChunkHead, ContentKey, Doc, DocId, Document};
 use crate::index::encoding::{
-    Blocks, Fields, Magic, PREAMBLE, ReadBuffer, Writer, count, intersect, members, rows,
+    Blocks, Fields, Format, PREAMBLE, ReadBuffer, Writer, count, intersect, members, rows,
     transpose, word_of,
 };
 use crate::index::signature::{Probe, WIDTHS};
 
-const MAGIC: &Magic = b"karp-seg";
+const FORMAT: Format = Format::new(b"karp-seg", 2);
 const HEAD: usize = PREAMBLE + 4 * (2 + WIDTHS.len());
 const DOC_RECORD: usize = 28;
 const CHUNK_RECORD: usize = 16;
@@ -131,7 +131,7 @@ impl Segment {
                 members[class].push(signature);
             }
         }
-        let mut out = Writer::with_preamble(MAGIC);
+        let mut out = Writer::with_preamble(&FORMAT);
         out.u32s([min_non_blank as u32, documents.len() as u32]);
         out.u32s(members.each_ref().map(|members| members.len() as u32));
         let Writer(mut out) = out;
@@ -149,7 +149,7 @@ impl Segment {
 
     pub(crate) fn open(blocks: Blocks) -> Result<Self> {
         let mut buffer = ReadBuffer::default();
-        let mut head = blocks.head(MAGIC, HEAD, &mut buffer)?;
+        let mut head = blocks.head(&FORMAT, HEAD, &mut buffer)?;
         let min_non_blank = head.u32()? as usize;
         let doc_count = head.u32()? as usize;
         let counts = WIDTHS.iter().map(|_| Ok(head.u32()? as usize)).collect::<Result<Vec<_>>>()?;
@@ -341,7 +341,7 @@ mod tests {
     use rand::{RngExt, SeedableRng, rngs::StdRng};
 
     use super::*;
-    use crate::index::signature::grams_of;
+    use crate::index::signature::text_grams;
     use crate::index::{ChunkSize, Content, DocumentReader, SegmentSet, Weights};
     use crate::matcher::{Terminator, squeeze};
     use crate::testing::random_text;
@@ -377,7 +377,7 @@ mod tests {
                 let mut non_blank = Vec::new();
                 let mut set = segment.every_chunk();
                 squeeze(&text[line.clone()], &mut non_blank);
-                let probes = weights.probes(&grams_of(&non_blank), buffer).unwrap();
+                let probes = weights.probes(&text_grams(&non_blank), buffer).unwrap();
                 segment.require(&probes, &mut set, buffer).unwrap();
                 let chunks = segment.chunks(&set, buffer).unwrap();
                 let holds_line = |chunk: &&IndexedChunk| {

@@ -120,7 +120,10 @@ fn prepare(root: &Root, store: &Store, is_urgent: bool) -> Vec<PendingFile> {
         let rested = files.iter().filter(|file| is_urgent || file.wait(now).is_zero());
         let text = snapshot.totals.bytes + rested.map(PendingFile::size).sum::<u64>();
         match store.current() {
-            Some(set) if is_outgrown(&set, text) => {
+            // A store of an earlier format serves as it is, until something has to be signed.
+            Some(set)
+                if is_outgrown(&set, text) || set.weights.is_outdated && !files.is_empty() =>
+            {
                 let mut writer = store.writer();
                 if store.generation() == set.generation() {
                     writer.empty();

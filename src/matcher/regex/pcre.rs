@@ -68,7 +68,8 @@ pub(crate) fn loosen(mut source: &str, unicode: bool) -> Option<String> {
 
 fn escape(c: char, after: &str) -> Option<String> {
     Some(match c {
-        'b' | 'B' | 'A' | 'z' | 'Z' | 'G' | 'K' => "(?:)".into(),
+        'b' => r"\b".into(),
+        'B' | 'A' | 'z' | 'Z' | 'G' | 'K' => "(?:)".into(),
         'w' | 'W' | 'd' | 'D' | 's' | 'S' | 'h' | 'H' | 'v' | 'V' | 'R' | 'X' => GAP.into(),
         '1'..='9' if !after.starts_with(|c: char| c.is_ascii_digit()) => GAP.into(),
         'n' | 'r' | 't' => format!("\\{c}"),

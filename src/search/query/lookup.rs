@@ -3,7 +3,7 @@
 use super::Query;
 use crate::index::traits::*;
 use crate::index::{IndexLookup, LookupOptions, Sought};
-use crate::matcher::{Matcher, Shape, Terminator};
+use crate::matcher::{Matcher, Terminator};
 use crate::search::input::Decoding;
 use crate::search::options::{Binary, Tool};
 
@@ -51,16 +51,10 @@ fn forcing_traits(query: &Query, matcher: &Matcher) -> Traits {
     let is_detected = query.decoding == Decoding::Detected;
     let is_recoded = matches!(query.decoding, Decoding::As(_));
     let stops_at_nul = query.binary == Binary::Skip && !is_recoded && !query.needs.misses;
-    let has_odd_case = matcher.required().any(|required| match required.shape() {
-        Shape::Literals(literals) | Shape::Snippet(literals) => literals.folds_unicode(),
-        Shape::Regex(_) | Shape::Pcre2(_) => true,
-        Shape::Like(_) => false,
-    });
     let reads_past_nul =
         query.as_mapped || matcher.spans_lines || is_detected || query.tool == Tool::Ugrep;
     let cases = [
         (UTF16_MARK, true),
-        (ODD_CASE, has_odd_case),
         (WIDE, risks.composed || is_recoded && query.decoding != Decoding::As(encoding_rs::UTF_8)),
         (NOT_UTF8 | DECOMPOSED, risks.wide || is_detected || is_recoded),
         (UNMARKED_UTF16, risks.utf16 || is_detected),
