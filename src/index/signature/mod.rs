@@ -9,6 +9,7 @@ mod probes;
 mod repeats;
 mod scales;
 mod stand_ins;
+mod table;
 mod text_grams;
 mod weights;
 mod word_grams;
@@ -21,8 +22,9 @@ pub(crate) use probes::Probe;
 use probes::{ProbeList, into_bits};
 use repeats::BATCH;
 pub(crate) use stand_ins::StandIn;
+pub(crate) use table::WeightTable;
 pub(crate) use text_grams::text_grams;
-pub(crate) use weights::{WeightTable, Weights};
+pub(crate) use weights::Weights;
 pub(crate) use word_grams::{is_in_word, word_grams};
 
 /// The width of a signature for each probe, which sets 46% of its bits.

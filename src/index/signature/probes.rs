@@ -3,7 +3,7 @@
 use super::gram::{GramKind, GramList};
 use super::repeats::{BATCH, room};
 use super::scales::{MAX_WEIGHT, parts, weight};
-use super::weights::{MAX_TABLE, TableEntries, WeightTable, rank_in};
+use super::table::{MAX_TABLE, TableEntries, WeightTable, rank_in};
 use crate::matcher::Isa;
 
 /// A gram's k-th probe is its seed times the k-th of these, modulo 2^32.

@@ -7,30 +7,17 @@ use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 
 use super::collector::GramCollector;
-use super::gram::{Gram, mask};
+use super::gram::Gram;
 use super::probes::{Probe, seed};
 use super::scales::{THRESHOLDS, parts, weight, weight_in_format_2};
+use super::table::{MAX_TABLE, WeightTable, rank_in, tag};
 use crate::fingerprint::ShortFingerprinter;
 use crate::index::encoding::{Blocks, Format, PREAMBLE, ReadBuffer, Writer};
 
 const FORMAT: Format = Format { magic: b"karp-wgt", oldest: 2, newest: 3 };
 const HEAD: usize = PREAMBLE + 16;
-pub(super) const MAX_TABLE: usize = 1 << 18;
-/// An entry of the table has a tag of the gram's fingerprint, and its rank in these bits.
-const RANK: u8 = 0b111;
 /// More probes than this for one piece of text rule out next to nothing more.
 const MAX_PROBES: usize = 64;
-
-#[inline(always)]
-fn tag(fingerprint: u32) -> u32 {
-    fingerprint >> 18 & u32::from(!RANK)
-}
-
-/// A gram's rank, given the entry at its fingerprint's place in the table.
-#[inline(always)]
-pub(super) fn rank_in(entry: u32, fingerprint: u32) -> u32 {
-    entry & u32::from(RANK) & mask(entry & u32::from(!RANK) == tag(fingerprint))
-}
 
 /// What every segment of one store is signed with.
 pub(crate) struct Weights {
@@ -40,15 +27,6 @@ pub(crate) struct Weights {
     pub(crate) sampled_from: u64,
     /// They are of format 2. Such a store can be searched, but nothing can be signed for it.
     pub(crate) is_outdated: bool,
-}
-
-/// Repeated to the largest size, so that a lookup needs no check of its bounds.
-pub(super) type TableEntries = [u8; MAX_TABLE];
-
-/// The table in memory, for signing.
-pub(crate) struct WeightTable {
-    pub(super) fingerprinter: ShortFingerprinter,
-    pub(super) entries: Box<TableEntries>,
 }
 
 impl Weights {
