@@ -56,7 +56,7 @@ impl GramCollector {
     #[inline(always)]
     pub(super) fn take(&mut self, is_end: bool, mut take: impl FnMut(GramKind, &GramList)) {
         let [two, three, three_written, four, four_written] = self.text.take(self.isa, is_end);
-        let [word_three, word_four, word_five] = self.words.take(self.isa, is_end);
+        let [word_three, word_four, word_five, whole_words] = self.words.take(self.isa, is_end);
         // Each call is compiled for its own kind.
         take(GramKind::Two, two);
         take(GramKind::Three, three);
@@ -66,6 +66,7 @@ impl GramCollector {
         take(GramKind::Word(3), word_three);
         take(GramKind::Word(4), word_four);
         take(GramKind::Word(5), word_five);
+        take(GramKind::WholeWord, whole_words);
         take(GramKind::Marker, &self.markers);
         self.markers.len = 0;
     }

@@ -13,6 +13,7 @@ pub(super) enum GramKind {
     FourAsWritten,
     /// A [word gram](super::word_grams) of this length.
     Word(u32),
+    WholeWord,
     /// It stands for a kind of [stand-in](super::stand_ins).
     Marker,
 }

@@ -28,7 +28,7 @@ pub(crate) use weights::Weights;
 pub(crate) use word_grams::{is_in_word, word_grams};
 
 /// The width of a signature for each probe, which sets 46% of its bits.
-const BITS_PER_PROBE: f64 = 1.6;
+const BITS_PER_PROBE: f64 = 1.55;
 
 /// The widths that a signature may have, in 64-bit words. Each costs a query a few reads, so they
 /// are close together only where most of the index lies.

@@ -13,7 +13,7 @@
 //! change one is to change the format.
 
 use super::gram::{GramKind, mask};
-use super::text_grams::{is_ascii, is_in_identifier, lower};
+use super::text_grams::{ends_identifier, is_ascii, is_in_identifier, lower, starts_identifier};
 use super::word_grams::{has_edge_at, head, tail};
 
 /// Shares of a sample's chunks. A gram's rank is the number of these that it reaches.
@@ -72,8 +72,15 @@ pub(super) fn weight(kind: GramKind, number: u32, rank: u32, part_rank: u32) -> 
     };
     match kind {
         GramKind::Two => of_text([3, 3, 2, 1, 1, 0], [4, 3, 2, 1, 1, 0], [3, 3, 2, 1, 1, 0]),
-        GramKind::Three => of_text([1, 1, 1, 1, 1, 0], [1, 1, 2, 1, 0, 0], [4, 3, 2, 1, 1, 0]),
-        GramKind::Four => of_text([0, 2, 1, 1, 1, 0], [0, 0, 1, 0, 0, 0], [1, 1, 1, 1, 0, 0]),
+        GramKind::Three => of_text([1, 1, 1, 0, 0, 0], [0, 1, 1, 1, 0, 0], [4, 3, 2, 1, 1, 0]),
+        GramKind::Four => {
+            let within =
+                Row::new([0, 2, 2, 1, 1, 0]).when(is_ascii(number), Row::new([1, 1, 1, 1, 0, 0]));
+            let at_start =
+                Row::new([0, 2, 2, 0, 0, 0]).when(starts_identifier(number), Row::new([0; 6]));
+            let at_edge = Row::new([2, 3, 3, 2, 0, 0]).when(ends_identifier(number), at_start);
+            within.when(is_in_identifier(number), at_edge).at(rank)
+        }
         GramKind::ThreeAsWritten => as_written([0, 0, 2, 4, 4, 6], [0, 0, 2, 3, 5, 0]),
         GramKind::FourAsWritten => as_written([0, 0, 1, 1, 3, 4], [0, 1, 2, 2, 5, 0]),
         GramKind::Word(3) => {
@@ -87,6 +94,7 @@ pub(super) fn weight(kind: GramKind, number: u32, rank: u32, part_rank: u32) -> 
             by_edges(5, [[0, 1, 3, 4, 5, 6], [0, 1, 2, 3, 4, 5], [4, 6, 7, 7, 7, 7]]),
             by_edges(5, [[0, 1, 4, 4, 5, 0], [0, 1, 3, 4, 5, 0], [0, 3, 5, 6, 7, 0]]),
         ),
+        GramKind::WholeWord => Row::new([2, 3, 3, 3, 1, 0]).at(rank),
         GramKind::Marker => MAX_WEIGHT,
     }
 }
@@ -99,7 +107,7 @@ pub(super) fn weight_in_format_2(kind: GramKind, number: u32, rank: u32) -> u32 
         GramKind::ThreeAsWritten => ([3, 2, 1, 0, 0, 0], [0; 6]),
         GramKind::Four => ([1, 1, 0, 0, 0, 0], [0, 1, 0, 0, 0, 0]),
         GramKind::FourAsWritten => ([1, 0, 0, 0, 0, 0], [0; 6]),
-        GramKind::Word(_) | GramKind::Marker => return 0,
+        GramKind::Word(_) | GramKind::WholeWord | GramKind::Marker => return 0,
     };
     Row::new(if is_in_identifier(number) { in_identifier } else { with_punctuation }).at(rank)
 }

@@ -1,5 +1,6 @@
 //! Text grams: the runs of two, three and four bytes of a text, once its white space is dropped.
 //!
+//! A run of four counts only if its first three bytes or its last three could be in an identifier.
 //! ASCII letters are lowered. Three or four bytes of an identifier that have a capital also count as
 //! they are written, which tells `TODO` from `todo`.
 //!
@@ -36,12 +37,29 @@ fn three_as_written(window: u32) -> u32 {
     three & mask(counts_as_written(three))
 }
 
-/// Whether all its bytes could be part of an identifier, in any script.
+/// Sets the top bit of each byte that could be part of an identifier in any script, or is absent.
 #[inline(always)]
-pub(super) fn is_in_identifier(number: u32) -> bool {
+fn identifier_bytes(number: u32) -> u32 {
     let letters = bytes_within(number | (0x20 * ONES), b'a', b'z') | number;
     let others = bytes_within(number, b'0', b'9') | bytes_within(number, b'_', b'_');
-    (letters | others | bytes_within(number, 0, 0)) & TOP_BITS == TOP_BITS
+    (letters | others | bytes_within(number, 0, 0)) & TOP_BITS
+}
+
+#[inline(always)]
+pub(super) fn is_in_identifier(number: u32) -> bool {
+    identifier_bytes(number) == TOP_BITS
+}
+
+/// Whether it is three bytes of an identifier and then punctuation, as in `arn.` or `pen(`.
+#[inline(always)]
+pub(super) fn ends_identifier(number: u32) -> bool {
+    identifier_bytes(number) == TOP_BITS >> 8
+}
+
+/// Whether it is punctuation and then three bytes of an identifier.
+#[inline(always)]
+pub(super) fn starts_identifier(number: u32) -> bool {
+    identifier_bytes(number) == TOP_BITS << 8
 }
 
 #[inline(always)]
@@ -146,6 +164,9 @@ impl TextGramCollector {
                 four_written.retain(isa, unsifted, is_in_identifier);
                 let starts = unsifted.derive(lowered, |number| number & 0xff_ffff);
                 three.extend_new(repeats, isa, starts);
+                four.retain(isa, unsifted, |number| {
+                    is_in_identifier(number) | ends_identifier(number) | starts_identifier(number)
+                });
                 let starts = unsifted.derive(three.padded(), |number| number & 0xffff);
                 two.extend_new(repeats, isa, starts);
             },

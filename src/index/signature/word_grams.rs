@@ -4,8 +4,11 @@
 //! *edges* counts as a character. So with `|` for an edge, `ring` has `|ri`, `rin`, `|rin`, `ring`,
 //! `ring|` and so on. These tell a word from a part of one, which text grams cannot.
 //!
+//! A word of four or five characters is also a gram as a whole, since `|port` and `port|` are both in
+//! a text that has only `portable` and `import`.
+//!
 //! A gram's number has a six-bit code for each character, from the low end. Its top two bits say how
-//! far its length is below five.
+//! far its length is below five, or are both set for a whole word.
 
 use super::gram::{Gram, GramKind, GramList, mask};
 use super::repeats::{BATCH, RepeatFilter, room};
@@ -14,6 +17,7 @@ use crate::matcher::{Isa, squeeze};
 const LONGEST: u32 = 5;
 const CODE_BITS: u32 = 6;
 const CODE: u32 = (1 << CODE_BITS) - 1;
+const WHOLE_WORD: u32 = 3 << 30;
 /// No letter, digit or underscore has this code.
 const EDGE: u8 = 32;
 /// Added to a code while it is in a text, so that it is not white space.
@@ -62,7 +66,7 @@ pub(super) fn has_edge_at(number: u32, place: u32) -> bool {
 
 /// Whether its word did not end before it had `len` characters.
 #[inline(always)]
-fn is_whole(number: u32, len: u32) -> bool {
+fn is_complete(number: u32, len: u32) -> bool {
     code_at(number, len - 1) != 0
 }
 
@@ -72,14 +76,18 @@ pub(crate) fn word_grams(text: &[u8]) -> Vec<Gram> {
     let code = |&byte: &u8| if is_in_word(byte) { code_of(byte) } else { EDGE };
     let mut codes: Vec<u8> = text.iter().map(code).collect();
     codes.dedup_by(|a, b| [*a, *b] == [EDGE; 2]);
+    let pack =
+        |run: &[u8]| run.iter().rev().fold(0, |all, &code| all << CODE_BITS | u32::from(code));
+    let runs = |len: usize| codes.windows(len).filter(|run| !run[1..run.len() - 1].contains(&EDGE));
+    let whole_words =
+        runs(6).chain(runs(7)).filter(|run| [run[0], run[run.len() - 1]] == [EDGE; 2]);
+    let whole_words = whole_words
+        .map(|run| Gram { kind: GramKind::WholeWord, number: pack(&run[1..6]) | WHOLE_WORD });
     let of_len = |len: u32| {
-        let runs = codes.windows(len as usize).filter(|run| !run[1..run.len() - 1].contains(&EDGE));
-        runs.map(move |run| {
-            let packed = run.iter().rev().fold(0, |all, &code| all << CODE_BITS | u32::from(code));
-            Gram { kind: GramKind::Word(len), number: head(packed, len) }
-        })
+        runs(len as usize)
+            .map(move |run| Gram { kind: GramKind::Word(len), number: head(pack(run), len) })
     };
-    [5, 4, 3].into_iter().flat_map(of_len).collect()
+    whole_words.chain([5, 4, 3].into_iter().flat_map(of_len)).collect()
 }
 
 /// A byte's code. Of the bytes between two words, the first becomes an edge and the rest are blank.
@@ -89,13 +97,11 @@ fn translate(byte: u8, follows_word: bool) -> u8 {
     choose(is_in_word(byte), NOT_BLANK + code_of(byte), between)
 }
 
-/// Five codes as one number, without whatever lies past the end of the first one's word.
+/// Five packed codes, without whatever lies past the end of the first one's word.
 #[inline(always)]
-fn window(codes: [u8; LONGEST as usize]) -> u32 {
+fn cut_at_edge(all: u32) -> u32 {
     // The low bit of each code but the first and the last.
     const INNER: u32 = (1 << CODE_BITS) + (1 << (2 * CODE_BITS)) + (1 << (3 * CODE_BITS));
-    let code = |place: u32| (u32::from(codes[place as usize]) & CODE) << (CODE_BITS * place);
-    let all = code(0) | code(1) | code(2) | code(3) | code(4);
     // An inner edge becomes 0. The lowest such code is then the lowest to borrow its top bit.
     let marked = all ^ (INNER * u32::from(EDGE));
     let borrowed = marked.wrapping_sub(INNER) & !marked & INNER << (CODE_BITS - 1);
@@ -112,15 +118,16 @@ pub(super) struct WordGramCollector {
     repeats: RepeatFilter<12>,
     unsifted: GramList,
     windows: GramList,
-    /// Those of three, four and five characters.
-    lists: [GramList; 3],
+    /// Those of three, four and five characters, and the whole words.
+    lists: [GramList; 4],
 }
 
 impl WordGramCollector {
     pub(super) fn add(&mut self, isa: Isa, piece: &[u8]) {
         let Some(&first) = piece.first() else { return };
         if self.codes.is_empty() {
-            self.codes.push(NOT_BLANK + EDGE);
+            // The first is only there to come before a window.
+            self.codes.extend([NOT_BLANK + EDGE; 2]);
         }
         let follows_word = self.codes.last() != Some(&(NOT_BLANK + EDGE));
         let spaced = room(&mut self.spaced, piece.len());
@@ -139,7 +146,7 @@ impl WordGramCollector {
 
     fn take_windows(&mut self, isa: Isa) {
         let Self { codes, repeats, unsifted, windows, .. } = self;
-        let count = codes.len().saturating_sub(LONGEST as usize - 1) / BATCH * BATCH;
+        let count = codes.len().saturating_sub(LONGEST as usize + 1) / BATCH * BATCH;
         if count == 0 {
             return;
         }
@@ -148,9 +155,16 @@ impl WordGramCollector {
             || {
                 let all = &mut unsifted.room(count)[..count];
                 let from = |place: usize| &codes[place..][..count];
-                let [a, b, c, d, e] = [from(0), from(1), from(2), from(3), from(4)];
+                let [a, b, c, d, e] = [from(1), from(2), from(3), from(4), from(5)];
+                let [before, after] = [from(0), from(6)];
                 for at in 0..count {
-                    all[at] = window([a[at], b[at], c[at], d[at], e[at]]);
+                    let code = |codes: &[u8], place: u32| {
+                        (u32::from(codes[at]) & CODE) << (CODE_BITS * place)
+                    };
+                    let is_edge = |codes: &[u8]| mask(code(codes, 0) == u32::from(EDGE));
+                    let is_word = is_edge(before) & (is_edge(e) | is_edge(after));
+                    let window = code(a, 0) | code(b, 1) | code(c, 2) | code(d, 3) | code(e, 4);
+                    all[at] = cut_at_edge(window) | WHOLE_WORD & is_word;
                 }
                 windows.extend_new(repeats, isa, all);
             },
@@ -163,28 +177,32 @@ impl WordGramCollector {
         self.windows.len
     }
 
-    /// The grams so far, by length. Unless this `is_end` of the text, the next call has the rest.
-    pub(super) fn take(&mut self, isa: Isa, is_end: bool) -> &[GramList; 3] {
+    /// The grams so far, by kind. Unless this `is_end` of the text, the next call has the rest.
+    pub(super) fn take(&mut self, isa: Isa, is_end: bool) -> &[GramList; 4] {
         if is_end {
-            self.codes.extend([NOT_BLANK + EDGE; BATCH + LONGEST as usize]);
+            self.codes.extend([NOT_BLANK + EDGE; BATCH + LONGEST as usize + 2]);
             self.take_windows(isa);
             self.codes.clear();
         }
-        let Self { repeats, unsifted, windows, lists: [three, four, five], .. } = self;
-        std::mem::swap(windows, five);
+        let Self { repeats, unsifted, windows, lists: [three, four, five, whole_words], .. } = self;
+        std::mem::swap(windows, whole_words);
         windows.len = 0;
         four.len = 0;
         three.len = 0;
         isa.run(
             #[inline(always)]
             || {
+                five.derive(whole_words.padded(), |window| head(window, 5));
+                whole_words.retain(isa, unsifted, |window| {
+                    (window >= WHOLE_WORD) & is_complete(window, 5)
+                });
                 let heads = unsifted.derive(five.padded(), |number| head(number, 4));
                 four.extend_new(repeats, isa, heads);
                 let heads = unsifted.derive(four.padded(), |number| head(number, 3));
                 three.extend_new(repeats, isa, heads);
-                five.retain(isa, unsifted, |number| is_whole(number, 5));
-                four.retain(isa, unsifted, |number| is_whole(number, 4));
-                three.retain(isa, unsifted, |number| is_whole(number, 3));
+                five.retain(isa, unsifted, |number| is_complete(number, 5));
+                four.retain(isa, unsifted, |number| is_complete(number, 4));
+                three.retain(isa, unsifted, |number| is_complete(number, 3));
             },
         );
         repeats.clear();
