@@ -25,7 +25,7 @@ pub(crate) struct Weights {
     fingerprinter: ShortFingerprinter,
     /// The size of the text that the sample was drawn from.
     pub(crate) sampled_from: u64,
-    /// They are of format 2. Such a store can be searched, but nothing can be signed for it.
+    /// They are of format 2. Such a store can be searched, but must be given no new document.
     pub(crate) is_outdated: bool,
 }
 
@@ -70,7 +70,6 @@ impl Weights {
     }
 
     pub(crate) fn table(&self) -> Result<WeightTable> {
-        ensure!(!self.is_outdated, "it is of an earlier format");
         let mut buffer = ReadBuffer::default();
         let stored = self.blocks.read(HEAD, self.blocks.len() - HEAD, &mut buffer)?;
         let entries = stored.repeat(MAX_TABLE / stored.len());

@@ -88,12 +88,18 @@ pub(super) fn run(root: &Root, store: &Store, is_urgent: bool) -> Option<Duratio
         lock(&root.state).doubts.note(&Evidence::Gap, clock.now());
     }
 
+    let is_outdated = || store.current().is_some_and(|set| set.weights.is_outdated);
+    let was_outdated = is_outdated();
     for part in parts(&pending, total).take_while(|_| !root.phase().is_closing()) {
         if !index_part(root, store, part) {
             due = Some(due.map_or(REST, |due| due.min(REST)));
         }
     }
     drop(pending);
+    if was_outdated && !is_outdated() && !root.phase().is_closing() {
+        // The store has been emptied. Whoever waits for this round expects a whole index.
+        return run(root, store, is_urgent);
+    }
     lock(&root.state).logged.iter_mut().for_each(|logged| logged.lag += total);
     let mut writer = store.writer();
     if !root.phase().is_closing()
@@ -120,15 +126,7 @@ fn prepare(root: &Root, store: &Store, is_urgent: bool) -> Vec<PendingFile> {
         let rested = files.iter().filter(|file| is_urgent || file.wait(now).is_zero());
         let text = snapshot.totals.bytes + rested.map(PendingFile::size).sum::<u64>();
         match store.current() {
-            // A store of an earlier format serves as it is, until something has to be signed.
-            Some(set)
-                if is_outgrown(&set, text) || set.weights.is_outdated && !files.is_empty() =>
-            {
-                let mut writer = store.writer();
-                if store.generation() == set.generation() {
-                    writer.empty();
-                }
-            }
+            Some(set) if is_outgrown(&set, text) => end_generation(store, &set),
             Some(set) if set.generation() == snapshot.generation => return files,
             None if snapshot.generation == 0 => {
                 let text = files.iter().map(PendingFile::size).sum();
@@ -162,6 +160,14 @@ fn start_generation(root: &Root, writer: &mut StoreWriter<'_>, weights: Vec<u8>)
         let set = SegmentSet { weights: Arc::new(weights), segments: Vec::new(), next_doc: 0 };
         root.update(|snapshot| snapshot.generation = set.generation());
         writer.set_current(set);
+    }
+}
+
+/// Empties the store, unless `set`'s generation has ended already.
+fn end_generation(store: &Store, set: &SegmentSet) {
+    let mut writer = store.writer();
+    if store.generation() == set.generation() {
+        writer.empty();
     }
 }
 
@@ -227,10 +233,21 @@ fn index_part(root: &Root, store: &Store, files: &[PendingFile]) -> bool {
     let part = FileBatch { root, files, known, chunk_size, pool, turn };
     // It is held until the store has been told which documents the new snapshot uses.
     let mut writer = None;
+    let mut needs_new_format = false;
     let is_whole = root.update(|snapshot| {
         let outcomes = part.read_all(&snapshot.catalog)?;
+        // A store of an earlier format serves as it is, until there is new text for it.
+        let is_new =
+            |outcome: &ReadOutcome| matches!(outcome, ReadOutcome::Indexed(Content::New(_), ..));
+        needs_new_format = part.known.weights.is_outdated && outcomes.iter().any(is_new);
+        if needs_new_format {
+            return Ok(false);
+        }
         part.add_to_store(outcomes, writer.insert(store.writer()), snapshot)
     });
+    if needs_new_format {
+        end_generation(store, &part.known);
+    }
     if let Some(writer) = &mut writer {
         // A crash then loses only the segment in hand. The round's last commit reports failure.
         let _ = writer.commit();
