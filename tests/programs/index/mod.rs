@@ -3,6 +3,7 @@
 mod compatibility;
 mod damage;
 mod filters;
+mod patterns;
 mod scope;
 mod sharing;
 mod stored;
