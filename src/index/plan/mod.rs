@@ -33,7 +33,7 @@ pub(super) enum Plan<T = Gram> {
     Any(Vec<Self>),
 }
 
-impl<T: PartialEq> Plan<T> {
+impl<T: Clone + PartialEq> Plan<T> {
     pub(super) const ANYTHING: Self = Self::All(Vec::new());
 
     fn all(parts: impl IntoIterator<Item = Self>) -> Self {
@@ -56,9 +56,30 @@ impl<T: PartialEq> Plan<T> {
             Self::ANYTHING
         } else if parts.len() == 1 {
             parts.remove(0)
+        } else if let Some(shared) = Self::take_shared(&mut parts) {
+            Self::all([Self::Together(shared), Self::any(parts)])
         } else {
             Self::Any(parts)
         }
+    }
+
+    /// Takes out what all of `alternatives` need, if there is anything, so that it is tested once.
+    fn take_shared(alternatives: &mut [Self]) -> Option<Vec<T>> {
+        let Some(Self::Together(first)) = alternatives.first() else { return None };
+        let mut shared = first.clone();
+        for alternative in &alternatives[1..] {
+            let Self::Together(list) = alternative else { return None };
+            shared.retain(|item| list.contains(item));
+        }
+        for alternative in alternatives.iter_mut().filter(|_| !shared.is_empty()) {
+            if let Self::Together(list) = alternative {
+                list.retain(|item| !shared.contains(item));
+                if list.is_empty() {
+                    *alternative = Self::ANYTHING;
+                }
+            }
+        }
+        Some(shared).filter(|shared| !shared.is_empty())
     }
 
     fn size(&self) -> usize {
@@ -68,8 +89,16 @@ impl<T: PartialEq> Plan<T> {
         }
     }
 
+    /// The item that [`Self::narrow`] tests first.
+    pub(super) fn first(&self) -> Option<&T> {
+        match self {
+            Self::Together(list) => list.first(),
+            Self::All(parts) | Self::Any(parts) => parts.iter().find_map(Self::first),
+        }
+    }
+
     /// The same plan with each list converted. One that comes out empty holds of any text.
-    pub(super) fn try_map<U: PartialEq>(
+    pub(super) fn try_map<U: Clone + PartialEq>(
         &self,
         convert: &mut impl FnMut(&[T]) -> Result<Vec<U>>,
     ) -> Result<Plan<U>> {
@@ -101,7 +130,10 @@ impl<T: PartialEq> Plan<T> {
                 let mut trial = set.to_vec();
                 set.fill(0);
                 for part in parts {
-                    trial.copy_from_slice(&before);
+                    // What an earlier alternative has let through need not be tested again.
+                    for ((tried, before), kept) in trial.iter_mut().zip(&before).zip(&*set) {
+                        *tried = before & !kept;
+                    }
                     part.narrow(&mut trial, require)?;
                     set.iter_mut().zip(&trial).for_each(|(word, more)| *word |= more);
                 }
