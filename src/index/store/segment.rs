@@ -81,17 +81,29 @@ fn rows_len(count: usize, words: usize) -> usize {
 }
 
 fn write_rows(signatures: &[&[u64]], rows: &mut [u8]) {
+    /// The words in a cache line. They are taken together, so that each line is loaded once.
+    const WORDS: usize = 8;
     let row_len = signatures.len().div_ceil(8);
-    rows.par_chunks_mut(64 * row_len.max(1)).enumerate().for_each(|(word, rows)| {
+    let rows_per_word = 64 * row_len.max(1);
+    rows.par_chunks_mut(WORDS * rows_per_word).enumerate().for_each(|(line, rows)| {
+        let mut squares = [[0; 64]; WORDS];
         for (group, members) in signatures.chunks(64).enumerate() {
-            let mut square: [u64; 64] = std::array::from_fn(|member| {
-                members.get(member).map_or(0, |signature| signature[word])
-            });
-            transpose(&mut square);
-            for (row, column) in rows.chunks_mut(row_len).zip(square.map(u64::to_le_bytes)) {
-                match &mut row[group * 8..] {
-                    rest if rest.len() >= 8 => rest[..8].copy_from_slice(&column),
-                    rest => rest.copy_from_slice(&column[..rest.len()]),
+            if members.len() < 64 {
+                squares = [[0; 64]; WORDS];
+            }
+            for (member, signature) in members.iter().enumerate() {
+                for (square, &word) in squares.iter_mut().zip(&signature[line * WORDS..]) {
+                    square[member] = word;
+                }
+            }
+            for (square, rows) in squares.iter_mut().zip(rows.chunks_mut(rows_per_word)) {
+                transpose(square);
+                for (row, column) in rows.chunks_mut(row_len).zip(&*square) {
+                    let column = column.to_le_bytes();
+                    match &mut row[group * 8..] {
+                        rest if rest.len() >= 8 => rest[..8].copy_from_slice(&column),
+                        rest => rest.copy_from_slice(&column[..rest.len()]),
+                    }
                 }
             }
         }
