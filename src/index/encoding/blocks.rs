@@ -16,8 +16,9 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use memmap2::Mmap;
 
+use super::bits::word_of;
 use super::fields::{Fields, Format, PREAMBLE};
-use crate::platform::{Stamp, prefetch};
+use crate::platform::{Stamp, prefetch, read_ahead};
 use crate::walk::READ;
 
 const BLOCK: usize = 1024;
@@ -199,6 +200,18 @@ impl Blocks {
                 Ok(&buffer.bytes[start - buffer.held.1.start..][..len])
             }
         }
+    }
+
+    /// Up to eight bytes as a word. It is quick only if the file [is in memory](Self::is_in_memory).
+    #[inline]
+    pub(crate) fn word_at(&self, start: usize, buffer: &mut ReadBuffer) -> Result<u64> {
+        if let Backing::Mapped(_, map, _) = &self.source
+            && start % PAYLOAD + 8 <= PAYLOAD
+            && start + 8 <= self.len
+        {
+            return Ok(word_of(&map[offset_of(start)..]));
+        }
+        self.read(start, self.len.saturating_sub(start).min(8), buffer).map(word_of)
     }
 
     /// Reads and checks whole blocks, and closes the gaps that their checksums leave.

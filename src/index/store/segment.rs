@@ -25,8 +25,11 @@ const CHUNK_RECORD: usize = 16;
 const NEAR: usize = 128;
 const NEAR_IN_MEMORY: usize = 16;
 const MAX_RECORDS_PER_READ: usize = 2048;
+const RECORDS_PER_PAGE: usize = 256;
 /// The rows of this many probes are asked for before any is used.
 const ROWS_AHEAD: usize = 6;
+/// A set is sparse if no more than one in this many of its words has a member.
+const SPARSE: usize = 8;
 /// A class is given up on after this many rows in a row that ruled out nothing.
 const FRUITLESS_ROWS: usize = 8;
 
@@ -204,8 +207,25 @@ impl Segment {
         let patience = if self.blocks.is_in_memory() { usize::MAX } else { FRUITLESS_ROWS };
         let live = self.classes.iter().map(|class| (class, occupied(set, class.span.clone()), 0));
         let mut live: Vec<(&Class, Range<usize>, usize)> = live.collect();
+        // Where few chunks are left, only their words of each row are read.
+        let may_be_sparse = self.blocks.is_in_memory() && !buffer.is_cold;
+        let mut sparse = Vec::new();
         for probes in probes.chunks(ROWS_AHEAD) {
-            live.retain(|(_, words, fruitless)| !words.is_empty() && *fruitless < patience);
+            live.retain(|(class, words, fruitless)| {
+                let occupied = words.clone().filter(|&word| set[word] != 0);
+                let is_sparse =
+                    may_be_sparse && occupied.clone().count() <= words.len().div_ceil(SPARSE);
+                if is_sparse {
+                    sparse.extend(occupied.map(|word| (*class, word)));
+                }
+                !is_sparse && !words.is_empty() && *fruitless < patience
+            });
+            self.require_by_word(probes, &mut sparse, set, buffer)?;
+            for (class, ..) in live.iter().filter(|_| buffer.is_cold) {
+                for &probe in probes {
+                    self.blocks.read_ahead(class.row_at(probe), class.count.div_ceil(8));
+                }
+            }
             // From a mapping, the time goes in cache misses.
             for (class, words, _) in &live {
                 let lines = words.clone().step_by(8).take(4);
@@ -229,6 +249,25 @@ impl Segment {
                 }
             }
         }
+        Ok(())
+    }
+
+    /// As [`Self::require`], for some words of `set`. Those that become empty are dropped from `words`.
+    fn require_by_word(
+        &self,
+        probes: &[Probe],
+        words: &mut Vec<(&Class, usize)>,
+        set: &mut [u64],
+        buffer: &mut ReadBuffer,
+    ) -> Result<()> {
+        // No load waits for another's result, so their cache misses overlap.
+        for &(class, word) in words.iter() {
+            for &probe in probes {
+                let at = class.row_at(probe) + (word - class.span.start) * 8;
+                set[word] &= self.blocks.word_at(at, buffer)?;
+            }
+        }
+        words.retain(|&(_, word)| set[word] != 0);
         Ok(())
     }
 
