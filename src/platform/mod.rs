@@ -5,6 +5,7 @@
 //! other systems and for the feature of that name. Both ask `os` what POSIX cannot tell them.
 
 mod bell_event;
+mod disk;
 mod files;
 mod filesystem;
 mod inherited;
@@ -25,6 +26,7 @@ pub(crate) use linux::*;
 #[cfg(portable)]
 pub(crate) use portable::*;
 pub(crate) use {
-    bell_event::*, files::*, filesystem::*, inherited::*, inode::*, mapping::*, memory::*,
+    bell_event::*, disk::*, files::*, filesystem::*, inherited::*, inode::*,
+    mapping::*, memory::*,
 };
 pub(crate) use {os::*, process::*, socket::*, streams::*};

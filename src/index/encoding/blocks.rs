@@ -50,6 +50,8 @@ pub(crate) struct ReadBuffer {
     bytes: Vec<u8>,
     /// The id of the file, and the part of its contents that starts `bytes`.
     held: (u64, Range<usize>),
+    /// Earlier reads had to wait for the disk, so it pays to ask for later ones ahead of time.
+    pub(crate) is_cold: bool,
 }
 
 fn checksum(id: u64, number: usize, payload: &[u8]) -> [u8; 4] {
@@ -231,6 +233,14 @@ impl Blocks {
         }
         buffer.held = (self.id, blocks.start * PAYLOAD..self.len.min(blocks.end * PAYLOAD));
         Ok(())
+    }
+
+    /// Starts reading a part of the contents from the disk.
+    pub(crate) fn read_ahead(&self, start: usize, len: usize) {
+        if let Backing::File(file) | Backing::Mapped(file, ..) = &self.source {
+            let blocks = start / PAYLOAD..(start + len).div_ceil(PAYLOAD);
+            read_ahead(file, (blocks.start * BLOCK) as u64..(blocks.end * BLOCK) as u64);
+        }
     }
 
     /// Starts loading the cache line at a place in the contents.

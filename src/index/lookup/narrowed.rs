@@ -77,6 +77,13 @@ impl Planned {
         })
     }
 
+    fn first(&self) -> Option<Probe> {
+        match self {
+            Self::Chunks { plan, .. } | Self::Docs(plan) => plan.first().copied(),
+            Self::Nothing | Self::Coverage(_) => None,
+        }
+    }
+
     fn is_required(&self) -> bool {
         !matches!(self, Self::Nothing | Self::Chunks { is_required: false, .. })
     }
@@ -105,12 +112,10 @@ impl Narrowed {
         }
         let shared_store = store.clone();
         let parts = pool::map(store.segments.len(), move |place| {
-            SegmentLookup {
-                segment: &shared_store.segments[place],
-                next_doc: shared_store.next_doc,
-                buffer: ReadBuffer::default(),
-            }
-            .part(&plans)
+            let segment = &shared_store.segments[place];
+            let buffer =
+                segment.buffer_for(plans.iter().find_map(Planned::first).unwrap_or_default())?;
+            SegmentLookup { segment, next_doc: shared_store.next_doc, buffer }.part(&plans)
         });
         let parts = parts.into_iter().collect::<Result<Vec<NarrowedSegment>>>()?;
         let docs = doc_set(parts.iter().flat_map(|part| &part.docs).copied(), store.next_doc)?;

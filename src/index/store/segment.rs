@@ -16,6 +16,7 @@ use crate::index::encoding::{
     transpose, word_of,
 };
 use crate::index::signature::{Probe, WIDTHS};
+use crate::platform::DiskWatch;
 
 const FORMAT: Format = Format::new(b"karp-seg", 2);
 const HEAD: usize = PREAMBLE + 4 * (2 + WIDTHS.len());
@@ -187,6 +188,19 @@ impl Segment {
         self.classes.iter().map(|class| class.count).sum()
     }
 
+    /// A buffer for looking things up, which knows whether the segment is in the page cache. A row of
+    /// `probe`, which will be needed anyway, serves as a sample.
+    pub(crate) fn buffer_for(&self, probe: Probe) -> Result<ReadBuffer> {
+        let mut buffer = ReadBuffer::default();
+        if let Some(class) = self.classes.iter().max_by_key(|class| class.count) {
+            let disk = DiskWatch::start();
+            let sample = self.blocks.read(class.row_at(probe), class.count.min(1), &mut buffer)?;
+            std::hint::black_box(sample.first().copied());
+            buffer.is_cold = disk.has_waited();
+        }
+        Ok(buffer)
+    }
+
     /// The set of all chunks.
     pub(crate) fn every_chunk(&self) -> Vec<u64> {
         let mut set = vec![u64::MAX; self.classes.last().map_or(0, |class| class.span.end)];
@@ -274,6 +288,14 @@ impl Segment {
     /// The chunks that `set` holds, class by class.
     pub(crate) fn chunks(&self, set: &[u64], buffer: &mut ReadBuffer) -> Result<Vec<IndexedChunk>> {
         let mut chunks = Vec::with_capacity(count(set));
+        for class in self.classes.iter().filter(|_| buffer.is_cold) {
+            // One request for each page of records.
+            let pages = set[class.span.clone()].chunks(RECORDS_PER_PAGE / 64).enumerate();
+            for (page, _) in pages.filter(|(_, words)| count(words) > 0) {
+                let len = RECORDS_PER_PAGE * CHUNK_RECORD;
+                self.blocks.read_ahead(class.chunks_at + page * len, len);
+            }
+        }
         for class in &self.classes {
             let places: Vec<usize> = members(&set[class.span.clone()]).collect();
             let at = |place: usize| class.chunks_at + place * CHUNK_RECORD;
