@@ -151,7 +151,7 @@ pub(super) const RUNNING: &[Flag] = &[
         put(&mut a.request.threads, positive(v)?)
     })
     .short('j')
-    .more("0, the default, means one for each core."),
+    .more("0, the default, means one for each core, and more while they wait for the disk."),
     value("chunk-size", "SIZE", "Split large files among threads in chunks of SIZE.", chunk_size).more(
         "The default is 256K. A file is large from 16 chunks on. The output does not \
          depend on it.",

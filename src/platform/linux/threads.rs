@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, Once};
 use std::thread::Builder;
 
+use rustix::process::getpid;
 use rustix::thread::{Pid, gettid, sched_getaffinity, sched_getcpu, sched_setaffinity};
 
 use crate::sync::lock;
@@ -38,6 +39,13 @@ pub(crate) fn steer_workers() {
         // A refusal costs only speed.
         workers.iter().for_each(|&worker| _ = sched_setaffinity(Some(worker), &others));
     }
+}
+
+/// Lets the calling thread run wherever the process's first thread may. A thread that a steered
+/// worker starts would otherwise keep to that worker's processors.
+pub(crate) fn allow_every_processor() {
+    // A refusal costs only speed.
+    let _ = sched_getaffinity(Some(getpid())).and_then(|all| sched_setaffinity(None, &all));
 }
 
 /// Starts a thread on another processor than the caller's, from where it is free to move. Linux

@@ -7,6 +7,8 @@ pub(crate) fn allow_steering() {}
 
 pub(crate) fn steer_workers() {}
 
+pub(crate) fn allow_every_processor() {}
+
 pub(crate) fn spawn_elsewhere(
     builder: Builder,
     work: impl FnOnce() + Send + 'static,

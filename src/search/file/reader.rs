@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::matcher::FingerprintCounts;
+use crate::platform::read_ahead;
 use crate::search::grep_buffers::rest_of_read;
 use crate::search::input::Input;
 use crate::search::lines::{Admission, Flow, LineSelector, proceed};
@@ -27,6 +28,8 @@ pub(super) struct FileReader<'a, R: Renderer> {
     pub(super) cancel: &'a AtomicBool,
     /// Someone may be waiting for output before writing more input.
     pub(super) is_interactive: bool,
+    /// The input is probably not in the page cache.
+    pub(super) is_cold: bool,
     pub(super) hint: Option<MissCause>,
     /// The searched text ends inside a line, where that was cut.
     pub(super) is_mid_line: bool,
@@ -46,6 +49,7 @@ impl<'a, R: Renderer> FileReader<'a, R> {
             selector,
             cancel,
             is_interactive: false,
+            is_cold: false,
             hint: None,
             is_mid_line: false,
         }
@@ -193,6 +197,16 @@ impl<'a, R: Renderer> FileReader<'a, R> {
         let flow = self.selector.feed_whole(self.input.window());
         self.look_for_hint(self.input.window().len());
         flow
+    }
+
+    /// Has the disk start on all of `regions` at once. Left to itself, the kernel would read them in
+    /// turn, and far beyond their ends.
+    pub(super) fn read_ahead(&self, regions: &[Region]) {
+        let Some(file) = self.input.file() else { return };
+        let wanted = if self.query.needs.detail == Detail::Presence { 1 } else { regions.len() };
+        for region in regions.iter().take(wanted) {
+            read_ahead(file, region.start..region.end + 2 * OVERSHOOT as u64);
+        }
     }
 
     /// Searches one region of a file. Regions come in order, and may overlap.

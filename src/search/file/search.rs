@@ -29,6 +29,8 @@ pub(crate) struct SearchContext<R> {
     pub(crate) renderer: Arc<R>,
     pub(crate) walker: Walker,
     pub(crate) cancel: Arc<AtomicBool>,
+    /// The last task to end had to wait for the disk.
+    pub(crate) is_cold: AtomicBool,
 }
 
 /// Buffers that a thread reuses from file to file.
@@ -178,6 +180,7 @@ impl<R: Renderer> FileSearch<'_, R> {
         let mut reader =
             FileReader::new(query, Input::new(source, &mut scratch.buffer), selector, cancel);
         reader.is_interactive = self.is_interactive();
+        reader.is_cold = self.context.is_cold.load(Relaxed);
 
         let mut work = Work { files: 1, ..Work::default() };
         let outcome = &mut *self.outcome;

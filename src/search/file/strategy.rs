@@ -39,6 +39,9 @@ impl ReadStrategy<'_> {
         if let Some((regions, size)) = file.and_then(|file| self.regions(file)) {
             // The index has seen that there is no NUL byte to look for.
             reader.selector.reporter.summary.binary = Binary::Text;
+            if reader.is_cold {
+                reader.read_ahead(&regions);
+            }
             for region in regions {
                 proceed!(reader.region(region));
             }

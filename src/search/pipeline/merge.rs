@@ -39,7 +39,13 @@ impl<'a, S: Sink> Pipeline<'a, S> {
         let counting =
             query.needs.stats.then_some(Counting { strips_mark: query.decoding != Decoding::Raw });
         let walker = Walker::new(scope, counting, query.matcher.is_some(), &mut outcome.notices);
-        let context = Arc::new(SearchContext { renderer: sink.renderer(), query, walker, cancel });
+        let context = Arc::new(SearchContext {
+            renderer: sink.renderer(),
+            query,
+            walker,
+            cancel,
+            is_cold: false.into(),
+        });
         Self { context, sink, contributed: Stats::default(), outcome }
     }
 

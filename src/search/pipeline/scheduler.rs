@@ -13,6 +13,8 @@
 //! - **The merge never waits for a task that nobody has.** It takes the one that it needs, whether
 //!   or not there is room. So a search moves on however busy the pool is.
 //! - **A small search starts no thread.** Workers are called only when two tasks are waiting.
+//! - **Extra threads take part only while the disk is the bottleneck.** A task that had to wait for
+//!   it calls them, and each leaves after a few tasks that did not.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::io;
@@ -33,6 +35,8 @@ const MAX_AHEAD: usize = 512;
 const AHEAD_BYTES_PER_THREAD: usize = 2 << 20;
 const MAX_AHEAD_BYTES: usize = 16 << 20;
 const MAX_CHUNKS_AHEAD: usize = 256;
+/// An extra thread leaves after this many tasks in a row that did not wait for the disk.
+const WARM_TASKS: usize = 4;
 
 /// Chunks sort before walk tasks, because output is blocked until their large file is done.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -105,7 +109,11 @@ impl<R: Renderer> Workers<R> {
                 let mut queue = lock(&self.queue);
                 queue.ahead_bytes += memory_of(&result);
                 queue.waiting.extend(keys.zip(rest.into_iter().map(Task::Walk)));
+                let needs_help = result.is_cold && queue.waiting.len() > 1 && queue.has_room();
                 self.call(queue);
+                if needs_help {
+                    self.call_extra_threads();
+                }
                 TaskResult::Walk(result)
             }
             (_, Task::Chunk(chunk), Some(matcher)) => {
@@ -140,13 +148,37 @@ impl<R: Renderer> Workers<R> {
     fn work(self: &Arc<Self>) {
         loop {
             let mut queue = lock(&self.queue);
-            let Some((key, task, is_short)) = queue.take(None) else { return queue.workers -= 1 };
+            let Some(taken) = queue.take(None) else { return queue.workers -= 1 };
             drop(queue);
-            let result =
-                panic::catch_unwind(AssertUnwindSafe(|| self.perform(&key, task, is_short)));
-            // If the merge has ended, the queue is closed too.
-            let _ = self.results.send(Box::new((key, result)));
+            self.perform_and_send(taken);
         }
+    }
+
+    /// Only two, so that one stray read from the disk costs little. They call more if they wait too.
+    fn call_extra_threads(self: &Arc<Self>) {
+        for _ in 0..2 {
+            let workers = self.clone();
+            if !pool::spawn_extra(move || workers.work_while_cold()) {
+                break;
+            }
+        }
+    }
+
+    fn work_while_cold(self: &Arc<Self>) {
+        let mut warm_tasks = 0;
+        while warm_tasks < WARM_TASKS {
+            let Some(taken) = lock(&self.queue).take(None) else { return };
+            warm_tasks = if self.perform_and_send(taken) { 0 } else { warm_tasks + 1 };
+        }
+    }
+
+    /// Returns whether the task had to wait for the disk.
+    fn perform_and_send(self: &Arc<Self>, (key, task, is_short): (TaskKey, Task, bool)) -> bool {
+        let result = panic::catch_unwind(AssertUnwindSafe(|| self.perform(&key, task, is_short)));
+        let is_cold = matches!(&result, Ok(TaskResult::Walk(result)) if result.is_cold);
+        // If the merge has ended, the queue is closed too.
+        let _ = self.results.send(Box::new((key, result)));
+        is_cold
     }
 }
 

@@ -3,13 +3,17 @@
 //! A task goes depth first through its entries, listing folders and searching files, until it
 //! has done a few hundred microseconds of work. What it did not reach becomes new tasks. So small
 //! files are batched, a small tree needs no second thread, and no part of the walk is serial.
+//!
+//! A task that has had to wait for the disk ends at once, and leaves very small tasks. So other
+//! threads can have their reads in flight meanwhile.
 
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
 
 use crate::paths::as_path;
-use crate::platform::time_at;
+use crate::platform::{DiskWatch, time_at};
 use crate::search::file::{FileSearch, Scratch, SearchContext};
 use crate::search::options::Order;
 use crate::search::outcome::{Outcome, Stats};
@@ -19,6 +23,7 @@ use crate::walk::{Item, Listing, Target};
 /// Rough costs, in tenths of a microsecond.
 const BUDGET: u64 = 4000;
 const SHORT_BUDGET: u64 = 600;
+const COLD_BUDGET: u64 = 200;
 const NAME: u64 = 1;
 const STAMP: u64 = 10;
 const FILE: u64 = 50;
@@ -32,6 +37,30 @@ const FOLDER_UNSEEN: u64 = 600;
 const PAGE: usize = 128 << 10;
 /// A file that renders more than this is left to the merge.
 const MAX_PAGE: usize = 2 << 20;
+
+/// Finds out whether a task has waited for the disk. Asking costs a system call, so it asks only if
+/// the task is far slower than its costs suggest.
+struct Pace {
+    disk: DiskWatch,
+    began: Instant,
+    /// How far the task may fall behind before the next question.
+    slack: Duration,
+}
+
+impl Pace {
+    fn start() -> Self {
+        Self { disk: DiskWatch::start(), began: Instant::now(), slack: Duration::from_micros(30) }
+    }
+
+    fn has_waited(&mut self, spent: u64) -> bool {
+        let expected = Duration::from_nanos(100 * spent);
+        if self.began.elapsed() < 2 * expected + self.slack {
+            return false;
+        }
+        self.slack *= 2;
+        self.disk.has_waited()
+    }
+}
 
 /// One file that a walk found.
 #[derive(Clone)]
@@ -130,6 +159,8 @@ pub(super) struct WalkResult<R: Renderer> {
     pub(super) contributions: Vec<Contribution>,
     pub(super) deferred: Option<FoundFile>,
     pub(super) next: Vec<TaskPlace>,
+    /// It had to wait for the disk.
+    pub(super) is_cold: bool,
 }
 
 impl WalkTask {
@@ -157,6 +188,8 @@ impl WalkTask {
         let file_cost = if only_lists { NAME } else { FILE };
         let budget = if is_short { SHORT_BUDGET } else { BUDGET };
         let mut spent = 0;
+        let mut pace = query.may_add_threads().then(Pace::start);
+        let mut is_cold = false;
         let mut levels = vec![self];
         while let Some(level) = levels.last_mut() {
             let Some(index) = level.range.next() else {
@@ -165,6 +198,7 @@ impl WalkTask {
             };
             let (listing, index) = level.entries.get(index);
             let item = &listing.items[index];
+            let item_target = item.target;
             let before =
                 query.needs.limit.map(|_| (page.items.len(), outcome.records, outcome.stats));
             if let Target::Folder { .. } | Target::NamedFolder { .. } = item.target {
@@ -206,12 +240,19 @@ impl WalkTask {
                 }
             }
             let is_full = page.size() >= PAGE || query.records_left(&outcome) == 0;
-            if spent >= budget || is_full || context.cancel.load(Relaxed) {
+            let has_read = !only_lists || !matches!(item_target, Target::File { .. });
+            is_cold = has_read && pace.as_mut().is_some_and(|pace| pace.has_waited(spent));
+            if spent >= budget || is_cold || is_full || context.cancel.load(Relaxed) {
                 break;
             }
         }
-        let (next, rest) = divide(&levels, place, budget, file_cost);
-        (WalkResult { page, outcome, gathered, contributions, deferred, next }, rest)
+        // It is written only when it changes, so that the threads can share its cache line.
+        if context.is_cold.load(Relaxed) != is_cold {
+            context.is_cold.store(is_cold, Relaxed);
+        }
+        let (next, rest) =
+            divide(&levels, place, if is_cold { COLD_BUDGET } else { budget }, file_cost);
+        (WalkResult { page, outcome, gathered, contributions, deferred, next, is_cold }, rest)
     }
 }
 

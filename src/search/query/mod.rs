@@ -127,6 +127,12 @@ impl Query {
         self.threads.unwrap_or_else(cores).min(MAX_THREADS)
     }
 
+    /// Whether more threads than [`Self::threads`] may take part while the disk keeps them waiting.
+    pub(super) fn may_add_threads(&self) -> bool {
+        let runs_programs = self.commands.preprocessor.is_some() || self.commands.decompresses;
+        self.threads.is_none() && !runs_programs
+    }
+
     /// By default a chunk is long beside the overlap, so that no byte is read often.
     pub(super) fn chunk_size(&self) -> usize {
         let longest = self.matcher.as_deref().and_then(Matcher::max_match_len).unwrap_or(0);

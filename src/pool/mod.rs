@@ -1,5 +1,7 @@
 //! The process's search threads.
 
+mod extra;
+
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock, OnceLock};
@@ -7,6 +9,7 @@ use std::sync::{Arc, LazyLock, OnceLock};
 use rayon::{ThreadBuilder, ThreadPool, ThreadPoolBuilder};
 
 use crate::platform::{allow_steering, spawn_elsewhere, steer_workers};
+pub(crate) use extra::spawn_extra;
 
 /// Steering costs a system call for each worker, which does not pay in a larger pool.
 const MAX_STEERED: usize = 7;
