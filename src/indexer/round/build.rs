@@ -29,7 +29,7 @@ use crate::indexer::store::{
     LARGE, SEGMENT, Store, StoreWriter, TEXT_PER_THREAD, Unused, compact, report_damage,
 };
 use crate::indexer::turns::Turn;
-use crate::platform::{Inode, Kind, Stamp, has_weak_stamps, inspect_open};
+use crate::platform::{DiskWatch, Inode, Kind, Stamp, has_weak_stamps, inspect_open};
 use crate::search::ripgrep_buffers::skips_whole_file;
 use crate::sync::lock;
 
@@ -40,6 +40,10 @@ const SMALL: u64 = 256 << 10;
 
 /// The number of files whose stamps are worth a thread of their own.
 const STAMPS_PER_THREAD: u64 = 500;
+
+/// While the disk is being waited for, it is asked for files this far ahead of the one in hand.
+const FILES_AHEAD: usize = 64;
+const FILES_PER_DISK_CHECK: usize = 16;
 
 enum ReadOutcome {
     /// With the traits that are not about its bytes.
@@ -269,9 +273,18 @@ impl FileBatch<'_> {
         let take_all = |_: rayon::BroadcastContext<'_>| {
             let mut reader = None;
             let mut outcomes = Vec::new();
+            let mut disk = DiskWatch::start();
+            let mut is_cold = false;
             loop {
                 let place = next.fetch_add(1, Relaxed);
                 let Some(file) = self.files.get(place) else { return outcomes };
+                if outcomes.len() % FILES_PER_DISK_CHECK == 1 {
+                    // Reading ahead counts as using the disk, so it lasts while it is needed.
+                    is_cold = std::mem::replace(&mut disk, DiskWatch::start()).has_waited();
+                }
+                if let Some(later) = self.files.get(place + FILES_AHEAD).filter(|_| is_cold) {
+                    later.read_ahead(catalog);
+                }
                 outcomes.push((place, self.read(reader.get_or_insert_with(new_reader), file)));
             }
         };

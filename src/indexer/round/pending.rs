@@ -11,7 +11,7 @@ use rustix::fs::OFlags;
 
 use crate::freshness::Marks;
 use crate::index::{Catalog, MAX_FILE, indexing_cost};
-use crate::platform::{KEEP_ACCESS_TIME, Stamp};
+use crate::platform::{KEEP_ACCESS_TIME, Stamp, read_ahead};
 use crate::walk::{FolderId, Location, READ};
 
 /// A changed file rests this long before it is indexed, and longer if it is large, so that a log
@@ -25,6 +25,7 @@ const SAMPLES: u64 = 1200;
 const SAMPLE: u64 = 6 << 10;
 /// A large file counts for no more than this in a sample, since most are data, in long chunks.
 const MAX_SAMPLED: u64 = 256 << 10;
+const MAX_READ_AHEAD: u64 = 512 << 10;
 
 pub(super) struct PendingFile {
     pub(super) folder: FolderId,
@@ -60,6 +61,13 @@ impl PendingFile {
         let name = self.name(catalog);
         let open = |flags: OFlags| self.location.open(name, READ | OFlags::NOFOLLOW | flags);
         Ok(open(KEEP_ACCESS_TIME).or_else(|_| open(OFlags::empty()))?.into())
+    }
+
+    /// Has the disk start on the file's beginning. The kernel reads the rest ahead by itself.
+    pub(super) fn read_ahead(&self, catalog: &Catalog) {
+        if let Ok(file) = self.open(catalog) {
+            read_ahead(&file, 0..self.size().min(MAX_READ_AHEAD));
+        }
     }
 }
 
