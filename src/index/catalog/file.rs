@@ -3,6 +3,7 @@
 //! Opening it reads a table of the folders. The entries of a folder are read only when a walk
 //! enters it. They are stored in columns of fixed widths, which is compact and quick to read.
 
+use std::cell::RefCell;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -24,6 +25,11 @@ const ROW: usize = 12;
 
 const KINDS: [Kind; 4] = [Kind::File, Kind::Folder, Kind::Link, Kind::Special];
 const VERDICTS: [Verdict; 3] = [Verdict::Silent, Verdict::Exclude, Verdict::Include];
+
+thread_local! {
+    /// Neighbouring folders often share a block, which then is read and checked only once.
+    static RECORDS: RefCell<ReadBuffer> = RefCell::default();
+}
 
 fn code_of<T: PartialEq>(all: &[T], wanted: T) -> u8 {
     all.iter().position(|other| *other == wanted).unwrap_or_default() as u8
@@ -217,11 +223,12 @@ impl Snapshot {
             hidden.binary_search(&id.0).err()?;
             let start = id.0.checked_sub(1).map_or(0, |before| ends[before as usize]);
             let len = ends[id.0 as usize].checked_sub(start)?;
-            let mut buffer = ReadBuffer::default();
-            let record =
-                blocks.read(records_at + start as usize, len as usize, &mut buffer).ok()?;
-            read_folder(record, |child| child.0 != 0 && tree.get(child.0 as usize) == Some(&id))
-                .ok()
+            let is_child =
+                |child: FolderId| child.0 != 0 && tree.get(child.0 as usize) == Some(&id);
+            RECORDS.with_borrow_mut(|buffer| {
+                let record = blocks.read(records_at + start as usize, len as usize, buffer).ok()?;
+                read_folder(record, is_child).ok()
+            })
         };
         let catalog = Catalog::lazy(root, parents, marks, Arc::new(load));
         Ok(Self { catalog, generation, runs: all.into(), identity: None, totals })
