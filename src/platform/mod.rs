@@ -8,6 +8,7 @@ mod bell_event;
 mod disk;
 mod files;
 mod filesystem;
+mod folder_stamps;
 mod inherited;
 mod inode;
 #[cfg(not(portable))]
@@ -26,7 +27,7 @@ pub(crate) use linux::*;
 #[cfg(portable)]
 pub(crate) use portable::*;
 pub(crate) use {
-    bell_event::*, disk::*, files::*, filesystem::*, inherited::*, inode::*,
+    bell_event::*, disk::*, files::*, filesystem::*, folder_stamps::*, inherited::*, inode::*,
     mapping::*, memory::*,
 };
 pub(crate) use {os::*, process::*, socket::*, streams::*};

@@ -12,10 +12,12 @@ use super::location::Location;
 use super::rules::Rules;
 use super::totals::{RuledOut, TotalsKey};
 use crate::freshness::{Cached, Reason, Standing, Trust, trust};
-use crate::platform::{Stamp, open_on_same_mount};
+use crate::platform::{FOLDER_HANDLE, FolderStamps, Stamp, open_on_same_mount, stamps_in_folder};
 
 /// The number of files whose shorter paths pay for opening their folder.
 const ENOUGH_TO_ANCHOR: usize = 4;
+/// Once a folder has needed this many stamps, all its others are asked for together.
+const ENOUGH_TO_LIST_STAMPS: u32 = 4;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Target {
@@ -61,6 +63,8 @@ pub(crate) struct Listing {
     pub(super) standing: Standing,
     /// How many stamps were checked to make it, and why.
     pub(crate) stamps_checked: Option<(Reason, u32)>,
+    /// Those that were asked for together, while it is being made.
+    pub(super) listed_stamps: Option<FolderStamps>,
     /// The device that `--one-file-system` keeps to.
     pub(super) device: u64,
     /// The device and inode of this folder and of those above it, when links are followed.
@@ -123,21 +127,31 @@ impl Listing {
         }
     }
 
-    /// Whether the folder itself has this stamp on the disk, and may be listed.
+    /// Whether the folder itself has this stamp on the disk.
     pub(super) fn has_stamp(&mut self, stamp: Option<Stamp>, reason: Reason) -> bool {
-        let Some(fd) = stamp.and_then(|_| self.location.open_to_list().ok()) else { return false };
+        let Some(fd) = stamp.and_then(|_| self.location.open(b".", FOLDER_HANDLE).ok()) else {
+            return false;
+        };
         let on_disk = rustix::fs::fstat(&fd).ok().map(|stat| Stamp::from(&stat));
         self.location = std::mem::take(&mut self.location).maybe_anchored_at(fd);
         self.count_stamp(reason);
         on_disk == stamp
     }
 
-    /// The stamp that an entry has on the disk.
-    pub(super) fn stamp(&mut self, name: &[u8], reason: Reason) -> Option<Stamp> {
-        if self.count_stamp(reason) == 2 {
-            self.location.anchor();
+    /// Whether an entry has this stamp on the disk.
+    #[inline]
+    pub(super) fn entry_has_stamp(&mut self, name: &[u8], stamp: Stamp, reason: Reason) -> bool {
+        match self.count_stamp(reason) {
+            2 => self.location.anchor(),
+            // Where only the files with several names are checked, most stamps would go unused.
+            ENOUGH_TO_LIST_STAMPS if self.checks_stamps() => {
+                let stamps = stamps_in_folder(|| self.location.open_to_list());
+                self.listed_stamps = (!stamps.is_empty()).then_some(stamps);
+            }
+            _ => {}
         }
-        self.location.stat(name, false).ok().map(|stat| Stamp::from(&stat))
+        self.listed_stamps.as_ref().is_some_and(|stamps| stamps.get(name) == Some(&stamp))
+            || self.location.stamp(name) == Some(stamp)
     }
 
     pub(crate) fn push(&mut self, name: &[u8], target: Target) {

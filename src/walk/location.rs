@@ -11,7 +11,7 @@ use rustix::io::Errno;
 use rustix::process::{Resource, getrlimit};
 
 use crate::paths::{as_bytes, with_slash};
-use crate::platform::{self, FOLDER_HANDLE, Inode, Kind, kind_of};
+use crate::platform::{self, FOLDER_HANDLE, Inode, Kind, Stamp, kind_of};
 
 /// A path of this many bytes, or more, is opened a piece at a time.
 const MAX_PATH: usize = platform::PATH_MAX - 1;
@@ -142,6 +142,15 @@ impl Location {
     pub(crate) fn stat(&self, name: &[u8], follow: bool) -> io::Result<Stat> {
         let flags = if follow { AtFlags::empty() } else { AtFlags::SYMLINK_NOFOLLOW };
         self.resolve(name, |at, path| fs::statat(at, path, flags))
+    }
+
+    /// That of what a name itself stands for.
+    #[inline]
+    pub(crate) fn stamp(&self, name: &[u8]) -> Option<Stamp> {
+        let stamp = |at: BorrowedFd<'_>, path: &[u8]| {
+            fs::statat(at, path, AtFlags::SYMLINK_NOFOLLOW).map(|stat| Stamp::from(&stat))
+        };
+        self.resolve(name, stamp).ok()
     }
 
     /// As [`Self::stat`], for what a name itself stands for, and with more to say.

@@ -231,7 +231,7 @@ impl EntryFilter<'_> {
             listing.push(name, Target::File { indexed: Some(id) });
         } else if let Trust::CheckStamp(reason) =
             trust(listing.standing, Cached::File { is_shared })
-            && listing.stamp(name, reason) != Some(index.stamp(id))
+            && !listing.entry_has_stamp(name, index.stamp(id), reason)
         {
             index.report_drift();
             listing.push(name, Target::File { indexed: None });

@@ -86,8 +86,7 @@ pub(super) fn files(catalog: &Catalog) -> Vec<PendingFile> {
         let mut location = Location::clone(&files[0].location);
         location.anchor();
         for file in files {
-            file.stamp =
-                location.stat(file.name(catalog), false).ok().map(|stat| Stamp::from(&stat));
+            file.stamp = location.stamp(file.name(catalog));
         }
     });
     files

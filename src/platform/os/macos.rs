@@ -1,9 +1,53 @@
 //! What macOS answers otherwise than the BSDs.
 
 use std::ffi::{c_char, c_int, c_void};
-use std::os::fd::AsRawFd;
+use std::io;
+use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::ptr::{null, null_mut};
+
+use crate::platform::folder_stamps::{FolderStamps, attribute_list};
+
+const _: () = {
+    use libc::{ATTR_CMN_CHGTIME, ATTR_CMN_FILEID, ATTR_CMN_MODTIME, ATTR_CMN_NAME};
+    let fields = ATTR_CMN_NAME | ATTR_CMN_MODTIME | ATTR_CMN_CHGTIME | ATTR_CMN_FILEID;
+    assert!(attribute_list::COMMON == libc::ATTR_CMN_RETURNED_ATTRS | fields);
+    assert!(attribute_list::OF_FILES == libc::ATTR_FILE_DATALENGTH);
+};
+
+/// The stamps of a folder's files, as far as they can be had. `open` gives a new descriptor, since
+/// the call moves its offset.
+pub(crate) fn stamps_in_folder(open: impl FnOnce() -> io::Result<OwnedFd>) -> FolderStamps {
+    let mut stamps = FolderStamps::new();
+    let Ok(folder) = open() else { return stamps };
+    let mut wanted = libc::attrlist {
+        bitmapcount: libc::ATTR_BIT_MAP_COUNT,
+        reserved: 0,
+        commonattr: attribute_list::COMMON,
+        volattr: 0,
+        dirattr: 0,
+        fileattr: attribute_list::OF_FILES,
+        forkattr: 0,
+    };
+    let mut buffer = vec![0u8; 64 << 10];
+    loop {
+        let list = (&raw mut wanted).cast();
+        // SAFETY: the pointers are to an `attrlist`, and to a buffer of the length that is given.
+        let count = unsafe {
+            libc::getattrlistbulk(
+                folder.as_raw_fd(),
+                list,
+                buffer.as_mut_ptr().cast(),
+                buffer.len(),
+                0,
+            )
+        };
+        if count <= 0 {
+            return stamps;
+        }
+        attribute_list::read(&buffer, count as usize, &mut stamps);
+    }
+}
 
 /// 0 if it has gone.
 pub(super) fn peer_pid(stream: &UnixStream) -> u32 {
