@@ -148,6 +148,7 @@ fn errors_have_kinds_and_paths_and_do_not_end_the_search() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn a_search_ends_when_it_is_cancelled_or_dropped() {
     let lines = "needle\n".repeat(1_000_000);
     inside(

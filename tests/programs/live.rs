@@ -6,10 +6,15 @@ use std::panic::AssertUnwindSafe;
 use rustix::process::Signal;
 use serde_json::Value;
 
+#[cfg(target_os = "linux")]
 use crate::freshness::watcher::flood;
-use crate::support::hazards::Hazards;
-use crate::support::random::{Dice, rounds};
-use crate::support::world::{Run, Running, World, eventually, signal};
+use crate::support::world::{Run, Running, World, eventually};
+#[cfg(target_os = "linux")]
+use crate::support::{
+    hazards::Hazards,
+    random::{Dice, rounds},
+    world::signal,
+};
 
 pub const ROUTES: [&str; 2] = ["--no-daemon", "--require-daemon"];
 
@@ -80,6 +85,7 @@ impl Replay {
     }
 }
 
+#[cfg(target_os = "linux")]
 fn replay_changes(seed: u64, route: &str, flags: &[&'static str], mounts: bool) {
     let world = World::new().indexed();
     let mut dice = Dice::new(seed);
@@ -93,6 +99,7 @@ fn replay_changes(seed: u64, route: &str, flags: &[&'static str], mounts: bool) 
 }
 
 #[test]
+#[cfg(target_os = "linux")]
 fn replaying_the_events_always_gives_a_fresh_search() {
     std::thread::scope(|scope| {
         scope.spawn(|| replay_changes(50, ROUTES[0], &[], false));
@@ -151,6 +158,7 @@ fn a_save_through_a_temporary_file_reports_only_the_lines_that_changed() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
 fn a_queue_overflow_is_caught_up_with() {
     for route in ROUTES {
         let world = World::with(&[("d/f", "word old\n")]).indexed();
@@ -201,6 +209,7 @@ fn a_live_query_ends_with_its_reader() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn a_live_query_carries_on_when_the_daemon_goes() {
     let mut world = World::new().indexed();
     for (signal, client) in [(Signal::TERM, &["karp"][..]), (Signal::KILL, &["karpc", "search"])] {
@@ -249,6 +258,7 @@ fn no_event_is_lost_or_doubled_whenever_the_daemon_is_killed() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn on_a_terminal_a_live_query_says_when_it_is_ready() {
     let world = World::with(&[("f", "text\n")]).indexed();
     for route in ROUTES.into_iter().filter(|_| world.has_program("script")) {

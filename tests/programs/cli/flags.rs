@@ -79,6 +79,7 @@ fn called_as_rg_it_speaks_as_rg() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn a_terminal_gets_colour_headings_and_line_numbers() {
     let world = World::with(&[("f", "x\n")]).indexed();
     let expected =

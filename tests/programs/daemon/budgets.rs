@@ -31,6 +31,7 @@ fn indexer_threads(world: &World) -> usize {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn an_idle_root_goes_dormant_and_a_search_sweeps_it_and_wakes_it() {
     let mut world = with_two_roots("dormant_after = 2");
     for (round, mut search) in

@@ -45,6 +45,7 @@ fn the_documented_protocol_works() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn a_frozen_daemon_is_given_up_on() {
     let world = World::with(&[("f", "needle\n")]).indexed();
     world.freeze();
@@ -208,6 +209,7 @@ fn another_user_is_refused_at_both_ends() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn a_client_that_sees_other_files_searches_for_itself() {
     let world =
         World::with(&[("d/f", "outer needle\n"), ("../other/f", "inner needle\n")]).indexed();

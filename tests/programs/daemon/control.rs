@@ -2,9 +2,8 @@
 
 use std::fs;
 use std::io::Write;
-use std::os::linux::net::SocketAddrExt;
 use std::os::unix::fs::MetadataExt;
-use std::os::unix::net::{SocketAddr, UnixDatagram, UnixListener};
+use std::os::unix::net::{UnixDatagram, UnixListener};
 
 use rustix::process::Signal;
 
@@ -152,6 +151,7 @@ fn settings_are_checked_at_the_start_and_reloaded_on_sighup() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn waiting_on_a_terminal_shows_progress() {
     // A real daemon reports progress only if it happens to take long enough.
     let world = World::new();
@@ -170,6 +170,7 @@ fn waiting_on_a_terminal_shows_progress() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn a_service_manager_can_pass_the_socket_and_hears_when_it_is_ready() {
     let mut world = World::with(&[("f", "x\n")]);
     if !world.has_program("systemd-socket-activate") {
@@ -194,7 +195,10 @@ fn a_service_manager_can_pass_the_socket_and_hears_when_it_is_ready() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
 fn readiness_reaches_a_socket_with_an_abstract_name() {
+    use std::os::{linux::net::SocketAddrExt, unix::net::SocketAddr};
+
     let mut world = World::new();
     let name = world.base.to_str().unwrap();
     let notices = UnixDatagram::bind_addr(&SocketAddr::from_abstract_name(name).unwrap()).unwrap();
@@ -220,6 +224,7 @@ fn add_ends_by_saying_what_was_indexed_as_status_does() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn add_refuses_the_whole_machine_and_the_kernels_folders() {
     let world = World::new().indexed();
     world.karpc(&["add", "/"]).exits(2).says("--force");
@@ -284,6 +289,7 @@ fn restart_and_setup_stop_nothing_if_the_settings_have_a_fault() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn the_list_has_a_header_only_on_a_terminal() {
     let world = World::with(&[("f", "text\n")]).indexed();
     assert!(world.karpc(&["list"]).out.starts_with(b"ready "));
@@ -318,6 +324,7 @@ fn karpd_points_a_command_to_karpc() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn a_runtime_folder_too_long_for_a_socket_gives_way_to_a_short_path() {
     // In a /tmp of its own, so as to come nowhere near the user's daemon.
     let script = "export XDG_RUNTIME_DIR=/$(printf 'long/%.0s' {1..30}) HOME=/tmp/home

@@ -106,6 +106,7 @@ fn a_bare_repository_keeps_its_working_trees_when_the_first_is_removed() {
 // The portable back end serves no search from a mount namespace.
 #[cfg(not(portable))]
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn an_automatic_root_outlasts_the_absence_of_its_disk() {
     let world = World::new();
     world.repository("disk/repository", 600);

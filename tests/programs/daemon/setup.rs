@@ -21,6 +21,7 @@ fn await_upkeep(world: &World, marker: &str) {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn setup_can_be_repeated_and_undone() {
     let world = World::with(&[("f", "needle\n")]);
     world.configure("threads = 1");
@@ -78,6 +79,7 @@ fn setup_leaves_another_rg_alone_and_says_which_comes_first() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn with_a_user_manager_setup_installs_the_units_but_overwrites_none() {
     let world = World::new();
     let mock = world.home("mock/systemctl");
@@ -213,6 +215,7 @@ fn the_home_folder_is_never_registered_and_a_setting_turns_it_all_off() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn a_slow_scan_hints_at_setup_once_and_only_on_a_terminal() {
     let world = World::new();
     (0..600).for_each(|number| world.write(format!("d/{number}"), ""));

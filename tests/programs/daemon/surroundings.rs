@@ -81,6 +81,7 @@ fn the_mcp_server_gets_a_repository_indexed_with_only_home_and_path() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn a_service_managers_daemon_takes_the_cache_over() {
     let mut world = World::with(&[("f", "needle\n")]);
     if !world.has_program("systemd-socket-activate") {
@@ -98,6 +99,7 @@ fn a_service_managers_daemon_takes_the_cache_over() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn two_hosts_that_share_a_home_each_keep_their_index() {
     let world = World::with(&[("f", "needle\n")]).with_ballast();
     // Each view has its own locks, as each host may on a network file system.
@@ -119,6 +121,7 @@ fn two_hosts_that_share_a_home_each_keep_their_index() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn root_leaves_nothing_in_another_users_home() {
     let world = World::new();
     if !has("root", is_root()) || !world.has_program("script") {
@@ -140,6 +143,7 @@ fn root_leaves_nothing_in_another_users_home() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn a_search_wakes_its_root_where_the_boot_id_cannot_be_read() {
     let world = World::with(&[("f", "needle\n")]).indexed();
     let hide = "mount --bind /dev/null /proc/sys/kernel/random/boot_id";
@@ -150,6 +154,7 @@ fn a_search_wakes_its_root_where_the_boot_id_cannot_be_read() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn a_kernel_that_does_not_show_no_new_privs_is_no_sandbox() {
     let world = World::with(&[("f", "needle\n")]);
     let script = r#"trap 'karpc stop' EXIT; karpc add --wait .; karpc stop; rm ~/.local/state/karp/starts.json
@@ -174,6 +179,7 @@ fn the_cache_is_tagged_for_backup_tools() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn setup_puts_the_units_where_the_manager_looks_and_names_any_program() {
     let mut world = World::new();
     if !world.has_program("systemd-analyze") {

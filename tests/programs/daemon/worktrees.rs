@@ -20,6 +20,7 @@ fn await_narrowed(world: &World, folder: &str) {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn a_working_tree_is_noticed_wherever_it_is_put_and_forgotten_when_removed() {
     let world = repository();
     if !world.has_sandbox() {

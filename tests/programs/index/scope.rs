@@ -129,6 +129,7 @@ fn only_the_chunks_that_may_match_are_read() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn no_file_is_too_large_or_odd_to_be_found() {
     let world = World::new();
     let mut dice = Dice::new(30);

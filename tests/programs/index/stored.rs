@@ -25,6 +25,7 @@ fn check_narrowed(ran: &Ran, route: &str) {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn a_sandbox_sees_every_write_and_reads_few_files() {
     let world = stocked().indexed();
     if !world.has_sandbox() {
@@ -43,6 +44,7 @@ fn a_sandbox_sees_every_write_and_reads_few_files() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn what_a_sandbox_hides_or_replaces_is_as_it_sees_it() {
     let world = stocked();
     world.write("../side/f0", "replaced\n");
@@ -69,6 +71,7 @@ fn what_a_sandbox_hides_or_replaces_is_as_it_sees_it() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn a_mount_that_only_the_daemon_has_is_not_seen() {
     let world = World::with(&[("d/under", "needle\n"), ("../side/over", "needle\n")]);
     let script = "trap 'karpc stop' EXIT; mount --bind ../side d; karpc add --wait .
@@ -104,6 +107,7 @@ fn with_no_daemon_a_sweep_finds_every_change_and_writes_nothing() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn a_frozen_daemon_leaves_the_search_to_sweep() {
     let world = stocked().indexed();
     world.freeze();

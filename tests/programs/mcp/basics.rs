@@ -8,7 +8,7 @@ use serde_json::json;
 use super::{Client, assert_has};
 use crate::search::like::fresh_lines;
 use crate::support::random::Dice;
-use crate::support::world::{Run, World, eventually};
+use crate::support::world::{Run, World};
 
 #[test]
 fn replies_are_grouped_by_file_and_see_every_edit() {
@@ -181,6 +181,8 @@ fn a_link_that_replaces_a_listed_file_or_folder_is_not_followed() {
 #[cfg(target_os = "linux")]
 #[test]
 fn a_cancelled_search_stops_and_gets_no_reply() {
+    use crate::support::world::eventually;
+
     let world = World::with(&[("a", "word\n")]);
     let holes = std::fs::File::create(world.path("holes")).unwrap();
     holes.set_len(1 << 40).unwrap();

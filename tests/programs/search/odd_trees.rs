@@ -64,10 +64,10 @@ fn unreadable_files_are_reported_and_the_rest_is_searched() {
 #[test]
 fn two_thousand_levels_are_searched() {
     let world = World::new();
-    let mut folder = rustix::fs::open(&world.tree, OFlags::PATH, Mode::empty()).unwrap();
+    let mut folder = rustix::fs::open(&world.tree, OFlags::DIRECTORY, Mode::empty()).unwrap();
     for _ in 0..2000 {
         rustix::fs::mkdirat(&folder, "deep", Mode::RWXU).unwrap();
-        folder = rustix::fs::openat(&folder, "deep", OFlags::PATH, Mode::empty()).unwrap();
+        folder = rustix::fs::openat(&folder, "deep", OFlags::DIRECTORY, Mode::empty()).unwrap();
     }
     let file = File::from(
         rustix::fs::openat(&folder, "f", OFlags::CREATE | OFlags::WRONLY, Mode::RWXU).unwrap(),
@@ -176,6 +176,7 @@ fn names_cannot_forge_log_status_or_error_lines() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn nothing_needs_dev() {
     let script =
         "karp needle; trap 'karpc stop' EXIT; karpc add --wait .; karp --require-daemon ne";
@@ -202,6 +203,7 @@ fn a_folder_that_can_be_read_but_not_entered_is_listed() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn a_pseudo_file_is_read_to_its_end_through_a_link_or_a_mount() {
     // It comes a page at a time.
     let lines = fs::read_to_string("/proc/kallsyms").unwrap().lines().count();

@@ -182,6 +182,7 @@ fn the_socket_never_takes_the_place_of_a_closed_stream() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn a_full_output_device_is_an_error() {
     let world = World::with(&[("f", "x\n")]);
     world.shell("karp x > /dev/full").exits(2).says("karp: cannot write the output: No space left");
