@@ -82,23 +82,55 @@ fn the_first_releases_settings_roots_and_index_open_whole() {
     assert!(world.log().contains("format 1") && !index.exists(), "{}", world.log());
 }
 
-#[test]
-fn the_second_releases_state_and_index_open_whole() {
-    let world = World::new();
-    plant(&world);
+/// A script that puts what release 0.2.0 stored in its place, with the tree at the path that it had.
+fn second_release() -> String {
     let stored = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/release-0.2.0");
-    let setup = format!(
+    format!(
         "mkdir -p ~/.cache ~/.local/state; mount --bind .. /srv; cd /srv/tree
         cp -rT '{0}/cache' ~/.cache/karp; cp -rT '{0}/state' ~/.local/state/karp",
         stored.display()
-    );
+    )
+}
+
+#[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
+fn the_second_releases_state_and_index_open_whole() {
+    let world = World::new();
+    plant(&world);
     // The files have other stamps now, but their contents are known, so no segment is made.
     let script =
         "trap 'karpc stop' EXIT; karp --explain -n needle; ls ~/.cache/karp/*/*.seg > ~/before
         karpc setup >&2; karpc add --wait .; ls ~/.cache/karp/*/*.seg | cmp - ~/before
         karp --require-daemon -n needle; cat ~/.local/state/karp/karpd.log >&2";
-    if let Some(ran) = world.unshared(&setup, script) {
+    if let Some(ran) = world.unshared(&second_release(), script) {
         ran.exits(0).prints(FOUND.repeat(2)).says("stored index and sweep").says("on already");
+        assert!(!ran.err.contains("damaged"), "{ran:?}");
+    }
+}
+
+#[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
+fn the_second_releases_index_serves_until_there_is_new_text_and_is_then_rebuilt() {
+    let world = World::new();
+    plant(&world);
+    let script = r#"trap 'karpc stop' EXIT; karpc setup >&2; karpc add --wait .
+        report() {
+            echo format $(od -An -j8 -N1 -tu1 ~/.cache/karp/*/*.weights)
+            for pattern in '\bneedle\b' 'needle\s+in' '(?i)NEEDLE IN THE NOTES' 'println!\('; do
+                karp --require-daemon -l -- "$pattern" | xargs
+            done
+            karp --require-daemon --explain 'needle in the notes' 2>&1 | grep -o 'read: [0-9]* files'
+        }
+        report; echo 'a needle in new text' > new.txt; karpc wait; report
+        cat ~/.local/state/karp/karpd.log >&2"#;
+    let report = |format: u32, new: &str| {
+        format!(
+            "format {format}\nlong.txt {new}notes.txt src/main.txt\n{new}notes.txt src/main.txt\n\
+            notes.txt\nsrc/main.txt\nread: 1 files\n"
+        )
+    };
+    if let Some(ran) = world.unshared(&second_release(), script) {
+        ran.exits(0).prints(report(2, "") + &report(3, "new.txt "));
         assert!(!ran.err.contains("damaged"), "{ran:?}");
     }
 }
