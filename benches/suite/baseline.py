@@ -1,14 +1,29 @@
 """This build beside another, to tell a change of a few percent from noise."""
 
 import os
+import shutil
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 
-from .bench import Bench, Command, Isolated, figure, printed, running, seconds
+from .bench import SCRATCH, Bench, Command, Isolated, figure, printed, running, seconds
 from .scan import corpus_files, one_file, small_project
 
 # Each pair of commands runs for about this many seconds.
 BUDGET: float = 3.0
+
+
+@contextmanager
+def baseline_daemon(bench: Bench, tree: Path) -> Iterator[Command | None]:
+    """Has the baseline's daemon index `tree`, if there is a baseline. Yields the command for its `karp`."""
+    if not bench.baseline:
+        yield None
+        return
+    shutil.rmtree(SCRATCH / "home2", ignore_errors=True)
+    (SCRATCH / "run2").mkdir(exist_ok=True)
+    with running(Isolated([bench.baseline / "karpd", tree]), Isolated([bench.baseline / "karpc", "wait"])):
+        yield Isolated([bench.baseline / "karp"])
 
 
 def time_ratio(ours: Command, theirs: Command) -> float:
@@ -38,10 +53,7 @@ def run(bench: Bench) -> None:
     os.chdir(bench.corpus)
     classes = {query.kind: [own.args for own in bench.queries if own.kind == query.kind] for query in bench.queries}
     classes["--files"] = [["--files"]]
-    with (
-        bench.daemon(bench.corpus),
-        running(Isolated([other / "karpd", bench.corpus]), Isolated([other / "karpc", "wait"])),
-    ):
+    with bench.daemon(bench.corpus), baseline_daemon(bench, bench.corpus):
         for kind, lines in classes.items():
             compare(f"daemon, {kind}", "karpc", ["search", "--require-daemon"], lines)
     for kind, lines in classes.items():

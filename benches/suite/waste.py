@@ -9,7 +9,8 @@ from collections import Counter
 from pathlib import Path
 
 from . import setup
-from .bench import SCRATCH, Bench, Command, Isolated, environment_of, figure, running
+from .baseline import baseline_daemon
+from .bench import Bench, Command, environment_of, figure
 from .scan import corpus_files
 
 # The least and the most letters in each group of words.
@@ -47,15 +48,13 @@ def measure(bench: Bench, tree: Path) -> None:
     }
     with bench.daemon(tree):
         status = bench.status()
-        figure(f"{tree.name}, {status['files']:,} files: index as a share of the text", 100 * status["index_bytes"] / status["bytes"], "%")
+        figure(f"{tree.name}: index as a share of the text", 100 * status["index_bytes"] / status["bytes"], "%")
         ours = {name: reads_per_match([bench.karp], group) for name, group in groups.items()}
     for name, ratio in ours.items():
         figure(f"{name}: files read for each match", ratio)
-    if other := bench.baseline:
-        (SCRATCH / "run2").mkdir(exist_ok=True)
-        with running(Isolated([other / "karpd", tree]), Isolated([other / "karpc", "wait"])):
-            for name, group in groups.items():
-                figure(f"{name}: the baseline reads more by", reads_per_match(Isolated([other / "karp"]), group) / ours[name], "x")
+    with baseline_daemon(bench, tree) as other:
+        for name, group in groups.items() if other else ():
+            figure(f"{name}: the baseline reads more by", reads_per_match(other, group) / ours[name], "x")
 
 
 def run(bench: Bench) -> None:
