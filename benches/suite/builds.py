@@ -127,7 +127,7 @@ def search_repeatedly(bench: Bench, answers: dict[Query, bytes]) -> list[float]:
     return times
 
 
-def measure(bench: Bench, daemon: int, build: Build, jobs: int, answers: dict[Query, bytes]) -> None:
+def measure(bench: Bench, row: str, daemon: int, build: Build, jobs: int, answers: dict[Query, bytes]) -> None:
     with started(build.prepare, build.folder) as process:
         if process.wait():
             raise SystemExit(f"{build.prepare} failed; see {LOG}")
@@ -145,12 +145,12 @@ def measure(bench: Bench, daemon: int, build: Build, jobs: int, answers: dict[Qu
         if process.poll() is not None:
             raise SystemExit(f"{build.name} failed; see {LOG}")
     median = statistics.median(times)
-    figure(f"karp, median of {len(times)} searches", median * 1e3, " ms")
-    figure("karp, 95th percentile", statistics.quantiles(times, n=20, method="inclusive")[-1] * 1e3, " ms")
-    figure("speed-up over ripgrep at rest", ripgrep_at_rest / median, "x")
-    figure("speed-up over ripgrep beside the build", ripgrep_beside / median, "x")
-    figure("the daemon's share of one core, with no searches", share_unsearched, "%")
-    figure("the daemon's share of one core, with searches", share_searched, "%")
+    figure(f"{row}: karp, median", median * 1e3, " ms")
+    figure(f"{row}: karp, 95th percentile", statistics.quantiles(times, n=20, method="inclusive")[-1] * 1e3, " ms")
+    figure(f"{row}: speed-up over ripgrep at rest", ripgrep_at_rest / median, "x")
+    figure(f"{row}: speed-up over ripgrep beside the build", ripgrep_beside / median, "x")
+    figure(f"{row}: the daemon's share of one core, with no searches", share_unsearched, "%")
+    figure(f"{row}: the daemon's share of one core, with searches", share_searched, "%")
 
 
 def wanted_rows() -> list[tuple[str, Build, int]]:
@@ -175,6 +175,5 @@ def run(bench: Bench) -> None:
         answers = {query: printed([bench.rg, "--sort", "path", *query.args]) for query in queries}
         with bench.daemon(tree) as (daemon, _):
             for name, build, jobs in wanted:
-                print(f"{name} (-j{jobs})", flush=True)
-                measure(bench, daemon, build, jobs, answers)
+                measure(bench, name, daemon, build, jobs, answers)
                 workspace.shell(f"git clean -qxdff -e /{CRATE}; rm -rf {CRATE}/target", tree)

@@ -31,7 +31,7 @@ def lists(bench: Bench) -> None:
             (theirs, their_peak, expected), (ours, our_peak, found) = (watched([*tool, *args]) for tool in ([bench.rg], karp))
             if sorted(found.splitlines()) != sorted(expected.splitlines()):
                 raise SystemExit(f"karp and ripgrep disagree on {name}")
-            figure(f"{name}: memory as a share of ripgrep's", our_peak / their_peak)
+            figure(f"{name}: memory as a share of ripgrep's", our_peak / their_peak, "x")
         figure(f"{name}: speed-up over ripgrep", theirs / ours, "x")
 
 

@@ -61,7 +61,8 @@ def is_moderate(bench: Bench, args: list[str]) -> bool:
     return sum(map(int, OUTPUT.read_bytes().split())) <= MAX_LINES
 
 
-def measure(bench: Bench, tree: Path, seed: int) -> None:
+def measure(bench: Bench, tree: Path, seed: int) -> dict[str, float]:
+    """Returns each route's least speed-up."""
     os.chdir(tree)
     dice, files = random.Random(seed), corpus_files(bench)
     routes: dict[str, Command] = {"daemon": [bench.karp, "--require-daemon"], "scan": [bench.karp, "--no-daemon"]}
@@ -85,6 +86,7 @@ def measure(bench: Bench, tree: Path, seed: int) -> None:
         figure(f"{tree.name}, {name}: {len(own)} queries", statistics.geometric_mean(ratio for ratio, _ in own), "x")
         for ratio, args in sorted(own)[:6]:
             print(f"    {ratio:6.2f}x  {shlex.join(args)}", flush=True)
+    return {name: min(own)[0] for name, own in ratios.items()}
 
 
 def summary(output: Path) -> object:
@@ -94,5 +96,6 @@ def summary(output: Path) -> object:
 
 
 def run(bench: Bench) -> None:
-    for seed, tree in enumerate((bench.corpus, setup.small_files())):
-        measure(bench, tree, seed)
+    worst = [measure(bench, tree, seed) for seed, tree in enumerate((bench.corpus, setup.small_files()))]
+    for name in worst[0]:
+        figure(f"{name}: the worst query", min(of_tree[name] for of_tree in worst), "x")

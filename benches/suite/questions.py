@@ -44,6 +44,7 @@ def limit(bench: Bench) -> None:
                 ratios.append(ours / no_hits)
                 figure(f"{route}: {query}", ratios[-1], "x")
             figure(f"{route}: time beside a search with no hits, mean", statistics.geometric_mean(ratios), "x")
+            figure(f"{route}: time beside a search with no hits, at worst", max(ratios), "x")
 
 
 def pipeline(rg: Path, mode: str, pattern: str, flag: str, other: str) -> Command:
@@ -73,10 +74,11 @@ def conditions(bench: Bench) -> None:
                 rarest = min(required, key=lambda own: printed([bench.karp, mode, own]).count(b"\n"))
                 (theirs,), (ours, plain) = race([ripgreps]), race([[*karp, *case], [*karp, mode, rarest]], rounds=7)
                 ratios.append((theirs / ours, ours / plain))
-                figure(f"{route}: {' '.join(case)} ({theirs / ours:.1f}x)", ours / plain, "x")
+                figure(f"{route}: {' '.join(case)}", ours / plain, "x")
             speedup, cost = (statistics.geometric_mean(own) for own in zip(*ratios))
             figure(f"{route}: speed-up over the pipeline of ripgreps, mean", speedup, "x")
             figure(f"{route}: time beside the rarest required pattern alone, mean", cost, "x")
+            figure(f"{route}: time beside the rarest required pattern alone, at worst", max(own for _, own in ratios), "x")
 
 
 def altered(lines: list[bytes], dice: random.Random) -> bytes:
@@ -145,4 +147,5 @@ def mcp(bench: Bench) -> None:
             medians.append(statistics.median(times) * 1e3)
             figure(str(query), medians[-1], " ms")
         figure("a rare search, request to reply, mean", statistics.geometric_mean(medians), " ms")
+        figure("a rare search, request to reply, at worst", max(medians), " ms")
         figure("one ripgrep scan", bench.scan_time() * 1e3, " ms")

@@ -29,21 +29,21 @@ def copies(bench: Bench) -> None:
     os.sync()
     client: Command = [bench.karpc, "search", "--require-daemon"]
     costs: list[tuple[float, float, float]] = []
-    for root in (trees[0], trees[0].parent):
+    for label, root in (("one copy", trees[0]), ("ten copies", trees[0].parent)):
         os.chdir(root)
         seconds([bench.rg, "-n", ABSENT])
         with bench.daemon(root) as (pid, taken):
             no_hits = race([[*client, ABSENT]], rounds=5)[0]
             time.sleep(3)
             costs.append((taken, bench.status()["index_bytes"], memory(pid, "RssAnon")))
-            figure(f"{bench.status()['files']:,} files: a query with no hits", no_hits * 1e3, " ms")
+            figure(f"{label}: a query with no hits", no_hits * 1e3, " ms")
             with subprocess.Popen([*client, "-c", r"\w{5}\s+\w{5}\s+\w{5}"], env=ENVIRONMENT, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as broad:
                 times: list[float] = []
                 while broad.poll() is None and len(times) < 200:
                     times.append(seconds([*client, "tcp_v4_early_demux"]))
                 broad.terminate()
-            figure("a rare query beside a broad one: median", statistics.median(times) * 1e3, " ms")
-            figure("a rare query beside a broad one: 95th percentile", statistics.quantiles(times, n=20)[-1] * 1e3, " ms")
+            figure(f"{label}: a rare query beside a broad one: median", statistics.median(times) * 1e3, " ms")
+            figure(f"{label}: a rare query beside a broad one: 95th percentile", statistics.quantiles(times, n=20)[-1] * 1e3, " ms")
     for name, one, ten in zip(("build time", "index size", "heap"), *costs):
         figure(f"ten copies against one: {name}", ten / one, "x")
 

@@ -34,11 +34,11 @@ def run(bench: Bench) -> None:
     bench.record("karp, no daemon", ratios)
     figure("tree: time as a share of ripgrep's", 1 / statistics.geometric_mean(ratios.values()))
     figure("tree: peak memory, printing every line with an e", peak_memory([*karp, "-n", "e"]), " MB")
-    figure("--files: time as a share of ripgrep's", share(["--files"], rounds=7))
+    figure("--files: speed-up over ripgrep", 1 / share(["--files"], rounds=7), "x")
 
     project, sample = small_project(corpus_files(bench)), bench.queries[::5]
     os.chdir(project)
-    figure("50 files: time as a share of ripgrep's", statistics.geometric_mean(share(query.args) for query in sample))
+    figure("50 files: speed-up over ripgrep", 1 / statistics.geometric_mean(share(query.args) for query in sample), "x")
 
 
 def classes(bench: Bench) -> None:
@@ -48,7 +48,7 @@ def classes(bench: Bench) -> None:
         bench.check([bench.karp, "--no-daemon"], ["-n", regex])
         theirs, ours = race([[bench.rg, "-n", regex], [bench.karp, "--no-daemon", "-n", regex]])
         ratios.append(theirs / ours)
-        figure(f"{name}, {regex}", ratios[-1], "x")
+        figure(name, ratios[-1], "x")
     figure("regexes with no literal: speed-up over ripgrep", statistics.geometric_mean(ratios), "x")
 
 

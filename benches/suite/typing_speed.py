@@ -102,7 +102,7 @@ def keystrokes(bench: Bench) -> None:
             times += [latency(terminal, screen, key) * 1e3 for key in name]
             os.write(terminal, b"\x15")
         os.write(terminal, b"\x03")
-    figure(f"from a key to the first screen, median of {len(times)}", statistics.median(times), " ms")
+    figure("from a key to the first screen, median", statistics.median(times), " ms")
     figure("the same, 95th percentile", statistics.quantiles(times, n=20)[-1], " ms")
 
 
