@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from . import results
 from .setup import CACHE
 
 Command = Sequence[str | Path]
@@ -107,6 +108,7 @@ def peak_memory(command: Command) -> float:
 
 
 def figure(name: str, value: float, unit: str = "") -> None:
+    results.note(name, value, unit)
     print(f"  {name:66}{value:10.2f}{unit}", flush=True)
 
 

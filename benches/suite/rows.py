@@ -6,6 +6,8 @@ import shutil
 import statistics
 from collections.abc import Iterable
 
+from . import results
+
 # For the programs whose Debian package has another name.
 PACKAGES: dict[str, str] = {"bwrap": "bubblewrap", "ctags": "universal-ctags", "emacs": "emacs-nox"}
 
@@ -34,6 +36,8 @@ def print_speedups(row: str, rounds: list[tuple[float, float]]) -> None:
     """Each round is ripgrep's time and karp's. The times that are printed are karp's."""
     ratios = [ripgrep / karp for ripgrep, karp in rounds]
     times = [karp * 1e3 for _, karp in rounds]
+    results.note(row, statistics.median(ratios), "x")
+    results.note(f"{row}, at worst", min(ratios), "x")
     median = f"{statistics.median(ratios):8.1f}x{statistics.median(times):9.2f} ms"
     worst = f"{min(ratios):8.1f}x{max(times):9.2f} ms"
     print(f"  {row:48}{median}{worst}", flush=True)
