@@ -52,21 +52,12 @@ impl<const BITS: u32> RepeatFilter<BITS> {
             *place = (number.wrapping_mul(0x9e37_79b1) >> (32 - BITS)) as u16;
         }
         exchange(&mut self.recent, places, numbers, found);
-        for (found, &number) in found.iter_mut().zip(numbers) {
-            *found = if *found == number { 0 } else { number };
+        match isa {
+            // SAFETY: `Isa::Avx2` proves the features.
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2(_) => unsafe { avx2::keep_differing(numbers, found, out) },
+            _ => keep(numbers, out, |at| numbers[at] != found[at]),
         }
-        keep_nonzero(isa, found, out)
-    }
-}
-
-/// Puts those of `numbers` that are not 0 at the start of `out`, and returns how many there are.
-#[inline(always)]
-pub(super) fn keep_nonzero(isa: Isa, numbers: &[u32], out: &mut [u32]) -> usize {
-    match isa {
-        // SAFETY: `Isa::Avx2` proves the features.
-        #[cfg(target_arch = "x86_64")]
-        Isa::Avx2(_) => unsafe { keep_nonzero_avx2(numbers, out) },
-        _ => keep_nonzero_portable(numbers, out),
     }
 }
 
@@ -82,37 +73,64 @@ fn exchange(recent: &mut Recent, places: &[u16], numbers: &[u32], found: &mut [u
     }
 }
 
-fn keep_nonzero_portable(numbers: &[u32], out: &mut [u32]) -> usize {
-    numbers.iter().fold(0, |len, &number| {
+/// Puts those of `numbers` that are not 0 at the start of `out`, and returns how many there are.
+#[inline(always)]
+pub(super) fn keep_nonzero(isa: Isa, numbers: &[u32], out: &mut [u32]) -> usize {
+    match isa {
+        // SAFETY: `Isa::Avx2` proves the features.
+        #[cfg(target_arch = "x86_64")]
+        Isa::Avx2(_) => unsafe { avx2::keep_nonzero(numbers, out) },
+        _ => keep(numbers, out, |at| numbers[at] != 0),
+    }
+}
+
+fn keep(numbers: &[u32], out: &mut [u32], is_kept: impl Fn(usize) -> bool) -> usize {
+    numbers.iter().enumerate().fold(0, |len, (at, &number)| {
         out[len] = number;
-        len + usize::from(number != 0)
+        len + usize::from(is_kept(at))
     })
 }
 
 #[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2,popcnt")]
-fn keep_nonzero_avx2(numbers: &[u32], out: &mut [u32]) -> usize {
+mod avx2 {
     use std::arch::x86_64::*;
-    const GROUP: usize = 4;
-    // SAFETY: a batch is 32 bytes long.
-    let load = |batch: &[u32; BATCH]| unsafe { _mm256_loadu_si256(batch.as_ptr().cast()) };
-    let (groups, rest) = numbers.as_chunks::<BATCH>().0.as_chunks::<GROUP>();
-    let mut len = 0;
-    for group in groups {
-        let mut kept = [(_mm256_setzero_si256(), 0); GROUP];
-        for at in 0..GROUP {
-            let equal = _mm256_cmpeq_epi32(load(&group[at]), _mm256_setzero_si256());
-            let keep = !_mm256_movemask_ps(_mm256_castsi256_ps(equal)) as u8;
-            let order = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(
-                crate::matcher::GATHER[usize::from(keep)] as i64,
-            ));
-            kept[at] = (_mm256_permutevar8x32_epi32(load(&group[at]), order), keep.count_ones());
+
+    use super::BATCH;
+    use crate::matcher::GATHER;
+
+    type Batch = [u32; BATCH];
+
+    /// Keeps each of `numbers` that differs from its fellow in `others`.
+    #[inline]
+    #[target_feature(enable = "avx2,popcnt")]
+    fn keep<'a>(
+        numbers: &[u32],
+        others: impl Iterator<Item = &'a Batch>,
+        out: &mut [u32],
+    ) -> usize {
+        assert!(numbers.len() <= out.len());
+        // SAFETY: a batch is 32 bytes long.
+        let load = |batch: &Batch| unsafe { _mm256_loadu_si256(batch.as_ptr().cast()) };
+        let mut len = 0;
+        for (batch, other) in numbers.as_chunks::<BATCH>().0.iter().zip(others) {
+            let equal = _mm256_cmpeq_epi32(load(batch), load(other));
+            let kept = !_mm256_movemask_ps(_mm256_castsi256_ps(equal)) as u8;
+            let order = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(GATHER[usize::from(kept)] as i64));
+            let packed = _mm256_permutevar8x32_epi32(load(batch), order);
+            // SAFETY: no more has been kept than read, and `out` is as long as `numbers`.
+            unsafe { _mm256_storeu_si256(out.as_mut_ptr().add(len).cast(), packed) };
+            len += kept.count_ones() as usize;
         }
-        for (batch, count) in kept {
-            // SAFETY: the slice is 32 bytes long.
-            unsafe { _mm256_storeu_si256(out[len..len + BATCH].as_mut_ptr().cast(), batch) };
-            len += count as usize;
-        }
+        len
     }
-    len + keep_nonzero_portable(rest.as_flattened(), &mut out[len..])
+
+    #[target_feature(enable = "avx2,popcnt")]
+    pub(super) fn keep_differing(numbers: &[u32], others: &[u32], out: &mut [u32]) -> usize {
+        keep(numbers, others.as_chunks().0.iter(), out)
+    }
+
+    #[target_feature(enable = "avx2,popcnt")]
+    pub(super) fn keep_nonzero(numbers: &[u32], out: &mut [u32]) -> usize {
+        keep(numbers, std::iter::repeat(&[0; BATCH]), out)
+    }
 }

@@ -18,10 +18,8 @@ const LONGEST: u32 = 5;
 const CODE_BITS: u32 = 6;
 const CODE: u32 = (1 << CODE_BITS) - 1;
 const WHOLE_WORD: u32 = 3 << 30;
-/// No letter, digit or underscore has this code.
-const EDGE: u8 = 32;
-/// Added to a code while it is in a text, so that it is not white space.
-const NOT_BLANK: u8 = 64;
+/// No letter, digit or underscore has this code. No code is 0, or a byte that is white space.
+const EDGE: u8 = 1;
 
 /// With masks and no branch, so that a loop over bytes compiles to vector code.
 #[inline(always)]
@@ -35,10 +33,10 @@ pub(crate) fn is_in_word(byte: u8) -> bool {
     ((byte | 0x20).wrapping_sub(b'a') < 26) | (byte.wrapping_sub(b'0') < 10) | (byte == b'_')
 }
 
-/// Of a byte in a word. It is never 0.
+/// Of a byte in a word: 16 to 25 for a digit, and 33 to 63 for the others.
 #[inline(always)]
 fn code_of(byte: u8) -> u8 {
-    choose(byte < 64, byte, byte & 31)
+    byte & 31 | byte >> 1 & 32
 }
 
 /// The gram of the first `len` characters of `number`.
@@ -93,8 +91,8 @@ pub(crate) fn word_grams(text: &[u8]) -> Vec<Gram> {
 /// A byte's code. Of the bytes between two words, the first becomes an edge and the rest are blank.
 #[inline(always)]
 fn translate(byte: u8, follows_word: bool) -> u8 {
-    let between = choose(follows_word, NOT_BLANK + EDGE, b' ');
-    choose(is_in_word(byte), NOT_BLANK + code_of(byte), between)
+    let between = choose(follows_word, EDGE, b' ');
+    choose(is_in_word(byte), code_of(byte), between)
 }
 
 /// Five packed codes, without whatever lies past the end of the first one's word.
@@ -127,9 +125,9 @@ impl WordGramCollector {
         let Some(&first) = piece.first() else { return };
         if self.codes.is_empty() {
             // The first is only there to come before a window.
-            self.codes.extend([NOT_BLANK + EDGE; 2]);
+            self.codes.extend([EDGE; 2]);
         }
-        let follows_word = self.codes.last() != Some(&(NOT_BLANK + EDGE));
+        let follows_word = self.codes.last() != Some(&(EDGE));
         let spaced = room(&mut self.spaced, piece.len());
         spaced[0] = translate(first, follows_word);
         isa.run(
@@ -158,9 +156,8 @@ impl WordGramCollector {
                 let [a, b, c, d, e] = [from(1), from(2), from(3), from(4), from(5)];
                 let [before, after] = [from(0), from(6)];
                 for at in 0..count {
-                    let code = |codes: &[u8], place: u32| {
-                        (u32::from(codes[at]) & CODE) << (CODE_BITS * place)
-                    };
+                    let code =
+                        |codes: &[u8], place: u32| u32::from(codes[at]) << (CODE_BITS * place);
                     let is_edge = |codes: &[u8]| mask(code(codes, 0) == u32::from(EDGE));
                     let is_word = is_edge(before) & (is_edge(e) | is_edge(after));
                     let window = code(a, 0) | code(b, 1) | code(c, 2) | code(d, 3) | code(e, 4);
@@ -180,7 +177,7 @@ impl WordGramCollector {
     /// The grams so far, by kind. Unless this `is_end` of the text, the next call has the rest.
     pub(super) fn take(&mut self, isa: Isa, is_end: bool) -> &[GramList; 4] {
         if is_end {
-            self.codes.extend([NOT_BLANK + EDGE; BATCH + LONGEST as usize + 2]);
+            self.codes.extend([EDGE; BATCH + LONGEST as usize + 2]);
             self.take_windows(isa);
             self.codes.clear();
         }
