@@ -150,17 +150,20 @@ impl Segment {
         let mut out = Writer::with_preamble(&FORMAT);
         out.u32s([min_non_blank as u32, documents.len() as u32]);
         out.u32s(members.each_ref().map(|members| members.len() as u32));
-        let Writer(mut out) = out;
-        [docs].into_iter().chain(chunks).for_each(|table| out.extend(table.0));
+        let Writer(mut tables) = out;
+        [docs].into_iter().chain(chunks).for_each(|table| tables.extend(table.0));
         let sizes =
             members.iter().zip(WIDTHS).map(|(members, words)| rows_len(members.len(), words));
-        out.reserve_exact(sizes.sum());
+        // Its pages are untouched until the threads that write the rows reach them.
+        let mut contents = vec![0; tables.len() + sizes.sum::<usize>()];
+        let (start, mut rest) = contents.split_at_mut(tables.len());
+        start.copy_from_slice(&tables);
         for (members, words) in members.iter().zip(WIDTHS) {
-            let start = out.len();
-            out.resize(start + rows_len(members.len(), words), 0);
-            write_rows(members, &mut out[start..]);
+            let rows;
+            (rows, rest) = rest.split_at_mut(rows_len(members.len(), words));
+            write_rows(members, rows);
         }
-        out
+        contents
     }
 
     pub(crate) fn open(blocks: Blocks) -> Result<Self> {
