@@ -9,11 +9,15 @@ use std::thread::Builder;
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender, TrySendError};
+use rustix::process::{Resource, getrlimit};
 
 use crate::platform::allow_every_processor;
 
-/// About as many reads as a disk can serve at once.
-const MAX_THREADS: usize = 24;
+/// About as many reads as a disk can serve at once. Each holds a file open, so a low limit on open
+/// files lowers it.
+static MAX_THREADS: LazyLock<usize> = LazyLock::new(|| {
+    getrlimit(Resource::Nofile).current.map_or(24, |files| (files / 16).min(24)) as usize
+});
 const IDLE_LIFE: Duration = Duration::from_secs(1);
 
 type Job = Box<dyn FnOnce() + Send>;
@@ -37,7 +41,7 @@ pub(crate) fn spawn_extra(job: impl FnOnce() + Send + 'static) -> bool {
         }
         THREADS.fetch_sub(1, Relaxed);
     };
-    let is_started = THREADS.fetch_add(1, Relaxed) < MAX_THREADS
+    let is_started = THREADS.fetch_add(1, Relaxed) < *MAX_THREADS
         && Builder::new().name("search-extra".into()).spawn(serve).is_ok();
     if !is_started {
         THREADS.fetch_sub(1, Relaxed);
