@@ -16,8 +16,8 @@ use crate::platform::{FOLDER_HANDLE, FolderStamps, Stamp, open_on_same_mount, st
 
 /// The number of files whose shorter paths pay for opening their folder.
 const ENOUGH_TO_ANCHOR: usize = 4;
-/// Once a folder has needed this many stamps, all its others are asked for together.
-const ENOUGH_TO_LIST_STAMPS: u32 = 4;
+/// The number of stamps that pay for listing those of their whole folder, where that can be done.
+const ENOUGH_TO_LIST_STAMPS: usize = 4;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Target {
@@ -44,6 +44,14 @@ pub(crate) struct Item {
     pub(crate) target: Target,
 }
 
+/// A file that the index rules out, provided that it still has its stamp.
+pub(super) struct UncheckedFile<'a> {
+    pub(super) name: &'a [u8],
+    pub(super) stamp: Stamp,
+    pub(super) reason: Reason,
+    pub(super) counted: RuledOut,
+}
+
 /// The entries of one folder that a search goes on to.
 #[derive(Default)]
 pub(crate) struct Listing {
@@ -63,8 +71,6 @@ pub(crate) struct Listing {
     pub(super) standing: Standing,
     /// How many stamps were checked to make it, and why.
     pub(crate) stamps_checked: Option<(Reason, u32)>,
-    /// Those that were asked for together, while it is being made.
-    pub(super) listed_stamps: Option<FolderStamps>,
     /// The device that `--one-file-system` keeps to.
     pub(super) device: u64,
     /// The device and inode of this folder and of those above it, when links are followed.
@@ -107,11 +113,8 @@ impl Listing {
         trust(self.standing, Cached::File { is_shared: false }) != Trust::Index
     }
 
-    /// Returns how many have been checked so far.
-    fn count_stamp(&mut self, reason: Reason) -> u32 {
-        let (_, count) = self.stamps_checked.get_or_insert((reason, 0));
-        *count += 1;
-        *count
+    fn count_stamps(&mut self, reason: Reason, count: usize) {
+        self.stamps_checked.get_or_insert((reason, 0)).1 += count as u32;
     }
 
     pub(super) fn reserve(&mut self, items: usize, name_bytes: usize) {
@@ -134,24 +137,37 @@ impl Listing {
         };
         let on_disk = rustix::fs::fstat(&fd).ok().map(|stat| Stamp::from(&stat));
         self.location = std::mem::take(&mut self.location).maybe_anchored_at(fd);
-        self.count_stamp(reason);
+        self.count_stamps(reason, 1);
         on_disk == stamp
     }
 
-    /// Whether an entry has this stamp on the disk.
-    #[inline]
-    pub(super) fn entry_has_stamp(&mut self, name: &[u8], stamp: Stamp, reason: Reason) -> bool {
-        match self.count_stamp(reason) {
-            2 => self.location.anchor(),
-            // Where only the files with several names are checked, most stamps would go unused.
-            ENOUGH_TO_LIST_STAMPS if self.checks_stamps() => {
-                let stamps = stamps_in_folder(|| self.location.open_to_list());
-                self.listed_stamps = (!stamps.is_empty()).then_some(stamps);
-            }
-            _ => {}
+    /// Lists those of `files` that have changed, and counts the others as ruled out. Returns whether
+    /// any has changed. One loop of nothing but system calls is quicker than a call among other work.
+    pub(super) fn check_stamps(&mut self, files: &[UncheckedFile<'_>]) -> bool {
+        let Some(first) = files.first() else { return false };
+        self.count_stamps(first.reason, files.len());
+        if files.len() > 1 {
+            self.location.anchor();
         }
-        self.listed_stamps.as_ref().is_some_and(|stamps| stamps.get(name) == Some(&stamp))
-            || self.location.stamp(name) == Some(stamp)
+        // Where only the files with several names are checked, most of a listing would go unused.
+        let listed = match files.len() >= ENOUGH_TO_LIST_STAMPS && self.checks_stamps() {
+            true => stamps_in_folder(|| self.location.open_to_list()),
+            false => FolderStamps::new(),
+        };
+        let items_before = self.items.len();
+        for &UncheckedFile { name, stamp, counted, .. } in files {
+            if listed.get(name) == Some(&stamp) || self.location.stamp(name) == Some(stamp) {
+                self.ruled_out += counted;
+            } else {
+                self.push(name, Target::File { indexed: None });
+            }
+        }
+        let has_changes = self.items.len() > items_before;
+        if has_changes {
+            let Self { items, names, .. } = self;
+            items.sort_by_key(|item| &names[item.name.start as usize..item.name.end as usize]);
+        }
+        has_changes
     }
 
     pub(crate) fn push(&mut self, name: &[u8], target: Target) {

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use super::filters::{Filters, Globs, NameHits, NameVerdict, is_archive};
 use super::folder::{Entry, Folder};
 use super::index_view::{Counting, Extras, FolderId, IndexView, Indexed};
-use super::listing::{Listing, Target};
+use super::listing::{Listing, Target, UncheckedFile};
 use super::notice::{Notice, Severity, WalkFault};
 use super::observer::Observer;
 use super::rules::RuleLoader;
@@ -66,6 +66,7 @@ struct EntryFilter<'a> {
     buffers: [PathBuffer; 3],
     name_hits: NameHits,
     tally: Tally,
+    unchecked: Vec<UncheckedFile<'a>>,
 }
 
 impl Criteria {
@@ -86,6 +87,7 @@ impl Criteria {
             buffers: Default::default(),
             name_hits: NameHits::default(),
             tally: Tally::default(),
+            unchecked: Vec::new(),
             folder,
             index,
             notices,
@@ -128,7 +130,7 @@ fn set(flag: &AtomicBool) {
     }
 }
 
-impl EntryFilter<'_> {
+impl<'a> EntryFilter<'a> {
     /// Considers the entries at `kept`, or else all.
     fn consider_all(&mut self, listing: &mut Listing, kept: Option<Vec<usize>>) {
         let places = 0..self.folder.entries.len();
@@ -148,6 +150,9 @@ impl EntryFilter<'_> {
                 }
                 places.for_each(|place| self.consider(listing, place));
             }
+        }
+        if listing.check_stamps(&self.unchecked) {
+            self.index.inspect(|(index, _)| index.report_drift());
         }
     }
 
@@ -212,7 +217,7 @@ impl EntryFilter<'_> {
 
     /// Lists a file, unless the index rules it out.
     #[inline]
-    fn add_file(&mut self, listing: &mut Listing, name: &[u8], indexed: Indexed) {
+    fn add_file(&mut self, listing: &mut Listing, name: &'a [u8], indexed: Indexed) {
         let (Some((index, _)), Indexed::File { id, may_match, is_shared }) = (self.index, indexed)
         else {
             return listing.push(name, Target::File { indexed: None });
@@ -231,10 +236,11 @@ impl EntryFilter<'_> {
             listing.push(name, Target::File { indexed: Some(id) });
         } else if let Trust::CheckStamp(reason) =
             trust(listing.standing, Cached::File { is_shared })
-            && !listing.entry_has_stamp(name, index.stamp(id), reason)
         {
-            index.report_drift();
-            listing.push(name, Target::File { indexed: None });
+            if self.unchecked.is_empty() {
+                self.unchecked.reserve(self.folder.entries.len());
+            }
+            self.unchecked.push(UncheckedFile { name, stamp: index.stamp(id), reason, counted });
         } else {
             listing.ruled_out += counted;
         }

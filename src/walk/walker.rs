@@ -276,7 +276,6 @@ impl Walker {
             listing.ancestors.push(known.map_or_else(|| identity(&listing.location), Ok)?);
         }
         self.criteria.select(&mut listing, folder, index, notices);
-        listing.listed_stamps = None;
         if self.opens_files {
             listing.anchor_if_busy();
         }
