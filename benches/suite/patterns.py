@@ -11,7 +11,8 @@ from pathlib import Path
 
 from . import setup
 from .baseline import baseline_daemon
-from .bench import Bench, Command, Isolated, Query, environment_of, figure, race, read_queries
+from .bench import OUTPUT, Bench, Command, Isolated, Query, environment_of, figure, printed, race, read_queries, seconds
+from .clients import comparable
 from .rows import is_wanted
 from .scan import corpus_files
 
@@ -94,6 +95,16 @@ def files_read_in_vain(karp: Command, pattern: Pattern) -> int:
     return int(done.stderr.split(b"read: ")[1].split()[0]) - len(done.stdout.splitlines())
 
 
+def time_once(bench: Bench, builds: dict[str, Command], args: Sequence[str]) -> list[float]:
+    """ripgrep's time, and then each build's. Ends the run unless they find the same lines."""
+    theirs = seconds([bench.rg, *args])
+    expected = comparable(OUTPUT.read_bytes())
+    commands = [with_args(karp, args) for karp in builds.values()]
+    if any(comparable(printed(command)) != expected for command in commands):
+        raise SystemExit(f"karp and ripgrep disagree on {args}")
+    return [theirs, *race(commands, rounds=1)]
+
+
 def report(name: str, vain: Sequence[int], speedups: Sequence[float]) -> None:
     figure(f"{name}: speed-up", statistics.geometric_mean(speedups), "x")
     figure(f"{name}: files read in vain, geometric mean", statistics.geometric_mean(count + 1 for count in vain) - 1)
@@ -111,10 +122,7 @@ def measure(bench: Bench, tree: str, builds: dict[str, Command]) -> None:
         patterns = [draw(text) for _ in range(COUNTED)]
         if not is_wanted(f"{tree}, {shape}"):
             continue
-        lines = [["-n", *pattern] for pattern in patterns[:TIMED]]
-        for args in lines:
-            bench.check([bench.karp, "--require-daemon"], args)
-        times = [race([[bench.rg, *args], *(with_args(karp, args) for karp in builds.values())], 1) for args in lines]
+        times = [time_once(bench, builds, ["-n", *pattern]) for pattern in patterns[:TIMED]]
         for place, (build, karp) in enumerate(builds.items(), 1):
             vain = [files_read_in_vain(karp, pattern) for pattern in patterns]
             speedups = [taken[0] / taken[place] for taken in times]
