@@ -119,8 +119,6 @@ class Bench:
         self.karp, self.karpd, self.karpc = (programs / name for name in ("karp", "karpd", "karpc"))
         self.rg, self.corpus = ripgrep, corpus
         self.queries = read_queries(queries)
-        # By tool, and then by class of query.
-        self.speedups: dict[str, dict[str, float]] = {}
         self.expected: dict[tuple[str, ...], bytes] = {}
         shutil.rmtree(SCRATCH, ignore_errors=True)
         (SCRATCH / "run").mkdir(parents=True)
@@ -139,7 +137,6 @@ class Bench:
     def record(self, tool: str, ratios: dict[Query, float]) -> None:
         for kind in dict.fromkeys(query.kind for query in ratios):
             mean = statistics.geometric_mean(ratio for query, ratio in ratios.items() if query.kind == kind)
-            self.speedups.setdefault(tool, {})[kind] = mean
             figure(f"{tool}, {kind}: speed-up over ripgrep", mean, "x")
 
     def scan_time(self) -> float:

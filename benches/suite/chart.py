@@ -4,8 +4,6 @@ import math
 
 TOOLS: dict[str, str] = {
     "karp": "#d9480f",
-    "karp, VS Code's flags": "#d9480f",
-    "karp, first 3 to 5 letters": "#d9480f",
     "karp, in a sandbox": "#f76707",
     "karp, stored index": "#ff922b",
     "fmgrep": "#868e96",

@@ -50,7 +50,6 @@ def lines(bench: Bench, karp: Command) -> None:
     for name, line in CLIENTS.items():
         each = ([{"WORD": word, "DIR": os.getcwd()}.get(arg, arg) for arg in line.split()] for word in words)
         mean = statistics.geometric_mean(speedup(bench, karp, args, rounds=1) for args in each)
-        bench.speedups.setdefault(f"karp, {name}'s flags", {})["rare"] = mean
         figure(f"{name}: speed-up over ripgrep", mean, "x")
     # No search has had these filters yet, so the daemon has no totals for them.
     theirs = race([[bench.rg, "--json", words[0]]])[0]
@@ -72,7 +71,6 @@ def short_words(bench: Bench, karp: Command) -> None:
         means.append(statistics.geometric_mean(ratios.values()))
         print("   ", ", ".join(f"{word} {ratio:.0f}x" for word, ratio in ratios.items()))
         figure(f"-nS, the first {letters} letters of a rare word", means[-1], "x")
-    bench.speedups["karp, first 3 to 5 letters"] = {"rare": statistics.geometric_mean(means)}
     figure("-nS, 3 to 5 letters", statistics.geometric_mean(means), "x")
 
 
