@@ -1,19 +1,22 @@
 """Searches for which neither the tree's text nor the index is in the page cache."""
 
+import itertools
 import os
 import statistics
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from .baseline import baseline_daemon
-from .bench import SCRATCH, Bench, Command, Isolated, Query, figure, printed, seconds
+from .bench import OUTPUT, SCRATCH, Bench, Command, Isolated, Query, figure, running, seconds
+from .clients import comparable
 from .scan import corpus_files
 
 ROUNDS: int = 3
 
 
 def evict(files: Sequence[Path]) -> None:
-    """Needs no privilege, so folders and inodes stay cached, as do the pages that a daemon has mapped."""
+    """Needs no privilege, so folders and inodes stay cached."""
     indexes = [path for home in SCRATCH.glob("home*") for path in home.rglob("*.store/*")]
     for path in [*files, *indexes]:
         descriptor = os.open(path, os.O_RDONLY)
@@ -21,48 +24,55 @@ def evict(files: Sequence[Path]) -> None:
         os.close(descriptor)
 
 
-def cold_seconds(commands: Sequence[Command], files: Sequence[Path]) -> list[float]:
-    """Median times. The commands take turns."""
+def new_daemon(bench: Bench, command: Command) -> AbstractContextManager[object]:
+    """One for the build that `command` runs. An older one would have pages mapped, and those cannot be evicted."""
+    karp = Path(command[0])
+    daemon: list[str | Path] = [karp.with_name("karpd"), bench.corpus]
+    wait: list[str | Path] = [karp.with_name("karpc"), "wait"]
+    return running(Isolated(daemon), Isolated(wait)) if isinstance(command, Isolated) else running(daemon, wait)
+
+
+def cold_seconds(bench: Bench, commands: Sequence[Command], files: Sequence[Path], by_daemon: bool) -> list[float]:
+    """Median times. The commands take turns. Ends the run unless each finds what ripgrep does."""
     times: list[list[float]] = [[] for _ in commands]
     for _ in range(ROUNDS):
         for command, taken in zip(commands, times, strict=True):
-            evict(files)
-            taken.append(seconds(command))
+            expected = comparable(bench.ripgrep_prints([str(arg) for arg in command[1:]]))
+            with new_daemon(bench, command) if by_daemon else nullcontext():
+                # Only clean pages can be evicted.
+                os.sync()
+                evict(files)
+                taken.append(seconds(command))
+                if comparable(OUTPUT.read_bytes()) != expected:
+                    raise SystemExit(f"ripgrep disagrees with {command}")
     return [statistics.median(taken) for taken in times]
 
 
-def sample(bench: Bench, kind: str) -> list[Query]:
-    return [query for query in bench.queries if query.kind == kind][::3]
-
-
-def compare(bench: Bench, route: str, kind: str, files: Sequence[Path], scan: float) -> None:
-    """Times a sample of one class of queries, by this build and by any baseline."""
+def compare(bench: Bench, queries: list[Query], files: Sequence[Path], scan: float, by_daemon: bool) -> None:
+    """Times some queries of one class, by this build and by any baseline."""
     rows: list[list[float]] = []
-    for query in sample(bench, kind):
+    for query in queries:
         commands: list[Command] = [[bench.karp, *query.args]]
         if bench.baseline:
             commands.append(Isolated([bench.baseline / "karp", *query.args]))
-        rows.append(cold_seconds(commands, files))
-        evict(files)
-        if printed(commands[0]) != bench.ripgrep_prints(query.args):
-            raise SystemExit(f"karp and ripgrep disagree on {query.args}")
+        rows.append(cold_seconds(bench, commands, files, by_daemon))
     ours, *others = (statistics.geometric_mean(column) for column in zip(*rows, strict=True))
-    figure(f"{route}, {kind}: speed-up over a cold ripgrep", scan / ours, "x")
+    name = f"{'by the daemon' if by_daemon else 'no daemon'}, {queries[0].kind}"
+    figure(f"{name}: speed-up over a cold ripgrep", scan / ours, "x")
     for other in others:
-        figure(f"{route}, {kind}: time as a share of the baseline's", 100 * ours / other, "%")
+        figure(f"{name}: time as a share of the baseline's", 100 * ours / other, "%")
 
 
 def run(bench: Bench) -> None:
     os.chdir(bench.corpus)
     files = corpus_files(bench)
-    # The answers are taken while the cache is still warm.
-    for query in sample(bench, "rare") + sample(bench, "common"):
+    samples = [[query for query in bench.queries if query.kind == kind][::3] for kind in ("rare", "common")]
+    # The answers are taken and the indexes built while the cache is still warm.
+    for query in itertools.chain(*samples):
         bench.ripgrep_prints(query.args)
     with bench.daemon(bench.corpus), baseline_daemon(bench, bench.corpus):
-        # Only clean pages can be evicted.
-        os.sync()
-        [scan] = cold_seconds([[bench.rg, *bench.queries[0].args]], files)
-        compare(bench, "by the daemon", "rare", files, scan)
-        compare(bench, "by the daemon", "common", files, scan)
-    compare(bench, "no daemon", "rare", files, scan)
-    compare(bench, "no daemon", "common", files, scan)
+        pass
+    [scan] = cold_seconds(bench, [[bench.rg, *samples[0][0].args]], files, by_daemon=False)
+    for by_daemon in (True, False):
+        for queries in samples:
+            compare(bench, queries, files, scan, by_daemon)
