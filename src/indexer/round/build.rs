@@ -137,6 +137,11 @@ fn prepare(root: &Root, store: &Store, is_urgent: bool) -> Vec<PendingFile> {
                 let sample = || pending::sample(&files, &snapshot.catalog);
                 let weights = pool().install(|| Weights::encode(&sample(), text, random_seed()));
                 let mut writer = store.writer();
+                // A smaller root draws its weights sooner. If this one only emptied the store and
+                // drew again, it could lose that race for ever.
+                if store.current().is_some_and(|set| is_outgrown(&set, text)) {
+                    writer.empty();
+                }
                 if store.current().is_none() {
                     start_generation(root, &mut writer, weights);
                     return files;
